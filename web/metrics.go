@@ -12,9 +12,10 @@ import (
 )
 
 // metrics is open to all, so nothing in it names a person or a resource.
-func metrics(decider *pdp.PDP) http.Handler {
+func metrics(decider *pdp.PDP, further []prometheus.Collector) http.Handler {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	registry.MustRegister(further...)
 	for _, effect := range []policy.Effect{policy.Permit, policy.Deny, policy.Indeterminate} {
 		registry.MustRegister(prometheus.NewCounterFunc(prometheus.CounterOpts{
 			Name:        "pmibox_decisions_total",

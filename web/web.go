@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/gorilla/mux"
+	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/pmibox/pmibox/saml/idp"
 	"github.com/pmibox/pmibox/web/api"
@@ -30,6 +31,9 @@ type Config struct {
 	Console console.Config
 	TLS     *tls.Config
 	Log     *slog.Logger
+	// Metrics are served at /metrics, beside those of the process and the PDP.
+	// That route is open to all, so none may name a person or a resource.
+	Metrics []prometheus.Collector
 }
 
 // A Server serves HTTP on any number of listeners.
@@ -68,7 +72,7 @@ func routes(config Config) http.Handler {
 	ok := func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") }
 	get("/readyz", ok)
 	get("/healthz", ok)
-	get("/metrics", metrics(config.API.PDP).ServeHTTP)
+	get("/metrics", metrics(config.API.PDP, config.Metrics).ServeHTTP)
 
 	get(idp.MetadataPath, config.SAML.ServeMetadata)
 	post(idp.AuthenticationPath, config.SAML.ServeAuthentication)
