@@ -65,6 +65,8 @@ type Config struct {
 	RequireTLS bool
 	// Identify returns the user whose valid PKC begins chain, or why none.
 	Identify func(chain []*x509.Certificate) (dn.DN, error)
+	// NextFlaw, unless it is nil, is asked about each assertion for an entity.
+	NextFlaw func(entityID string) Flaw
 
 	Now func() time.Time
 	// Restarted is when the process took over from an earlier one, whose

@@ -96,7 +96,11 @@ func (s *Server) answer(c *call, svc service) ([]*etree.Element, error) {
 	if err != nil || assertion == nil {
 		return nil, err
 	}
-	el, signer := assertion.Element(), s.signer
+	signer, err := s.spoil(assertion)
+	if err != nil {
+		return nil, err
+	}
+	el := assertion.Element()
 	if c.byElementTree {
 		xmltree.Reprefix(el, elementTreePrefixes)
 		signer = signer.WithPrefix(elementTreeSignaturePrefix)

@@ -15,6 +15,7 @@ import (
 	"github.com/pmibox/pmibox/saml/internal/message"
 	"github.com/pmibox/pmibox/saml/internal/metadata"
 	"github.com/pmibox/pmibox/saml/internal/xmlenc"
+	"github.com/pmibox/pmibox/saml/internal/xmlsig"
 	"github.com/pmibox/pmibox/saml/page"
 	"github.com/pmibox/pmibox/saml/registry"
 )
@@ -187,9 +188,13 @@ func (t *trip) answer(sp *registry.Provider, o order, login *login) error {
 	if err != nil {
 		return t.decline(sp, o, err)
 	}
+	signer, err := t.spoil(assertion)
+	if err != nil {
+		return err
+	}
 	el := assertion.Element()
 	if sp.Options.Sign != registry.SignResponse {
-		if err := t.signer.Sign(el); err != nil {
+		if err := signer.Sign(el); err != nil {
 			return err
 		}
 	}
@@ -202,7 +207,7 @@ func (t *trip) answer(sp *registry.Provider, o order, login *login) error {
 		t.exchange.Decrypted = text(el)
 		response = message.Response{Encrypted: []*etree.Element{message.NewEncryptedAssertion(data)}}
 	}
-	return t.respond(sp, o, response)
+	return t.respond(sp, o, response, signer)
 }
 
 // assertLogin is SAML profiles section 4.1.4.2.
@@ -231,13 +236,12 @@ func (t *trip) assertLogin(sp *registry.Provider, o order, login *login) (*messa
 // decline tells the provider why it gets no login.
 func (t *trip) decline(sp *registry.Provider, o order, why error) error {
 	t.exchange.Refusal = why.Error()
-	return t.respond(sp, o, message.Response{Failure: message.StatusOf(why)})
+	return t.respond(sp, o, message.Response{Failure: message.StatusOf(why)}, t.signer)
 }
 
-func (t *trip) respond(sp *registry.Provider, o order, response message.Response) error {
+func (t *trip) respond(sp *registry.Provider, o order, response message.Response, signer *xmlsig.Signer) error {
 	t.orders.Take(o.ticket)
 	response.Header, response.InResponseTo, response.Destination = message.NewHeader(t.config.EntityID, t.now), o.requestID, o.route.URL
-	signer := t.signer
 	if sp.Options.Sign == registry.SignAssertion && response.Failure == nil {
 		signer = nil
 	}

@@ -1,0 +1,59 @@
+package idp
+
+import (
+	"crypto"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/pmibox/pmibox/saml/internal/message"
+	"github.com/pmibox/pmibox/saml/internal/xmlsig"
+)
+
+// A Flaw is the one thing that is wrong with an assertion on purpose, so that
+// an application can be seen to refuse it. The zero Flaw is none.
+type Flaw string
+
+// The flaws.
+const (
+	Expired       Flaw = "expired"
+	BadSignature  Flaw = "bad-signature"
+	WrongAudience Flaw = "wrong-audience"
+)
+
+const (
+	// expiredFor is far more than anybody allows for clock skew.
+	expiredFor    = time.Hour
+	otherAudience = "urn:pmibox:lab:another-audience"
+)
+
+// spoil gives a finished assertion the flaw that is wanted for its audience, if
+// any. It returns the signer for the assertion and for a response around it,
+// since one good signature of the two would vouch for the assertion.
+func (s *Server) spoil(a *message.Assertion) (*xmlsig.Signer, error) {
+	if s.config.NextFlaw == nil {
+		return s.signer, nil
+	}
+	switch s.config.NextFlaw(a.Audience) {
+	case BadSignature:
+		return xmlsig.NewSigner(missigner{s.config.Key}, s.config.Certificate.Raw)
+	case WrongAudience:
+		a.Audience = otherAudience
+	case Expired:
+		shift := a.IssueInstant.Add(-expiredFor).Sub(a.NotOnOrAfter)
+		a.NotBefore, a.NotOnOrAfter = a.NotBefore.Add(shift), a.NotOnOrAfter.Add(shift)
+		for i := range a.Confirmations {
+			a.Confirmations[i].NotOnOrAfter = a.NotOnOrAfter
+		}
+	}
+	return s.signer, nil
+}
+
+// A missigner makes well-formed signatures of something else than it is given.
+type missigner struct{ crypto.Signer }
+
+func (m missigner) Sign(random io.Reader, digest []byte, options crypto.SignerOpts) ([]byte, error) {
+	other := slices.Clone(digest)
+	other[0] ^= 1
+	return m.Signer.Sign(random, other, options)
+}
