@@ -96,6 +96,7 @@ func (g *gate) settle(op *operation, err error) {
 		}
 		op.result = protocol.Result{Code: refusal.Code, MatchedDN: refusal.MatchedDN.String(), Message: refusal.Message}
 	}
+	g.server.counts.result(op.Operation, op.result.Code)
 	if g.log.Enabled(op.ctx, slog.LevelDebug) {
 		g.log.Debug("LDAP "+op.Operation.String(), "who", op.who.String(), "entry", op.target.String(), "result", int(op.result.Code))
 	}

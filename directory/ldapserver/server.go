@@ -64,6 +64,7 @@ type Server struct {
 	supported directory.Supported
 
 	connections, refusals *semaphore.Weighted
+	counts                counts
 
 	// closing ends when Shutdown begins, and working when it stops waiting.
 	closing, working    context.Context
@@ -188,6 +189,8 @@ func (s *Server) start(conn net.Conn, ldaps bool) {
 // run takes a connection from its handshake to its close. In between, serve
 // runs and returns why the connection ends.
 func (s *Server) run(conn net.Conn, ldaps bool, serve func(*gate) error) {
+	s.counts.opened.Add(1)
+	defer s.counts.closed.Add(1)
 	g := newGate(s, conn)
 	defer context.AfterFunc(s.closing, g.transport.interrupt)()
 	defer context.AfterFunc(s.working, func() { conn.Close() })()

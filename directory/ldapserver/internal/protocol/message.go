@@ -10,6 +10,8 @@ package protocol
 import (
 	"errors"
 	"fmt"
+	"iter"
+	"maps"
 
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/ldapserver/internal/ber"
@@ -36,6 +38,9 @@ var operationNames = map[Operation]string{
 	Bind: "bind", Unbind: "unbind", Search: "search", Modify: "modify", Add: "add", Delete: "delete",
 	ModifyDN: "modify DN", Compare: "compare", Abandon: "abandon", Extended: "extended",
 }
+
+// Operations yields them all.
+func Operations() iter.Seq[Operation] { return maps.Keys(operationNames) }
 
 func (o Operation) String() string { return operationNames[o] }
 
