@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -21,7 +20,8 @@ const defaultData = "./pmibox-data"
 // configuration, and the rest as they were typed.
 type serveFlags struct {
 	config                      appliance.Config
-	baseDN, zone, logLevel      string
+	baseDN, zone                string
+	log                         logFlags
 	adminPassword, userPassword secretFlag
 	anonymous                   bool
 }
@@ -55,7 +55,7 @@ func serveCommand() *cobra.Command {
 	flags.BoolVar(&f.anonymous, "anonymous", true, "let anybody read the directory, but for its secrets")
 	flags.BoolVar(&config.RequireTLS, "require-tls", false, "refuse passwords that come in the clear")
 	flags.StringVar(&f.zone, "zone", "UTC", "the time `zone` of the policy, such as Asia/Shanghai")
-	flags.StringVar(&f.logLevel, "log-level", "info", "the `level` of the log: debug, info, warn or error")
+	f.log.addTo(cmd)
 	return cmd
 }
 
@@ -73,7 +73,7 @@ func (f *serveFlags) serve(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	fmt.Fprint(cmd.OutOrStdout(), banner(a, f.config))
+	f.log.ready(cmd, banner(a, f.config), "pmibox is ready", "endpoints", a.URLs, "files", a.Files)
 	return a.Run(cmd.Context())
 }
 
@@ -92,11 +92,9 @@ func (f *serveFlags) complete(cmd *cobra.Command) (err error) {
 	if config.Data == "" {
 		return errors.New("--data is empty: give a folder")
 	}
-	var level slog.Level
-	if level.UnmarshalText([]byte(f.logLevel)) != nil {
-		return fmt.Errorf("--log-level: no level %q: choose debug, info, warn or error", f.logLevel)
+	if config.Log, err = f.log.logger(cmd); err != nil {
+		return err
 	}
-	config.Log = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level}))
 	config.Now, config.RefuseAnonymous = time.Now, !f.anonymous
 
 	var zoneErr, adminErr, userErr error

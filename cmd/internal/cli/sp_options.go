@@ -3,7 +3,6 @@ package cli
 import (
 	"cmp"
 	"strconv"
-	"strings"
 
 	"github.com/spf13/pflag"
 
@@ -23,7 +22,6 @@ type optionFlags struct {
 }
 
 func (f *optionFlags) addTo(flags *pflag.FlagSet) {
-	among := func(choices ...string) string { return strings.Join(choices, ", ") }
 	f.flags = flags
 	flags.StringVar(&f.sign, "sign", "", "`what` to sign: "+among(registry.Signings()...)+" (default both)")
 	flags.StringVar(&f.encrypt, "encrypt", "", "encrypt assertions with this `cipher`: "+among(append(registry.Ciphers(), none)...))
