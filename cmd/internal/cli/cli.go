@@ -54,6 +54,7 @@ func rootCommand() *cobra.Command {
 	})
 	root.AddCommand(serveCommand(), demoCommand(), requestCommand(), acCommand(), userCommand(), authorityCommand(), auditCommand(), policyCommand())
 	root.AddCommand(decideCommand(), decisionsCommand(), rightsCommand(), whoCommand(), spCommand(), pepCommand())
+	root.AddCommand(schemaCommand())
 	return root
 }
 

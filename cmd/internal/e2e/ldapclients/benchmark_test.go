@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
+	"github.com/pmibox/pmibox/cmd/internal/slapd"
 )
 
 const population = 10_000
@@ -24,9 +25,8 @@ const population = 10_000
 // how many times as fast as slapd pmibox is.
 func BenchmarkBesideSlapd(b *testing.B) {
 	ldif := writePopulation(b)
-	peer := newSlapd(b, "", "access to * by * read")
-	peer.load(ldif)
-	urls := [2]string{peer.start(), e2e.Serve(b, seeded(filepath.Dir(ldif))...).LDAP}
+	peer := e2e.Slapd(b, slapd.Config{Suffix: suffix, Password: adminPassword, Database: "access to * by * read"}, ldif)
+	urls := [2]string{peer.URL, e2e.Serve(b, seeded(filepath.Dir(ldif))...).LDAP}
 
 	b.Run("lookup", func(b *testing.B) {
 		var lookups [][]byte

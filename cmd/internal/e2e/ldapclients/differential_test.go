@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
+	"github.com/pmibox/pmibox/cmd/internal/slapd"
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
@@ -36,8 +37,10 @@ func startBoth(t *testing.T) (slapdURL, pmiboxURL string) {
 	t.Helper()
 	e2e.Program(t, "slapd", "slapd")
 	appliance := e2e.Serve(t, seeded("testdata/seed")...)
-	certificate := fmt.Sprintf("TLSCertificateFile %q\nTLSCertificateKeyFile %q", appliance.Path("pep.cer"), appliance.Path("pep.key"))
-	slapdURL = newSlapd(t, certificate, likePmibox).start()
+	slapdURL = e2e.Slapd(t, slapd.Config{
+		Suffix: suffix, Password: adminPassword, Certificate: appliance.Path("pep.cer"), Key: appliance.Path("pep.key"),
+		Global: "moduleload memberof\nmoduleload refint\nmoduleload sssvlv", Database: likePmibox,
+	}).URL
 	e2e.Output(t, tool(t, nil, "ldapadd", "-x", "-H", slapdURL, "-D", admin, "-w", adminPassword, "-f", "testdata/seed/example.ldif"))
 	return slapdURL, appliance.LDAP
 }

@@ -1,0 +1,76 @@
+// Package publisher keeps an outside LDAP directory, the target, up to date
+// with the entries of a store.
+//
+// The package is the appliance's own and makes no compatibility promise.
+package publisher
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/pmibox/pmibox/directory/internal/ldif"
+	"github.com/pmibox/pmibox/directory/internal/schema"
+)
+
+// The marks by which the target remembers what was published. They stand there
+// and not in the store, so they outlast a reset and a restore.
+const (
+	markClass     = "pmiboxPublished"
+	markAttribute = "pmiboxAttribute"
+	markValue     = "pmiboxValue"
+
+	// markArc is made of a UUID, and so needs no registration (ITU-T X.667).
+	markArc  = "2.25.174254533278109145733746499479104678822"
+	markText = "EQUALITY caseIgnoreIA5Match SYNTAX 1.3.6.1.4.1.1466.115.121.1.26"
+)
+
+var (
+	markTypes = []string{
+		"( " + markArc + ".1.1 NAME '" + markAttribute + "' DESC 'An attribute that pmibox keeps, in an entry that it made' " + markText + " )",
+		"( " + markArc + ".1.2 NAME '" + markValue + "' DESC 'A value that pmibox added to an entry that it did not make' " + markText + " )",
+	}
+	markClasses = []string{
+		"( " + markArc + ".2.1 NAME '" + markClass + "' SUP top AUXILIARY MAY ( " + markAttribute + " $ " + markValue + " ) )",
+	}
+)
+
+const schemaHeading = `# What OpenLDAP needs to hold the entries of pmibox. Load it after core, cosine,
+# inetorgperson and nis, and in place of pmi, which refuses the attribute
+# certificates of RFC 5755.
+`
+
+// A Schema is the definitions that a target needs beside OpenLDAP's usual ones.
+type Schema struct {
+	attributeTypes, objectClasses []string
+}
+
+// TargetSchema returns what a target needs for the directory's schema.
+func TargetSchema() Schema {
+	types, classes := schema.Standard().BeyondOpenLDAP()
+	return Schema{slices.Concat(types, markTypes), slices.Concat(classes, markClasses)}
+}
+
+// File returns s as a file for slapd.conf to include.
+func (s Schema) File() string {
+	var file strings.Builder
+	file.WriteString(schemaHeading + "\n")
+	for _, definition := range s.attributeTypes {
+		file.WriteString("attributetype " + definition + "\n")
+	}
+	for _, definition := range s.objectClasses {
+		file.WriteString("objectclass " + definition + "\n")
+	}
+	return file.String()
+}
+
+// LDIF returns s as an entry to add to cn=config.
+func (s Schema) LDIF() string {
+	entry := []byte(schemaHeading + "\ndn: cn=pmibox,cn=schema,cn=config\nobjectClass: olcSchemaConfig\ncn: pmibox\n")
+	for _, definition := range s.attributeTypes {
+		entry = ldif.AppendField(entry, "olcAttributeTypes", []byte(definition))
+	}
+	for _, definition := range s.objectClasses {
+		entry = ldif.AppendField(entry, "olcObjectClasses", []byte(definition))
+	}
+	return string(entry)
+}
