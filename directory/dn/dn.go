@@ -47,16 +47,19 @@ const (
 
 // New returns the name made of rdns, the entry's own first.
 func New(rdns ...RDN) DN {
-	var text, key strings.Builder
+	b := make([]byte, 0, 256) // on the stack, unless the name is long
 	for i, rdn := range rdns {
 		if i > 0 {
-			text.WriteByte(',')
+			b = append(b, ',')
 		}
-		text.WriteString(rdn.String())
-		key.WriteString(rdns[len(rdns)-1-i].key())
-		key.WriteString(rdnEnd)
+		b = rdn.appendText(b)
 	}
-	return DN{text.String(), key.String()}
+	textEnd := len(b)
+	for _, rdn := range slices.Backward(rdns) {
+		b = append(rdn.appendKey(b), rdnEnd...)
+	}
+	both := string(b)
+	return DN{both[:textEnd], both[textEnd:]}
 }
 
 // String returns the name in RFC 4514 form, with its values as they were written.
@@ -146,35 +149,34 @@ func (d *DN) UnmarshalText(text []byte) (err error) {
 }
 
 // String returns the RDN in RFC 4514 form.
-func (r RDN) String() string {
-	var b strings.Builder
+func (r RDN) String() string { return string(r.appendText(nil)) }
+
+func (r RDN) appendText(b []byte) []byte {
 	for i, ava := range r {
 		if i > 0 {
-			b.WriteByte('+')
+			b = append(b, '+')
 		}
-		b.WriteString(ava.Type)
-		b.WriteByte('=')
-		writeValue(&b, ava)
+		b = appendValue(append(append(b, ava.Type...), '='), ava)
 	}
-	return b.String()
+	return b
 }
 
-func (r RDN) key() string {
+func (r RDN) appendKey(b []byte) []byte {
 	if len(r) == 1 {
-		return r[0].key()
+		return r[0].appendKey(b)
 	}
 	keys := make([]string, len(r))
 	for i, ava := range r {
-		keys[i] = ava.key()
+		keys[i] = string(ava.appendKey(nil))
 	}
 	slices.Sort(keys)
-	return strings.Join(keys, avaBetween)
+	return append(b, strings.Join(keys, avaBetween)...)
 }
 
-func (a AVA) key() string {
-	typ := strings.ToLower(shortName(a.Type))
+func (a AVA) appendKey(b []byte) []byte {
+	b = append(b, strings.ToLower(shortName(a.Type))...)
 	if a.Encoded {
-		return typ + berFollows + hexOf(a.Value)
+		return append(b, berFollows+hexOf(a.Value)...)
 	}
-	return typ + "=" + stringprep.Squeeze(stringprep.Fold(a.Value))
+	return stringprep.AppendFolded(append(b, '='), []byte(a.Value))
 }

@@ -151,3 +151,10 @@ func FuzzFromDER(f *testing.F) {
 		}
 	})
 }
+
+func BenchmarkParse(b *testing.B) {
+	b.ReportAllocs()
+	for b.Loop() {
+		dn.MustParse("uid=user00042,ou=people,o=pmi,c=GB")
+	}
+}

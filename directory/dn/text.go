@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"unicode/utf8"
 )
@@ -28,15 +29,22 @@ func MustParse(s string) DN {
 	return d
 }
 
-// special holds the characters that a value must escape wherever they stand.
-const special = `"+,;<>\`
+// isSpecial reports whether a value must escape c wherever it stands.
+func isSpecial(c byte) bool {
+	switch c {
+	case '"', '+', ',', ';', '<', '>', '\\':
+		return true
+	}
+	return false
+}
 
 func parseRDNs(s string) ([]RDN, error) {
 	if strings.Trim(s, " ") == "" {
 		return nil, nil
 	}
-	var rdns []RDN
-	var rdn RDN
+	// The levels share one array, with room for a name of the usual depth.
+	const usualDepth = 6
+	rdns, rdn := make([]RDN, 0, usualDepth), make(RDN, 0, usualDepth)
 	for {
 		ava, rest, err := cutAVA(s)
 		if err != nil {
@@ -45,9 +53,9 @@ func parseRDNs(s string) ([]RDN, error) {
 		rdn = append(rdn, ava)
 		switch {
 		case rest == "":
-			return append(rdns, rdn), nil
+			return append(rdns, slices.Clip(rdn)), nil
 		case rest[0] == ',' || rest[0] == ';':
-			rdns, rdn = append(rdns, rdn), nil
+			rdns, rdn = append(rdns, slices.Clip(rdn)), rdn[len(rdn):]
 		case rest[0] != '+':
 			return nil, fmt.Errorf("expected a comma before %.20q", rest)
 		}
@@ -117,9 +125,17 @@ func cutQuoted(s string) (value, rest string, err error) {
 }
 
 func cutPlain(s string) (value, rest string, err error) {
+	end := 0
+	for end < len(s) && !isSpecial(s[end]) && s[end] != 0 {
+		end++
+	}
+	if endsValue(s[end:]) { // nothing is escaped
+		return strings.TrimRight(s[:end], " "), s[end:], nil
+	}
+
 	var b []byte
 	escapedTo := 0 // spaces up to here were escaped, and so are kept
-	for s != "" && s[0] != ',' && s[0] != ';' && s[0] != '+' {
+	for !endsValue(s) {
 		c := s[0]
 		switch s = s[1:]; c {
 		case '\\':
@@ -138,9 +154,11 @@ func cutPlain(s string) (value, rest string, err error) {
 	return string(b), s, nil
 }
 
+func endsValue(s string) bool { return s == "" || s[0] == ',' || s[0] == ';' || s[0] == '+' }
+
 // cutEscape reads what follows a backslash.
 func cutEscape(s string) (c byte, rest string, err error) {
-	if s != "" && strings.IndexByte(special+" #=", s[0]) >= 0 {
+	if s != "" && (isSpecial(s[0]) || strings.IndexByte(" #=", s[0]) >= 0) {
 		return s[0], s[1:], nil
 	}
 	if len(s) >= 2 {
@@ -151,24 +169,24 @@ func cutEscape(s string) (c byte, rest string, err error) {
 	return 0, "", errors.New(`a backslash must come before two hex digits or a special character (write it as \\)`)
 }
 
-// writeValue escapes as RFC 4514 section 2.4 asks, and control characters
+// appendValue escapes as RFC 4514 section 2.4 asks, and control characters
 // too, so that a name is always one line.
-func writeValue(b *strings.Builder, ava AVA) {
+func appendValue(b []byte, ava AVA) []byte {
 	if ava.Encoded {
-		b.WriteString("#" + hexOf(ava.Value))
-		return
+		return append(b, "#"+hexOf(ava.Value)...)
 	}
 	last := len(ava.Value) - 1
 	for i, c := range []byte(ava.Value) {
 		switch {
 		case c < ' ' || c == 0x7f:
-			fmt.Fprintf(b, `\%02X`, c)
+			b = append(b, fmt.Sprintf(`\%02X`, c)...)
 			continue
-		case strings.IndexByte(special, c) >= 0, c == '#' && i == 0, c == ' ' && (i == 0 || i == last):
-			b.WriteByte('\\')
+		case isSpecial(c), c == '#' && i == 0, c == ' ' && (i == 0 || i == last):
+			b = append(b, '\\')
 		}
-		b.WriteByte(c)
+		b = append(b, c)
 	}
+	return b
 }
 
 func hexOf(s string) string { return hex.EncodeToString([]byte(s)) }
