@@ -5,6 +5,7 @@ import (
 	"errors"
 	"log/slog"
 	"os"
+	"runtime"
 	"sync"
 
 	"github.com/jimlambrt/gldap"
@@ -57,6 +58,7 @@ func (g *gate) end(op *operation) {
 
 // run performs op, has respond append its result to op.out, and ends it.
 func (g *gate) run(op *operation, perform, respond func() error) {
+	growStack()
 	defer g.end(op)
 	outcome := g.protect(perform)
 	if op.ctx.Err() != nil {
@@ -71,6 +73,15 @@ func (g *gate) run(op *operation, perform, respond func() error) {
 	}); err != nil {
 		g.transport.socket.Close() // or the client would wait for ever
 	}
+}
+
+// growStack gives an operation's new goroutine the stack that it will need. To
+// move one costs by the frame, and here there are still few.
+//
+//go:noinline
+func growStack() {
+	var frame [4 << 10]byte
+	runtime.KeepAlive(&frame)
 }
 
 // flush sends what op has to say so far.
