@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pmibox/pmibox/cmd/internal/appliance"
+	"github.com/pmibox/pmibox/cmd/internal/headroom"
 	"github.com/pmibox/pmibox/data"
 	"github.com/pmibox/pmibox/directory/dn"
 )
@@ -74,6 +75,7 @@ func (f *serveFlags) serve(cmd *cobra.Command) error {
 		return err
 	}
 	f.log.ready(cmd, banner(a, f.config), "pmibox is ready", "endpoints", a.URLs, "files", a.Files)
+	headroom.Keep()
 	return a.Run(cmd.Context())
 }
 

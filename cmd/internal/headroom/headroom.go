@@ -1,0 +1,69 @@
+// Package headroom paces the garbage collector of a server whose live heap is
+// small.
+//
+// By default Go collects whenever the heap has doubled. The entries lie outside
+// the heap, so under load that is every few milliseconds, and takes a quarter
+// of the processor. A larger GOGC would cost an idle lab memory, and multiply
+// the peak of a large import. So a fixed amount is lent, and only while needed.
+//
+// The package is the appliance's own and makes no compatibility promise.
+package headroom
+
+import (
+	"os"
+	"runtime"
+	"runtime/debug"
+	"runtime/metrics"
+	"time"
+)
+
+const (
+	// room is the least garbage that a busy process makes between collections.
+	room = 32 << 20
+	// A process is busy from when two collections come within busyGap, until
+	// two are further apart than quietGap. Go forces one every two minutes.
+	busyGap  = 50 * time.Millisecond
+	quietGap = time.Minute
+
+	// These are the runtime's: its GOGC, and the heap that it assumes at least.
+	usualPercent = 100
+	leastHeap    = 4 << 20
+)
+
+// Keep paces the collector for the rest of the process, unless the user has
+// done so with GOGC.
+func Keep() {
+	if os.Getenv("GOGC") == "" {
+		new(pacer).awaitCollection()
+	}
+}
+
+type pacer struct {
+	collected time.Time
+	busy      bool
+}
+
+// awaitCollection leaves a piece of garbage, whose cleanup marks the end of the
+// next collection.
+func (p *pacer) awaitCollection() {
+	runtime.AddCleanup(new(pacer), func(p *pacer) {
+		debug.SetGCPercent(p.next(time.Now(), liveHeap()))
+		p.awaitCollection()
+	}, p)
+}
+
+// next notes a collection, and returns the GOGC for the one after it.
+func (p *pacer) next(now time.Time, live uint64) int {
+	gap := now.Sub(p.collected)
+	p.collected, p.busy = now, gap < busyGap || p.busy && gap <= quietGap
+	if !p.busy {
+		return usualPercent
+	}
+	return max(usualPercent, int(100*room/max(live, leastHeap)))
+}
+
+func liveHeap() uint64 {
+	sample := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	metrics.Read(sample)
+	return sample[0].Value.Uint64()
+}
