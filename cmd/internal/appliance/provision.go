@@ -68,17 +68,11 @@ func (a *Appliance) provision(ctx context.Context) error {
 func (a *Appliance) firstStart(tx *directory.Tx) error {
 	aaKey, samlKey := ca.RSA.Start(), ca.RSA.Start()
 	a.state = state{AdminToken: rand.Text(), PEPToken: rand.Text()}
-	seeds, err := a.readSeeds()
+	s, err := a.readSeed()
 	if err != nil {
 		return err
 	}
-	if err := a.importEntries(tx, seeds); err != nil {
-		return err
-	}
-	if err := a.openAuthorities(tx, aaKey, samlKey); err != nil {
-		return err
-	}
-	if err := a.applyPrivileges(tx, seeds); err != nil {
+	if err := a.plant(tx, s, func() error { return a.openAuthorities(tx, aaKey, samlKey) }); err != nil {
 		return err
 	}
 	return a.generatePasswords(tx)
