@@ -23,6 +23,9 @@ import (
 	"github.com/pmibox/pmibox/directory/internal/schema"
 )
 
+// Format is the version of the stores that this package writes, and the newest that it reads.
+const Format = format
+
 // Config says how a [Store] behaves. Only Suffix is required.
 type Config struct {
 	// Suffix is the name that every entry is at or below.

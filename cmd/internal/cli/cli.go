@@ -7,11 +7,12 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"github.com/pmibox/pmibox/cmd/internal/appliance"
 )
 
 // An exitCode ends a command that has already printed its answer.
@@ -45,7 +46,7 @@ func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "pmibox",
 		Short:         "A Privilege Management Infrastructure in one process, for test labs",
-		Version:       version(),
+		Version:       appliance.ThisBuild().Version,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
@@ -55,15 +56,8 @@ func rootCommand() *cobra.Command {
 	root.AddCommand(serveCommand(), demoCommand(), requestCommand(), acCommand(), userCommand(), authorityCommand(), auditCommand(), policyCommand())
 	root.AddCommand(decideCommand(), decisionsCommand(), rightsCommand(), whoCommand(), spCommand(), pepCommand())
 	root.AddCommand(schemaCommand())
+	root.AddCommand(healthCommand(), filesCommand(), versionCommand())
 	return root
-}
-
-// version is what the Go toolchain recorded of the source.
-func version() string {
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
-		return info.Main.Version
-	}
-	return "(devel)"
 }
 
 // group returns a command that only holds others.
