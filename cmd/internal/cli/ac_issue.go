@@ -20,7 +20,7 @@ func acIssueCommand() *cobra.Command {
 		Example: "  pmibox ac issue User1 --role personnel --not-after 2030-12-31",
 		Args:    operands(1, "one holder, by uid or DN"),
 	}
-	addTerms(cmd.Flags(), &terms)
+	addTerms(cmd, &terms)
 	return remoteCommand(cmd, func(r *remote, args []string) error {
 		terms.Holder = args[0]
 		return issuedACs.printCall(r, http.MethodPost, issuedACs.path, terms)
@@ -34,7 +34,7 @@ func acDelegateCommand() *cobra.Command {
 		Short: "Pass an AC's roles on to HOLDER: by default all of them, for the rest of its period",
 		Args:  operands(2, "the serial of a delegable AC, and the new holder by uid or DN"),
 	}
-	addDelegableTerms(cmd.Flags(), &terms)
+	addDelegableTerms(cmd, &terms)
 	return remoteCommand(cmd, func(r *remote, args []string) error {
 		terms.Holder = args[1]
 		return issuedACs.printCall(r, http.MethodPost, issuedACs.item(args[0], "delegate"), terms)

@@ -46,6 +46,7 @@ func auditExportCommand() *cobra.Command {
 	var out output
 	cmd := &cobra.Command{Use: "export", Short: "Write the whole trail, the oldest event first", Args: noOperands}
 	format := cmd.Flags().String("format", "", "jsonl, which can be verified, or csv (default: csv if --out ends so, else jsonl)")
+	completeWith(cmd, "format", "jsonl", "csv")
 	out.addTo(cmd)
 	return remoteCommand(cmd, func(r *remote, _ []string) error {
 		write := audit.WriteLines

@@ -42,6 +42,7 @@ func rolloverCommand() *cobra.Command {
 	var in api.Rollover
 	cmd := &cobra.Command{Use: "rollover", Short: "Sign with a new key from now on; earlier ACs stay valid", Args: noOperands}
 	cmd.Flags().StringVar((*string)(&in.Type), "type", "rsa", "the `type` of the key: rsa, ecdsa or ed25519")
+	completeWith(cmd, "type", ca.RSA, ca.ECDSA, ca.Ed25519)
 	return remoteCommand(cmd, func(r *remote, _ []string) error { return aaKeys.printCall(r, http.MethodPost, aaKeys.path, in) })
 }
 

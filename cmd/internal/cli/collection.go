@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/web/api"
 )
 
@@ -37,6 +38,8 @@ func (c collection[T]) changeCommand(verb, short string) *cobra.Command {
 func (c collection[T]) revokeCommand(short string) *cobra.Command {
 	cmd := c.changeCommand("revoke", short)
 	cmd.Flags().Lookup("reason").Usage = "why: a `reason` of RFC 5280, such as keyCompromise, or words for the audit trail"
+	completeWith(cmd, "reason", attrcert.KeyCompromise.String(), attrcert.AffiliationChanged.String(), attrcert.Superseded.String(),
+		attrcert.CessationOfOperation.String(), attrcert.PrivilegeWithdrawn.String())
 	return cmd
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/pdp"
+	"github.com/pmibox/pmibox/pdp/policy"
 	"github.com/pmibox/pmibox/web/api"
 )
 
@@ -88,6 +89,7 @@ func decisionsCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "decisions", Short: "List the latest decisions, the newest first", Args: noOperands}
 	cmd.Flags().StringVar(&subject, "subject", "", "only those about this `uid or DN`")
 	cmd.Flags().StringVar(&effect, "decision", "", "only those with this `effect`: Permit, Deny or Indeterminate")
+	completeWith(cmd, "decision", policy.Permit.String(), policy.Deny.String(), policy.Indeterminate.String())
 	cmd.Flags().UintVar(&most, "limit", 50, "list at most this `number`; 0 is all that are kept")
 	return remoteCommand(cmd, func(r *remote, _ []string) error {
 		decisions, err := list[pdp.Logged](r, "/decisions", url.Values{"subject": {subject}, "decision": {effect}}, int(most))

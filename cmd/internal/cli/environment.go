@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 )
 
@@ -42,19 +43,19 @@ type secretFlag struct{ name, value, file string }
 func (s *secretFlag) addTo(flags *pflag.FlagSet, name, usage string) {
 	s.name = name
 	flags.StringVar(&s.value, name, "", usage)
-	flags.StringVar(&s.file, name+"-file", "", "read --"+name+" from this `file`")
+	flags.StringVar(&s.file, name+"-file", "", "read --"+name+" from this `file`; - is standard input")
 }
 
 // read returns the password, or "" if none was given. A line end in the file
 // is no part of it.
-func (s *secretFlag) read() (string, error) {
+func (s *secretFlag) read(cmd *cobra.Command) (string, error) {
 	if s.file == "" {
 		return s.value, nil
 	}
 	if s.value != "" {
 		return "", fmt.Errorf("--%s and --%[1]s-file are both given: keep one", s.name)
 	}
-	content, err := os.ReadFile(s.file)
+	content, err := readFile(cmd, s.file)
 	if err != nil {
 		return "", fmt.Errorf("--%s-file: %w: give a file that holds the password", s.name, err)
 	}

@@ -15,14 +15,30 @@ import (
 // openInput opens the file at path, or standard input for "-".
 func openInput(cmd *cobra.Command, path string) (io.ReadCloser, error) {
 	if path == "-" {
-		return io.NopCloser(cmd.InOrStdin()), nil
+		input := cmd.InOrStdin()
+		cmd.SetIn(spentInput{})
+		return io.NopCloser(input), nil
 	}
 	return os.Open(path)
 }
 
+// spentInput is standard input for the second file that names it, which would
+// otherwise seem empty.
+type spentInput struct{}
+
+func (spentInput) Read([]byte) (int, error) {
+	return 0, errors.New("standard input can be only one of the files: give the others by name")
+}
+
+// readFile returns the file at path, or standard input for "-".
+func readFile(cmd *cobra.Command, path string) ([]byte, error) {
+	return decodeFile(cmd, path, func(content []byte) ([]byte, error) { return content, nil })
+}
+
 // upload reads the file at path, or standard input for "-", as a request's body.
 func upload(cmd *cobra.Command, path, mediaType string) (file, error) {
-	return decodeFile(cmd, path, func(content []byte) (file, error) { return file{mediaType, content}, nil })
+	content, err := readFile(cmd, path)
+	return file{mediaType, content}, err
 }
 
 // An output is the flags that send a result to a file instead of standard output.
@@ -75,7 +91,10 @@ func createNew(path string, mode fs.FileMode, advice string) (*os.File, error) {
 	if errors.Is(err, fs.ErrExist) {
 		return nil, fmt.Errorf("%s exists: %s", path, advice)
 	}
-	return f, err
+	if err != nil {
+		return nil, fmt.Errorf("%w: name a file that can be written, or - for standard output", err)
+	}
+	return f, nil
 }
 
 func fillAndClose(f *os.File, content []byte) error {

@@ -25,6 +25,7 @@ type pepFlags struct {
 	config     pep.Config
 	protection pep.Protection
 	trust      pepTrust
+	log        logFlags
 
 	listen, upstream string
 	tlsCert, tlsKey  string
@@ -59,14 +60,17 @@ func pepCommand() *cobra.Command {
 	flags.StringVar(&f.tlsCert, "tls-cert", "", "serve HTTPS with the certificate in this `file`")
 	flags.StringVar(&f.tlsKey, "tls-key", "", "the `file` of its key")
 	flags.BoolVar(&f.printMetadata, "print-metadata", false, "print the PEP's own metadata and exit")
+	f.log.addTo(cmd)
 	return cmd
 }
 
-func (f *pepFlags) run(cmd *cobra.Command) error {
-	if err := cmp.Or(applyEnvironment(cmd.Flags(), "data"), f.parseRules(), f.trust.load(cmd, &f.config)); err != nil {
+func (f *pepFlags) run(cmd *cobra.Command) (err error) {
+	if err := cmp.Or(applyEnvironment(cmd.Flags(), "data", "log-level", "log-format"), f.parseRules(), f.trust.load(cmd, &f.config)); err != nil {
 		return err
 	}
-	f.protection.Log = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
+	if f.protection.Log, err = f.log.logger(cmd); err != nil {
+		return err
+	}
 	if f.printMetadata {
 		enforcer, err := f.enforcer(f.listen)
 		if err == nil {
@@ -91,7 +95,8 @@ func (f *pepFlags) run(cmd *cobra.Command) error {
 	if err := f.trust.register(enforcer); err != nil {
 		return err
 	}
-	fmt.Fprintf(cmd.OutOrStdout(), "The PEP is ready at %s and listens on %s\n", f.config.URL, listener.Addr())
+	f.log.ready(cmd, fmt.Sprintf("The PEP is ready at %s and listens on %s\n", f.config.URL, listener.Addr()),
+		"the PEP is ready", "url", f.config.URL, "address", listener.Addr().String())
 	return serveUntil(cmd.Context(), listener, handler, f.protection.Log)
 }
 

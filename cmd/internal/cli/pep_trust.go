@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"os"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -40,7 +39,7 @@ func (t *pepTrust) addTo(flags *pflag.FlagSet) {
 func (t *pepTrust) load(cmd *cobra.Command, config *pep.Config) (err error) {
 	if t.metadata == "" {
 		config.Metadata, err = t.discover(cmd)
-	} else if config.Metadata, err = os.ReadFile(t.metadata); err != nil {
+	} else if config.Metadata, err = readFile(cmd, t.metadata); err != nil {
 		err = fmt.Errorf("--metadata: %w", err)
 	}
 	if err != nil {
@@ -53,11 +52,11 @@ func (t *pepTrust) load(cmd *cobra.Command, config *pep.Config) (err error) {
 		return fmt.Errorf("--cert and --key: %w", err)
 	}
 	if t.identityProvider != "" {
-		if config.IdentityProvider, err = os.ReadFile(t.identityProvider); err != nil {
+		if config.IdentityProvider, err = readFile(cmd, t.identityProvider); err != nil {
 			return fmt.Errorf("--idp-metadata: %w", err)
 		}
 	}
-	config.RootCAs, err = loadRoots(t.ca)
+	config.RootCAs, err = loadRoots(cmd, t.ca)
 	return err
 }
 
@@ -90,12 +89,12 @@ func (t *pepTrust) register(enforcer *pep.PEP) error {
 }
 
 // loadRoots returns the certificates in the file of --ca, or nil for the system's.
-func loadRoots(path string) (*x509.CertPool, error) {
+func loadRoots(cmd *cobra.Command, path string) (*x509.CertPool, error) {
 	if path == "" {
 		return nil, nil
 	}
 	roots := x509.NewCertPool()
-	if pem, err := os.ReadFile(path); !roots.AppendCertsFromPEM(pem) {
+	if pem, err := readFile(cmd, path); !roots.AppendCertsFromPEM(pem) {
 		return nil, fmt.Errorf("--ca: %w: give the appliance's ca.pem", cmp.Or(err, errors.New(path+" has no certificate in PEM")))
 	}
 	return roots, nil

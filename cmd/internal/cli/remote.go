@@ -66,7 +66,7 @@ func remoteCommand(cmd *cobra.Command, run func(r *remote, args []string) error)
 // connect fills in from the data folder what the flags leave out. The folder's
 // token goes only to the folder's own appliance, never to a --url.
 func (r *remote) connect() (err error) {
-	if r.password.value, err = r.password.read(); err != nil {
+	if r.password.value, err = r.password.read(r.cmd); err != nil {
 		return err
 	}
 	if r.url == "" {
@@ -84,7 +84,7 @@ func (r *remote) connect() (err error) {
 	}
 
 	config := &tls.Config{}
-	if config.RootCAs, err = loadRoots(r.ca); err != nil {
+	if config.RootCAs, err = loadRoots(r.cmd, r.ca); err != nil {
 		return err
 	}
 	r.client = &http.Client{

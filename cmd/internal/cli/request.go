@@ -39,7 +39,7 @@ func requestSubmitCommand() *cobra.Command {
 		Example: "  pmibox request submit --role personnel --reason 'night shift' --user User1 --password-file pmibox-data/lab/user.password",
 		Args:    optionalOperand("one holder, by uid or DN"),
 	}
-	addTerms(cmd.Flags(), &terms)
+	addTerms(cmd, &terms)
 	return remoteCommand(cmd, func(r *remote, args []string) error {
 		terms.Holder = firstOperand(args)
 		return acRequests.printCall(r, http.MethodPost, acRequests.path, terms)
@@ -48,7 +48,8 @@ func requestSubmitCommand() *cobra.Command {
 
 func requestListCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "list", Short: "List requests, the newest first", Args: noOperands}
-	state := cmd.Flags().String("state", "", "only those in this `state`: pending, approved, rejected, withdrawn or expired")
+	state := choiceFlag(cmd, "state", "only those in this `state`",
+		authority.Pending, authority.Approved, authority.Rejected, authority.Withdrawn, authority.Lapsed)
 	party := cmd.Flags().String("party", "", "only those made by or for this `uid or DN`")
 	return acRequests.listCommand(cmd, func([]string) url.Values { return url.Values{"state": {*state}, "party": {*party}} })
 }

@@ -101,8 +101,8 @@ func (f *serveFlags) complete(cmd *cobra.Command) (err error) {
 
 	var zoneErr, adminErr, userErr error
 	config.Zone, zoneErr = loadZone(f.zone)
-	config.AdminPassword, adminErr = f.adminPassword.read()
-	config.UserPassword, userErr = f.userPassword.read()
+	config.AdminPassword, adminErr = f.adminPassword.read(cmd)
+	config.UserPassword, userErr = f.userPassword.read(cmd)
 	return cmp.Or(zoneErr, adminErr, userErr)
 }
 

@@ -34,7 +34,8 @@ func readText(cmd *cobra.Command, path string) (string, error) {
 	if path == "" {
 		return "", nil
 	}
-	return decodeFile(cmd, path, func(content []byte) (string, error) { return string(content), nil })
+	content, err := readFile(cmd, path)
+	return string(content), err
 }
 
 func addProviderCommand() *cobra.Command {
@@ -51,7 +52,7 @@ func addProviderCommand() *cobra.Command {
 	flags.StringVar(&in.SLO, "slo", "", "the `URL` that takes logout messages by HTTP Redirect")
 	certificate := flags.String("cert", "", "the `file` of the provider's certificate, in PEM")
 	flags.BoolVar(&in.Replace, "replace", false, "replace the provider if it is registered; without options it keeps those it has")
-	options.addTo(flags)
+	options.addTo(cmd)
 	return remoteCommand(cmd, func(r *remote, args []string) (err error) {
 		if in.Metadata, err = readText(cmd, firstOperand(args)); err != nil {
 			return err
@@ -94,7 +95,7 @@ func setProviderCommand() *cobra.Command {
 		}
 		return printProvider(r, http.MethodPut, path+"/options", p.Options)
 	})
-	options.addTo(cmd.Flags())
+	options.addTo(cmd)
 	return cmd
 }
 

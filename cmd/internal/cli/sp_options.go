@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"strconv"
 
+	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/pmibox/pmibox/saml/registry"
@@ -21,11 +22,16 @@ type optionFlags struct {
 	attributes            []string
 }
 
-func (f *optionFlags) addTo(flags *pflag.FlagSet) {
+func (f *optionFlags) addTo(cmd *cobra.Command) {
+	flags := cmd.Flags()
 	f.flags = flags
+	ciphers, nameIDs := append(registry.Ciphers(), none), append(registry.NameIDs(), none)
 	flags.StringVar(&f.sign, "sign", "", "`what` to sign: "+among(registry.Signings()...)+" (default both)")
-	flags.StringVar(&f.encrypt, "encrypt", "", "encrypt assertions with this `cipher`: "+among(append(registry.Ciphers(), none)...))
-	flags.StringVar(&f.nameID, "name-id", "", "the NameID `format` if a request names none: "+among(append(registry.NameIDs(), none)...))
+	flags.StringVar(&f.encrypt, "encrypt", "", "encrypt assertions with this `cipher`: "+among(ciphers...))
+	flags.StringVar(&f.nameID, "name-id", "", "the NameID `format` if a request names none: "+among(nameIDs...))
+	completeWith(cmd, "sign", registry.Signings()...)
+	completeWith(cmd, "encrypt", ciphers...)
+	completeWith(cmd, "name-id", nameIDs...)
 	flags.BoolVar(&f.requireSigned, "require-signed", false, "refuse unsigned requests, whatever the metadata says")
 	flags.IntVar(&f.backdate, "backdate", 0, "how many `seconds` before its issue an assertion becomes valid (default 30)")
 	flags.StringArrayVar(&f.attributes, "attribute", nil,

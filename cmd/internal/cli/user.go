@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/pem"
 	"fmt"
+	"io"
 	"io/fs"
 	"net/http"
 	"net/url"
@@ -49,10 +50,11 @@ func userIssueCommand() *cobra.Command {
 		Use:   "issue USER",
 		Short: "Issue a PKC, with a new key or from a certificate request",
 		Long: "Issue a PKC, and write it to NAME.cer and its new key to NAME.key, both as PEM.\n" +
-			"With --p12-password both also go into NAME.p12. No file is ever replaced.",
+			"With --p12-password both also go into NAME.p12. No file is ever replaced.\n" +
+			"With --out - they are printed instead: the certificate and then the key, or the PKCS #12 file alone.",
 		Args: operands(1, "one user, by uid or DN"),
 	}
-	cmd.Flags().StringVarP(&f.out, "out", "o", "", "the `NAME` of the files (default: the uid, or the first value of the DN)")
+	cmd.Flags().StringVarP(&f.out, "out", "o", "", "the `NAME` of the files (default: the uid, or the first value of the DN); - is standard output")
 	cmd.Flags().StringVar(&f.csr, "csr", "", "certify the key of the PKCS #10 request in this `file`, and make none")
 	f.password.addTo(cmd.Flags(), "p12-password", "also write PKCS #12, encrypted with this `password`")
 	return remoteCommand(cmd, func(r *remote, args []string) error { return f.issue(r, args[0]) })
@@ -62,6 +64,9 @@ func (f *userIssueFlags) issue(r *remote, user string) error {
 	order, err := f.order(r.cmd, user)
 	if err != nil {
 		return err
+	}
+	if f.out == "-" {
+		return printNewPKC(r, order)
 	}
 	// The files come first: a key that was issued must have somewhere to go.
 	files, err := createPKCFiles(cmp.Or(f.out, fileNameOf(user)), order)
@@ -84,9 +89,23 @@ func (f *userIssueFlags) issue(r *remote, user string) error {
 	return userPKCs.printOne(r, pkc)
 }
 
+func printNewPKC(r *remote, order api.PKCOrder) error {
+	pkc, err := call[api.PKC](r, http.MethodPost, userPKCs.path, order)
+	switch out := r.cmd.OutOrStdout(); {
+	case err != nil:
+	case r.asJSON:
+		err = r.printJSON(pkc)
+	case order.Password != "":
+		_, err = out.Write(pkc.PKCS12)
+	default:
+		_, err = io.WriteString(out, pkc.Certificate+pkc.Key)
+	}
+	return err
+}
+
 func (f *userIssueFlags) order(cmd *cobra.Command, user string) (order api.PKCOrder, err error) {
 	order.Holder = user
-	if order.Password, err = f.password.read(); err != nil || f.csr == "" {
+	if order.Password, err = f.password.read(cmd); err != nil || f.csr == "" {
 		return order, err
 	}
 	order.CSR, err = decodeFile(cmd, f.csr, func(content []byte) (string, error) {
