@@ -35,6 +35,9 @@ func (tx *Tx) forget(d departure) error {
 	if err := tx.forgetACs(d); err != nil {
 		return err
 	}
+	if err := tx.forgetFlawed(d); err != nil {
+		return err
+	}
 	if err := tx.forgetPKCs(d); err != nil {
 		return err
 	}

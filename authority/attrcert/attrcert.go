@@ -59,8 +59,10 @@ type Certificate struct {
 	AuthorityAttributeIDs []IssuerSerial // the ACs from which this one derives
 
 	// ExtraExtensions are further extensions for Create to write. None may be
-	// critical. Parse does not set the field.
+	// critical without AllowCritical, which breaks the profile and serves to
+	// test verifiers. Parse sets neither field.
 	ExtraExtensions []Extension
+	AllowCritical   bool
 
 	// signedAlgorithm is the copy of SignatureAlgorithm inside RawTBS.
 	signedAlgorithm Algorithm

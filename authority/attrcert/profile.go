@@ -26,7 +26,7 @@ func (c *Certificate) checkTemplate() error {
 		c.checkUse(),
 		c.checkPointers(),
 		c.checkDelegation(),
-		checkExtraExtensions(c.ExtraExtensions))
+		checkExtraExtensions(c.ExtraExtensions, c.AllowCritical))
 }
 
 // about says which field an error, if there is one, is about.
@@ -239,7 +239,7 @@ func (c *Certificate) checkDelegation() error {
 	return about("authorityAttributeIdentifier", checkEach(c.AuthorityAttributeIDs, IssuerSerial.check))
 }
 
-func checkExtraExtensions(extensions []Extension) error {
+func checkExtraExtensions(extensions []Extension, allowCritical bool) error {
 	if id, ok := repeatedExtension(extensions); ok {
 		return fmt.Errorf("extension %s is given twice", id)
 	}
@@ -249,7 +249,7 @@ func checkExtraExtensions(extensions []Extension) error {
 			return errors.New("an extension has no ID")
 		case known:
 			return fmt.Errorf("extension %s is written from the template's own fields: set those", e.ID)
-		case e.Critical:
+		case e.Critical && !allowCritical:
 			return fmt.Errorf("extension %s may not be critical (RFC 5755 section 4.2.9)", e.ID)
 		}
 		return about("extension "+e.ID.String(), checkElement(e.Value))

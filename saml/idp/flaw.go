@@ -1,11 +1,9 @@
 package idp
 
 import (
-	"crypto"
-	"io"
-	"slices"
 	"time"
 
+	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/saml/internal/message"
 	"github.com/pmibox/pmibox/saml/internal/xmlsig"
 )
@@ -21,6 +19,32 @@ const (
 	WrongAudience Flaw = "wrong-audience"
 )
 
+// Flaws returns all of them.
+func Flaws() []Flaw { return []Flaw{Expired, BadSignature, WrongAudience} }
+
+// A Kind says what an assertion is about.
+type Kind string
+
+// The kinds. A login is by browser or by PKC, and may carry attributes too.
+const (
+	OfLogin      Kind = "login"
+	OfAttributes Kind = "attributes"
+	OfDecision   Kind = "decision"
+)
+
+// Kinds returns all of them.
+func Kinds() []Kind { return []Kind{OfLogin, OfAttributes, OfDecision} }
+
+func kindOf(a *message.Assertion) Kind {
+	switch {
+	case a.Authentication != nil:
+		return OfLogin
+	case len(a.Decisions) > 0:
+		return OfDecision
+	}
+	return OfAttributes
+}
+
 const (
 	// expiredFor is far more than anybody allows for clock skew.
 	expiredFor    = time.Hour
@@ -34,9 +58,9 @@ func (s *Server) spoil(a *message.Assertion) (*xmlsig.Signer, error) {
 	if s.config.NextFlaw == nil {
 		return s.signer, nil
 	}
-	switch s.config.NextFlaw(a.Audience) {
+	switch s.config.NextFlaw(a.Audience, kindOf(a)) {
 	case BadSignature:
-		return xmlsig.NewSigner(missigner{s.config.Key}, s.config.Certificate.Raw)
+		return xmlsig.NewSigner(ca.Missigner{Signer: s.config.Key}, s.config.Certificate.Raw)
 	case WrongAudience:
 		a.Audience = otherAudience
 	case Expired:
@@ -47,13 +71,4 @@ func (s *Server) spoil(a *message.Assertion) (*xmlsig.Signer, error) {
 		}
 	}
 	return s.signer, nil
-}
-
-// A missigner makes well-formed signatures of something else than it is given.
-type missigner struct{ crypto.Signer }
-
-func (m missigner) Sign(random io.Reader, digest []byte, options crypto.SignerOpts) ([]byte, error) {
-	other := slices.Clone(digest)
-	other[0] ^= 1
-	return m.Signer.Sign(random, other, options)
 }

@@ -1,0 +1,181 @@
+package authority
+
+import (
+	"cmp"
+	"crypto/rand"
+	"crypto/x509"
+	"encoding/asn1"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/pmibox/pmibox/authority/attrcert"
+	"github.com/pmibox/pmibox/authority/audit"
+	"github.com/pmibox/pmibox/authority/ca"
+	"github.com/pmibox/pmibox/authority/internal/serial"
+	"github.com/pmibox/pmibox/authority/publish"
+	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/record"
+)
+
+// A Flaw is the one thing that is wrong with an AC on purpose, so that a
+// verifier can be seen to refuse it. No setting of the clock cures one, and so
+// a flawed AC needs no record by which to revoke it.
+type Flaw string
+
+// The flaws.
+const (
+	PastPeriod        Flaw = "expired"
+	BadSignature      Flaw = "bad-signature"
+	UnknownIssuer     Flaw = "unknown-issuer"
+	CriticalExtension Flaw = "critical-extension"
+)
+
+// Flaws returns all of them.
+func Flaws() []Flaw { return []Flaw{PastPeriod, BadSignature, UnknownIssuer, CriticalExtension} }
+
+// unknownExtension is under the enterprise number for examples (RFC 5612).
+const unknownExtension = "1.3.6.1.4.1.32473.1"
+
+// flawedACs holds those that stand in their holders' entries.
+const flawedACs record.Table[FlawedAC] = "flawed-acs" // by serial
+
+// FlawedTerms ask for an AC that would be honoured but for its flaw.
+type FlawedTerms struct {
+	Terms
+	Flaw Flaw `json:"flaw"`
+	// Publish also puts it into its holder's entry.
+	Publish bool `json:"publish,omitempty"`
+}
+
+// A FlawedAC is an AC with a [Flaw].
+type FlawedAC struct {
+	issued
+	Flaw      Flaw  `json:"flaw"`
+	Holder    dn.DN `json:"holder"`
+	Published bool  `json:"published"`
+	// Issuer is the certificate of the key that it names as its signer.
+	Issuer []byte `json:"issuer"`
+}
+
+// IssueFlawed signs an AC with a flaw.
+func (tx *Tx) IssueFlawed(terms FlawedTerms) (*FlawedAC, error) {
+	if err := cmp.Or(tx.RequireAdmin("issue a flawed AC"), terms.checkFlaw()); err != nil {
+		return nil, err
+	}
+	d, err := tx.draft(terms.Terms, nil)
+	if err != nil {
+		return nil, err
+	}
+	signer, err := tx.signer()
+	if err != nil {
+		return nil, err
+	}
+	if err := cmp.Or(signer.number(tx, d.template), tx.spoil(signer, d.template, terms.Flaw)); err != nil {
+		return nil, err
+	}
+	ac := &FlawedAC{Flaw: terms.Flaw, Holder: d.record.Holder, Published: terms.Publish, Issuer: signer.Certificate.Raw}
+	if err := signer.sign(d.template, &ac.issued); err != nil {
+		return nil, refuse(Invalid, "cannot make the AC of %s: %w", ac.Holder, err)
+	}
+	detail := fmt.Sprintf("%s; %s", ac.Flaw, d.record.Privileges)
+	if ac.Published {
+		detail += "; published"
+		if err := cmp.Or(flawedACs.Put(tx.dir, serial.Key(ac.Serial), ac), publish.AC.Add(tx.dir, ac.Holder, ac.DER)); err != nil {
+			return nil, err
+		}
+	}
+	return ac, tx.audit(audit.Event{Action: "lab.ac", Subject: ac.Holder.String(), Object: ac.Serial, Detail: detail, Reason: terms.Reason})
+}
+
+func (t FlawedTerms) checkFlaw() error {
+	switch {
+	case t.Flaw == "":
+		return refuse(Invalid, "no flaw is named: choose from %q", Flaws())
+	case t.Flaw == PastPeriod && (!t.NotBefore.IsZero() || !t.NotAfter.IsZero()):
+		return refuse(Invalid, "the AA chooses the period of an expired AC: leave out its start and end, or issue a sound AC and move the clock")
+	}
+	return checkChoice("flaw", t.Flaw, Flaws()...)
+}
+
+// spoil changes a numbered template, or its signer, so that the AC has the flaw.
+func (tx *Tx) spoil(s *signer, template *attrcert.Certificate, flaw Flaw) (err error) {
+	switch flaw {
+	case PastPeriod:
+		// It ends before its signer begins, or putting the clock back would revive it.
+		template.NotAfter = earlier(tx.now, s.Certificate.NotBefore).Add(-time.Second)
+		template.NotBefore = template.NotAfter.Add(-maxUnrevocable)
+	case BadSignature:
+		s.Key = ca.Missigner{Signer: s.Key}
+	case UnknownIssuer:
+		// Its issuer has no ACRL, the want of which would be a second flaw.
+		template.NoRevAvail, template.CRLDistributionPoints = true, nil
+		s.KeyPair, err = newStranger(tx.a.name.Parent().Child("cn", "Unknown AA"), s.Certificate)
+	case CriticalExtension:
+		extension := attrcert.Extension{Critical: true, Value: asn1.NullBytes}
+		extension.ID, err = x509.ParseOID(unknownExtension)
+		template.ExtraExtensions, template.AllowCritical = []attrcert.Extension{extension}, true
+	}
+	return err
+}
+
+// newStranger returns an AA that is like model, but that nobody has certified.
+func newStranger(name dn.DN, model *x509.Certificate) (pair ca.KeyPair, err error) {
+	template := &x509.Certificate{NotBefore: model.NotBefore, NotAfter: model.NotAfter, KeyUsage: model.KeyUsage, BasicConstraintsValid: true}
+	if template.RawSubject, err = name.DER(); err != nil {
+		return pair, err
+	}
+	if pair.Key, err = ca.ECDSA.Generate(); err != nil {
+		return pair, err
+	}
+	der, err := x509.CreateCertificate(rand.Reader, template, template, pair.Key.Public(), pair.Key)
+	if err != nil {
+		return pair, err
+	}
+	pair.Certificate, err = x509.ParseCertificate(der)
+	return pair, err
+}
+
+// Flawed returns the flawed ACs that are published, the oldest first.
+func Flawed(dir *directory.Tx) ([]*FlawedAC, error) { return flawedACs.All(dir, "") }
+
+// WithdrawFlawed takes the flawed AC with the given serial out of its holder's
+// entry, or all of them if the serial is empty.
+func (tx *Tx) WithdrawFlawed(text string) error {
+	if err := tx.RequireAdmin("withdraw a flawed AC"); err != nil {
+		return err
+	}
+	acs, err := Flawed(tx.dir)
+	if err != nil {
+		return err
+	}
+	if text != "" {
+		if acs = slices.DeleteFunc(acs, func(ac *FlawedAC) bool { return ac.Serial != serial.Normal(text) }); len(acs) == 0 {
+			return refuse(NotFound, "no flawed AC with the serial %.60q is published: `pmibox lab status` lists those that are", text)
+		}
+	}
+	for _, ac := range acs {
+		if err := cmp.Or(publish.AC.Remove(tx.dir, ac.Holder, ac.DER), tx.dropFlawed(ac)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (tx *Tx) forgetFlawed(d departure) error {
+	acs, err := Flawed(tx.dir)
+	for _, ac := range acs {
+		if err == nil && ac.Holder.Equal(d.name) {
+			err = cmp.Or(d.takeOut(tx.dir, publish.AC, ac.DER), tx.dropFlawed(ac))
+		}
+	}
+	return err
+}
+
+func (tx *Tx) dropFlawed(ac *FlawedAC) error {
+	if err := flawedACs.Delete(tx.dir, serial.Key(ac.Serial)); err != nil {
+		return err
+	}
+	return tx.audit(audit.Event{Action: "lab.withdraw", Subject: ac.Holder.String(), Object: ac.Serial, Detail: string(ac.Flaw)})
+}
