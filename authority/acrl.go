@@ -93,6 +93,15 @@ func (tx *Tx) ACRL(id string) ([]byte, error) {
 	return nil, fmt.Errorf("%s holds no ACRL of the key %s", tx.a.name, KeyID(keys[i]))
 }
 
+// RenewACRL is [Authority.RenewACRL] as a part of tx, for whoever moves the clock.
+func (tx *Tx) RenewACRL() error {
+	due, err := tx.acrlIsDue()
+	if due {
+		tx.republish()
+	}
+	return err
+}
+
 // RenewACRL signs the ACRL anew if it has grown old. It writes nothing
 // otherwise, so it can be called often.
 func (a *Authority) RenewACRL() error {

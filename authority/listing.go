@@ -54,7 +54,8 @@ func (tx *Tx) unlist(ac *issued) error {
 // listed returns the entries of an ACRL that is signed now. An entry stays for
 // one ACRL's lifetime after its AC has expired, so that every verifier has had a
 // list with it (RFC 5280 section 3.3), and that by the real clock as well as the
-// lab's. If a clock is put back, the entry returns.
+// lab's. If a clock is put back, the entry returns. No entry is dated after the
+// list, since some verifiers take such a revocation for one that is yet to come.
 func (tx *Tx) listed() ([]attrcert.Revocation, error) {
 	horizon := earlier(tx.now, tx.a.config.RealNow()).Add(-acrlLifetime)
 	var entries []attrcert.Revocation
@@ -64,7 +65,7 @@ func (tx *Tx) listed() ([]attrcert.Revocation, error) {
 		}
 		entries = append(entries, attrcert.Revocation{
 			Serial: new(big.Int).SetBytes(key[timeSize:]),
-			Time:   time.Unix(int64(binary.BigEndian.Uint64(value)), 0).UTC(),
+			Time:   earlier(time.Unix(int64(binary.BigEndian.Uint64(value)), 0).UTC(), tx.now),
 			Reason: attrcert.Reason(value[timeSize]),
 		})
 	}

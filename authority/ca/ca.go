@@ -40,6 +40,10 @@ const keptPairs record.Table[StoredPair] = "key-pairs"
 
 // A CA is the lab's one root.
 type CA struct {
+	// RealNow is the clock of the world outside, if the lab's can be moved. The
+	// appliance's own certificates and the CRL's number go by it alone.
+	RealNow func() time.Time
+
 	root  KeyPair
 	roots *x509.CertPool
 	now   func() time.Time
@@ -47,7 +51,7 @@ type CA struct {
 
 // Open returns the store's CA, which it creates as name if there is none.
 func Open(tx *directory.Tx, name dn.DN, now func() time.Time) (*CA, error) {
-	c := &CA{roots: x509.NewCertPool(), now: now}
+	c := &CA{RealNow: now, roots: x509.NewCertPool(), now: now}
 	var err error
 	if c.root, err = c.Keep(tx, "ca", Profile{Subject: name, Use: certifying}, ECDSA.Generate); err != nil {
 		return nil, err
@@ -108,7 +112,7 @@ func (c *CA) Keep(tx *directory.Tx, purpose string, profile Profile, newKey KeyS
 	}
 
 	signer := cmp.Or(c.root.Key, pair.Key) // the root, which comes first, certifies itself
-	if pair.Certificate, err = c.certify(tx, profile, pair.Key.Public(), signer); err != nil {
+	if pair.Certificate, err = c.certify(tx, profile, pair.Key.Public(), signer, c.RealNow()); err != nil {
 		return KeyPair{}, fmt.Errorf("the %s certificate: %w", purpose, err)
 	}
 	renewed, err := pair.Stored()
@@ -119,22 +123,26 @@ func (c *CA) Keep(tx *directory.Tx, purpose string, profile Profile, newKey KeyS
 }
 
 func (c *CA) serves(certificate *x509.Certificate, profile Profile) bool {
-	now := c.now()
+	now := c.RealNow()
 	lacks := func(host string) bool { return certificate.VerifyHostname(host) != nil }
 	return !now.Before(certificate.NotBefore) && now.Add(renewalMargin).Before(certificate.NotAfter) &&
 		!slices.ContainsFunc(profile.Hosts, lacks)
 }
 
-// Certify signs a certificate for key. It keeps no record of it.
+// Certify signs a certificate for key, valid by the lab's clock and by the real
+// one, so that it outlasts a move of the first. It keeps no record of it.
 func (c *CA) Certify(tx *directory.Tx, profile Profile, key crypto.PublicKey) (*x509.Certificate, error) {
-	return c.certify(tx, profile, key, c.root.Key)
+	return c.certify(tx, profile, key, c.root.Key, c.now(), c.RealNow())
 }
 
-func (c *CA) certify(tx *directory.Tx, profile Profile, key crypto.PublicKey, signer crypto.Signer) (*x509.Certificate, error) {
+// certify signs a certificate that is as good as new at each of the times.
+func (c *CA) certify(tx *directory.Tx, profile Profile, key crypto.PublicKey, signer crypto.Signer, times ...time.Time) (*x509.Certificate, error) {
 	template, err := c.template(tx, profile, key)
 	if err != nil {
 		return nil, err
 	}
+	template.NotBefore = slices.MinFunc(times, time.Time.Compare).Add(-backdating)
+	template.NotAfter = slices.MaxFunc(times, time.Time.Compare).Add(profile.Use.lifetime)
 	der, err := x509.CreateCertificate(rand.Reader, template, cmp.Or(c.root.Certificate, template), key, signer)
 	if err != nil {
 		return nil, err
@@ -155,13 +163,11 @@ func (c *CA) template(tx *directory.Tx, profile Profile, key crypto.PublicKey) (
 	if err != nil {
 		return nil, err
 	}
-	keyHash, now := sha256.Sum256(keyInfo), c.now()
+	keyHash := sha256.Sum256(keyInfo)
 	template := &x509.Certificate{
 		SerialNumber:          serial.New(n),
 		RawSubject:            subject,
 		SubjectKeyId:          keyHash[:20],
-		NotBefore:             now.Add(-backdating),
-		NotAfter:              now.Add(profile.Use.lifetime),
 		KeyUsage:              profile.Use.key,
 		ExtKeyUsage:           profile.Use.extended,
 		BasicConstraintsValid: true,

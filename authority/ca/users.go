@@ -155,10 +155,10 @@ func (c *CA) Identify(tx *directory.Tx, chain []*x509.Certificate) (dn.DN, error
 }
 
 // CRL signs a list of the revoked PKCs that is good for a day. Each call makes
-// a new one, so the time serves as its number.
+// a new one, so the real time serves as its number. No entry is dated after the list.
 func (c *CA) CRL(tx *directory.Tx) ([]byte, error) {
 	now := c.now()
-	list := &x509.RevocationList{Number: big.NewInt(now.UnixMicro()), ThisUpdate: now, NextUpdate: now.Add(day)}
+	list := &x509.RevocationList{Number: big.NewInt(c.RealNow().UnixMicro()), ThisUpdate: now, NextUpdate: now.Add(day)}
 	for revocation, err := range revokedPKCs.Scan(tx, "") {
 		if err != nil {
 			return nil, err
@@ -166,6 +166,9 @@ func (c *CA) CRL(tx *directory.Tx) ([]byte, error) {
 		number, err := serial.Parse(revocation.Serial)
 		if err != nil {
 			return nil, err
+		}
+		if revocation.Time.After(now) {
+			revocation.Time = now
 		}
 		list.RevokedCertificateEntries = append(list.RevokedCertificateEntries, x509.RevocationListEntry{
 			SerialNumber: number, RevocationTime: revocation.Time, ReasonCode: int(revocation.Reason),

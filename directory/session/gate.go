@@ -26,6 +26,8 @@ type Config struct {
 	// Identify returns the user whose valid PKC begins chain, or why none.
 	Identify func(chain []*x509.Certificate) (dn.DN, error)
 	Now      func() time.Time
+	// RealNow is the clock from which Now may be moved away. The default is Now.
+	RealNow func() time.Time
 }
 
 // A Gate checks credentials. All fronts share one, so that a guesser gains
@@ -37,6 +39,9 @@ type Gate struct {
 
 // NewGate returns a gate. It must come before clients can write to the store.
 func NewGate(config Config) *Gate {
+	if config.RealNow == nil {
+		config.RealNow = config.Now
+	}
 	config.Store.Watch(noteDeparture)
 	return &Gate{config, newThrottle(nameBurst, nameInterval), newThrottle(peerBurst, peerInterval)}
 }
@@ -59,7 +64,7 @@ func (g *Gate) Password(ctx context.Context, peer, name, password string) (Login
 	// One at a time, or many guesses would pass before the first has failed.
 	byName.turn.Lock()
 	defer byName.turn.Unlock()
-	now := g.config.Now()
+	now := g.config.RealNow()
 	if wait := max(g.names.wait(byName, now), g.peers.wait(byPeer, now)); wait > 0 {
 		return Login{}, &ThrottledError{(wait + time.Second - 1).Truncate(time.Second)}
 	}

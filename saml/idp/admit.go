@@ -83,7 +83,7 @@ func (s *Server) admitSigned(c *call, entity *registry.Provider, svc service) (e
 	if c.Issuer != entity.EntityID {
 		return message.Denied("%s signed a request in the name of %.200q", entity.EntityID, c.Issuer)
 	}
-	return s.replays.use(c.Header, c.now)
+	return s.useSigned(c.Header, c.now)
 }
 
 // checkDestination is SAML core section 3.2.1. The Host header has no say.

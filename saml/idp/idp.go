@@ -66,9 +66,11 @@ type Config struct {
 	// Identify returns the user whose valid PKC begins chain, or why none.
 	Identify func(chain []*x509.Certificate) (dn.DN, error)
 	// NextFlaw, unless it is nil, is asked about each assertion for an entity.
-	NextFlaw func(entityID string) Flaw
+	NextFlaw func(entityID string, kind Kind) Flaw
 
 	Now func() time.Time
+	// RealNow, unless it is nil, is the clock from which Now may be moved away.
+	RealNow func() time.Time
 	// Restarted is when the process took over from an earlier one, whose
 	// memory of signed requests is lost. It is zero on a first start.
 	Restarted time.Time

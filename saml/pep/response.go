@@ -27,8 +27,8 @@ type session struct {
 	index string
 
 	// The assertion, if it can serve as evidence. As text it takes far less memory.
-	evidence    []byte
-	evidenceEnd time.Time
+	evidence                   []byte
+	evidenceStart, evidenceEnd time.Time
 }
 
 // acceptResponse is the trust boundary of single sign-on (SAML profiles section
@@ -151,7 +151,8 @@ func (s *sso) newSession(assertion *message.Assertion, el *etree.Element, now ti
 		return nil, fmt.Errorf("the login ended at %s, and it is now %s", login.expires.Format(time.RFC3339), now.UTC().Format(time.RFC3339))
 	}
 	if s.servicesKnow(assertion.Issuer) && xmlsig.IsSigned(el) {
-		login.evidence, login.evidenceEnd = xmltree.Bytes(xmltree.Detach(el)), assertion.NotOnOrAfter
+		login.evidence = xmltree.Bytes(xmltree.Detach(el))
+		login.evidenceStart, login.evidenceEnd = assertion.NotBefore, assertion.NotOnOrAfter
 	}
 	return login, nil
 }
@@ -163,7 +164,7 @@ func (s *sso) identity(login *session) (id identity, err error) {
 	if s.servicesKnow(s.idp.EntityID) {
 		id.sessionIndex = login.index
 	}
-	if s.config.Now().Add(skew).Before(login.evidenceEnd) {
+	if now := s.config.Now(); !now.Before(login.evidenceStart) && now.Add(skew).Before(login.evidenceEnd) {
 		id.evidence = &Assertion{}
 		id.evidence.element, err = xmltree.Parse(login.evidence)
 	}
