@@ -60,7 +60,10 @@ func (g *gate) end(op *operation) {
 func (g *gate) run(op *operation, perform, respond func() error) {
 	growStack()
 	defer g.end(op)
-	outcome := g.protect(perform)
+	outcome := g.disturb(op)
+	if outcome == nil {
+		outcome = g.protect(perform)
+	}
 	if op.ctx.Err() != nil {
 		return // abandoned, and so not answered
 	}

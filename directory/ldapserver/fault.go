@@ -1,0 +1,61 @@
+package ldapserver
+
+import (
+	"strings"
+	"time"
+
+	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/ldapserver/internal/protocol"
+)
+
+// A Fault is trouble that an operation meets on purpose, so that a client can
+// be seen to cope with it. An operation that fails is not performed.
+type Fault struct {
+	// Delay passes first. It ends early if a search is abandoned, or the server shuts down.
+	Delay time.Duration
+	// Refusal, unless it is nil, is the operation's result.
+	Refusal *directory.Error
+	// Drop closes the connection without a word.
+	Drop bool
+}
+
+// Operations names those that have a result, and so can meet a [Fault].
+func Operations() (names []string) {
+	for _, o := range []protocol.Operation{
+		protocol.Bind, protocol.Search, protocol.Compare, protocol.Add, protocol.Modify, protocol.ModifyDN, protocol.Delete, protocol.Extended,
+	} {
+		names = append(names, nameOf(o))
+	}
+	return names
+}
+
+func nameOf(o protocol.Operation) string { return strings.ReplaceAll(o.String(), " ", "") }
+
+var errDropped = &directory.Error{Code: directory.Unavailable, Message: "the connection was dropped on purpose"}
+
+// disturb has op meet its fault, if it has one, and returns why it must then
+// not be performed.
+func (g *gate) disturb(op *operation) error {
+	next := g.server.config.NextFault
+	if next == nil {
+		return nil
+	}
+	fault := next(nameOf(op.Operation))
+	if fault == nil {
+		return nil
+	}
+	select {
+	case <-time.After(fault.Delay):
+	case <-op.ctx.Done():
+	case <-g.server.closing.Done():
+	}
+	// StartTLS goes on to its handshake unless it finds a Refusal.
+	switch {
+	case fault.Drop:
+		g.transport.socket.Close()
+		op.Refusal = errDropped
+	case fault.Refusal != nil:
+		op.Refusal = fault.Refusal
+	}
+	return op.Refusal
+}
