@@ -107,7 +107,7 @@ func (c *CA) Keep(tx *directory.Tx, purpose string, profile Profile, newKey KeyS
 	if err != nil {
 		return KeyPair{}, fmt.Errorf("the %s key: %w", purpose, err)
 	}
-	if stored != nil && c.serves(pair.Certificate, profile) {
+	if stored != nil && c.Serves(pair.Certificate, profile) {
 		return pair, nil
 	}
 
@@ -122,7 +122,8 @@ func (c *CA) Keep(tx *directory.Tx, purpose string, profile Profile, newKey KeyS
 	return pair, keptPairs.Put(tx, purpose, &renewed)
 }
 
-func (c *CA) serves(certificate *x509.Certificate, profile Profile) bool {
+// Serves reports whether [CA.Keep] would leave certificate as it is.
+func (c *CA) Serves(certificate *x509.Certificate, profile Profile) bool {
 	now := c.RealNow()
 	lacks := func(host string) bool { return certificate.VerifyHostname(host) != nil }
 	return !now.Before(certificate.NotBefore) && now.Add(renewalMargin).Before(certificate.NotAfter) &&

@@ -2,6 +2,7 @@
 package appliance
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -12,6 +13,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime/debug"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -82,6 +84,7 @@ type Appliance struct {
 	gate      *session.Gate
 	registry  *registry.Registry
 	keys      keys
+	tls       atomic.Pointer[tls.Certificate]
 	state     state
 	restarted time.Time
 
@@ -120,7 +123,7 @@ func Start(ctx context.Context, config Config) (_ *Appliance, err error) {
 	if err := a.provision(ctx); err != nil {
 		return nil, err
 	}
-	if err := a.writeFiles(); err != nil {
+	if err := cmp.Or(a.renewTLS(), a.writeFiles()); err != nil {
 		return nil, err
 	}
 	if a.listeners, err = listen(config.Listen); err != nil {
@@ -140,11 +143,13 @@ func Start(ctx context.Context, config Config) (_ *Appliance, err error) {
 	return a, nil
 }
 
+func storePath(data string) string { return filepath.Join(data, "pmibox.db") }
+
 func openStore(config Config) (*directory.Store, error) {
 	if err := os.MkdirAll(FilesIn(config.Data).Path(""), 0o755); err != nil {
 		return nil, unwritable(err)
 	}
-	store, err := directory.Open(filepath.Join(config.Data, "pmibox.db"), directory.Config{
+	store, err := directory.Open(storePath(config.Data), directory.Config{
 		Suffix: config.BaseDN, Now: config.Now, SizeLimit: config.SizeLimit, RefuseAnonymous: config.RefuseAnonymous,
 	})
 	if errors.Is(err, directory.ErrLocked) {
@@ -179,6 +184,9 @@ func (a *Appliance) upkeep(ctx context.Context) {
 			if err := a.authority.RenewACRL(); err != nil {
 				a.config.Log.Error("cannot renew the ACRL", "error", err)
 			}
+			if err := a.renewTLS(); err != nil {
+				a.config.Log.Error("cannot renew the TLS certificate", "error", err)
+			}
 		}
 	}
 }
@@ -192,13 +200,6 @@ func (a *Appliance) drain() {
 	if err := servers.Wait(); err != nil {
 		a.config.Log.Warn("stopped without waiting for every request", "waited", drainTime)
 	}
-}
-
-// TLSConfig returns that of the appliance's listeners. It asks for a client
-// certificate and leaves judging it to the service that wants one, which can
-// then say what is wrong with it.
-func (a *Appliance) TLSConfig() *tls.Config {
-	return &tls.Config{Certificates: []tls.Certificate{a.keys.tls.TLS()}, ClientAuth: tls.RequestClientCert}
 }
 
 func (a *Appliance) identify(chain []*x509.Certificate) (user dn.DN, err error) {

@@ -28,7 +28,7 @@ type state struct {
 	Unshown []string `json:"unshown,omitempty"`
 }
 
-type keys struct{ saml, tls, pep ca.KeyPair }
+type keys struct{ saml, pep ca.KeyPair }
 
 // provision makes what a new store lacks and renews what an old one needs, in
 // one transaction: a start that is cut off leaves the store as it was.
@@ -96,7 +96,6 @@ func (a *Appliance) openAuthorities(tx *directory.Tx, aaKey, samlKey ca.KeySourc
 		profile ca.Profile
 		key     ca.KeySource
 	}{
-		{&a.keys.tls, "tls", ca.Profile{Subject: branch.Child("cn", "pmibox"), Use: ca.TLSServer, Hosts: config.hosts()}, ca.ECDSA.Generate},
 		{&a.keys.pep, "pep", ca.Profile{Subject: branch.Child("cn", "PEP"), Use: ca.TLSClient}, ca.ECDSA.Generate},
 		{&a.keys.saml, "saml", ca.Profile{Subject: branch.Child("cn", "SAML"), Use: ca.MessageSigner}, samlKey},
 	} {
