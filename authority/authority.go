@@ -44,6 +44,8 @@ type Authority struct {
 	// never changes, so an undone transaction cannot make them wrong.
 	pairs  sync.Map // ca.KeyPair by the DER of its certificate
 	policy atomic.Pointer[parsedPolicy]
+
+	tally audit.Tally
 }
 
 // Open returns the store's authority. If the store has none, Open creates its

@@ -23,11 +23,15 @@ type connections struct {
 
 type overLimitKey struct{}
 
+func (c *connections) open() int {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return len(c.states)
+}
+
 // admit is the server's ConnContext.
 func (c *connections) admit(ctx context.Context, conn net.Conn) context.Context {
-	c.mu.Lock()
-	open := len(c.states)
-	c.mu.Unlock()
+	open := c.open()
 	if open >= maxConnections+maxTurnedAway {
 		conn.Close()
 	}

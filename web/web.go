@@ -12,6 +12,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/gorilla/mux"
@@ -31,7 +32,7 @@ type Config struct {
 	Console console.Config
 	TLS     *tls.Config
 	Log     *slog.Logger
-	// Metrics are served at /metrics, beside those of the process and the PDP.
+	// Metrics are served at /metrics, beside those of the process, HTTP and the PDP.
 	// That route is open to all, so none may name a person or a resource.
 	Metrics []prometheus.Collector
 }
@@ -41,13 +42,14 @@ type Server struct {
 	http        http.Server
 	tls         *tls.Config
 	connections connections
+	traffic     traffic
 }
 
 // New returns a server that does not listen yet.
 func New(config Config) *Server {
 	s := &Server{tls: config.TLS}
 	s.http = http.Server{
-		Handler:           s.connections.limit(routes(config)),
+		Handler:           s.connections.limit(s.routes(config)),
 		ConnContext:       s.connections.admit,
 		ConnState:         s.connections.track,
 		ReadHeaderTimeout: 10 * time.Second,
@@ -61,7 +63,7 @@ func New(config Config) *Server {
 	return s
 }
 
-func routes(config Config) http.Handler {
+func (s *Server) routes(config Config) http.Handler {
 	router := mux.NewRouter()
 	get := func(path string, handler http.HandlerFunc) {
 		router.Handle(path, handler).Methods(http.MethodGet, http.MethodHead)
@@ -72,7 +74,7 @@ func routes(config Config) http.Handler {
 	ok := func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") }
 	get("/readyz", ok)
 	get("/healthz", ok)
-	get("/metrics", metrics(config.API.PDP, config.Metrics).ServeHTTP)
+	get("/metrics", metrics(config.API.PDP, slices.Concat(s.httpMetrics(), config.Metrics)).ServeHTTP)
 
 	get(idp.MetadataPath, config.SAML.ServeMetadata)
 	post(idp.AuthenticationPath, config.SAML.ServeAuthentication)
@@ -84,6 +86,7 @@ func routes(config Config) http.Handler {
 
 	api.Mount(router, config.API)
 	console.Mount(router, config.Console)
+	s.traffic.watch(router, config.Log)
 	return router
 }
 

@@ -24,11 +24,13 @@ func (c *counts) result(operation protocol.Operation, code directory.ResultCode)
 	byCode[code].Add(1)
 }
 
-// Connections returns how many are open, and how many there have been.
-func (s *Server) Connections() (open, total uint64) {
+// Connections returns how many there have been.
+func (s *Server) Connections() uint64 { return s.counts.opened.Load() }
+
+// OpenConnections returns how many there are.
+func (s *Server) OpenConnections() uint64 {
 	closed := s.counts.closed.Load() // first, so that it cannot be the greater
-	total = s.counts.opened.Load()
-	return total - closed, total
+	return s.Connections() - closed
 }
 
 // An Outcome is a kind of operation, such as "search", with one result.

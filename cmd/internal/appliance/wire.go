@@ -53,6 +53,9 @@ func (a *Appliance) wire() error {
 		return err
 	}
 	a.Applications = apps.Links
+	a.ldap = ldapserver.New(ldapserver.Config{
+		Store: a.store, TLS: a.TLSConfig(), Identify: a.identify, RequireTLS: config.RequireTLS, Log: config.Log,
+	})
 	a.web = web.New(web.Config{
 		Apps:    apps,
 		SAML:    services,
@@ -71,11 +74,9 @@ func (a *Appliance) wire() error {
 			KeysChanged: a.writeAuthorityKeys,
 			Log:         config.Log,
 		},
-		TLS: a.TLSConfig(),
-		Log: config.Log,
-	})
-	a.ldap = ldapserver.New(ldapserver.Config{
-		Store: a.store, TLS: a.TLSConfig(), Identify: a.identify, RequireTLS: config.RequireTLS, Log: config.Log,
+		TLS:     a.TLSConfig(),
+		Metrics: a.metrics(),
+		Log:     config.Log,
 	})
 	return nil
 }
