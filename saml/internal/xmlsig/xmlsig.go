@@ -38,7 +38,7 @@ func NewSigner(key crypto.Signer, certificate []byte) (*Signer, error) {
 	if context.GetSignatureMethodIdentifier() == "" {
 		return nil, errors.New("XML signatures need an RSA or ECDSA key")
 	}
-	context.Canonicalizer = dsig.MakeC14N10ExclusiveCanonicalizerWithPrefixList("")
+	context.Canonicalizer = exclusive{}
 	return &Signer{context}, nil
 }
 
