@@ -22,11 +22,12 @@ type basis struct {
 	published Authorities
 	span      span
 
-	ownDN   dn.DN
-	issuers []*x509.Certificate
-	roots   *x509.CertPool
-	acrls   []*attrcert.RevocationList
-	ownACs  []*attrcert.Certificate // what the AA holds, but for policies
+	ownDN    dn.DN
+	issuers  []*x509.Certificate
+	roots    *x509.CertPool
+	acrls    []*attrcert.RevocationList
+	withheld []*attrcert.RevocationList
+	ownACs   []*attrcert.Certificate // what the AA holds, but for policies
 
 	policy   *Policy
 	policyAC *attrcert.Certificate
@@ -38,7 +39,8 @@ type basis struct {
 func (a Authorities) equal(other Authorities) bool {
 	same := (*x509.Certificate).Equal
 	return same(a.CA, other.CA) && slices.EqualFunc(a.Own, other.Own, same) && slices.EqualFunc(a.Others, other.Others, same) &&
-		slices.EqualFunc(a.ACRLs, other.ACRLs, bytes.Equal) && slices.EqualFunc(a.OwnACs, other.OwnACs, bytes.Equal)
+		slices.EqualFunc(a.ACRLs, other.ACRLs, bytes.Equal) && slices.EqualFunc(a.Withheld, other.Withheld, bytes.Equal) &&
+		slices.EqualFunc(a.OwnACs, other.OwnACs, bytes.Equal)
 }
 
 // successor verifies all that is published, but parses only what b has not.
@@ -59,20 +61,25 @@ func (b *basis) successor(published Authorities, now time.Time, zone *time.Locat
 	return next
 }
 
-// loadACRLs parses the lists. One that has not changed keeps its index and its
-// verified signature. One that cannot be read is as good as missing.
 func (b *basis) loadACRLs(previous *basis) {
-	for _, der := range b.published.ACRLs {
-		same := func(list *attrcert.RevocationList) bool { return bytes.Equal(list.Raw, der) }
-		if i := slices.IndexFunc(previous.acrls, same); i >= 0 {
-			b.acrls = append(b.acrls, previous.acrls[i])
-		} else if list, err := attrcert.ParseRevocationList(der); err == nil {
-			b.acrls = append(b.acrls, list)
-		}
-	}
+	b.acrls, b.withheld = parseACRLs(b.published.ACRLs, previous.acrls), parseACRLs(b.published.Withheld, previous.withheld)
 	for _, list := range b.acrls {
 		b.span.note(list.ThisUpdate, list.NextUpdate)
 	}
+}
+
+// parseACRLs takes a list from known if it can, with its index and its verified
+// signature. One that cannot be read is as good as missing.
+func parseACRLs(values [][]byte, known []*attrcert.RevocationList) (lists []*attrcert.RevocationList) {
+	for _, der := range values {
+		same := func(list *attrcert.RevocationList) bool { return bytes.Equal(list.Raw, der) }
+		if i := slices.IndexFunc(known, same); i >= 0 {
+			lists = append(lists, known[i])
+		} else if list, err := attrcert.ParseRevocationList(der); err == nil {
+			lists = append(lists, list)
+		}
+	}
+	return lists
 }
 
 // loadOwnACs sorts out the AA's entry. The first policy that verifies is in force.

@@ -1,6 +1,7 @@
 package pdp
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -138,13 +139,23 @@ type claim struct {
 	forDelegation bool
 }
 
-// verify checks an AC, once however many chains it is in. Its signer is a
-// trusted AA, or a user who delegates with a key from the lab's CA.
+// verify checks an AC, once however many chains it is in.
 func (v *validator) verify(c claim) error {
 	if err, done := v.verified[c]; done {
 		return err
 	}
 	v.span.note(c.ac.NotBefore, c.ac.NotAfter)
+	options, err := v.optionsFor(c)
+	if err == nil {
+		err = briefly(cmp.Or(v.checkWithheld(c.ac), c.ac.Verify(options)))
+	}
+	v.verified[c] = err
+	return err
+}
+
+// optionsFor says how to verify an AC. Its signer is a trusted AA, or a user
+// who delegates with a key from the lab's CA.
+func (v *validator) optionsFor(c claim) (attrcert.VerifyOptions, error) {
 	options := attrcert.VerifyOptions{
 		Issuers:            v.issuers,
 		HolderName:         c.holder.name,
@@ -154,13 +165,39 @@ func (v *validator) verify(c claim) error {
 		CurrentTime:        v.now,
 		ForDelegation:      c.forDelegation,
 	}
-	if c.ac.IssuedOnBehalfOf == nil && !v.trusts(c.ac.Issuer.Name()) {
-		if keys := v.delegator(c.ac).pkcs; len(keys) > 0 {
-			options.Issuers, options.Roots = keys, v.roots
+	issuer := c.ac.Issuer.Name()
+	if c.ac.IssuedOnBehalfOf == nil && !v.trusts(issuer) {
+		switch signer := v.delegator(c.ac); {
+		case len(signer.pkcs) == 0:
+		case signer.unconfirmed:
+			return options, errUnconfirmed(signer)
+		default:
+			options.Issuers, options.Roots = signer.pkcs, v.roots
 		}
 	}
-	v.verified[c] = briefly(c.ac.Verify(options))
-	return v.verified[c]
+	switch {
+	case !c.holder.unconfirmed:
+	case issuer.Equal(v.ownName()):
+		options.HolderRoots = v.roots
+	case c.ac.Holder.BaseCertificateID != nil || c.ac.Holder.ObjectDigest != nil:
+		return options, errUnconfirmed(c.holder)
+	default:
+		options.HolderCertificates = nil // their alternative names would count
+	}
+	return options, nil
+}
+
+func errUnconfirmed(h *holder) error {
+	return fmt.Errorf("it rests on a PKC of %s, and only the appliance knows whether that is revoked", h.name)
+}
+
+func (v *validator) checkWithheld(ac *attrcert.Certificate) error {
+	for _, list := range v.withheld {
+		if entry, listed := list.Lookup(ac.SerialNumber); listed && list.Issuer.Equal(ac.Issuer.Name()) {
+			return &attrcert.VerifyError{Check: attrcert.CheckRevoked, Revocation: &entry}
+		}
+	}
+	return nil
 }
 
 // briefly words a revocation for a sentence that has named the AC already.

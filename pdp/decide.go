@@ -82,11 +82,11 @@ func (v view) decide(q *Question) Decision {
 	if err != nil {
 		return undecided(err)
 	}
-	return v.judge(q, h)
+	return v.judge(q, h, v.pdp.objectClasses)
 }
 
 // judge answers q for a subject whose ACs have been validated.
-func (v view) judge(q *Question, h *holding) Decision {
+func (v view) judge(q *Question, h *holding, classesOf func(policy.Target) ([]string, error)) Decision {
 	target, err := v.pdp.target(q.Resource)
 	if err != nil {
 		return undecided(err)
@@ -94,7 +94,7 @@ func (v view) judge(q *Question, h *holding) Decision {
 	request := policy.Request{
 		Roles: h.roles, Target: target, Action: q.Action, Arguments: q.Arguments, Environment: q.Environment,
 		Time: v.now, Explain: q.Explain,
-		ObjectClasses: func() ([]string, error) { return v.pdp.objectClasses(target) },
+		ObjectClasses: func() ([]string, error) { return classesOf(target) },
 	}
 	if q.Evidence != nil {
 		request.Roles = v.policy.narrow(h.roles, q.Evidence)

@@ -34,7 +34,7 @@ func TestEvidenceOnlyNarrows(t *testing.T) {
 			{Type: permisRole, Values: strings.Fields(c.said)},
 			{Type: policy.RoleType{Name: "permisRole", OID: "1.2.3"}, Values: []string{"manager"}},
 		}
-		if got := strings.Join(collect(l.SearchActions(q, 0)), " "); got != c.permitted {
+		if got := strings.Join(collect(l.SearchActions(q, whole)), " "); got != c.permitted {
 			t.Errorf("holding %q with evidence of %q permits %q, want %q", c.held, c.said, got, c.permitted)
 		}
 	}
@@ -154,7 +154,7 @@ func TestTheLogIsBounded(t *testing.T) {
 	}
 	long := strings.Repeat("长", 1000)
 	l.expect(t, pdp.Question{Resource: long, Asker: long}, policy.Indeterminate, "the resource cannot be read")
-	collect(l.SearchActions(may(ann, ""), 0)) // a search decides nothing for anybody
+	collect(l.SearchActions(may(ann, ""), whole)) // a search decides nothing for anybody
 
 	recent := l.Recent()
 	if len(recent) != 1000 || recent[1].Action != "1199" || recent[999].Action != "201" {

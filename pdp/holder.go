@@ -34,11 +34,12 @@ func parsePushed(pushed [][]byte) ([]*attrcert.Certificate, error) {
 
 // A holder is a name with the certificates that are said to be its own.
 type holder struct {
-	name    attrcert.Name // nil if no certificate can name it
-	known   bool          // whether it has an entry
-	acs     []*attrcert.Certificate
-	garbled int // values in the entry that are no ACs
-	pkcs    []*x509.Certificate
+	name        attrcert.Name // nil if no certificate can name it
+	known       bool          // whether it has an entry
+	acs         []*attrcert.Certificate
+	garbled     int // values in the entry that are no ACs
+	pkcs        []*x509.Certificate
+	unconfirmed bool // as in [Entry]
 }
 
 func (h *holder) holds(ac *attrcert.Certificate) bool {
@@ -86,6 +87,7 @@ func (v *validator) pull(h *holder, name dn.DN) {
 	if h.known = entry != nil; !h.known {
 		return
 	}
+	h.unconfirmed = entry.Unconfirmed
 	for _, pkc := range entry.PKCs {
 		// Somebody else's PKC in the entry must not bring their ACs with it.
 		if h.name.Equal(pkc.RawSubject) {

@@ -124,6 +124,7 @@ type lab struct {
 	entries     map[string]pdp.Entry // by DN as printed
 	revoked     []attrcert.Revocation
 	broken      error  // what reading an entry gives
+	classless   error  // what asking for object classes gives
 	onRead      func() // runs once, as the authorities are about to be read
 }
 
@@ -242,9 +243,9 @@ func (r repository) Entry(name dn.DN) (*pdp.Entry, error) {
 
 func (r repository) ObjectClasses(name dn.DN) ([]string, error) {
 	if name.RDN().String() == "cn=laser" {
-		return []string{"device"}, nil
+		return []string{"device"}, r.classless
 	}
-	return nil, nil
+	return nil, r.classless
 }
 
 func (r repository) Subjects() ([]dn.DN, error) { return r.Subtree(dn.MustParse("ou=people,o=x")) }

@@ -21,8 +21,8 @@ import (
 
 // A Repository is the directory as the PDP reads it.
 type Repository interface {
-	// Version changes with anything that the other methods return, before the
-	// change is acknowledged. Every decision asks for it.
+	// Version changes with anything that the other methods return: decisions
+	// lag behind a change for as long as it does. Every decision asks for it.
 	Version() uint64
 	// Authorities returns whom to trust, and what they have published.
 	Authorities() (Authorities, error)
@@ -48,12 +48,19 @@ type Authorities struct {
 	OwnACs [][]byte
 	// ACRLs are those of all issuers.
 	ACRLs [][]byte
+	// Withheld are genuine ACRLs that the directory has ceased to show. What
+	// they revoke stays revoked, and they vouch for nothing.
+	Withheld [][]byte
 }
 
 // An Entry is the certificates of one name.
 type Entry struct {
 	ACs  [][]byte
 	PKCs []*x509.Certificate // without any that are known to be revoked
+	// Unconfirmed is set if nobody vouches for PKCs, which may thus be forged or
+	// revoked. Those from the CA then serve for the own AA's ACs alone, which it
+	// revokes along with a PKC.
+	Unconfirmed bool
 }
 
 // Config is what a [PDP] works with.

@@ -1,7 +1,6 @@
 package pdp_test
 
 import (
-	"iter"
 	"reflect"
 	"slices"
 	"strings"
@@ -36,12 +35,9 @@ func hours(t *rapid.T, least, most int) time.Duration {
 	return time.Duration(rapid.IntRange(least, most).Draw(t, "hours")) * time.Hour
 }
 
-func collect[T any](results iter.Seq2[int, T], err error) (all []T) {
-	for _, result := range must(results, err) {
-		all = append(all, result)
-	}
-	return all
-}
+var whole = pdp.Paging{Limit: pdp.MaxBatch}
+
+func collect[T any](page pdp.Page[T], err error) []T { return must(page, err).Results }
 
 // A randomLab is a lab and the ACs that were issued in it.
 type randomLab struct {
@@ -99,9 +95,9 @@ func TestReverseAnswersEqualForwardOnes(t *testing.T) {
 			for question, answer := range map[string]bool{
 				"Rights":          slices.ContainsFunc(must(l.Rights(d.subject)).Permissions, func(p policy.Permission) bool { return p.Action == d.action }),
 				"Access":          slices.ContainsFunc(must(l.Access(files, d.action)).Subjects, func(a pdp.Admitted) bool { return a.Subject == d.subject }),
-				"SearchSubjects":  slices.Contains(collect(l.SearchSubjects(q, 0)), d.subject),
-				"SearchActions":   slices.Contains(collect(l.SearchActions(q, 0)), d.action),
-				"SearchResources": slices.Contains(collect(l.SearchResources(q, 0)), files),
+				"SearchSubjects":  slices.Contains(collect(l.SearchSubjects(q, whole)), d.subject),
+				"SearchActions":   slices.Contains(collect(l.SearchActions(q, whole)), d.action),
+				"SearchResources": slices.Contains(collect(l.SearchResources(q, whole)), files),
 			} {
 				if answer != permitted {
 					t.Errorf("%v: %s says %v, and Decide %v", d, question, answer, permitted)

@@ -54,7 +54,7 @@ func TestASearchForResourcesTriesEachEntry(t *testing.T) {
 		{"read", 9, nil}, {"print", 0, []string{laser}}, {"pay", 0, nil},
 	} {
 		t.Run(fmt.Sprint(c.action, c.from), func(t *testing.T) {
-			if got := collect(l.SearchResources(may(ann, c.action), c.from)); !slices.Equal(got, c.want) {
+			if got := collect(l.SearchResources(may(ann, c.action), pdp.Paging{From: c.from, Limit: pdp.MaxBatch})); !slices.Equal(got, c.want) {
 				t.Errorf("found %q, want %q", got, c.want)
 			}
 		})
@@ -63,7 +63,7 @@ func TestASearchForResourcesTriesEachEntry(t *testing.T) {
 
 func TestASearchVerifiesPushedACsOnce(t *testing.T) {
 	l := newLab()
-	found := collect(l.SearchActions(may(ann, "", aa.issue(ann, "clerk")), 0))
+	found := collect(l.SearchActions(may(ann, "", aa.issue(ann, "clerk")), whole))
 	if !slices.Equal(found, []string{"list", "read"}) || l.Validations() != 1 {
 		t.Errorf("found %q in %d validations", found, l.Validations())
 	}
@@ -72,7 +72,7 @@ func TestASearchVerifiesPushedACsOnce(t *testing.T) {
 func TestASearchForSubjectsGoesByTheDirectoryAlone(t *testing.T) {
 	l := newLab()
 	l.publish(aa.issue(bob, "clerk"))
-	if found := collect(l.SearchSubjects(may(ann, "read", aa.issue(ann, "clerk")), 0)); !slices.Equal(found, []dn.DN{bob}) {
+	if found := collect(l.SearchSubjects(may(ann, "read", aa.issue(ann, "clerk")), whole)); !slices.Equal(found, []dn.DN{bob}) {
 		t.Errorf("found %v", found)
 	}
 }

@@ -2,7 +2,7 @@ package pdp
 
 import (
 	"errors"
-	"iter"
+	"fmt"
 	"slices"
 
 	"github.com/pmibox/pmibox/directory/dn"
@@ -11,35 +11,43 @@ import (
 
 // The searches leave one part of a question open and try each value that the
 // policy and the directory know for it. Each result is thus a Permit that
-// [PDP.Decide] would give. A sequence is worked out as it is read, by the policy
-// and ACRLs at the time of the call. It starts at the candidate numbered from,
-// and yields each result with its number. A resource or a pushed AC that cannot
-// be read is an error, and not a search that finds nothing.
+// [PDP.Decide] would give. What cannot be read is an error, and not a search
+// that finds less: a resource, a pushed AC, or anything in the repository.
 
-// SearchSubjects yields the subjects who may do what q asks, by the ACs in the
+// Paging asks for at most Limit results, from the candidate numbered From on.
+type Paging struct{ From, Limit int }
+
+// A Page is some of the results of a search.
+type Page[T any] struct {
+	Results []T
+	// Next is the From of the next page, or 0 if this is the last.
+	Next int
+}
+
+// SearchSubjects finds the subjects who may do what q asks, by the ACs in the
 // directory.
-func (p *PDP) SearchSubjects(q Question, from int) (iter.Seq2[int, dn.DN], error) {
+func (p *PDP) SearchSubjects(q Question, paging Paging) (Page[dn.DN], error) {
 	if _, err := p.target(q.Resource); err != nil {
-		return nil, err
+		return Page[dn.DN]{}, err
 	}
 	q.Pushed = nil
 	subjects := func(*Policy) ([]dn.DN, error) { return p.config.Repository.Subjects() }
-	return search(p, q, from, subjects, func(q *Question, subject dn.DN) { q.Subject = subject })
+	return search(p, q, paging, subjects, func(q *Question, subject dn.DN) { q.Subject = subject })
 }
 
-// SearchActions yields the actions that q's subject may take on its resource.
-func (p *PDP) SearchActions(q Question, from int) (iter.Seq2[int, string], error) {
+// SearchActions finds the actions that q's subject may take on its resource.
+func (p *PDP) SearchActions(q Question, paging Paging) (Page[string], error) {
 	if _, err := p.target(q.Resource); err != nil {
-		return nil, err
+		return Page[string]{}, err
 	}
 	actions := func(inForce *Policy) ([]string, error) { return inForce.Actions(), nil }
-	return search(p, q, from, actions, func(q *Question, action string) { q.Action = action })
+	return search(p, q, paging, actions, func(q *Question, action string) { q.Action = action })
 }
 
-// SearchResources yields the resources on which q's subject may take its
+// SearchResources finds the resources on which q's subject may take its
 // action: of the bases of the policy's target domains, and the entries below them.
-func (p *PDP) SearchResources(q Question, from int) (iter.Seq2[int, string], error) {
-	return search(p, q, from, p.resources, func(q *Question, resource string) { q.Resource = resource })
+func (p *PDP) SearchResources(q Question, paging Paging) (Page[string], error) {
+	return search(p, q, paging, p.resources, func(q *Question, resource string) { q.Resource = resource })
 }
 
 func (p *PDP) resources(inForce *Policy) ([]string, error) {
@@ -65,30 +73,51 @@ func (p *PDP) resources(inForce *Policy) ([]string, error) {
 	return resources, nil
 }
 
-func search[T any](p *PDP, q Question, from int, list func(*Policy) ([]T, error), try func(*Question, T)) (iter.Seq2[int, T], error) {
+func search[T any](p *PDP, q Question, paging Paging, list func(*Policy) ([]T, error), try func(*Question, T)) (page Page[T], err error) {
 	if _, err := parsePushed(q.Pushed); err != nil {
-		return nil, err
+		return page, err
 	}
 	v, err := p.withPolicy()
 	if err != nil {
-		return func(func(int, T) bool) {}, unlessNoPolicy(err)
+		return page, unlessNoPolicy(err)
 	}
 	candidates, err := list(v.policy)
 	if err != nil {
-		return nil, unreadable(err)
+		return page, unreadable(err)
 	}
-	return func(yield func(int, T) bool) {
-		var h *holding // that of q's subject, so that pushed ACs are verified only once
-		for i, q := max(from, 0), q; i < len(candidates); i++ {
-			subject := q.Subject
-			if try(&q, candidates[i]); h == nil || q.Subject != subject {
-				h, _ = v.holding(q.Subject, q.Pushed) // a failure is no Permit
-			}
-			if h != nil && v.judge(&q, h).Effect == policy.Permit && !yield(i, candidates[i]) {
-				return
+	var h *holding // that of q's subject, so that pushed ACs are verified only once
+	for i := max(paging.From, 0); i < len(candidates); i++ {
+		subject := q.Subject
+		if try(&q, candidates[i]); h == nil || q.Subject != subject {
+			if h, err = v.holding(q.Subject, q.Pushed); err != nil {
+				return Page[T]{}, err
 			}
 		}
-	}, nil
+		switch permitted, err := v.permits(&q, h); {
+		case err != nil:
+			return Page[T]{}, err
+		case permitted && len(page.Results) == paging.Limit:
+			page.Next = i
+			return page, nil
+		case permitted:
+			page.Results = append(page.Results, candidates[i])
+		}
+	}
+	return page, nil
+}
+
+// permits is [view.judge] for a search. It fails if the answer hangs on object
+// classes that the repository did not give.
+func (v view) permits(q *Question, h *holding) (bool, error) {
+	var failure error
+	d := v.judge(q, h, func(target policy.Target) (classes []string, _ error) {
+		classes, failure = v.pdp.objectClasses(target)
+		return classes, failure
+	})
+	if d.Effect == policy.Indeterminate && failure != nil {
+		return false, unreadable(fmt.Errorf("the object classes of %s: %w", q.Resource, failure))
+	}
+	return d.Effect == policy.Permit, nil
 }
 
 func unlessNoPolicy(err error) error {

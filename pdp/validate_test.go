@@ -120,7 +120,7 @@ func TestNoPermitWithoutASoundACRL(t *testing.T) {
 			// The AA's own list vouches for the policy too, so even public access ends.
 			l.write(func() { l.authorities.ACRLs = [][]byte{spoil(l, aa)} })
 			l.expect(t, may(ann, "list"), policy.Indeterminate, "the policy's AC", reason)
-			if _, err := l.SearchActions(may(ann, ""), 0); err == nil {
+			if _, err := l.SearchActions(may(ann, ""), whole); err == nil {
 				t.Error("a search passes the failure off as an empty result")
 			}
 		})
@@ -161,7 +161,7 @@ func TestWithoutAPolicyAllIsDenied(t *testing.T) {
 	if _, err := l.Roles(person("Nobody")); !errors.Is(err, pdp.ErrUnknownSubject) {
 		t.Errorf("the roles of nobody: %v", err)
 	}
-	if found := collect(l.SearchSubjects(may(ann, "list"), 0)); len(found) > 0 {
+	if found := collect(l.SearchSubjects(may(ann, "list"), whole)); len(found) > 0 {
 		t.Errorf("a search finds %v", found)
 	}
 	if impacts := must(l.Preview([]byte(document))); len(impacts) != 3 || len(impacts[0].Gained) != 4 {

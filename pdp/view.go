@@ -1,6 +1,7 @@
 package pdp
 
 import (
+	"errors"
 	"fmt"
 	"time"
 )
@@ -74,4 +75,7 @@ func (p *PDP) Policy() (*Policy, error) {
 // Parse reads a policy as the PDP would if it were put in force.
 func (p *PDP) Parse(document []byte) (*Policy, error) { return ParsePolicy(document, p.config.Zone) }
 
-func unreadable(err error) error { return fmt.Errorf("the directory cannot be read: %w", err) }
+// ErrUnreadable marks a failure of the repository.
+var ErrUnreadable = errors.New("the directory cannot be read")
+
+func unreadable(err error) error { return fmt.Errorf("%w: %w", ErrUnreadable, err) }

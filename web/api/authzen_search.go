@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"iter"
 	"net/http"
 	"strconv"
 	"strings"
@@ -44,7 +43,7 @@ func searchActions(c *call, in search) (results[action], error) {
 }
 
 // find answers one page of a search that leaves a part open.
-func find[R, T any](c *call, in search, open part, run func(pdp.Question, int) (iter.Seq2[int, R], error), show func(R) T) (results[T], error) {
+func find[R, T any](c *call, in search, open part, run func(pdp.Question, pdp.Paging) (pdp.Page[R], error), show func(R) T) (results[T], error) {
 	found := results[T]{Results: []T{}}
 	from, err := in.start(open)
 	if err := cmp.Or(in.check(open), err); err != nil || !in.hasKnownTypes() {
@@ -56,20 +55,18 @@ func find[R, T any](c *call, in search, open part, run func(pdp.Question, int) (
 			return found, err
 		}
 	}
-	matches, err := run(q, from)
+	page, err := run(q, pdp.Paging{From: from, Limit: min(cmp.Or(in.Page.Limit, pdp.MaxBatch), pdp.MaxBatch)})
 	if errors.Is(err, pdp.ErrPushed) {
 		return found, problemf(http.StatusBadRequest, "%v", err)
 	}
 	if err != nil {
 		return found, err
 	}
-	limit := min(cmp.Or(in.Page.Limit, pdp.MaxBatch), pdp.MaxBatch)
-	for i, match := range matches {
-		if len(found.Results) == limit {
-			found.Page.NextToken = fmt.Sprintf("%d-%s", i, in.digest(open))
-			break
-		}
+	for _, match := range page.Results {
 		found.Results = append(found.Results, show(match))
+	}
+	if page.Next > 0 {
+		found.Page.NextToken = fmt.Sprintf("%d-%s", page.Next, in.digest(open))
 	}
 	found.Page.Count = len(found.Results)
 	return found, nil
