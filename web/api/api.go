@@ -49,7 +49,10 @@ type Config struct {
 	Log         *slog.Logger
 }
 
-type server struct{ Config }
+type server struct {
+	Config
+	accounts accounts
+}
 
 func (s *server) routes() []route {
 	routes := slices.Concat(
@@ -62,8 +65,12 @@ func (s *server) routes() []route {
 // Mount adds the API to router, and answers for the paths and methods that
 // router does not have.
 func Mount(router *mux.Router, config Config) {
-	s := &server{config}
-	for _, rt := range s.routes() {
+	s := &server{config, storedAccounts{config.Store}}
+	s.mount(router, s.routes(), OpenAPIPath+" lists the API")
+}
+
+func (s *server) mount(router *mux.Router, routes []route, ifNotFound string) {
+	for _, rt := range routes {
 		methods := []string{rt.method}
 		if rt.method == http.MethodGet {
 			methods = append(methods, http.MethodHead)
@@ -71,7 +78,7 @@ func Mount(router *mux.Router, config Config) {
 		router.Handle(rt.path, s.handler(rt)).Methods(methods...)
 	}
 	router.NotFoundHandler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		problemf(http.StatusNotFound, "nothing is at %.200q: %s lists the API", r.URL.Path, OpenAPIPath).write(w)
+		problemf(http.StatusNotFound, "nothing is at %.200q: %s", r.URL.Path, ifNotFound).write(w)
 	})
 	router.MethodNotAllowedHandler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		allowed := allowedMethods(router, r)

@@ -2,11 +2,9 @@ package api
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"net/http"
 
-	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/pdp/policy"
@@ -53,11 +51,7 @@ func (c *call) subjectNamed(id string) (subject dn.DN, unnamed string, err error
 	if subject, err = dn.Parse(id); err == nil {
 		return subject, "", nil
 	}
-	subject, err = c.Store.Resolve(id)
-	if unknown, ok := errors.AsType[*directory.Error](err); ok {
-		return dn.DN{}, unknown.Message, nil
-	}
-	return subject, "", err
+	return c.accounts.withUID(id)
 }
 
 func (c *call) evaluate(e evaluation) (v verdict, err error) {

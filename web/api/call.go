@@ -10,6 +10,7 @@ import (
 	"github.com/gorilla/mux"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/session"
 )
@@ -45,7 +46,7 @@ func (c *call) authenticate(allowed access) error {
 	if allowed == anybody {
 		return nil
 	}
-	if err := c.identify(); err != nil {
+	if err := c.accounts.identify(c); err != nil {
 		return err
 	}
 	switch {
@@ -57,25 +58,52 @@ func (c *call) authenticate(allowed access) error {
 	return nil
 }
 
-func (c *call) identify() error {
+// accounts are the callers and subjects whom a server knows by other than a DN.
+type accounts interface {
+	// identify fills in who is calling, or refuses them.
+	identify(c *call) error
+	// withUID returns the user with that uid, or else the root and why none has it.
+	withUID(uid string) (user dn.DN, unnamed string, err error)
+}
+
+// storedAccounts are those of the appliance.
+type storedAccounts struct{ store *directory.Store }
+
+func (a storedAccounts) identify(c *call) error {
 	if login, password, ok := c.r.BasicAuth(); ok {
 		return c.bind(login, password)
 	}
-	scheme, token, _ := strings.Cut(c.r.Header.Get("Authorization"), " ")
-	is := func(known string) bool {
-		return subtle.ConstantTimeCompare([]byte(strings.TrimSpace(token)), []byte(known)) == 1
-	}
-	switch {
-	case !strings.EqualFold(scheme, "Bearer"):
+	switch token, ok := c.bearer(); {
+	case !ok:
 		return problemf(http.StatusUnauthorized, "log in: send Authorization: Bearer with a token from DATA/lab, or Basic with a uid or DN and its password")
-	case is(c.AdminToken):
-		c.caller = c.Store.Admin()
-	case is(c.PEPToken):
+	case sameToken(token, c.AdminToken):
+		c.caller = a.store.Admin()
+	case sameToken(token, c.PEPToken):
 		c.isPEP = true
 	default:
 		return problemf(http.StatusUnauthorized, "the token is not this appliance's: take it from DATA/lab")
 	}
 	return nil
+}
+
+func (a storedAccounts) withUID(uid string) (dn.DN, string, error) {
+	user, err := a.store.Resolve(uid)
+	if unknown, ok := errors.AsType[*directory.Error](err); ok {
+		return dn.DN{}, unknown.Message, nil
+	}
+	return user, "", err
+}
+
+func (c *call) bearer() (token string, ok bool) {
+	scheme, token, _ := strings.Cut(c.r.Header.Get("Authorization"), " ")
+	if !strings.EqualFold(scheme, "Bearer") {
+		return "", false
+	}
+	return strings.TrimSpace(token), true
+}
+
+func sameToken(given, known string) bool {
+	return subtle.ConstantTimeCompare([]byte(given), []byte(known)) == 1
 }
 
 func (c *call) bind(login, password string) error {

@@ -14,6 +14,7 @@ import (
 var (
 	md   = xmltree.Namespace{URI: "urn:oasis:names:tc:SAML:2.0:metadata", Prefix: "md"}
 	mdui = xmltree.Namespace{URI: "urn:oasis:names:tc:SAML:metadata:ui", Prefix: "mdui"}
+	pmi  = xmltree.Namespace{URI: "urn:pmibox:saml", Prefix: "pmi"}
 )
 
 // MediaType is that of a metadata document.
@@ -55,6 +56,19 @@ type Service struct {
 	Logout    Endpoints
 	// SignsRequests is a consumer's promise to sign its AuthnRequests.
 	SignsRequests bool
+	// Nodes are further entities that answer queries in this one's place.
+	Nodes []Node
+}
+
+// A Node is a decision node. It stands as a <pmi:Node> in the Extensions of the
+// appliance's PDPDescriptor: so the document stays the one EntityDescriptor
+// that its URL must give (SAML metadata section 4.1), and software that knows
+// nothing of nodes does not take their keys for the identity provider's.
+type Node struct {
+	EntityID string
+	Keys     []*x509.Certificate
+	// Attributes and Authorization are empty if its address is not known.
+	Attributes, Authorization Endpoints
 }
 
 // An Endpoint is where a service speaks a binding.

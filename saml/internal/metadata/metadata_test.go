@@ -2,6 +2,7 @@ package metadata_test
 
 import (
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
@@ -74,4 +75,27 @@ func FuzzRead(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestNodesAreReadAsEntitiesOfTheirOwn(t *testing.T) {
+	at := func(location string) metadata.Endpoints {
+		return metadata.Endpoints{{Binding: metadata.SOAP, Location: location}}
+	}
+	document := metadata.Write(metadata.Service{EntityID: "urn:main", Role: metadata.Authorization, Endpoints: at("https://main/z"), Nodes: []metadata.Node{
+		{EntityID: "urn:one", Attributes: at("https://one/a"), Authorization: at("https://one/z")},
+		{EntityID: "urn:two"},
+	}})
+	services, err := metadata.Read(document, metadata.Authentication, metadata.Attributes, metadata.Authorization)
+	var got []string
+	for _, s := range services {
+		endpoint, _ := s.Endpoints.Find(metadata.SOAP)
+		got = append(got, s.EntityID+" "+s.Role.String()+" "+endpoint.Location)
+	}
+	want := []string{
+		"urn:main AuthzService https://main/z", "urn:one AttributeService https://one/a", "urn:one AuthzService https://one/z",
+		"urn:two AttributeService ", "urn:two AuthzService ",
+	}
+	if err != nil || !slices.Equal(got, want) {
+		t.Errorf("got %q, %v; want %q", got, err, want)
+	}
 }

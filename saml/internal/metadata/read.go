@@ -32,7 +32,8 @@ func Is(document []byte) bool {
 
 // Read returns the services that have one of roles, in an EntityDescriptor or
 // an EntitiesDescriptor. Whoever supplies the document vouches for it: neither
-// a signature nor validUntil is checked.
+// a signature nor validUntil is checked. After an entity's own services come
+// those of its [Node]s, each an entity with the two roles that take queries.
 func Read(document []byte, roles ...Role) ([]Service, error) {
 	root, err := xmltree.Parse(document)
 	if err != nil {
@@ -51,6 +52,7 @@ func Read(document []byte, roles ...Role) ([]Service, error) {
 				}
 			}
 		}
+		services = append(services, readNodes(&r, entity, roles)...)
 	}
 	if r.Err() != nil {
 		return nil, fmt.Errorf("the metadata: %w", r.Err())
@@ -67,6 +69,21 @@ func entities(el *etree.Element) []*etree.Element {
 		all = append(all, entities(group)...)
 	}
 	return all
+}
+
+func readNodes(r *xmltree.Reader, entity *etree.Element, roles []Role) (services []Service) {
+	for _, pdp := range xmltree.Children(entity, md.Name(Authorization.descriptor)) {
+		for _, extensions := range xmltree.Children(pdp, md.Name("Extensions")) {
+			for _, node := range xmltree.Children(extensions, pmi.Name("Node")) {
+				for _, role := range roles {
+					if role == Attributes || role == Authorization {
+						services = append(services, readService(r, r.Required(node, "entityID"), role, node))
+					}
+				}
+			}
+		}
+	}
+	return services
 }
 
 func readService(r *xmltree.Reader, entityID string, role Role, el *etree.Element) Service {

@@ -30,6 +30,9 @@ func (s Service) addTo(entity *etree.Element) {
 		info := mdui.Name("UIInfo").Add(md.Name("Extensions").Add(el))
 		mdui.Name("DisplayName").AddText(info, s.Name).CreateAttr("xml:lang", "en")
 	}
+	if len(s.Nodes) > 0 {
+		addNodes(md.Name("Extensions").Add(el), s.Nodes)
+	}
 	addKeys(el, "signing", s.Keys)
 	addKeys(el, "encryption", s.EncryptionKeys)
 	s.Logout.addTo(el, logoutService)
@@ -44,6 +47,16 @@ func (s Service) addTo(entity *etree.Element) {
 	}
 	if sso {
 		s.Endpoints.addTo(el, s.Role.endpoint)
+	}
+}
+
+func addNodes(extensions *etree.Element, nodes []Node) {
+	for _, node := range nodes {
+		el := pmi.Name("Node").Add(extensions)
+		el.CreateAttr("entityID", node.EntityID)
+		addKeys(el, "signing", node.Keys)
+		node.Attributes.addTo(el, Attributes.endpoint)
+		node.Authorization.addTo(el, Authorization.endpoint)
 	}
 }
 
