@@ -4,52 +4,39 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"iter"
 	"regexp"
 	"slices"
 	"strings"
 )
 
-// statements yields each statement of a schema file with the line that it
-// begins on. As in OpenLDAP's files, an indented line continues the last.
-func statements(text string) iter.Seq2[int, string] {
-	return func(yield func(int, string) bool) {
-		var parts []string
-		var first int
-		for i, line := range strings.Split(text, "\n") {
-			trimmed := strings.TrimSpace(line)
-			if trimmed == "" || trimmed[0] == '#' {
-				continue
-			}
-			if indented := line[0] == ' ' || line[0] == '\t'; !indented || parts == nil {
-				if parts != nil && !yield(first, strings.Join(parts, " ")) {
-					return
-				}
-				first, parts = i+1, nil
-			}
-			parts = append(parts, trimmed)
-		}
-		if parts != nil {
-			yield(first, strings.Join(parts, " "))
-		}
-	}
-}
-
 // A definition is the common form of RFC 4512 section 4.1: an OID, then
 // keywords, each with no value, one, or a list.
 type definition struct {
-	text   string
-	oid    string
-	fields map[string][]string
+	directive string
+	oid       string
+	fields    []field
+}
+
+type field struct {
+	keyword string
+	values  []string
 }
 
 func (d definition) has(keyword string) bool {
-	_, ok := d.fields[keyword]
-	return ok
+	return slices.ContainsFunc(d.fields, func(f field) bool { return f.keyword == keyword })
+}
+
+func (d definition) values(keyword string) []string {
+	for _, f := range d.fields {
+		if f.keyword == keyword {
+			return f.values
+		}
+	}
+	return nil
 }
 
 func (d definition) first(keyword string) string {
-	if values := d.fields[keyword]; len(values) > 0 {
+	if values := d.values(keyword); len(values) > 0 {
 		return values[0]
 	}
 	return ""
@@ -57,55 +44,97 @@ func (d definition) first(keyword string) string {
 
 func (d definition) name() string { return cmp.Or(d.first("NAME"), d.oid) }
 
+// names returns all by which the element can be called.
+func (d definition) names() []string { return append(slices.Clone(d.values("NAME")), d.oid) }
+
+func (d definition) isOperational() bool {
+	return d.has("USAGE") && !strings.EqualFold(d.first("USAGE"), "userApplications")
+}
+
+// String writes d in the form of RFC 4512.
+func (d definition) String() string {
+	words := []string{"(", d.oid}
+	for _, f := range d.fields {
+		quote, between := "", " $ "
+		if f.keyword == "NAME" || f.keyword == "DESC" || strings.HasPrefix(f.keyword, "X-") {
+			quote, between = "'", "' '"
+		}
+		words = append(words, f.keyword)
+		if list := quote + strings.Join(f.values, between) + quote; len(f.values) > 1 {
+			words = append(words, "(", list, ")")
+		} else if len(f.values) == 1 {
+			words = append(words, list)
+		}
+	}
+	return strings.Join(append(words, ")"), " ")
+}
+
+// means reports whether d and other differ in no more than case and remarks.
+func (d definition) means(other definition) bool {
+	essence := func(d definition) string {
+		d.fields = slices.DeleteFunc(slices.Clone(d.fields), func(f field) bool { return f.keyword == "DESC" || strings.HasPrefix(f.keyword, "X-") })
+		slices.SortFunc(d.fields, func(a, b field) int { return strings.Compare(a.keyword, b.keyword) })
+		return d.String()
+	}
+	return strings.EqualFold(essence(d), essence(other))
+}
+
 var (
 	numericOID = regexp.MustCompile(`^(0|[1-9][0-9]*)(\.(0|[1-9][0-9]*))+$`)
 	keystring  = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9-]*$`)
+	extension  = regexp.MustCompile(`^X-[A-Z_-]+$`)
+	bound      = regexp.MustCompile(`^[0-9]+\}$`)
 	flags      = []string{"OBSOLETE", "SINGLE-VALUE", "COLLECTIVE", "NO-USER-MODIFICATION", "ABSTRACT", "STRUCTURAL", "AUXILIARY"}
+
+	// keywords are those of each directive, beside the extensions.
+	keywords = map[string][]string{
+		typeDirective:   {"NAME", "DESC", "OBSOLETE", "SUP", "EQUALITY", "ORDERING", "SUBSTR", "SYNTAX", "SINGLE-VALUE", "COLLECTIVE", "NO-USER-MODIFICATION", "USAGE"},
+		classDirective:  {"NAME", "DESC", "OBSOLETE", "SUP", "ABSTRACT", "STRUCTURAL", "AUXILIARY", "MUST", "MAY"},
+		syntaxDirective: {"NAME", "DESC"},
+	}
 )
 
-// tokenize splits text into parentheses, words and quoted strings, and drops
-// the dollar signs between the words of a list.
-func tokenize(text string) ([]string, error) {
-	var tokens []string
-	for {
-		text = strings.TrimLeft(text, " \t$")
+// A token is a parenthesis, a word or a quoted string, with its quotes.
+type token string
+
+func (t token) text() string { return strings.Trim(string(t), "'") }
+
+// tokenize drops the dollar signs between the words of a list.
+func tokenize(text string) ([]token, error) {
+	var tokens []token
+	for text = strings.Join(strings.Fields(text), " "); ; {
+		text = strings.TrimLeft(text, " $")
 		if text == "" {
 			return tokens, nil
 		}
-		end := max(strings.IndexAny(text, " \t$()"), 1)
+		end := max(strings.IndexAny(text+" ", " $()"), 1)
 		if text[0] == '\'' {
 			if end = strings.IndexByte(text[1:], '\'') + 2; end == 1 {
-				return nil, errors.New("a quoted string has no closing quote")
+				return nil, errors.New(`a quoted string has no closing quote: add one, and write a quote inside it as \27`)
 			}
 		}
-		tokens, text = append(tokens, strings.Trim(text[:end], "'")), text[end:]
+		tokens, text = append(tokens, token(text[:end])), text[end:]
 	}
 }
 
-func parseDefinition(text string) (definition, error) {
-	tokens, err := tokenize(text)
+// parse reads a statement that is a definition. Its OIDs may still be macros.
+func (st Statement) parse() (definition, error) {
+	tokens, err := tokenize(st.text)
 	if err != nil {
 		return definition{}, err
 	}
-	if len(tokens) < 3 || tokens[0] != "(" || tokens[len(tokens)-1] != ")" || !numericOID.MatchString(tokens[1]) {
-		return definition{}, errors.New("a definition stands in parentheses and begins with a numeric OID")
+	if len(tokens) < 3 || tokens[0] != "(" || tokens[len(tokens)-1] != ")" {
+		return definition{}, errors.New("a definition stands in parentheses and begins with an OID: see that each ( has its )")
 	}
-	d := definition{text: text, oid: tokens[1], fields: map[string][]string{}}
+	d := definition{directive: st.directive, oid: tokens[1].text()}
 	for rest := tokens[2 : len(tokens)-1]; len(rest) > 0; {
-		keyword := strings.ToUpper(rest[0])
-		switch rest = rest[1:]; {
-		case slices.Contains(flags, keyword):
-			d.fields[keyword] = nil
-		case len(rest) == 0, rest[0] == "(" && !slices.Contains(rest, ")"):
-			return definition{}, fmt.Errorf("%.80s lacks its value, or a closing parenthesis", keyword)
-		case rest[0] == "(":
-			end := slices.Index(rest, ")")
-			d.fields[keyword], rest = rest[1:end], rest[end+1:]
-		default:
-			d.fields[keyword], rest = rest[:1], rest[1:]
+		var f field
+		if f, rest, err = d.cutField(rest); err != nil {
+			return definition{}, err
 		}
+		d.fields = append(d.fields, f)
 	}
-	for _, name := range d.fields["NAME"] {
+	for _, name := range d.values("NAME") {
 		if !keystring.MatchString(name) {
 			return definition{}, fmt.Errorf("%.80q is not a name: use letters, digits and hyphens", name)
 		}
@@ -113,88 +142,28 @@ func parseDefinition(text string) (definition, error) {
 	return d, nil
 }
 
-func (s *Schema) define(statement string) error {
-	open := max(strings.IndexByte(statement, '('), 0)
-	d, err := parseDefinition(statement[open:])
-	if err != nil {
-		return err
-	}
-	switch kind := strings.TrimSpace(statement[:open]); strings.ToLower(kind) {
-	case "attributetype":
-		return s.defineAttributeType(d)
-	case "objectclass":
-		return s.defineObjectClass(d)
+// cutField reads the field that tokens begin with.
+func (d definition) cutField(tokens []token) (f field, rest []token, err error) {
+	f.keyword, rest = strings.ToUpper(string(tokens[0])), tokens[1:]
+	var values []token
+	switch end := slices.Index(rest, ")"); {
+	case !slices.Contains(keywords[d.directive], f.keyword) && !extension.MatchString(f.keyword):
+		return f, nil, fmt.Errorf("%.80q is no keyword of an %s: use %s", tokens[0], d.directive, strings.Join(keywords[d.directive], ", "))
+	case d.has(f.keyword):
+		return f, nil, fmt.Errorf("%.80s is there twice: keep one", f.keyword)
+	case slices.Contains(flags, f.keyword):
+	case len(rest) == 0, end == 0, rest[0] == "(" && end < 2:
+		return f, nil, fmt.Errorf("%.80s lacks its value, or a closing parenthesis: add it", f.keyword)
+	case rest[0] == "(":
+		values, rest = rest[1:end], rest[end+1:]
 	default:
-		return fmt.Errorf("expected attributetype or objectclass, not %.80q", kind)
+		values, rest = rest[:1], rest[1:]
 	}
-}
-
-func (s *Schema) defineAttributeType(d definition) error {
-	t := &AttributeType{
-		OID: d.oid, Name: d.name(), Definition: d.text,
-		SingleValue:        d.has("SINGLE-VALUE"),
-		NoUserModification: d.has("NO-USER-MODIFICATION"),
-		Operational:        d.has("USAGE") && d.first("USAGE") != "userApplications",
-	}
-	supers, err := s.attributeTypes.findAll(d, "SUP")
-	if err != nil {
-		return err
-	}
-	if len(supers) > 0 {
-		t.super = supers[0]
-		t.Equality, t.Ordering, t.Substrings, t.Syntax = t.super.Equality, t.super.Ordering, t.super.Substrings, t.super.Syntax
-	}
-	for keyword, rule := range map[string]**Rule{"EQUALITY": &t.Equality, "ORDERING": &t.Ordering, "SUBSTR": &t.Substrings} {
-		rules, err := s.rules.findAll(d, keyword)
-		if err != nil {
-			return err
+	for _, value := range values {
+		if value == "(" || strings.Contains(value.text(), "'") {
+			return f, nil, fmt.Errorf("%.80s has %.80q among its values: see that each ( and each quote is closed", f.keyword, value)
 		}
-		if len(rules) > 0 {
-			*rule = rules[0]
-		}
+		f.values = append(f.values, value.text())
 	}
-	if d.has("SYNTAX") {
-		oid, _, _ := strings.Cut(d.first("SYNTAX"), "{") // a length is only advice
-		t.Syntax = findSyntax(oid)
-	}
-	if t.Syntax == nil {
-		return fmt.Errorf("%s needs a SUP, or a SYNTAX of RFC 4517", t.Name)
-	}
-	for above := t; above != nil; above = above.super {
-		above.Family = append(above.Family, t)
-	}
-	s.AttributeTypes = append(s.AttributeTypes, t)
-	return s.attributeTypes.define(t, d)
-}
-
-func (s *Schema) defineObjectClass(d definition) error {
-	supers, errSup := s.objectClasses.findAll(d, "SUP")
-	must, errMust := s.attributeTypes.findAll(d, "MUST")
-	may, errMay := s.attributeTypes.findAll(d, "MAY")
-	if err := errors.Join(errSup, errMust, errMay); err != nil {
-		return err
-	}
-	c := &ObjectClass{
-		OID: d.oid, Name: d.name(), Definition: d.text, Must: must, May: may,
-		structural:    !d.has("ABSTRACT") && !d.has("AUXILIARY"),
-		alsoAuxiliary: d.first("X-ALSO-AUXILIARY") == "TRUE",
-	}
-	c.Lineage = []*ObjectClass{c}
-	for _, super := range supers {
-		c.Lineage, c.Must, c.May = union(c.Lineage, super.Lineage), union(c.Must, super.Must), union(c.May, super.May)
-	}
-	for _, above := range c.Lineage {
-		above.Family = append(above.Family, c)
-	}
-	s.ObjectClasses = append(s.ObjectClasses, c)
-	return s.objectClasses.define(c, d)
-}
-
-func union[T comparable](set, more []T) []T {
-	for _, element := range more {
-		if !slices.Contains(set, element) {
-			set = append(set, element)
-		}
-	}
-	return set
+	return f, rest, nil
 }

@@ -24,13 +24,17 @@ type Schema struct {
 	attributeTypes registry[AttributeType]
 	objectClasses  registry[ObjectClass]
 	rules          registry[Rule]
+
+	definitions []definition // of the types and classes, each after those that it names
+	shipped     int          // how many of them pmibox ships with
 }
 
 // An AttributeType is RFC 4512 section 4.1.2, with what it inherits filled in.
 type AttributeType struct {
 	OID        string
-	Name       string // the first of its names, or else its OID
-	Definition string // as the subschema entry publishes it
+	Name       string         // the first of its names, or else its OID
+	Definition string         // as the subschema entry publishes it
+	Super      *AttributeType // or nil
 	// Family holds the type itself and all its subtypes.
 	Family []*AttributeType
 	// A rule is nil where the type has none.
@@ -38,8 +42,8 @@ type AttributeType struct {
 	Syntax                         *Syntax
 
 	SingleValue, NoUserModification, Operational bool
-
-	super *AttributeType
+	// Added is set unless pmibox ships with the type.
+	Added bool
 }
 
 // An ObjectClass is RFC 4512 section 4.1.1, with what it inherits filled in.
@@ -70,15 +74,21 @@ func (c *ObjectClass) Allows(t *AttributeType) bool {
 
 // Standard returns the schema that pmibox ships with.
 var Standard = sync.OnceValue(func() *Schema {
-	s, err := Load(data.Schema)
+	var text []byte
+	files, _ := fs.Glob(data.Schema, "schema/*.schema") // the pattern is sound
+	for _, file := range files {
+		content, _ := data.Schema.ReadFile(file) // it was just listed
+		text = append(text, content...)
+	}
+	s, err := newSchema().Load(string(text))
 	if err != nil {
 		panic("schema: the embedded definitions do not load: " + err.Error())
 	}
+	s.shipped = len(s.definitions)
 	return s
 })
 
-// Load reads the files schema/*.schema of fsys in the order of their names.
-func Load(fsys fs.FS) (*Schema, error) {
+func newSchema() *Schema {
 	s := &Schema{
 		Syntaxes:       syntaxes,
 		attributeTypes: registry[AttributeType]{},
@@ -89,22 +99,7 @@ func Load(fsys fs.FS) (*Schema, error) {
 	for _, rule := range s.Rules {
 		s.rules.add(rule, rule.OID, rule.Name)
 	}
-	files, err := fs.Glob(fsys, "schema/*.schema")
-	if err != nil {
-		return nil, err
-	}
-	for _, file := range files {
-		text, err := fs.ReadFile(fsys, file)
-		if err != nil {
-			return nil, err
-		}
-		for line, statement := range statements(string(text)) {
-			if err := s.define(statement); err != nil {
-				return nil, fmt.Errorf("%s:%d: %w", file, line, err)
-			}
-		}
-	}
-	return s, nil
+	return s
 }
 
 // AttributeType finds a type by OID or by any of its names in any case. Like
@@ -167,24 +162,12 @@ func (r registry[T]) find(name string) *T {
 // findAll resolves the names under one keyword of a definition.
 func (r registry[T]) findAll(d definition, keyword string) ([]*T, error) {
 	var elements []*T
-	for _, name := range d.fields[keyword] {
+	for _, name := range d.values(keyword) {
 		element := r.find(name)
 		if element == nil {
-			return nil, fmt.Errorf("%s %.80q is not defined: define it before its use", keyword, name)
+			return nil, &undefinedError{keyword, name}
 		}
 		elements = append(elements, element)
 	}
 	return elements, nil
-}
-
-// define adds an element under the OID and names of its definition.
-func (r registry[T]) define(element *T, d definition) error {
-	names := append(slices.Clone(d.fields["NAME"]), d.oid)
-	for _, name := range names {
-		if r.find(name) != nil {
-			return fmt.Errorf("%s is defined twice: remove one definition", name)
-		}
-	}
-	r.add(element, names...)
-	return nil
 }
