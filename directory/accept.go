@@ -12,20 +12,20 @@ import (
 // This file checks each attribute of a write on its own, which needs no
 // transaction. The entry as a whole is for conform.go.
 
-func (s *Store) describe(text string) (schema.Description, error) {
-	d, err := s.schema.Describe(text)
+func (ed *edition) describe(text string) (schema.Description, error) {
+	d, err := ed.schema.Describe(text)
 	if err != nil {
 		return d, refuse(UndefinedAttributeType, "%v", err)
 	}
-	if d.Type.Name == userPassword && d != s.own(userPassword) {
+	if d.Type.Name == userPassword && d != ed.own(userPassword) {
 		return d, refuse(UndefinedAttributeType, "userPassword takes no language tag: leave it out")
 	}
 	return d, nil
 }
 
 // accept checks the description and the values of a.
-func (s *Store) accept(a Attribute) (attribute, error) {
-	d, err := s.describe(a.Name)
+func (ed *edition) accept(a Attribute) (attribute, error) {
+	d, err := ed.describe(a.Name)
 	if err != nil {
 		return attribute{}, err
 	}
@@ -34,10 +34,10 @@ func (s *Store) accept(a Attribute) (attribute, error) {
 	}
 	accepted := attribute{d, make([][]byte, len(a.Values))}
 	for i, value := range a.Values {
-		if accepted.values[i], err = s.schema.Accept(d.Type, value); err != nil {
+		if accepted.values[i], err = ed.schema.Accept(d.Type, value); err != nil {
 			return attribute{}, refuse(InvalidAttributeSyntax, "%s: %v", d, err)
 		}
-		if d.Type.Name == objectClass && s.schema.ObjectClass(string(value)) == nil {
+		if d.Type.Name == objectClass && ed.schema.ObjectClass(string(value)) == nil {
 			return attribute{}, refuse(InvalidAttributeSyntax, "the schema has no object class %.80q: check its spelling against cn=Subschema", value)
 		}
 	}
@@ -75,13 +75,13 @@ func (a attribute) quote(value []byte) string {
 	return fmt.Sprintf("the value %.200q", value)
 }
 
-func (s *Store) acceptEdits(modifications []Modification) ([]edit, error) {
+func (ed *edition) acceptEdits(modifications []Modification) ([]edit, error) {
 	if err := checkLength(len(modifications), "modifications"); err != nil {
 		return nil, err
 	}
 	edits := make([]edit, len(modifications))
 	for i, m := range modifications {
-		a, err := s.accept(m.Attribute)
+		a, err := ed.accept(m.Attribute)
 		if err != nil {
 			return nil, err
 		}
@@ -112,13 +112,13 @@ func (e edit) check() error {
 }
 
 // newDraft accepts the attributes of a new entry.
-func (s *Store) newDraft(name dn.DN, attributes []Attribute) (*draft, error) {
-	if err := cmp.Or(checkLength(len(attributes), "attributes"), s.checkWritable(name)); err != nil {
+func (ed *edition) newDraft(name dn.DN, attributes []Attribute) (*draft, error) {
+	if err := cmp.Or(checkLength(len(attributes), "attributes"), ed.checkWritable(name)); err != nil {
 		return nil, err
 	}
 	d := &draft{name: name}
 	for _, given := range attributes {
-		a, err := s.accept(given)
+		a, err := ed.accept(given)
 		if err != nil {
 			return nil, err
 		}

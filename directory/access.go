@@ -12,7 +12,17 @@ import (
 
 // isSecret reports whether t holds a password or a private key.
 func isSecret(t *schema.AttributeType) bool {
-	return t.Name == userPassword || t.Name == "userPKCS12"
+	return t.Name == userPassword || t.Name == "userPKCS12" || t.Added && (soundsSecret(t.Name) || t.Super != nil && isSecret(t.Super))
+}
+
+// secretEndings end the names of the secrets in the schemas of Samba, Kerberos,
+// FreeIPA and Active Directory, and likely in one's own.
+var secretEndings = []string{"password", "passwordHistory", "pwd", "pwdHistory", "secret", "NTHash", "principalKey", "krb5Key", "privateKey"}
+
+func soundsSecret(name string) bool {
+	return slices.ContainsFunc(secretEndings, func(ending string) bool {
+		return strings.EqualFold(name[max(len(name)-len(ending), 0):], ending)
+	})
 }
 
 // selfWritable is what users may change in their own entries. It has nothing
@@ -31,7 +41,7 @@ type reader struct {
 	secrets bool
 }
 
-func (s *Store) readerFor(who dn.DN) reader { return reader{s.schema, who.Equal(s.admin)} }
+func (ed *edition) readerFor(who dn.DN) reader { return reader{ed.schema, who.Equal(ed.admin)} }
 
 func (rd reader) sees(t *schema.AttributeType) bool { return rd.secrets || !isSecret(t) }
 
@@ -39,7 +49,7 @@ func (rd reader) sees(t *schema.AttributeType) bool { return rd.secrets || !isSe
 // password or a private key.
 func (s *Store) IsSecret(description string) bool {
 	name, _, _ := strings.Cut(description, ";")
-	t := s.schema.AttributeType(name)
+	t := s.current().schema.AttributeType(name)
 	return t != nil && isSecret(t)
 }
 

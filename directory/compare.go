@@ -10,15 +10,16 @@ import (
 
 // Compare reports whether an entry holds a value.
 func (s *Store) Compare(ctx context.Context, who dn.DN, request CompareRequest) (equal bool, err error) {
-	rd := s.readerFor(who)
-	a, err := s.comparison(request)
+	ed := s.current()
+	rd := ed.readerFor(who)
+	a, err := ed.comparison(request)
 	if err != nil {
 		return false, err
 	}
 	if err := s.mayRead(who, request.DN); err != nil {
 		return false, err
 	}
-	err = s.View(func(tx *Tx) error {
+	err = ed.View(func(tx *Tx) error {
 		r, err := tx.lookUpAny(request.DN, Supported{})
 		if err != nil {
 			return err
@@ -42,8 +43,8 @@ func (s *Store) Compare(ctx context.Context, who dn.DN, request CompareRequest) 
 	return equal, err
 }
 
-func (s *Store) comparison(request CompareRequest) (*assertion, error) {
-	d, err := s.describe(request.Attribute)
+func (ed *edition) comparison(request CompareRequest) (*assertion, error) {
+	d, err := ed.describe(request.Attribute)
 	if err != nil {
 		return nil, err
 	}
@@ -51,7 +52,7 @@ func (s *Store) comparison(request CompareRequest) (*assertion, error) {
 		return nil, errNoEquality(d.Type)
 	}
 	a := &assertion{attribute: d, derived: isDerived(d.Type)}
-	if !a.wantEqual(s.schema, request.Value) {
+	if !a.wantEqual(ed.schema, request.Value) {
 		return nil, refuse(InvalidAttributeSyntax, "%.80q is not a value that %s can have", request.Value, d.Type.Name)
 	}
 	return a, nil

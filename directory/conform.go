@@ -7,10 +7,10 @@ import (
 	"github.com/pmibox/pmibox/directory/internal/schema"
 )
 
-func (s *Store) classes(values iter.Seq[[]byte]) []*schema.ObjectClass {
+func (ed *edition) classes(values iter.Seq[[]byte]) []*schema.ObjectClass {
 	var classes []*schema.ObjectClass
 	for value := range values {
-		classes = append(classes, s.schema.ObjectClass(string(value)))
+		classes = append(classes, ed.schema.ObjectClass(string(value)))
 	}
 	return classes
 }
@@ -24,16 +24,16 @@ const (
 
 // conform checks d against its classes (RFC 4512 section 2.4), and records its
 // structural class, which can never change.
-func (s *Store) conform(d *draft, mayBeEmptyGroup bool) error {
-	classes := s.classes(slices.Values(d.get(s.own(objectClass))))
+func (ed *edition) conform(d *draft, mayBeEmptyGroup bool) error {
+	classes := ed.classes(slices.Values(d.get(ed.own(objectClass))))
 	structural, err := schema.StructuralClass(classes)
 	if err != nil {
 		return refuse(ObjectClassViolation, "%v", err)
 	}
-	if was := d.get(s.own(structuralObjectClass)); was != nil && string(was[0]) != structural.Name {
+	if was := d.get(ed.own(structuralObjectClass)); was != nil && string(was[0]) != structural.Name {
 		return refuse(ObjectClassModsProhibited, "the structural class cannot change from %s to %s: delete the entry and add it anew", was[0], structural.Name)
 	}
-	d.set(s.own(structuralObjectClass), []byte(structural.Name))
+	d.set(ed.own(structuralObjectClass), []byte(structural.Name))
 	for _, class := range classes {
 		for _, t := range class.Must {
 			held := slices.ContainsFunc(d.attributes, func(a attribute) bool { return a.Type == t })
@@ -43,7 +43,7 @@ func (s *Store) conform(d *draft, mayBeEmptyGroup bool) error {
 		}
 	}
 	for _, a := range d.attributes {
-		if err := s.checkAllowed(a, classes); err != nil {
+		if err := ed.checkAllowed(a, classes); err != nil {
 			return err
 		}
 	}
@@ -53,18 +53,18 @@ func (s *Store) conform(d *draft, mayBeEmptyGroup bool) error {
 // maxPasswords bounds what one bind can cost.
 const maxPasswords = 8
 
-func (s *Store) checkAllowed(a attribute, classes []*schema.ObjectClass) error {
+func (ed *edition) checkAllowed(a attribute, classes []*schema.ObjectClass) error {
 	allows := func(c *schema.ObjectClass) bool { return c.Allows(a.Type) }
 	switch {
 	case a.Type.SingleValue && len(a.values) > 1:
 		return errSingleValue(a)
 	case a.Type.Name == userPassword && len(a.values) > maxPasswords:
 		return errTooManyPasswords
-	case a.Type.NoUserModification, slices.ContainsFunc(classes, allows):
+	case a.Type.NoUserModification, a.Type.Operational && a.Type.Added, slices.ContainsFunc(classes, allows):
 		return nil
 	}
 	fix := "remove it"
-	for _, c := range s.schema.ObjectClasses {
+	for _, c := range ed.schema.ObjectClasses {
 		// The last one wins, since extensibleObject, which allows any, is the first.
 		if c.IsAuxiliary() && allows(c) {
 			fix = "remove it, or add the object class " + c.Name

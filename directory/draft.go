@@ -28,10 +28,10 @@ type edit struct {
 	attribute
 }
 
-func (s *Store) draftOf(r row) *draft {
+func (ed *edition) draftOf(r row) *draft {
 	d := &draft{name: r.name()}
 	for stored, values := range r.Attributes() {
-		description, _ := s.schema.Describe(string(stored)) // it was accepted once
+		description, _ := ed.schema.Describe(string(stored)) // it was accepted once
 		d.attributes = append(d.attributes, attribute{description, slices.Collect(values.All())})
 	}
 	return d
@@ -41,22 +41,22 @@ func (s *Store) draftOf(r row) *draft {
 var keptTypes = []string{structuralObjectClass, entryUUID, creatorsName, createTimestamp, modifiersName, modifyTimestamp}
 
 // rowOf encodes a draft that is complete.
-func (s *Store) rowOf(d *draft) row {
+func (ed *edition) rowOf(d *draft) row {
 	encoded := slices.Grow(packed.New(d.name.String()), 1024)
 	for _, a := range d.attributes {
-		if !a.Type.Operational {
+		if !a.Type.Operational || a.Type.Added {
 			encoded = encoded.Append(a.String(), a.values...)
 		}
 	}
 	for _, name := range keptTypes {
-		encoded = encoded.Append(name, d.get(s.own(name))...)
+		encoded = encoded.Append(name, d.get(ed.own(name))...)
 	}
-	return row{s.key(d.name), encoded}
+	return row{ed.key(d.name), encoded}
 }
 
 // own returns the description of one of the directory's own attributes.
-func (s *Store) own(name string) schema.Description {
-	return schema.Description{Type: s.schema.AttributeType(name)}
+func (ed *edition) own(name string) schema.Description {
+	return schema.Description{Type: ed.schema.AttributeType(name)}
 }
 
 func (d *draft) get(description schema.Description) [][]byte {
@@ -118,7 +118,10 @@ func (a attribute) appendKey(dst, value []byte) []byte {
 	if a.Type.Equality == nil {
 		return append(dst, value...)
 	}
-	key, _ := a.Type.Equality.Key(dst, value)
+	key, valid := a.Type.Equality.Key(dst, value)
+	if !valid { // an added type may have a rule that does not suit its syntax
+		return append(dst, value...)
+	}
 	return key
 }
 

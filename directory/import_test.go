@@ -177,7 +177,7 @@ func FuzzImport(f *testing.F) {
 		bolt, err := s.db.Begin(true)
 		must(t, err)
 		defer bolt.Rollback() //nolint:errcheck // nothing is committed
-		tx := s.newTx(bolt)
+		tx, _ := s.newTx(bolt)
 		if _, err := tx.Import(Source{"fuzz", []byte(text)}); err == nil {
 			checkIndexes(t, tx)
 		}

@@ -22,7 +22,7 @@ func (s *Store) Bind(ctx context.Context, name dn.DN, plain []byte) error {
 	if err != nil || hashed != nil {
 		return err
 	}
-	if err := s.checkName(name); err != nil {
+	if err := s.current().checkName(name); err != nil {
 		return err
 	}
 	return refuse(InvalidCredentials, "the DN or the password is wrong")

@@ -10,19 +10,19 @@ import (
 )
 
 // checkName refuses a name that no entry could have.
-func (s *Store) checkName(name dn.DN) error {
+func (ed *edition) checkName(name dn.DN) error {
 	for _, rdn := range name.RDNs() {
-		if err := s.checkRDN(rdn); err != nil {
+		if err := ed.checkRDN(rdn); err != nil {
 			return refuse(InvalidDNSyntax, "the DN %.200q is invalid: %v", name, err)
 		}
 	}
 	return nil
 }
 
-func (s *Store) checkRDN(rdn dn.RDN) error {
+func (ed *edition) checkRDN(rdn dn.RDN) error {
 	var seen []*schema.AttributeType
 	for _, ava := range rdn {
-		a, err := s.accept(Attribute{ava.Type, texts(ava.Value)})
+		a, err := ed.accept(Attribute{ava.Type, texts(ava.Value)})
 		if err != nil {
 			return err
 		}
@@ -35,23 +35,23 @@ func (s *Store) checkRDN(rdn dn.RDN) error {
 }
 
 // checkWritable refuses a name at which nothing can be written.
-func (s *Store) checkWritable(name dn.DN) error {
-	switch err := s.checkName(name); {
+func (ed *edition) checkWritable(name dn.DN) error {
+	switch err := ed.checkName(name); {
 	case err != nil:
 		return err
 	case isAboutServer(name):
 		return refuse(UnwillingToPerform, "the root DSE and the schema cannot be changed over LDAP")
-	case !name.Within(s.Suffix()):
-		return refuse(UnwillingToPerform, "%.200q is outside the base DN %s: only names that end with it can be written", name, s.Suffix())
+	case !name.Within(ed.Suffix()):
+		return refuse(UnwillingToPerform, "%.200q is outside the base DN %s: only names that end with it can be written", name, ed.Suffix())
 	}
 	return nil
 }
 
 // naming returns the values that the RDN of name consists of.
-func (s *Store) naming(name dn.DN) ([]attribute, error) {
+func (ed *edition) naming(name dn.DN) ([]attribute, error) {
 	var attributes []attribute
 	for _, ava := range name.RDN() {
-		a, err := s.accept(Attribute{ava.Type, texts(ava.Value)})
+		a, err := ed.accept(Attribute{ava.Type, texts(ava.Value)})
 		if err != nil {
 			return nil, err
 		}
@@ -68,8 +68,8 @@ func (s *Store) naming(name dn.DN) ([]attribute, error) {
 }
 
 // editNaming adds the values of the RDN of name to d, or deletes them.
-func (s *Store) editNaming(d *draft, op ModifyOp, name dn.DN) error {
-	naming, err := s.naming(name)
+func (ed *edition) editNaming(d *draft, op ModifyOp, name dn.DN) error {
+	naming, err := ed.naming(name)
 	for i := 0; i < len(naming) && err == nil; i++ {
 		err = d.apply(edit{op, naming[i]}, true)
 	}
@@ -77,8 +77,8 @@ func (s *Store) editNaming(d *draft, op ModifyOp, name dn.DN) error {
 }
 
 // addNaming gives a new entry the values of its RDN that it lacks.
-func (s *Store) addNaming(d *draft) error {
-	if err := s.editNaming(d, ModifyAdd, d.name); err != nil {
+func (ed *edition) addNaming(d *draft) error {
+	if err := ed.editNaming(d, ModifyAdd, d.name); err != nil {
 		return err
 	}
 	for _, a := range d.attributes {
@@ -90,8 +90,8 @@ func (s *Store) addNaming(d *draft) error {
 }
 
 // checkNaming sees that d still has the values of its RDN.
-func (s *Store) checkNaming(d *draft) error {
-	naming, err := s.naming(d.name)
+func (ed *edition) checkNaming(d *draft) error {
+	naming, err := ed.naming(d.name)
 	for _, a := range naming {
 		if held := (attribute{a.Description, d.get(a.Description)}); held.locate(a.values)[0] < 0 {
 			return refuse(NamingViolation, "%s of %s names the entry: to change it, rename the entry", a.quote(a.values[0]), a.Description)

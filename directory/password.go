@@ -44,6 +44,7 @@ func (s *Store) ChangePassword(ctx context.Context, who dn.DN, request PasswordR
 	} else if len(plain) == 0 {
 		return "", errEmptyPassword
 	}
+	ed := s.current()
 	var edits []edit
 	if request.Old != nil {
 		old, err := s.matchPassword(ctx, name, request.Old)
@@ -54,14 +55,14 @@ func (s *Store) ChangePassword(ctx context.Context, who dn.DN, request PasswordR
 			return "", refuse(UnwillingToPerform, "the old password is wrong")
 		}
 		// Deleting it fails if somebody has changed it in the meantime.
-		edits = append(edits, edit{ModifyDelete, attribute{s.own(userPassword), [][]byte{old}}})
+		edits = append(edits, edit{ModifyDelete, attribute{ed.own(userPassword), [][]byte{old}}})
 	}
 	hashed, err := s.passwords.Hash(ctx, plain)
 	if err != nil {
 		return "", err
 	}
-	edits = append(edits, edit{ModifyReplace, attribute{s.own(userPassword), [][]byte{hashed}}})
-	if err := s.write(ctx, who, func(tx *Tx) error { return tx.modify(ModifyRequest{DN: name}, edits) }); err != nil {
+	edits = append(edits, edit{ModifyReplace, attribute{ed.own(userPassword), [][]byte{hashed}}})
+	if err := ed.write(ctx, who, func(tx *Tx) error { return tx.modify(ModifyRequest{DN: name}, edits) }); err != nil {
 		return "", err
 	}
 	return generated, nil

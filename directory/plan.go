@@ -95,6 +95,8 @@ func isFew(set candidates) bool {
 func (p *planner) planAssertion(tx *Tx, a *assertion) candidates {
 	name := a.attribute.Type.Name
 	switch kind := indexes[name]; {
+	case len(a.attribute.Type.Family) > 1:
+		return nil // an index does not cover subtypes
 	case kind == byPresence:
 		return tx.withTerms(name, nil)
 	case kind == byClass && (a.equals == nil || len(a.equals) == len(tx.store.schema.ObjectClasses)):

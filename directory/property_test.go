@@ -166,7 +166,7 @@ func TestThePlannerLooksAtFewEntries(t *testing.T) {
 		"(shoeSize=9)":                                   0,
 		"(|(uid=ann)(title=x))":                          308,
 	} {
-		c, err := s.readerFor(admin).parseFilter(filter)
+		c, err := s.current().readerFor(admin).parseFilter(filter)
 		must(t, err)
 		var n int
 		must(t, s.View(func(tx *Tx) error {
@@ -182,7 +182,7 @@ func TestThePlannerLooksAtFewEntries(t *testing.T) {
 func TestThePlannerGathersWithinItsBounds(t *testing.T) {
 	s := exampleStore(t)
 	crowd(t, s, 1000)
-	c, err := s.readerFor(admin).parseFilter("(|" + strings.Repeat("(uid=u*)", 200) + ")")
+	c, err := s.current().readerFor(admin).parseFilter("(|" + strings.Repeat("(uid=u*)", 200) + ")")
 	must(t, err)
 	w, found := newWalk(s.key(suffix), ScopeSubtree, c), 0
 	must(t, s.View(func(tx *Tx) error {

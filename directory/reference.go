@@ -86,11 +86,11 @@ func (tx *Tx) redirect(d *draft, r redirection) {
 	}
 }
 
-func (s *Store) redirected(a attribute, r redirection) (values [][]byte, changed bool) {
+func (ed *edition) redirected(a attribute, r redirection) (values [][]byte, changed bool) {
 	seen := make(map[string]bool, len(a.values))
 	for _, value := range a.values {
 		key := a.appendKey(nil, value)
-		if r.keys[string(s.keyOf(namePart(key)))] {
+		if r.keys[string(ed.keyOf(namePart(key)))] {
 			if changed = true; r.newName == nil {
 				continue
 			}

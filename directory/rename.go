@@ -9,7 +9,7 @@ import (
 // Rename gives an entry another name or parent. The entries below it go with
 // it, and the references to any of them follow.
 func (s *Store) Rename(ctx context.Context, who dn.DN, request RenameRequest) error {
-	if err := s.checkWritable(request.DN); err != nil {
+	if err := s.current().checkWritable(request.DN); err != nil {
 		return err
 	}
 	if err := s.mayWrite(who, exists(request.DN)); err != nil {

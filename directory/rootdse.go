@@ -22,11 +22,11 @@ var features = []string{
 // which describe the server and are not stored.
 func isAboutServer(name dn.DN) bool { return name.IsRoot() || name.Equal(subschemaName) }
 
-func (s *Store) serverRow(name dn.DN, supported Supported) row {
+func (ed *edition) serverRow(name dn.DN, supported Supported) row {
 	if name.IsRoot() {
-		return row{Record: s.rootDSE(supported)}
+		return row{Record: ed.rootDSE(supported)}
 	}
-	return row{Record: s.subschema()}
+	return row{Record: ed.subschema()}
 }
 
 // lookUpAny is [Tx.lookUp] for reading, where the server's own entries count.
@@ -58,16 +58,16 @@ func (s *Store) rootDSE(supported Supported) packed.Record {
 
 // subschema is RFC 4512 section 4.2. Clients that keep a copy of the schema
 // tell by its stamps whether that is still good.
-func (s *Store) subschema() packed.Record {
+func (ed *edition) subschema() packed.Record {
 	return packed.New(subschemaName.String()).
 		Append(objectClass, texts("top", "subschema", "extensibleObject")...).
 		Append("cn", []byte(subschemaName.RDN()[0].Value)).
-		Append(createTimestamp, timestamp(s.opened)).
-		Append(modifyTimestamp, timestamp(s.opened)).
-		Append("ldapSyntaxes", definitions(s.schema.Syntaxes, (*schema.Syntax).Definition)...).
-		Append("matchingRules", definitions(s.schema.Rules, (*schema.Rule).Definition)...).
-		Append("attributeTypes", definitions(s.schema.AttributeTypes, func(t *schema.AttributeType) string { return t.Definition })...).
-		Append("objectClasses", definitions(s.schema.ObjectClasses, func(c *schema.ObjectClass) string { return c.Definition })...)
+		Append(createTimestamp, timestamp(ed.since)).
+		Append(modifyTimestamp, timestamp(ed.since)).
+		Append("ldapSyntaxes", definitions(ed.schema.Syntaxes, (*schema.Syntax).Definition)...).
+		Append("matchingRules", definitions(ed.schema.Rules, (*schema.Rule).Definition)...).
+		Append("attributeTypes", definitions(ed.schema.AttributeTypes, func(t *schema.AttributeType) string { return t.Definition })...).
+		Append("objectClasses", definitions(ed.schema.ObjectClasses, func(c *schema.ObjectClass) string { return c.Definition })...)
 }
 
 func definitions[T any](elements []T, define func(T) string) [][]byte {

@@ -21,7 +21,8 @@ import (
 // so it may block as long as it likes. The price is that a long search sees
 // the writes that are made while it runs.
 func (s *Store) Search(ctx context.Context, who dn.DN, request SearchRequest, emit func(*Entry) error) (SearchResult, error) {
-	q := &search{store: s, request: &request, reader: s.readerFor(who)}
+	ed := s.current()
+	q := &search{store: ed, request: &request, reader: ed.readerFor(who)}
 	err := q.prepare(who)
 	if err == nil {
 		err = q.run(ctx, emit)
@@ -31,7 +32,7 @@ func (s *Store) Search(ctx context.Context, who dn.DN, request SearchRequest, em
 
 // A search is a SearchRequest under way.
 type search struct {
-	store   *Store
+	store   *edition
 	request *SearchRequest
 	reader  reader
 	result  SearchResult

@@ -256,8 +256,8 @@ func TestSearchesLongerThanOneTransaction(t *testing.T) {
 	request := everywhere("(uid=u*)")
 
 	t.Run("a sort takes as many passes as it needs", func(t *testing.T) {
-		key, _ := s.readerFor(admin).parseSortKey(SortKey{Attribute: "sn"})
-		c, _ := s.readerFor(admin).parseFilter(request.Filter)
+		key, _ := s.current().readerFor(admin).parseSortKey(SortKey{Attribute: "sn"})
+		c, _ := s.current().readerFor(admin).parseFilter(request.Filter)
 		sorted := newSorter(newWalk(s.key(suffix), ScopeSubtree, c), []sortKey{key}, nil, 500)
 		var names []string
 		for done := false; !done; {

@@ -61,4 +61,4 @@ func (s *selection) includes(t *schema.AttributeType, description []byte) bool {
 }
 
 // everything selects all attributes, secret and operational ones too.
-func (s *Store) everything() *selection { return s.readerFor(s.admin).selectAttributes("*", "+") }
+func (ed *edition) everything() *selection { return ed.readerFor(ed.admin).selectAttributes("*", "+") }

@@ -43,9 +43,8 @@ type Config struct {
 type Store struct {
 	config    Config
 	admin     dn.DN
-	opened    time.Time
 	db        *bbolt.DB
-	schema    *schema.Schema
+	latest    atomic.Pointer[edition]
 	passwords *password.Checker
 	watchers  []func(*Tx, Change) error
 	queue     writeQueue
@@ -64,17 +63,19 @@ func Open(path string, c Config) (*Store, error) {
 	s := &Store{
 		config:    c,
 		admin:     c.Suffix.Child("cn", "admin"),
-		opened:    c.Now(),
-		schema:    schema.Standard(),
 		passwords: password.NewChecker(errBusyHashing),
 		queue:     writeQueue{turn: make(chan struct{}, 1)},
 	}
-	err := s.checkName(c.Suffix)
+	s.latest.Store(&edition{Store: s, schema: schema.Standard(), since: c.Now()})
+	err := s.current().checkName(c.Suffix)
 	if err != nil {
 		return nil, fmt.Errorf("the base DN cannot be used: %w", err)
 	}
 	if s.db, err = openFile(path, c.Suffix); err != nil {
 		return nil, fmt.Errorf("cannot open the store %s: %w", path, err)
+	}
+	if err := s.View(func(*Tx) error { return nil }); err != nil { // which loads the schema
+		return nil, errors.Join(fmt.Errorf("cannot open the store %s: %w", path, err), s.Close())
 	}
 	return s, nil
 }
@@ -95,7 +96,13 @@ func (s *Store) Version() uint64 { return s.version.Load() }
 
 // View runs read on a snapshot of the store.
 func (s *Store) View(read func(*Tx) error) error {
-	return s.db.View(func(bolt *bbolt.Tx) error { return read(s.newTx(bolt)) })
+	return s.db.View(func(bolt *bbolt.Tx) error {
+		tx, err := s.newTx(bolt)
+		if err != nil {
+			return err
+		}
+		return read(tx)
+	})
 }
 
 // Update runs write in a transaction, which is on disk when Update returns nil
@@ -107,7 +114,10 @@ func (s *Store) Update(write func(*Tx) error) error {
 		return err
 	}
 	defer bolt.Rollback() //nolint:errcheck // it fails only after a commit
-	tx := s.newTx(bolt)
+	tx, err := s.newTx(bolt)
+	if err != nil {
+		return err
+	}
 	if err := write(tx); err != nil {
 		return err
 	}
@@ -118,6 +128,7 @@ func (s *Store) Update(write func(*Tx) error) error {
 	if err := bolt.Commit(); err != nil {
 		return fmt.Errorf("the change was not saved (is the disk full?): %w", err)
 	}
+	s.latest.Store(tx.store)
 	return nil
 }
 

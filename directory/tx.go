@@ -15,7 +15,7 @@ import (
 // and maintain indexes and stamps, but pass no access rule and no watcher.
 // What its methods return is the caller's to keep. It is for one goroutine.
 type Tx struct {
-	store   *Store
+	store   *edition
 	bolt    *bbolt.Tx
 	entries *bbolt.Bucket // from the key of an entry to its record
 
@@ -30,8 +30,14 @@ type deferredCall struct {
 	call func() error
 }
 
-func (s *Store) newTx(bolt *bbolt.Tx) *Tx {
-	return &Tx{store: s, bolt: bolt, entries: bolt.Bucket(entriesBucket)}
+func (s *Store) newTx(bolt *bbolt.Tx) (*Tx, error) {
+	known := s.current()
+	tx := &Tx{store: known, bolt: bolt}
+	err := tx.attach()
+	if tx.store != known {
+		s.latest.CompareAndSwap(known, tx.store)
+	}
+	return tx, err
 }
 
 // Defer has call run at the end of an update, just before the commit, unless a

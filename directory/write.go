@@ -37,26 +37,28 @@ func (tx *Tx) Modify(name dn.DN, modifications ...Modification) error {
 
 // Add is [Tx.Add] for a client.
 func (s *Store) Add(ctx context.Context, who dn.DN, request AddRequest) error {
-	d, err := s.newDraft(request.DN, request.Attributes)
+	ed := s.current()
+	d, err := ed.newDraft(request.DN, request.Attributes)
 	if err != nil {
 		return err
 	}
-	if err := s.mayWrite(who, func(tx *Tx) error { return tx.place(d) }); err != nil {
+	if err := s.mayWrite(who, ed.only(func(tx *Tx) error { return tx.place(d) })); err != nil {
 		return err
 	}
 	if err := s.inTurn(ctx).hashPasswords(d.attributes...); err != nil {
 		return err
 	}
-	return s.write(ctx, who, func(tx *Tx) error { return tx.add(d, request.Assertion) })
+	return ed.write(ctx, who, func(tx *Tx) error { return tx.add(d, request.Assertion) })
 }
 
 // Modify is [Tx.Modify] for a client.
 func (s *Store) Modify(ctx context.Context, who dn.DN, request ModifyRequest) error {
-	edits, err := s.acceptEdits(request.Modifications)
+	ed := s.current()
+	edits, err := ed.acceptEdits(request.Modifications)
 	if err != nil {
 		return err
 	}
-	if err := s.checkWritable(request.DN); err != nil {
+	if err := ed.checkWritable(request.DN); err != nil {
 		return err
 	}
 	var attributes []string
@@ -75,12 +77,12 @@ func (s *Store) Modify(ctx context.Context, who dn.DN, request ModifyRequest) er
 			return err
 		}
 	}
-	return s.write(ctx, who, func(tx *Tx) error { return tx.modify(request, edits) })
+	return ed.write(ctx, who, func(tx *Tx) error { return tx.modify(request, edits) })
 }
 
 // Delete removes an entry, and the references to it.
 func (s *Store) Delete(ctx context.Context, who dn.DN, request DeleteRequest) error {
-	if err := s.checkWritable(request.DN); err != nil {
+	if err := s.current().checkWritable(request.DN); err != nil {
 		return err
 	}
 	if err := s.mayWrite(who, exists(request.DN)); err != nil {
