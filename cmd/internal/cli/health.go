@@ -1,8 +1,12 @@
 package cli
 
 import (
+	"cmp"
 	"context"
+	"crypto/tls"
+	"errors"
 	"fmt"
+	"io/fs"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -13,42 +17,80 @@ import (
 // healthInterval is the pause between the probes of --wait.
 const healthInterval = 25 * time.Millisecond
 
+// healthFlags are the flags of "health".
+type healthFlags struct {
+	data, url, ca string
+	wait          time.Duration
+}
+
 func healthCommand() *cobra.Command {
+	var f healthFlags
 	cmd := &cobra.Command{
 		Use:   "health",
-		Short: "Say whether the appliance of a data folder is ready",
-		Long: "Say whether the appliance of a data folder is ready. It needs no credentials, and finds the ports itself.\n" +
+		Short: "Say whether an appliance or a node is ready",
+		Long: "Say whether an appliance or a node is ready. It needs no credentials, and finds an appliance's ports itself.\n" +
 			"The exit code is 0 if it is ready, and 1 if it is not.",
 		Args: noOperands,
+		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
-	files := addLabFiles(cmd)
-	wait := cmd.Flags().Duration("wait", 0, "keep trying for this `long`, such as 30s")
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		lab, err := files()
-		if err != nil {
-			return err
-		}
-		if err := awaitReady(cmd.Context(), lab, *wait); err != nil {
-			fmt.Fprintln(cmd.OutOrStdout(), "not ready:", err)
-			return exitNegative
-		}
-		fmt.Fprintln(cmd.OutOrStdout(), "ready")
-		return nil
-	}
+	flags := cmd.Flags()
+	flags.StringVar(&f.data, "data", defaultData, "find the appliance through its data `folder`")
+	flags.StringVar(&f.url, "url", "", "ask the listener at this `URL` instead")
+	flags.StringVar(&f.ca, "ca", "", "trust the CA in this `file` for an https or ldaps --url")
+	flags.DurationVar(&f.wait, "wait", 0, "keep trying for this `long`, such as 30s")
 	return cmd
 }
 
-// awaitReady probes at least once, and returns the last probe's error.
-func awaitReady(ctx context.Context, files appliance.Files, wait time.Duration) error {
-	waiting, cancel := context.WithTimeout(ctx, wait)
+func (f *healthFlags) run(cmd *cobra.Command) error {
+	if err := applyEnvironment(cmd.Flags(), "data", "url", "ca"); err != nil {
+		return err
+	}
+	check := func() error { return probeFolder(cmd, appliance.FilesIn(f.data)) }
+	if f.url != "" {
+		roots, err := loadRoots(cmd, f.ca)
+		if err != nil {
+			return err
+		}
+		check = func() error { return probe(cmd.Context(), f.url, &tls.Config{RootCAs: roots}) }
+	}
+	if err := retry(cmd.Context(), f.wait, check); err != nil {
+		fmt.Fprintln(cmd.OutOrStdout(), "not ready:", err)
+		return exitNegative
+	}
+	fmt.Fprintln(cmd.OutOrStdout(), "ready")
+	return nil
+}
+
+// probeFolder asks one listener, since they open and close together. LDAP
+// comes last: a test may be counting its operations, or have the next one fail.
+func probeFolder(cmd *cobra.Command, files appliance.Files) error {
+	urls, err := files.Endpoints()
+	if errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("there is no %s: the appliance is still seeding, has stopped, or has another --data", files.Path(appliance.EndpointsFile))
+	}
+	if err != nil {
+		return err
+	}
+	url, trust := cmp.Or(urls.HTTP, urls.HTTPS, urls.LDAP, urls.LDAPS), &tls.Config{}
+	if url == urls.HTTPS || url == urls.LDAPS {
+		if trust.RootCAs, err = loadRoots(cmd, files.Path(appliance.CAFile)); err != nil {
+			return err
+		}
+	}
+	return probe(cmd.Context(), url, trust)
+}
+
+// retry runs check at least once, and until it succeeds or wait has passed.
+func retry(ctx context.Context, wait time.Duration, check func() error) error {
+	ctx, cancel := context.WithTimeout(ctx, wait)
 	defer cancel()
 	for {
-		err := files.Probe(ctx)
+		err := check()
 		if err == nil {
 			return nil
 		}
 		select {
-		case <-waiting.Done():
+		case <-ctx.Done():
 			return err
 		case <-time.After(healthInterval):
 		}

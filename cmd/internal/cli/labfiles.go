@@ -14,15 +14,6 @@ import (
 	"github.com/pmibox/pmibox/cmd/internal/appliance"
 )
 
-// addLabFiles adds --data to cmd, and returns the way to the files that it names.
-func addLabFiles(cmd *cobra.Command) func() (appliance.Files, error) {
-	data := cmd.Flags().String("data", defaultData, "the appliance's data `folder`")
-	return func() (appliance.Files, error) {
-		err := applyEnvironment(cmd.Flags(), "data")
-		return appliance.FilesIn(*data), err
-	}
-}
-
 func filesCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "files [NAME]",
@@ -30,7 +21,11 @@ func filesCommand() *cobra.Command {
 		Example: "  docker exec pmibox pmibox files ca.pem > ca.pem\n  docker exec pmibox pmibox files --tar | tar -x",
 		Args:    optionalOperand("one file's name"),
 	}
-	files := addLabFiles(cmd)
+	data := cmd.Flags().String("data", defaultData, "the appliance's data `folder`")
+	files := func() (appliance.Files, error) {
+		err := applyEnvironment(cmd.Flags(), "data")
+		return appliance.FilesIn(*data), err
+	}
 	asTar := cmd.Flags().Bool("tar", false, "write them all as a tar archive")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		lab, err := files()

@@ -1,15 +1,13 @@
-package appliance
+package cli
 
 import (
-	"cmp"
 	"context"
 	"crypto/tls"
-	"crypto/x509"
-	"errors"
 	"fmt"
-	"io/fs"
+	"io"
 	"net"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/go-ldap/ldap/v3"
@@ -18,25 +16,12 @@ import (
 // probeTime is less than the time that the image gives its health check.
 const probeTime = 3 * time.Second
 
-// Probe returns nil if the process that wrote the folder's endpoints answers a
-// request. It uses no secret. The listeners open and close together, so it
-// asks only one, and LDAP last: a test may be counting or failing its operations.
-func (f Files) Probe(ctx context.Context) error {
-	urls, err := f.Endpoints()
-	if errors.Is(err, fs.ErrNotExist) {
-		return fmt.Errorf("there is no %s: the appliance is still seeding, has stopped, or has another --data", f.Path(EndpointsFile))
+// probe returns nil if the listener at url answers a request that needs no login.
+func probe(ctx context.Context, url string, trust *tls.Config) error {
+	if strings.HasPrefix(url, "ldap") {
+		return probeLDAP(url, trust)
 	}
-	if err != nil {
-		return err
-	}
-	trust := &tls.Config{RootCAs: x509.NewCertPool()}
-	if root, err := f.Read(CAFile); err == nil { // without it, only a listener with TLS fails
-		trust.RootCAs.AppendCertsFromPEM(root)
-	}
-	if base := cmp.Or(urls.HTTP, urls.HTTPS); base != "" {
-		return probeHTTP(ctx, base+"/readyz", trust)
-	}
-	return probeLDAP(cmp.Or(urls.LDAP, urls.LDAPS), trust)
+	return probeHTTP(ctx, strings.TrimRight(url, "/")+"/readyz", trust)
 }
 
 func probeHTTP(ctx context.Context, url string, trust *tls.Config) error {
@@ -51,7 +36,8 @@ func probeHTTP(ctx context.Context, url string, trust *tls.Config) error {
 	}
 	defer response.Body.Close()
 	if response.StatusCode != http.StatusOK {
-		return fmt.Errorf("%s answers %s", url, response.Status)
+		why, _ := io.ReadAll(io.LimitReader(response.Body, 200)) // the status will do without it
+		return fmt.Errorf("%s answers %s: %s", url, response.Status, visible(strings.TrimSpace(string(why))))
 	}
 	return nil
 }
