@@ -1,0 +1,135 @@
+// Package container_test builds the Dockerfile and uses the image as the
+// manual says.
+package container_test
+
+import (
+	"encoding/json"
+	"io"
+	"net/http"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/pmibox/pmibox/cmd/internal/appliance"
+	"github.com/pmibox/pmibox/cmd/internal/e2e"
+)
+
+const flights = "cn=flight_information,ou=resources,o=pmi,c=GB"
+
+// onLoopback has a container listen on free ports of the host's loopback.
+var onLoopback = []string{
+	"--network=host",
+	"--env=PMIBOX_LDAP=127.0.0.1:0", "--env=PMIBOX_LDAPS=127.0.0.1:0", "--env=PMIBOX_HTTP=127.0.0.1:0", "--env=PMIBOX_HTTPS=127.0.0.1:0",
+}
+
+func check(tb testing.TB, err error) {
+	tb.Helper()
+	if err != nil {
+		tb.Fatal(err)
+	}
+}
+
+func expect(tb testing.TB, got, want string) {
+	tb.Helper()
+	if !strings.Contains(got, want) {
+		tb.Errorf("want %q in:\n%s", want, got)
+	}
+}
+
+// fetch posts body, if there is one, and returns the answer's.
+func fetch(tb testing.TB, url, token, body string) string {
+	tb.Helper()
+	request, err := http.NewRequestWithContext(tb.Context(), http.MethodGet, url, strings.NewReader(body))
+	check(tb, err)
+	if body != "" {
+		request.Method, request.Header = http.MethodPost, http.Header{"Authorization": {"Bearer " + token}, "Content-Type": {"application/json"}}
+	}
+	response, err := http.DefaultClient.Do(request)
+	check(tb, err)
+	defer response.Body.Close()
+	answer, err := io.ReadAll(response.Body)
+	check(tb, err)
+	return string(answer)
+}
+
+func TestTheImage(t *testing.T) {
+	e := newEngine(t)
+	e.build(runtime.GOARCH)
+	size, err := strconv.Atoi(strings.TrimSpace(e.do("image", "inspect", "--format", "{{.Size}}", image)))
+	if err != nil || size >= 30<<20 {
+		t.Errorf("the image has %d bytes (%v), and should stay under 30 MiB", size, err)
+	}
+	for name, test := range map[string]func(*testing.T, *engine){"defaults": testDefaults, "seeded": testSeeded} {
+		t.Run(name, func(t *testing.T) {
+			within := *e
+			within.tb = t
+			test(t, &within)
+		})
+	}
+}
+
+// testDefaults runs the image on its own ports, in a network that has only a loopback.
+func testDefaults(t *testing.T, e *engine) {
+	c := e.start("--network=none", "--hostname=lab.example")
+	e.do("healthcheck", "run", c.id)
+	expect(t, c.pmibox("", "files", "endpoints.json"), `"ldap": "ldap://127.0.0.1:1389"`)
+	expect(t, c.pmibox("", "version"), "pmibox "+version+"\n")
+	expect(t, c.pmibox("", "health", "--url", "ldaps://lab.example:1636", "--ca", "/data/lab/ca.pem"), "ready")
+	expect(t, c.pmibox("", "demo"), "Permit") // it needs a temporary folder
+	expect(t, e.do("inspect", "--format", "{{.Config.User}}", c.id), "65532")
+
+	root := c.pmibox("", "files", "ca.pem")
+	e.do("stop", c.id)
+	if code := e.do("inspect", "--format", "{{.State.ExitCode}}", c.id); code != "0\n" {
+		t.Errorf("it stopped with the exit code %s", code)
+	}
+	e.do("start", c.id)
+	c.pmibox("", "health", "--wait", "2m")
+	expect(t, c.pmibox("", "files", "ca.pem"), root)
+}
+
+// testSeeded runs it under a UID that it has never heard of.
+func testSeeded(t *testing.T, e *engine) {
+	ldapsearch := e2e.Program(t, "ldapsearch", "ldap-utils")
+	// A copy, since that UID may be unable to read the clone.
+	seed := t.TempDir()
+	check(t, os.CopyFS(seed, os.DirFS(filepath.Join("testdata", "seed"))))
+	e2e.Output(t, e2e.Command(t, "chmod", "-R", "a+rX", seed))
+	c := e.start(append([]string{"--user=48213:7719", "--volume=" + seed + ":/seed:ro"}, onLoopback...)...)
+	e.do("healthcheck", "run", c.id)
+
+	var urls appliance.Addresses
+	check(t, json.Unmarshal([]byte(c.pmibox("", "files", "endpoints.json")), &urls))
+	search := e2e.Command(t, ldapsearch, "-x", "-H", urls.LDAPS, "-b", "o=pmi,c=GB",
+		"-D", "cn=admin,o=pmi,c=GB", "-w", c.pmibox("", "files", "admin.password"), "(uid=ada)")
+	search.Env = []string{"LDAPTLS_CACERT=" + e2e.TempFile(t, "ca.pem", []byte(c.pmibox("", "files", "ca.pem")))}
+	expect(t, e2e.Output(t, search), "attributeCertificateAttribute")
+	expect(t, fetch(t, urls.HTTP, "", ""), `name="password"`)
+	expect(t, fetch(t, urls.HTTP+"/access/v1/evaluation", c.pmibox("", "files", "pep.token"),
+		`{"subject": {"type": "user", "id": "ada"}, "action": {"name": "publish"}, "resource": {"type": "resource", "id": "`+flights+`"}}`),
+		`"decision":true`)
+
+	c.pmibox("holder,role\nada,official\n", "ac", "batch", "-")
+	expect(t, c.pmibox("", "ac", "list", "--holder", "ada"), "official")
+	expect(t, c.pmibox("", "user", "issue", "ada", "--out", "-"), "BEGIN PRIVATE KEY")
+}
+
+// BenchmarkReady times a new container from its creation until "pmibox health"
+// succeeds in it. As "engine", it times one that only prints the version.
+func BenchmarkReady(b *testing.B) {
+	e := newEngine(b)
+	e.build(runtime.GOARCH)
+	b.Run("lab", func(b *testing.B) {
+		for b.Loop() {
+			e.start(onLoopback...)
+		}
+	})
+	b.Run("engine", func(b *testing.B) {
+		for b.Loop() {
+			e.do("run", "--rm", "--network=host", image, "version")
+		}
+	})
+}
