@@ -12,11 +12,11 @@ import (
 // admit is the trust boundary of the services. Once it returns nil, c is a
 // request of the right kind, meant for us, in the name of a registered entity.
 // Unless a user presents it, that entity has also proved that it sent it.
-func (s *Server) admit(c *call, svc service) (err error) {
+func (s *responder) admit(c *call, svc service) (err error) {
 	if c.Request, err = message.ReadRequest(c.element, svc.kind); err != nil {
 		return err
 	}
-	if c.from, err = s.provider(c.Issuer); err != nil {
+	if c.from, err = s.parties.provider(c.Issuer); err != nil {
 		return err
 	}
 	switch {
@@ -73,7 +73,7 @@ func admitTLS(c *call, entity *registry.Provider) error {
 }
 
 // admitSigned replaces c's element by what the entity signed.
-func (s *Server) admitSigned(c *call, entity *registry.Provider, svc service) (err error) {
+func (s *responder) admitSigned(c *call, entity *registry.Provider, svc service) (err error) {
 	if c.element, err = xmlsig.Verify(c.element, entity.SigningKeys); err != nil {
 		return message.Denied("%v", err)
 	}
@@ -87,7 +87,7 @@ func (s *Server) admitSigned(c *call, entity *registry.Provider, svc service) (e
 }
 
 // checkDestination is SAML core section 3.2.1. The Host header has no say.
-func (s *Server) checkDestination(destination, path string) error {
+func (s *responder) checkDestination(destination, path string) error {
 	if destination == "" {
 		return nil
 	}

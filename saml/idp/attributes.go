@@ -21,20 +21,20 @@ const oidPrefix = "urn:oid:"
 
 // ServeAttributes is steps 3 and 4: it answers an AttributeQuery with the
 // roles that the PDP finds valid now, and the attributes set for the caller.
-func (s *Server) ServeAttributes(w http.ResponseWriter, r *http.Request) {
+func (s *responder) ServeAttributes(w http.ResponseWriter, r *http.Request) {
 	s.serve(w, r, service{path: AttributesPath, kind: message.KindAttribute, answer: s.attributes})
 }
 
-func (s *Server) attributes(c *call) (*message.Assertion, error) {
+func (s *responder) attributes(c *call) (*message.Assertion, error) {
 	query, err := message.ReadAttributeQuery(c.Request, c.element)
 	if err != nil {
 		return nil, err
 	}
-	subject, err := s.subjectOf(query.Subject, c.Issuer)
+	subject, err := s.users.subjectOf(query.Subject, c.Issuer)
 	if err != nil {
 		return nil, err
 	}
-	if err := s.checkLogin(c, query.SessionIndex, subject); err != nil {
+	if err := s.users.checkLogin(c, query.SessionIndex, subject); err != nil {
 		return nil, err
 	}
 	if query.Authentication != nil {
@@ -46,7 +46,7 @@ func (s *Server) attributes(c *call) (*message.Assertion, error) {
 			return nil, message.Denied("the assertion in <Authentication> has no AuthnStatement")
 		}
 	}
-	entry, err := s.entry(subject)
+	entry, err := s.users.entry(subject)
 	if err != nil {
 		return nil, err
 	}
@@ -67,15 +67,22 @@ func (s *Server) entry(subject dn.DN) (entry *directory.Entry, err error) {
 		return err
 	})
 	if _, refused := errors.AsType[*directory.Error](err); refused {
-		return nil, message.Refuse(message.Requester, message.UnknownPrincipal, "%s: %v", subject, pdp.ErrUnknownSubject)
+		return nil, unknownSubject(subject)
 	}
 	return entry, err
 }
 
+func unknownSubject(subject dn.DN) error {
+	return message.Refuse(message.Requester, message.UnknownPrincipal, "%s: %v", subject, pdp.ErrUnknownSubject)
+}
+
 // attributesOf returns what sp is told of a user: the roles, and then those of
 // its attributes that have values. None of these can pass for a type of role.
-func (s *Server) attributesOf(user *directory.Entry, sp *registry.Provider) ([]message.Attribute, error) {
+func (s *responder) attributesOf(user *directory.Entry, sp *registry.Provider) ([]message.Attribute, error) {
 	roles, err := s.config.PDP.Roles(user.DN)
+	if errors.Is(err, pdp.ErrUnknownSubject) {
+		return nil, unknownSubject(user.DN)
+	}
 	if err != nil {
 		return nil, err
 	}

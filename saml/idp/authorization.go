@@ -13,11 +13,11 @@ const maxEvidence = 16
 
 // ServeAuthorization is steps 5 and 6: it answers an AuthzDecisionQuery with
 // the PDP's decision on each of its actions.
-func (s *Server) ServeAuthorization(w http.ResponseWriter, r *http.Request) {
+func (s *responder) ServeAuthorization(w http.ResponseWriter, r *http.Request) {
 	s.serve(w, r, service{path: AuthorizationPath, kind: message.KindAuthz, answer: s.authorize})
 }
 
-func (s *Server) authorize(c *call) (*message.Assertion, error) {
+func (s *responder) authorize(c *call) (*message.Assertion, error) {
 	query, err := message.ReadAuthzQuery(c.Request, c.element)
 	if err != nil {
 		return nil, err
@@ -46,7 +46,7 @@ func (s *Server) authorize(c *call) (*message.Assertion, error) {
 }
 
 // question returns what query asks, but for its action.
-func (s *Server) question(c *call, query *message.AuthzQuery) (q pdp.Question, err error) {
+func (s *responder) question(c *call, query *message.AuthzQuery) (q pdp.Question, err error) {
 	switch {
 	case len(query.Actions) > pdp.MaxBatch:
 		return q, message.Refuse(message.Requester, "", "the query has %d actions, and the limit is a batch of %d decisions", len(query.Actions), pdp.MaxBatch)
@@ -57,7 +57,7 @@ func (s *Server) question(c *call, query *message.AuthzQuery) (q pdp.Question, e
 		Resource: query.Resource, Arguments: query.Arguments, Environment: query.Environment,
 		Pushed: query.Certificates, Asker: c.Issuer,
 	}
-	if q.Subject, err = s.subjectOf(query.Subject, c.Issuer); err != nil {
+	if q.Subject, err = s.users.subjectOf(query.Subject, c.Issuer); err != nil {
 		return q, err
 	}
 	for _, el := range query.Evidence {

@@ -9,7 +9,7 @@ import (
 // useSigned is [replays.use] in real time. While the lab's clock is moved, an
 // entity may go by either clock, and what is remembered of its request must
 // neither shut it out nor let a replay in once the clock has moved again.
-func (s *Server) useSigned(request message.Header, now time.Time) error {
+func (s *responder) useSigned(request message.Header, now time.Time) error {
 	if s.config.RealNow == nil {
 		return s.replays.use(request, now)
 	}

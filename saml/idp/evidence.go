@@ -7,29 +7,72 @@ import (
 
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/saml/internal/message"
+	"github.com/pmibox/pmibox/saml/nodes"
 )
 
-// verifyEvidence returns an assertion that a caller handed back, if we issued
-// it to that caller, about subject, and it still holds.
-func (s *Server) verifyEvidence(c *call, el *etree.Element, subject dn.DN) (*message.Assertion, error) {
-	trust := message.Trust{Issuer: s.config.EntityID, Keys: []*x509.Certificate{s.config.Certificate}, Audience: c.Issuer, Now: c.now}
-	assertion, err := trust.Verify(el)
+// A witness is an entity whose assertions count as evidence.
+type witness struct {
+	keys []*x509.Certificate
+	// authenticates is set for the appliance. A node logs nobody in.
+	authenticates bool
+}
+
+func (s *Server) witness(entityID string) (witness, error) {
+	if entityID == s.config.EntityID {
+		return witness{keys: []*x509.Certificate{s.config.Certificate}, authenticates: true}, nil
+	}
+	enrolled, err := s.config.Nodes.All()
+	if err != nil {
+		return witness{}, err
+	}
+	return nodeWitness(enrolled, entityID, s.config.EntityID)
+}
+
+func nodeWitness(known []*nodes.Node, entityID, appliance string) (witness, error) {
+	for _, node := range known {
+		if node.EntityID == entityID {
+			return witness{keys: node.SAML}, nil
+		}
+	}
+	return witness{}, message.Denied("the evidence is refused: the assertion is from %.200q, and the trusted issuer is %q, or a node that is known here", entityID, appliance)
+}
+
+// verifyEvidence returns an assertion that a caller handed back, if a witness
+// issued it to that caller, about subject, and it still holds.
+func (s *responder) verifyEvidence(c *call, el *etree.Element, subject dn.DN) (*message.Assertion, error) {
+	issuer := message.ClaimedIssuer(el)
+	from, err := s.parties.witness(issuer)
+	if err != nil {
+		return nil, err
+	}
+	assertion, err := message.Trust{Issuer: issuer, Keys: from.keys, Audience: c.Issuer, Now: c.now}.Verify(el)
 	if err != nil {
 		return nil, message.Denied("the evidence is refused: %v", err)
 	}
-	if about, err := s.subjectOf(assertion.Subject, c.Issuer); err != nil || !about.Equal(subject) {
+	if about, err := s.users.subjectOf(assertion.Subject, c.Issuer); err != nil || !about.Equal(subject) {
 		return nil, message.Denied("the evidence is about %.200q, and the query about %s", assertion.Subject.Value, subject)
 	}
-	// A login ends with its PKC, which is revoked when its holder is deleted or renamed.
 	for _, key := range assertion.HolderKeys(c.now) {
-		if _, err := s.config.Identify([]*x509.Certificate{key}); err != nil {
-			return nil, message.Refuse(message.Requester, message.AuthnFailed, "the login in the evidence has ended: %v", err)
+		if err := s.users.checkPKC(key); err != nil {
+			return nil, err
 		}
 	}
-	if login := assertion.Authentication; login != nil {
-		return assertion, s.checkLogin(c, login.SessionIndex, subject)
+	switch login := assertion.Authentication; {
+	case login == nil:
+		return assertion, nil
+	case !from.authenticates:
+		return nil, message.Denied("the evidence is refused: %s is a decision node, and logs nobody in", issuer)
+	default:
+		return assertion, s.users.checkLogin(c, login.SessionIndex, subject)
 	}
-	return assertion, nil
+}
+
+// checkPKC ends a login with its PKC, which is revoked when its holder is deleted or renamed.
+func (s *Server) checkPKC(pkc *x509.Certificate) error {
+	if _, err := s.config.Identify([]*x509.Certificate{pkc}); err != nil {
+		return message.Refuse(message.Requester, message.AuthnFailed, "the login in the evidence has ended: %v", err)
+	}
+	return nil
 }
 
 // checkLogin demands that the subject's login by browser still lasts, if the

@@ -54,7 +54,7 @@ const (
 // spoil gives a finished assertion the flaw that is wanted for its audience, if
 // any. It returns the signer for the assertion and for a response around it,
 // since one good signature of the two would vouch for the assertion.
-func (s *Server) spoil(a *message.Assertion) (*xmlsig.Signer, error) {
+func (s *responder) spoil(a *message.Assertion) (*xmlsig.Signer, error) {
 	if s.config.NextFlaw == nil {
 		return s.signer, nil
 	}

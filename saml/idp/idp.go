@@ -7,22 +7,18 @@ package idp
 
 import (
 	"cmp"
-	"crypto"
 	"crypto/x509"
-	"log/slog"
 	"net/http"
 	"net/url"
 	"path"
-	"slices"
 	"time"
 
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/session"
 	"github.com/pmibox/pmibox/directory/session/token"
-	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/saml/internal/metadata"
-	"github.com/pmibox/pmibox/saml/internal/xmlsig"
+	"github.com/pmibox/pmibox/saml/nodes"
 	"github.com/pmibox/pmibox/saml/page"
 	"github.com/pmibox/pmibox/saml/registry"
 )
@@ -47,42 +43,22 @@ const (
 
 // Config is what a [Server] works with.
 type Config struct {
-	EntityID string
-	// PublicURL and PublicTLSURL are the bases of the services' addresses.
-	// Without the second there is no authentication by PKC.
-	PublicURL, PublicTLSURL string
-	// OtherURLs are further bases under which a request may address them.
-	OtherURLs []string
-
-	Certificate *x509.Certificate
-	Key         crypto.Signer
+	Entity
 
 	Store    *directory.Store
 	Registry *registry.Registry
-	PDP      *pdp.PDP
+	Nodes    *nodes.Registry
 	Gate     *session.Gate
 	// RequireTLS refuses a password that comes in the clear.
 	RequireTLS bool
 	// Identify returns the user whose valid PKC begins chain, or why none.
 	Identify func(chain []*x509.Certificate) (dn.DN, error)
-	// NextFlaw, unless it is nil, is asked about each assertion for an entity.
-	NextFlaw func(entityID string, kind Kind) Flaw
-
-	Now func() time.Time
-	// RealNow, unless it is nil, is the clock from which Now may be moved away.
-	RealNow func() time.Time
-	// Restarted is when the process took over from an earlier one, whose
-	// memory of signed requests is lost. It is zero on a first start.
-	Restarted time.Time
-	Log       *slog.Logger
 }
 
 // A Server has the services as its methods. It is safe for concurrent use.
 type Server struct {
-	config   Config
-	signer   *xmlsig.Signer
-	metadata []byte
-	replays  *replays
+	*responder
+	config Config
 
 	pseudonymSecret string
 
@@ -95,7 +71,7 @@ type Server struct {
 }
 
 // New returns a server.
-func New(config Config) (_ *Server, err error) {
+func New(config Config) (*Server, error) {
 	s := &Server{
 		config:       config,
 		logins:       session.NewManager[loginData](config.Gate, loginLifetime),
@@ -103,12 +79,14 @@ func New(config Config) (_ *Server, err error) {
 		orders:       token.NewTable[order](maxWaiting, config.Now),
 		logouts:      token.NewTable[logout](maxWaiting, config.Now),
 	}
-	if s.signer, err = xmlsig.NewSigner(config.Key, config.Certificate.Raw); err != nil {
+	replays, err := newReplays(config.Store, config.Restarted)
+	if err != nil {
 		return nil, err
 	}
-	if s.replays, err = newReplays(config.Store, config.Restarted); err != nil {
+	if s.responder, err = newResponder(config.Entity, replays, s, s); err != nil {
 		return nil, err
 	}
+	s.keep = config.Registry.Record
 	if s.pseudonymSecret, err = keepSecret(config.Store, "persistent-names"); err != nil {
 		return nil, err
 	}
@@ -122,35 +100,40 @@ func New(config Config) (_ *Server, err error) {
 	scope := *s.browserURL
 	scope.Path += path.Dir(SSOPath)
 	s.sessionCookie, s.browserCookie = page.NewCookie("sso", config.EntityID, &scope), page.NewCookie("browser", config.EntityID, &scope)
-	s.metadata = metadata.Write(s.services()...)
 	return s, nil
 }
 
-func (s *Server) services() []metadata.Service {
-	service := func(role metadata.Role, endpoints metadata.Endpoints) metadata.Service {
-		return metadata.Service{
-			EntityID: s.config.EntityID, Role: role, Keys: []*x509.Certificate{s.config.Certificate}, NameFormats: nameFormats, Endpoints: endpoints,
-		}
-	}
+func (s *Server) metadata(enrolled []*nodes.Node) []byte {
 	byBrowser := func(path string) metadata.Endpoints { return metadata.ForBrowsers(s.browserURL.String() + path) }
-	bySOAP := func(path string) metadata.Endpoints {
-		return metadata.Endpoints{{Binding: metadata.SOAP, Location: cmp.Or(s.config.PublicTLSURL, s.config.PublicURL) + path}}
+	sso := s.service(metadata.Authentication, nameFormats, append(byBrowser(SSOPath), bySOAP(s.config.PublicTLSURL, AuthenticationPath)...))
+	sso.Logout = byBrowser(LogoutPath)
+	attributes, authorization := s.queryServices(nameFormats...)
+	for _, node := range enrolled {
+		authorization.Nodes = append(authorization.Nodes, metadata.Node{
+			EntityID: node.EntityID, Keys: node.SAML,
+			Attributes: bySOAP(node.PublicURL, AttributesPath), Authorization: bySOAP(node.PublicURL, AuthorizationPath),
+		})
 	}
-	sso := service(metadata.Authentication, byBrowser(SSOPath))
-	if sso.Logout = byBrowser(LogoutPath); s.config.PublicTLSURL != "" {
-		sso.Endpoints = append(sso.Endpoints, bySOAP(AuthenticationPath)...)
-	}
-	return []metadata.Service{sso, service(metadata.Attributes, bySOAP(AttributesPath)), service(metadata.Authorization, bySOAP(AuthorizationPath))}
+	return metadata.Write(sso, attributes, authorization)
 }
 
-// Metadata returns the metadata of all the services.
-func (s *Server) Metadata() []byte { return slices.Clone(s.metadata) }
+// Metadata returns the metadata of the appliance's own services, without the nodes.
+func (s *Server) Metadata() []byte { return s.metadata(nil) }
 
 // BrowserURL returns the base of the addresses that browsers are given.
 func (s *Server) BrowserURL() string { return s.browserURL.String() }
 
-// ServeMetadata answers with [Server.Metadata].
+// ServeMetadata answers with the metadata of all the services and the enrolled nodes.
 func (s *Server) ServeMetadata(w http.ResponseWriter, _ *http.Request) {
+	enrolled, err := s.config.Nodes.All()
+	if err != nil {
+		http.Error(w, err.Error(), http.StatusInternalServerError)
+		return
+	}
+	writeMetadata(w, s.metadata(enrolled))
+}
+
+func writeMetadata(w http.ResponseWriter, document []byte) {
 	w.Header().Set("Content-Type", metadata.MediaType)
-	_, _ = w.Write(s.metadata) // a failure means that the client has gone
+	_, _ = w.Write(document) // a failure means that the client has gone
 }

@@ -71,8 +71,6 @@ func (s *Server) mailOf(user *directory.Entry) (string, error) {
 // subjectOf returns the DN that a NameID stands for when the entity uses it.
 func (s *Server) subjectOf(name message.NameID, entityID string) (subject dn.DN, err error) {
 	switch name.Format {
-	case "", message.NameX509, message.NameUnspecified:
-		subject, err = dn.Parse(name.Value)
 	case message.NameEmail:
 		subject, err = s.onlyEntryWith("mail", name.Value)
 	case message.NamePersistent:
@@ -83,12 +81,24 @@ func (s *Server) subjectOf(name message.NameID, entityID string) (subject dn.DN,
 		}
 		err = fmt.Errorf("it is that of no current login to %s", entityID)
 	default:
-		err = fmt.Errorf("it has the format %.100q: give the user's DN in the format %s", name.Format, message.NameX509)
+		subject, err = dnIn(name)
 	}
-	if err != nil {
-		return dn.DN{}, message.Refuse(message.Requester, message.UnknownPrincipal, "the NameID: %v", err)
+	return subject, unknownName(err)
+}
+
+func dnIn(name message.NameID) (dn.DN, error) {
+	if name.Format != "" && name.Format != message.NameX509 && name.Format != message.NameUnspecified {
+		return dn.DN{}, fmt.Errorf("it has the format %.100q: give the user's DN in the format %s", name.Format, message.NameX509)
 	}
-	return subject, nil
+	return dn.Parse(name.Value)
+}
+
+// unknownName makes a refusal of what is wrong with a NameID, if anything is.
+func unknownName(err error) error {
+	if err == nil {
+		return nil
+	}
+	return message.Refuse(message.Requester, message.UnknownPrincipal, "the NameID: %v", err)
 }
 
 func (s *Server) onlyEntryWith(attribute, value string) (name dn.DN, err error) {

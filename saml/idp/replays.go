@@ -26,7 +26,7 @@ type headStart struct {
 // could send it again. The IDs are kept in memory, so after a restart it
 // refuses by its date whatever the earlier process could have answered.
 type replays struct {
-	store     *directory.Store
+	store     *directory.Store // nil on a node, which keeps no head starts
 	seen      replay.Cache
 	restarted time.Time
 	earlier   []*headStart // as the earlier process left them
@@ -47,12 +47,12 @@ func (r *replays) use(request message.Header, now time.Time) error {
 	case now.Sub(request.IssueInstant).Abs() > signedWindow:
 		return message.Denied("the signed request was issued at %s, more than %v from now, %s", issued, signedWindow, now.UTC().Format(time.RFC3339))
 	case r.mayPredateRestart(request):
-		return message.Denied("the signed request of %s may be a replay from before the appliance restarted: sign a new one", issued)
+		return message.Denied("the signed request of %s may be a replay from before the service restarted: sign a new one", issued)
 	}
 	if err := r.seen.Use(request.Issuer, request.ID, request.IssueInstant.Add(signedWindow), now); err != nil {
 		return message.Denied("the signed request %s is refused as a possible replay: %v", request.ID, err)
 	}
-	if !request.IssueInstant.After(now) {
+	if r.store == nil || !request.IssueInstant.After(now) {
 		return nil
 	}
 	return r.noteHeadStart(headStart{request.Issuer, request.IssueInstant.Truncate(time.Second).Add(time.Second)})

@@ -45,7 +45,7 @@ type service struct {
 
 // serve answers a SOAP request. What is not SAML gets a SOAP fault, and any
 // other failure a SAML status (SAML bindings section 3.2.3.3).
-func (s *Server) serve(w http.ResponseWriter, r *http.Request, svc service) {
+func (s *responder) serve(w http.ResponseWriter, r *http.Request, svc service) {
 	el, fault := soap.Receive(r)
 	if fault == nil && !message.IsProtocol(el) {
 		fault = soap.ClientFault(fmt.Errorf("expected <%s> of the namespace %s, got <%.40s> of %.80q", svc.kind, message.Protocol, el.Tag, el.NamespaceURI()))
@@ -88,7 +88,7 @@ func isByElementTree(query *etree.Element) bool {
 	return query.Tag == message.KindAttribute && (query.Space == "ns0" || query.Space == "ns1")
 }
 
-func (s *Server) answer(c *call, svc service) ([]*etree.Element, error) {
+func (s *responder) answer(c *call, svc service) ([]*etree.Element, error) {
 	if err := s.admit(c, svc); err != nil {
 		return nil, err
 	}
@@ -114,14 +114,14 @@ func (s *Server) answer(c *call, svc service) ([]*etree.Element, error) {
 // newAssertion begins an assertion about subject for the issuer of c. Its
 // confirmation ties it to the request under the signature, since the Response
 // around it is not signed.
-func (s *Server) newAssertion(c *call, subject message.NameID, lifetime time.Duration) *message.Assertion {
+func (s *responder) newAssertion(c *call, subject message.NameID, lifetime time.Duration) *message.Assertion {
 	assertion := s.assertionFor(c.from, subject, c.now, c.now.Add(lifetime))
 	assertion.Confirmations = []message.Confirmation{{Method: message.SenderVouches, InResponseTo: c.ID, Recipient: c.Issuer, NotOnOrAfter: assertion.NotOnOrAfter}}
 	return assertion
 }
 
 // assertionFor begins any assertion. It is backdated, for a provider whose clock is behind.
-func (s *Server) assertionFor(sp *registry.Provider, subject message.NameID, now, expiry time.Time) *message.Assertion {
+func (s *responder) assertionFor(sp *registry.Provider, subject message.NameID, now, expiry time.Time) *message.Assertion {
 	return &message.Assertion{
 		Header:       message.NewHeader(s.config.EntityID, now),
 		Subject:      subject,

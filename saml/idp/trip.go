@@ -48,9 +48,11 @@ func (s *Server) browse(w http.ResponseWriter, r *http.Request, serve func(*trip
 }
 
 // record keeps an exchange for the administrator, and logs a refusal.
-func (s *Server) record(r *http.Request, e registry.Exchange) {
+func (s *responder) record(r *http.Request, e registry.Exchange) {
 	e.Peer = r.RemoteAddr
-	s.config.Registry.Record(e)
+	if s.keep != nil {
+		s.keep(e)
+	}
 	if e.Refusal != "" {
 		s.config.Log.Warn("SAML request refused", "path", r.URL.Path, "peer", e.Peer, "reason", e.Refusal)
 	}

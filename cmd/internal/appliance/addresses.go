@@ -7,11 +7,12 @@ import (
 	"net"
 	"net/url"
 	"os"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/pmibox/pmibox/authority/ca"
 )
 
 // Off is the address that disables a listener.
@@ -32,11 +33,6 @@ var schemes = [...]string{"ldap", "ldaps", "http", "https"}
 func (a *Addresses) fields() [len(schemes)]*string {
 	return [...]*string{&a.LDAP, &a.LDAPS, &a.HTTP, &a.HTTPS}
 }
-
-// hostName is what a certificate can hold, with IP addresses.
-var hostName = regexp.MustCompile(`^(\*\.)?[\w-]+(\.[\w-]+)*$`)
-
-func isHost(host string) bool { return hostName.MatchString(host) || net.ParseIP(host) != nil }
 
 func (a Addresses) check() error {
 	flagOf := make(map[string]string)
@@ -66,7 +62,7 @@ func (c *Config) check() error {
 		return errors.New("--user-password also locks PKCS #12 files, which take no emoji or other rare characters: choose another")
 	}
 	for i, name := range c.TLSNames {
-		if c.TLSNames[i] = strings.TrimSpace(name); !isHost(c.TLSNames[i]) {
+		if c.TLSNames[i] = strings.TrimSpace(name); !ca.IsHost(c.TLSNames[i]) {
 			return fmt.Errorf("--tls-name %q is no host name in ASCII and no IP address: leave out any scheme and port", name)
 		}
 	}
@@ -82,7 +78,7 @@ func checkURL(flag string, text *string, allowed ...string) error {
 		return nil
 	}
 	u, err := url.Parse(*text)
-	if err != nil || !slices.Contains(allowed, u.Scheme) || !isHost(u.Hostname()) || u.User != nil || strings.ContainsAny(*text, "?#") {
+	if err != nil || !slices.Contains(allowed, u.Scheme) || !ca.IsHost(u.Hostname()) || u.User != nil || strings.ContainsAny(*text, "?#") {
 		return fmt.Errorf("%s %q is no base URL: give one such as %s://lab.example.org:8000", flag, *text, allowed[0])
 	}
 	*text = strings.TrimRight(*text, "/")
@@ -134,5 +130,5 @@ func (c *Config) hosts() []string {
 		}
 	}
 	slices.Sort(hosts)
-	return slices.DeleteFunc(slices.Compact(hosts), func(host string) bool { return !isHost(host) })
+	return slices.DeleteFunc(slices.Compact(hosts), func(host string) bool { return !ca.IsHost(host) })
 }

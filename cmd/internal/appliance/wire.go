@@ -9,6 +9,8 @@ import (
 	"github.com/pmibox/pmibox/directory/session"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/saml/idp"
+	"github.com/pmibox/pmibox/saml/nodes"
+	"github.com/pmibox/pmibox/saml/registry"
 	"github.com/pmibox/pmibox/web"
 	"github.com/pmibox/pmibox/web/api"
 	"github.com/pmibox/pmibox/web/labapps"
@@ -22,28 +24,34 @@ func (a *Appliance) wire() error {
 	entityID := cmp.Or(config.EntityID, public+idp.MetadataPath)
 	a.gate = session.NewGate(session.Config{Store: a.store, Identify: a.identify, Now: config.Now})
 
-	decider := pdp.New(pdp.Config{
-		Repository: &repository{a.store, a.authority, a.ca},
-		Names:      targetNames(entityID, public, publicTLS),
-		Now:        config.Now,
-		Zone:       config.Zone,
+	stored := &repository{a.store, a.authority, a.ca}
+	decider := pdp.New(pdp.Config{Repository: stored, Names: targetNames(entityID, public, publicTLS), Now: config.Now, Zone: config.Zone})
+	enrolled := nodes.New(nodes.Config{
+		Store: a.store, Authority: a.authority, CA: a.ca, Now: config.Now, Providers: a.registry, Repository: stored,
+		Appliance: nodes.Appliance{
+			EntityID: entityID, URLs: []string{public, publicTLS}, SAML: registry.Keys{a.keys.saml.Certificate},
+			BaseDN: config.BaseDN, Zone: config.Zone.String(),
+		},
 	})
 	services, err := idp.New(idp.Config{
-		EntityID:     entityID,
-		PublicURL:    public,
-		PublicTLSURL: publicTLS,
-		OtherURLs:    []string{a.URLs.HTTPS, a.URLs.HTTP},
-		Certificate:  a.keys.saml.Certificate,
-		Key:          a.keys.saml.Key,
-		Store:        a.store,
-		Registry:     a.registry,
-		Gate:         a.gate,
-		RequireTLS:   config.RequireTLS,
-		PDP:          decider,
-		Identify:     a.identify,
-		Now:          config.Now,
-		Restarted:    a.restarted,
-		Log:          config.Log,
+		Entity: idp.Entity{
+			EntityID:     entityID,
+			PublicURL:    public,
+			PublicTLSURL: publicTLS,
+			OtherURLs:    []string{a.URLs.HTTPS, a.URLs.HTTP},
+			Certificate:  a.keys.saml.Certificate,
+			Key:          a.keys.saml.Key,
+			PDP:          decider,
+			Now:          config.Now,
+			Restarted:    a.restarted,
+			Log:          config.Log,
+		},
+		Store:      a.store,
+		Registry:   a.registry,
+		Nodes:      enrolled,
+		Gate:       a.gate,
+		RequireTLS: config.RequireTLS,
+		Identify:   a.identify,
 	})
 	if err != nil {
 		return err
