@@ -52,6 +52,28 @@ type Revocation struct {
 
 func (r *Revocation) isHold() bool { return r.Reason == attrcert.CertificateHold }
 
+// A weight orders revocations by how hard they are to undo.
+type weight int
+
+const (
+	unrevoked weight = iota
+	inheritedHold
+	ownHold
+	forGood
+)
+
+func (r *Revocation) weight() weight {
+	switch {
+	case r == nil:
+		return unrevoked
+	case !r.isHold():
+		return forGood
+	case r.Inherited:
+		return inheritedHold
+	}
+	return ownHold
+}
+
 // A State says whether an AC is in force, as far as the AA is concerned. What
 // it is worth is for the policy to say.
 type State string

@@ -1,6 +1,8 @@
 package authority
 
 import (
+	"slices"
+
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/authority/publish"
@@ -26,7 +28,8 @@ func (d departure) takeOut(dir *directory.Tx, slot publish.Slot, values ...[]byt
 	if d.moved == nil {
 		return nil
 	}
-	return slot.Remove(dir, d.moved.DN, values...)
+	absent := func(der []byte) bool { return !slot.Holds(d.moved, der) } // such as one that a restore revoked
+	return slot.Remove(dir, d.moved.DN, slices.DeleteFunc(values, absent)...)
 }
 
 // forget ends all that was tied to a name, so that a later entry of that name

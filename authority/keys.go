@@ -75,20 +75,32 @@ func (tx *Tx) adoptKey(key crypto.Signer) (*x509.Certificate, error) {
 	if slices.ContainsFunc(keys, func(earlier *x509.Certificate) bool { return KeyID(earlier) == id }) {
 		return nil, refuse(Conflict, "the AA already has the key %s: give a new one", id)
 	}
-	number, err := signingKeys.Next(tx.dir)
-	if err != nil {
+	if err := tx.storeKey(ca.KeyPair{Certificate: certificate, Key: key}); err != nil {
 		return nil, err
 	}
-	stored, err := ca.KeyPair{Certificate: certificate, Key: key}.Stored()
-	if err != nil {
-		return nil, err
-	}
-	tx.republish()
-	if err := signingKeys.Put(tx.dir, record.NumberKey(number), &stored); err != nil {
-		return nil, err
-	}
-	if err := publish.PKC.Add(tx.dir, tx.a.name, certificate.Raw); err != nil {
+	if _, err := tx.settleStrays(id); err != nil { // it may be a key from before a reset
 		return nil, err
 	}
 	return certificate, tx.audit(audit.Event{Action: "key.adopt", Subject: tx.a.name.String(), Object: id, Detail: certificate.PublicKeyAlgorithm.String()})
+}
+
+// storeKey makes pair the current one, and publishes its certificate.
+func (tx *Tx) storeKey(pair ca.KeyPair) error {
+	number, err := signingKeys.Next(tx.dir)
+	if err != nil {
+		return err
+	}
+	stored, err := pair.Stored()
+	if err != nil {
+		return err
+	}
+	tx.republish()
+	if err := signingKeys.Put(tx.dir, record.NumberKey(number), &stored); err != nil {
+		return err
+	}
+	entry, err := tx.dir.Entry(tx.a.name)
+	if err != nil || publish.PKC.Holds(entry, stored.Certificate) {
+		return err
+	}
+	return publish.PKC.Add(tx.dir, tx.a.name, stored.Certificate)
 }

@@ -32,13 +32,13 @@ func listingKey(ac *issued) ([]byte, error) {
 }
 
 // list puts an AC on the ACRL, or changes its reason there.
-func (tx *Tx) list(ac *issued, reason attrcert.Reason) error {
+func (tx *Tx) list(ac *issued, r *Revocation) error {
 	key, err := listingKey(ac)
 	if err != nil {
 		return err
 	}
 	tx.republish()
-	return tx.dir.Table(listings).Put(key, append(encodeTime(tx.now), byte(reason)))
+	return tx.dir.Table(listings).Put(key, append(encodeTime(r.Time), byte(r.Reason)))
 }
 
 // unlist takes an AC off the ACRL.
@@ -57,17 +57,44 @@ func (tx *Tx) unlist(ac *issued) error {
 // lab's. If a clock is put back, the entry returns. No entry is dated after the
 // list, since some verifiers take such a revocation for one that is yet to come.
 func (tx *Tx) listed() ([]attrcert.Revocation, error) {
-	horizon := earlier(tx.now, tx.a.config.RealNow()).Add(-acrlLifetime)
+	entries, err := tx.listedFrom(earlier(tx.now, tx.a.config.RealNow()).Add(-acrlLifetime))
+	for i := range entries {
+		entries[i].Time = earlier(entries[i].Time, tx.now)
+	}
+	return entries, err
+}
+
+// listedFrom returns the listings of the ACs that last until horizon or longer.
+func (tx *Tx) listedFrom(horizon time.Time) ([]attrcert.Revocation, error) {
 	var entries []attrcert.Revocation
 	for key, value := range tx.dir.Table(listings).ScanFrom(encodeTime(horizon)) {
-		if len(key) <= timeSize || len(value) != timeSize+1 {
-			return nil, fmt.Errorf("the ACRL entry %x is damaged", key)
+		entry, err := decodeListing(key, value)
+		if err != nil {
+			return nil, err
 		}
-		entries = append(entries, attrcert.Revocation{
-			Serial: new(big.Int).SetBytes(key[timeSize:]),
-			Time:   earlier(time.Unix(int64(binary.BigEndian.Uint64(value)), 0).UTC(), tx.now),
-			Reason: attrcert.Reason(value[timeSize]),
-		})
+		entries = append(entries, entry)
 	}
 	return entries, nil
+}
+
+// listing returns that of one AC, or nil.
+func (tx *Tx) listing(ac *issued) (*attrcert.Revocation, error) {
+	key, err := listingKey(ac)
+	value := tx.dir.Table(listings).Get(key)
+	if value == nil {
+		return nil, err
+	}
+	entry, err := decodeListing(key, value)
+	return &entry, err
+}
+
+func decodeListing(key, value []byte) (attrcert.Revocation, error) {
+	if len(key) <= timeSize || len(value) != timeSize+1 {
+		return attrcert.Revocation{}, fmt.Errorf("the ACRL entry %x is damaged", key)
+	}
+	return attrcert.Revocation{
+		Serial: new(big.Int).SetBytes(key[timeSize:]),
+		Time:   time.Unix(int64(binary.BigEndian.Uint64(value)), 0).UTC(),
+		Reason: attrcert.Reason(value[timeSize]),
+	}, nil
 }

@@ -110,6 +110,11 @@ func (tx *Tx) revokePKC(pkc *ca.PKC, code attrcert.Reason, reason string) error 
 	if err := tx.audit(audit.Event{Action: "pkc.revoke", Subject: pkc.Holder.String(), Object: pkc.Serial, Detail: code.String(), Reason: reason}); err != nil {
 		return err
 	}
+	return tx.unbind(pkc)
+}
+
+// unbind ends all that rests on a revoked PKC.
+func (tx *Tx) unbind(pkc *ca.PKC) error {
 	if err := tx.distrustPKC(pkc); err != nil {
 		return err
 	}

@@ -109,7 +109,7 @@ func (tx *Tx) retirePolicy() error {
 	if err != nil || current == nil {
 		return err
 	}
-	if err := tx.list(&current.issued, attrcert.Superseded); err != nil {
+	if err := tx.list(&current.issued, &Revocation{Time: tx.now, Reason: attrcert.Superseded}); err != nil {
 		return err
 	}
 	return publish.AC.Remove(tx.dir, tx.a.name, tx.policyAC(current))

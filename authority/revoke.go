@@ -109,12 +109,17 @@ func (tx *Tx) setRevocation(c *Certificate, revocation *Revocation, reason strin
 	if err := tx.recordStatus(c, reason); err != nil {
 		return err
 	}
+	return tx.passDown(c)
+}
+
+// passDown has the ACs that were delegated from c follow its revocation.
+func (tx *Tx) passDown(c *Certificate) error {
 	children, err := tx.loadAll(c.Children)
 	if err != nil {
 		return err
 	}
 	for _, child := range children {
-		if passed, changes := inherit(child.Revocation, revocation); changes {
+		if passed, changes := inherit(child.Revocation, c.Revocation); changes {
 			if err := tx.setRevocation(child, passed, "delegated from AC "+c.Serial); err != nil {
 				return err
 			}
@@ -130,9 +135,9 @@ func (tx *Tx) recordStatus(c *Certificate, reason string) (err error) {
 	case r == nil:
 		event.Action, err = "ac.reinstate", tx.unlist(&c.issued)
 	case r.isHold():
-		event.Action, err = "ac.suspend", tx.list(&c.issued, r.Reason)
+		event.Action, err = "ac.suspend", tx.list(&c.issued, r)
 	default:
-		event.Action, event.Detail, err = "ac.revoke", r.Reason.String(), tx.list(&c.issued, r.Reason)
+		event.Action, event.Detail, err = "ac.revoke", r.Reason.String(), tx.list(&c.issued, r)
 	}
 	if err != nil {
 		return err

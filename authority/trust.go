@@ -161,7 +161,7 @@ func (tx *Tx) LoadACRL(file []byte) (*attrcert.RevocationList, error) {
 	if len(lists) != 1 {
 		return nil, refuse(Invalid, "the file has %d lists: load one at a time", len(lists))
 	}
-	list, home := lists[0], tx.a.name.Parent().Child("cn", "other authorities")
+	list, home := lists[0], tx.a.otherAuthorities()
 	if err := tx.checkForeignACRL(list); err != nil {
 		return nil, err
 	}
@@ -181,6 +181,9 @@ func (tx *Tx) LoadACRL(file []byte) (*attrcert.RevocationList, error) {
 	}
 	return list, tx.audit(audit.Event{Action: "acrl.load", Subject: list.Issuer.String(), Detail: list.String()})
 }
+
+// otherAuthorities returns the entry that holds the ACRLs which were loaded.
+func (a *Authority) otherAuthorities() dn.DN { return a.name.Parent().Child("cn", "other authorities") }
 
 func (tx *Tx) checkForeignACRL(list *attrcert.RevocationList) error {
 	if own, err := nameOf(tx.a.name); err != nil || own.Equal(list.Issuer) {

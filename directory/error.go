@@ -72,6 +72,8 @@ var (
 	ErrNoSuchObject error = &Error{Code: NoSuchObject, Message: "no such entry"}
 	// ErrLocked says that another process has the store open.
 	ErrLocked = errors.New("another process has it open")
+	// ErrDamaged matches the refusal of a file that is not a whole store.
+	ErrDamaged = errors.New("the file is damaged")
 )
 
 func refuse(code ResultCode, format string, args ...any) error {

@@ -35,18 +35,40 @@ var (
 // noWait is the lock timeout that makes bbolt try once. Zero waits for ever.
 const noWait = time.Nanosecond
 
-var errForeign = errors.New("the file is damaged or not a pmibox store: restore a backup, or move it away to start afresh")
+// startAfresh is the advice that goes with [ErrDamaged].
+const startAfresh = "move it away, and then restore a backup or start afresh"
 
-func openFile(path string, suffix dn.DN) (*bbolt.DB, error) {
-	if isMissing(path) {
-		if err := createFile(path, suffix); err != nil {
+var errForeign = fmt.Errorf("%w or not a pmibox store: %s", ErrDamaged, startAfresh)
+
+func errFormat(found uint64) error {
+	return fmt.Errorf("it has format version %d, and this pmibox reads up to version %d: use a newer pmibox", found, format)
+}
+
+func cannotOpen(path string, err error) error {
+	return fmt.Errorf("cannot open the store %s: %w", path, err)
+}
+
+// SuffixOf returns that of the store in the file at path, or the error that
+// [Open] would refuse the file with.
+func SuffixOf(path string) (dn.DN, error) {
+	suffix, err := inspectFile(path)
+	if err != nil {
+		return dn.DN{}, cannotOpen(path, err)
+	}
+	return suffix, nil
+}
+
+func openFile(path string, c Config) (*bbolt.DB, error) {
+	if isMissing(path) && !c.ReadOnly {
+		if err := createFile(path, c.Suffix); err != nil {
 			return nil, err
 		}
 	}
-	if err := inspectFile(path); err != nil {
+	held, err := inspectFile(path)
+	if err != nil {
 		return nil, err
 	}
-	options := &bbolt.Options{Timeout: noWait, FreelistType: bbolt.FreelistMapType, NoStatistics: true}
+	options := &bbolt.Options{Timeout: noWait, FreelistType: bbolt.FreelistMapType, NoStatistics: true, ReadOnly: c.ReadOnly}
 	if bits.UintSize == 64 && runtime.GOOS != "windows" {
 		// To grow its map, bbolt waits for all readers and copies the whole
 		// transaction. Address space costs nothing, except on Windows.
@@ -57,15 +79,23 @@ func openFile(path string, suffix dn.DN) (*bbolt.DB, error) {
 		return nil, err
 	}
 	db.AllocSize = 1 << 20
-	removeDrafts(path)
-	if err := claimSuffix(db, suffix); err != nil {
+	if !c.ReadOnly {
+		removeDrafts(path)
+	}
+	if held.Equal(c.Suffix) {
+		return db, nil
+	}
+	if err := claimSuffix(db, held, c.Suffix); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
 	return db, nil
 }
 
-func openBolt(path string, options *bbolt.Options) (*bbolt.DB, error) {
-	db, err := bbolt.Open(path, 0o600, options)
+func openBolt(path string, options *bbolt.Options) (db *bbolt.DB, err error) {
+	err = survive(func() (err error) {
+		db, err = bbolt.Open(path, 0o600, options)
+		return err
+	})
 	if errors.Is(err, bbolterrors.ErrTimeout) {
 		return nil, ErrLocked
 	}
@@ -126,72 +156,60 @@ func removeDrafts(path string) {
 	}
 }
 
-// inspectFile looks at the file read-only. Opened for writing, bbolt would
-// take over a foreign database, and crash on reading past the end of a cut one.
-func inspectFile(path string) error {
+// inspectFile returns the suffix of a file that is a whole store. It looks at
+// it read-only: opened for writing, bbolt would take over a foreign database,
+// and crash on reading past the end of a cut one.
+func inspectFile(path string) (suffix dn.DN, err error) {
 	info, err := os.Stat(path)
 	if err != nil {
-		return err
+		return dn.DN{}, err
 	}
-	errTruncated := fmt.Errorf("the file is truncated, at %d bytes: restore a backup, or move it away to start afresh", info.Size())
+	errTruncated := fmt.Errorf("%w: it is truncated, at %d bytes: %s", ErrDamaged, info.Size(), startAfresh)
 	if info.Size() == 0 {
-		return errTruncated
+		return dn.DN{}, errTruncated
 	}
 	db, err := openBolt(path, &bbolt.Options{Timeout: noWait, ReadOnly: true})
-	if _, unreadable := errors.AsType[*fs.PathError](err); unreadable || errors.Is(err, ErrLocked) {
-		return err
+	if _, unreadable := errors.AsType[*fs.PathError](err); unreadable || errors.Is(err, ErrLocked) || errors.Is(err, ErrDamaged) {
+		return dn.DN{}, err
 	} else if err != nil {
-		return fmt.Errorf("the file is truncated or not a pmibox store (%w): restore a backup, or move it away to start afresh", err)
+		return dn.DN{}, fmt.Errorf("%w: it is truncated or not a pmibox store (%w): %s", ErrDamaged, err, startAfresh)
 	}
 	defer db.Close() //nolint:errcheck // nothing was written
-	return db.View(func(tx *bbolt.Tx) error {
+	err = db.View(func(tx *bbolt.Tx) error {
 		if tx.Size() > info.Size() {
 			return errTruncated
 		}
-		return checkFormat(tx)
+		return survive(func() (err error) {
+			suffix, err = readMeta(tx)
+			return err
+		})
 	})
+	return suffix, err
 }
 
-func checkFormat(tx *bbolt.Tx) (err error) {
-	defer func() {
-		if recover() != nil { // how bbolt reports a page that is not what it should be
-			err = errForeign
-		}
-	}()
+// readMeta checks the format, and returns the suffix.
+func readMeta(tx *bbolt.Tx) (dn.DN, error) {
 	meta := tx.Bucket(metaBucket)
 	if meta == nil {
-		return errForeign
+		return dn.DN{}, errForeign
 	}
-	found, _ := strconv.Atoi(string(meta.Get(formatKey)))
+	found, _ := strconv.ParseUint(string(meta.Get(formatKey)), 10, 64)
 	if found > format {
-		return fmt.Errorf("it has format version %d, and this pmibox reads up to version %d: use a newer pmibox", found, format)
+		return dn.DN{}, errFormat(found)
 	}
-	if found != format || tx.Bucket(entriesBucket) == nil {
-		return errForeign
+	suffix, err := dn.Parse(string(meta.Get(suffixKey)))
+	if found != format || tx.Bucket(entriesBucket) == nil || err != nil || suffix.IsRoot() {
+		return dn.DN{}, errForeign
 	}
-	return nil
+	return suffix, nil
 }
 
-// claimSuffix records suffix as the store's, unless it holds entries of another.
-func claimSuffix(db *bbolt.DB, suffix dn.DN) error {
-	tx, err := db.Begin(true)
-	if err != nil {
-		return err
-	}
-	defer tx.Rollback() //nolint:errcheck // it fails only after a commit
-	meta := tx.Bucket(metaBucket)
-	held, err := dn.Parse(string(meta.Get(suffixKey)))
-	if err != nil {
-		return errForeign
-	}
-	if held.Equal(suffix) {
-		return nil
-	}
-	if first, _ := tx.Bucket(entriesBucket).Cursor().First(); first != nil {
-		return fmt.Errorf("it holds the base DN %s, not %s: start with that base DN, or with another data folder", held, suffix)
-	}
-	if err := meta.Put(suffixKey, []byte(suffix.String())); err != nil {
-		return err
-	}
-	return tx.Commit()
+// claimSuffix gives the store another suffix, unless it has entries.
+func claimSuffix(db *bbolt.DB, held, suffix dn.DN) error {
+	return db.Update(func(tx *bbolt.Tx) error {
+		if first, _ := tx.Bucket(entriesBucket).Cursor().First(); first != nil {
+			return fmt.Errorf("it holds the base DN %s, not %s: start with that base DN, or with another data folder", held, suffix)
+		}
+		return tx.Bucket(metaBucket).Put(suffixKey, []byte(suffix.String()))
+	})
 }

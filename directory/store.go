@@ -37,6 +37,8 @@ type Config struct {
 	SizeLimit int
 	// RefuseAnonymous leaves anonymous clients only the root DSE and the schema.
 	RefuseAnonymous bool
+	// ReadOnly opens a store that exists, and never writes to its file.
+	ReadOnly bool
 }
 
 // A Store is an open directory. It is safe for concurrent use.
@@ -71,11 +73,12 @@ func Open(path string, c Config) (*Store, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the base DN cannot be used: %w", err)
 	}
-	if s.db, err = openFile(path, c.Suffix); err != nil {
-		return nil, fmt.Errorf("cannot open the store %s: %w", path, err)
+	if s.db, err = openFile(path, c); err != nil {
+		return nil, cannotOpen(path, err)
 	}
-	if err := s.View(func(*Tx) error { return nil }); err != nil { // which loads the schema
-		return nil, errors.Join(fmt.Errorf("cannot open the store %s: %w", path, err), s.Close())
+	loadSchema := func() error { return s.View(func(*Tx) error { return nil }) }
+	if err := survive(loadSchema); err != nil {
+		return nil, errors.Join(cannotOpen(path, err), s.Close())
 	}
 	return s, nil
 }

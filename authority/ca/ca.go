@@ -38,6 +38,8 @@ const (
 // keptPairs holds the appliance's own keys by their purpose.
 const keptPairs record.Table[StoredPair] = "key-pairs"
 
+const rootPurpose = "ca"
+
 // A CA is the lab's one root.
 type CA struct {
 	// RealNow is the clock of the world outside, if the lab's can be moved. The
@@ -53,7 +55,7 @@ type CA struct {
 func Open(tx *directory.Tx, name dn.DN, now func() time.Time) (*CA, error) {
 	c := &CA{RealNow: now, roots: x509.NewCertPool(), now: now}
 	var err error
-	if c.root, err = c.Keep(tx, "ca", Profile{Subject: name, Use: certifying}, ECDSA.Generate); err != nil {
+	if c.root, err = c.Keep(tx, rootPurpose, Profile{Subject: name, Use: certifying}, ECDSA.Generate); err != nil {
 		return nil, err
 	}
 	c.roots.AddCert(c.root.Certificate)

@@ -66,10 +66,7 @@ func (c *CA) issue(tx *directory.Tx, holder dn.DN, public crypto.PublicKey, priv
 	if err := pkcs.Put(tx, serial.Key(pkc.Serial), pkc); err != nil {
 		return nil, err
 	}
-	if err := pkcsByHolder.Add(tx, holder, pkc.Serial); err != nil {
-		return nil, err
-	}
-	return pkc, publish.PKC.Add(tx, holder, certificate.Raw)
+	return pkc, Hand(tx, pkc)
 }
 
 // Lookup returns the user's PKC that has the given serial, or nil, and its
@@ -100,7 +97,7 @@ func Held(tx *directory.Tx, holder dn.DN) ([]*PKC, error) {
 // AllHeld returns everybody's PKCs that are not revoked, the oldest first.
 func AllHeld(tx *directory.Tx) ([]*PKC, error) {
 	all, err := pkcs.All(tx, "")
-	return slices.DeleteFunc(all, func(pkc *PKC) bool { return !pkcsByHolder.Has(tx, pkc.Holder, pkc.Serial) }), err
+	return slices.DeleteFunc(all, func(pkc *PKC) bool { return !IsHeld(tx, pkc) }), err
 }
 
 // HeldKey returns holder's newest unrevoked PKC whose key the appliance has,
@@ -117,7 +114,11 @@ func HeldKey(tx *directory.Tx, holder dn.DN) (KeyPair, error) {
 
 // Revoke revokes pkc for good.
 func (c *CA) Revoke(tx *directory.Tx, pkc *PKC, reason attrcert.Reason) error {
-	if err := revokedPKCs.Put(tx, serial.Key(pkc.Serial), &Revocation{pkc.Serial, c.now().UTC().Truncate(time.Second), reason}); err != nil {
+	return withdraw(tx, pkc, &Revocation{pkc.Serial, c.now().UTC().Truncate(time.Second), reason})
+}
+
+func withdraw(tx *directory.Tx, pkc *PKC, revocation *Revocation) error {
+	if err := revokedPKCs.Put(tx, serial.Key(pkc.Serial), revocation); err != nil {
 		return err
 	}
 	if err := pkcsByHolder.Remove(tx, pkc.Holder, pkc.Serial); err != nil {

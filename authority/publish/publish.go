@@ -5,6 +5,7 @@
 package publish
 
 import (
+	"bytes"
 	"errors"
 	"slices"
 
@@ -33,6 +34,11 @@ func (s Slot) Values(entry *directory.Entry) [][]byte {
 		return nil
 	}
 	return entry.Values(s.attribute)
+}
+
+// Holds reports whether der is among [Slot.Values].
+func (s Slot) Holds(entry *directory.Entry, der []byte) bool {
+	return slices.ContainsFunc(s.Values(entry), func(value []byte) bool { return bytes.Equal(value, der) })
 }
 
 // Add puts values into the named entry, with the slot's class if it lacks that.

@@ -1,0 +1,219 @@
+package authority
+
+import (
+	"crypto/x509"
+	"encoding/hex"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/pmibox/pmibox/authority/attrcert"
+	"github.com/pmibox/pmibox/authority/audit"
+	"github.com/pmibox/pmibox/authority/ca"
+	"github.com/pmibox/pmibox/authority/publish"
+	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/dn"
+)
+
+// Check checks that the records of the authority under suffix, what it has
+// published and the audit trail agree. It asks no clock, and checks no rights.
+func Check(dir *directory.Tx, suffix dn.DN) []directory.Finding {
+	c := &checker{
+		Tx:  &Tx{a: &Authority{name: Name(suffix)}, dir: dir},
+		acs: make(map[string]weight), listed: make(map[string]bool),
+	}
+	return []directory.Finding{
+		directory.Examine("ACs", c.checkACs),
+		directory.Examine("policies", c.checkPolicies),
+		directory.Examine("ACRL", c.checkACRL),
+		ca.Check(dir),
+		directory.Examine("audit trail", c.checkTrail),
+	}
+}
+
+// A checker remembers from one part what a later one must agree with.
+type checker struct {
+	*Tx
+	acs    map[string]weight // the revocation of each AC with a record, by serial
+	listed map[string]bool   // the serials that a record puts on the ACRL
+}
+
+func (c *checker) checkACs(f *directory.Finding) {
+	keys, err := c.Keys()
+	f.Sound(err)
+	var holder *directory.Entry // the last one read: a batch gives one holder many ACs
+	for record, err := range certificates.Scan(c.dir, "") {
+		if f.Checked++; !f.Sound(err) {
+			continue
+		}
+		c.acs[record.Serial] = record.Revocation.weight()
+		c.checkSignature(f, &record.issued, keys)
+		c.checkListing(f, &record.issued, record.Revocation)
+		c.checkParent(f, record)
+		if record.Revocation.weight() == forGood {
+			continue // its holder may be gone
+		}
+		if holder == nil || !holder.DN.Equal(record.Holder) {
+			holder, _ = c.dir.Entry(record.Holder) // one that is missing holds nothing
+		}
+		if !publish.AC.Holds(holder, record.DER) {
+			f.Faultf("AC %s is not in the entry %s", record.Serial, record.Holder)
+		}
+		if !certificatesByHolder.Has(c.dir, record.Holder, record.Serial) {
+			f.Faultf("AC %s is not listed under its holder %s", record.Serial, record.Holder)
+		}
+	}
+}
+
+func (c *checker) checkSignature(f *directory.Finding, record *issued, keys []*x509.Certificate) {
+	ac, err := attrcert.Parse(record.DER)
+	switch {
+	case err != nil:
+		f.Faultf("AC %s cannot be read: %v", record.Serial, err)
+	case ac.SerialNumber.Text(16) != record.Serial || !ac.NotAfter.Equal(record.NotAfter):
+		f.Faultf("AC %s is not the one that its record describes", record.Serial)
+	case !slices.ContainsFunc(keys, func(key *x509.Certificate) bool {
+		return KeyID(key) == hex.EncodeToString(ac.AuthorityKeyID) && ac.CheckSignatureFrom(key) == nil
+	}):
+		f.Faultf("AC %s is signed by no key of the AA", record.Serial)
+	}
+}
+
+func (c *checker) checkListing(f *directory.Finding, ac *issued, revocation *Revocation) {
+	listing, err := c.listing(ac)
+	switch {
+	case !f.Sound(err) || revocation == nil:
+		return
+	case listing == nil || listing.Reason != revocation.Reason:
+		f.Faultf("AC %s is not listed for the ACRL with the reason %s", ac.Serial, revocation.Reason)
+	}
+	c.listed[ac.Serial] = true
+}
+
+func (c *checker) checkParent(f *directory.Finding, child *Certificate) {
+	if child.Parent == "" {
+		return
+	}
+	if parent, err := c.load(child.Parent); err != nil {
+		f.Faultf("AC %s was delegated from AC %s: %v", child.Serial, child.Parent, err)
+	} else if _, changes := inherit(child.Revocation, parent.Revocation); changes && parent.Revocation != nil {
+		f.Faultf("AC %s has not followed AC %s, from which it was delegated, onto the ACRL", child.Serial, child.Parent)
+	}
+}
+
+// checkPolicies wants the last version published, and the others superseded.
+func (c *checker) checkPolicies(f *directory.Finding) {
+	keys, _ := c.Keys()               // checkACs reports a failure
+	entry, _ := c.dir.Entry(c.a.name) // and checkACRL this one
+	for version, err := range policyVersions.Backward(c.dir, "") {
+		if f.Checked++; !f.Sound(err) {
+			continue
+		}
+		version.DER = c.policyAC(version)
+		c.checkSignature(f, &version.issued, keys)
+		if f.Checked > 1 {
+			c.checkListing(f, &version.issued, &Revocation{Reason: attrcert.Superseded})
+		} else if !publish.AC.Holds(entry, version.DER) {
+			f.Faultf("the policy in force, version %d, is not in the entry %s", version.Number, c.a.name)
+		}
+	}
+}
+
+// checkACRL wants a record behind each listing, and from each key the latest
+// list, with the listings and no more. It may lack those of expired ACs.
+func (c *checker) checkACRL(f *directory.Finding) {
+	keys, _ := c.Keys() // checkACs reports a failure
+	for _, key := range keys {
+		for s, err := range strays.Scan(c.dir, KeyID(key)+"/") {
+			if f.Sound(err) {
+				c.checkListing(f, s.issued(), s.Revocation)
+			}
+		}
+	}
+	all, err := c.listedFrom(time.Time{})
+	f.Sound(err)
+	f.Checked = len(all)
+	for _, listing := range all {
+		if !c.listed[listing.Serial.Text(16)] {
+			f.Faultf("AC %x is listed for the ACRL, but no record revokes it", listing.Serial)
+		}
+	}
+	if len(keys) == 0 {
+		f.Faultf("the AA has no key to sign an ACRL with")
+	}
+	for _, key := range keys {
+		if err := c.checkPublished(key); err != nil {
+			f.Faultf("the ACRL of the key %s: %v", KeyID(key), err)
+		}
+	}
+}
+
+func (c *checker) checkPublished(key *x509.Certificate) error {
+	der, err := c.ACRL(KeyID(key))
+	if err != nil {
+		return err
+	}
+	list, err := attrcert.ParseRevocationList(der)
+	if err != nil {
+		return err
+	}
+	if err := list.Verify(key, list.ThisUpdate); err != nil {
+		return err
+	}
+	if latest := c.dir.Table(string(acrlEditions)).Sequence(); list.Number.Uint64() != latest {
+		return fmt.Errorf("it has the number %d, and the latest is %d", list.Number, latest)
+	}
+	due, err := c.listedFrom(list.ThisUpdate)
+	for _, listing := range due {
+		if entry, ok := list.Lookup(listing.Serial); !ok || entry.Reason != listing.Reason {
+			return fmt.Errorf("it does not have AC %x with the reason %s", listing.Serial, listing.Reason)
+		}
+	}
+	for _, entry := range list.Entries {
+		if !c.listed[entry.Serial.Text(16)] {
+			return fmt.Errorf("it has AC %x, which is not revoked", entry.Serial)
+		}
+	}
+	return err
+}
+
+// told is the weightiest revocation that an event accounts for.
+var told = map[string]weight{
+	"ac.issue": unrevoked, "ac.delegate": unrevoked, "ac.renew": unrevoked, "ac.suspend": ownHold, "ac.revoke": forGood,
+}
+
+// checkTrail wants the chain whole, and the story of each AC in it.
+func (c *checker) checkTrail(f *directory.Finding) {
+	verdict := audit.Verify(audit.All(c.dir))
+	f.Checked = int(verdict.Events)
+	if count := audit.Count(c.dir); !verdict.Intact {
+		f.Faultf("%s", verdict.Fault)
+	} else if verdict.Events != count {
+		f.Faultf("it ends at event %d, but %d were written", verdict.Events, count)
+	}
+	stories := make(map[string]weight)
+	for event, err := range audit.All(c.dir) {
+		if err != nil {
+			continue // the verdict has it
+		}
+		if w, ok := told[event.Action]; ok {
+			stories[event.Object] = max(stories[event.Object], w)
+		}
+	}
+	for _, number := range slices.Sorted(maps.Keys(c.acs)) {
+		story, ok := stories[number]
+		switch recorded := c.acs[number]; {
+		case !ok:
+			f.Faultf("no event tells of AC %s", number)
+		case story < recorded:
+			f.Faultf("no event tells why AC %s is on the ACRL", number)
+		case story == forGood && recorded != forGood:
+			f.Faultf("an event revokes AC %s, but its record does not", number)
+		}
+		delete(stories, number)
+	}
+	for _, number := range slices.Sorted(maps.Keys(stories)) {
+		f.Faultf("an event tells of AC %s, which has no record", number)
+	}
+}
