@@ -118,13 +118,15 @@ func (r *Registry) Provider(caller dn.DN, name string) (p *Provider, err error) 
 		return nil, err
 	}
 	err = r.config.Store.View(func(dir *directory.Tx) error {
-		p, err = r.named(dir, name)
+		p, err = r.Named(dir, name)
 		return err
 	})
 	return p, err
 }
 
-func (r *Registry) named(dir *directory.Tx, name string) (*Provider, error) {
+// Named returns a provider inside a transaction that is already open, to a
+// caller who has checked the right to it.
+func (r *Registry) Named(dir *directory.Tx, name string) (*Provider, error) {
 	p, err := r.get(dir, IDOf(name))
 	if p == nil && err == nil {
 		err = refuse(authority.NotFound, "no such service provider is registered: `pmibox sp list` shows those that are")
@@ -198,7 +200,7 @@ func (r *Registry) change(caller dn.DN, name string, apply func(*directory.Tx, *
 		if err := r.mayChange(dir, caller); err != nil {
 			return err
 		}
-		if p, err = r.named(dir, name); err != nil {
+		if p, err = r.Named(dir, name); err != nil {
 			return err
 		}
 		if p.BuiltIn {

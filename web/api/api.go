@@ -19,6 +19,7 @@ import (
 	"github.com/pmibox/pmibox/directory/session"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/saml/registry"
+	"github.com/pmibox/pmibox/web/controls"
 )
 
 // Prefix begins the paths of the JSON API.
@@ -36,6 +37,7 @@ type Config struct {
 	Gate      *session.Gate
 	Authority *authority.Authority
 	Registry  *registry.Registry
+	Controls  *controls.Controls
 	CA        *x509.Certificate
 	PDP       *pdp.PDP
 
@@ -57,7 +59,7 @@ type server struct {
 func (s *server) routes() []route {
 	routes := slices.Concat(
 		s.requestRoutes(), s.certificateRoutes(), s.authorityRoutes(), s.pkcRoutes(), s.auditRoutes(),
-		s.policyRoutes(), s.decisionRoutes(), s.authzenRoutes(), s.providerRoutes(),
+		s.policyRoutes(), s.decisionRoutes(), s.authzenRoutes(), s.providerRoutes(), s.controlRoutes(),
 	)
 	return withOpenAPI(routes)
 }

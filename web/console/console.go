@@ -22,6 +22,7 @@ import (
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/saml/registry"
 	"github.com/pmibox/pmibox/web/console/internal/trial"
+	"github.com/pmibox/pmibox/web/controls"
 )
 
 // Config is what the console works with.
@@ -32,6 +33,7 @@ type Config struct {
 	CA        *x509.Certificate
 	PDP       *pdp.PDP
 	Registry  *registry.Registry
+	Controls  *controls.Controls
 
 	// LocalURL is where the appliance reaches its own SAML services. The console
 	// asks them for decisions as the entity PEPEntityID, whose key is PEPKey.
@@ -64,7 +66,7 @@ type console struct {
 func Mount(router *mux.Router, config Config) {
 	c := &console{
 		Config:     config,
-		sessions:   session.NewManager[*memory](config.Gate, loginLifetime),
+		sessions:   session.NewRealTimeManager[*memory](config.Gate, loginLifetime),
 		lab:        trial.Lab{URL: config.LocalURL, CA: config.CA, EntityID: config.PEPEntityID, PEP: config.PEPKey, Now: config.Now},
 		sameOrigin: http.NewCrossOriginProtection(),
 	}

@@ -15,6 +15,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/web/controls"
 )
 
 //go:embed templates assets
@@ -65,6 +66,7 @@ type frame struct {
 	Notice     string
 	Guide      *guide
 	LoggedIn   bool
+	LabClock   *controls.Clock // nil unless the lab controls are on
 }
 
 func (p page[T]) show(v *visit, title string, data T) error {
@@ -75,6 +77,9 @@ func (p page[T]) show(v *visit, title string, data T) error {
 		return err
 	}
 	f := frame{Title: title, Lead: lead, Actions: actions, Main: main, User: v.user, LoggedIn: v.session != nil}
+	if v.Controls.On() {
+		f.LabClock = new(v.Controls.Clock())
+	}
 	if f.LoggedIn {
 		f.Menu, f.Tabs, f.Back = v.navigation()
 		f.Guide = v.guide()
@@ -125,6 +130,7 @@ var menu = []menuItem{
 		{Label: "Changes", Path: "/audit"},
 		{Label: "Decisions", Path: "/audit/decisions"},
 	}},
+	{Label: "Lab controls", Path: controlsPath, Icon: "sliders", audience: admin},
 	{Label: "My account", Path: "/me", Icon: "person", audience: users},
 }
 
@@ -133,7 +139,9 @@ var menu = []menuItem{
 func (v *visit) navigation() (sections, tabs []menuItem, back *menuItem) {
 	path := v.r.URL.Path
 	offered := func(items []menuItem) []menuItem {
-		return slices.DeleteFunc(slices.Clone(items), func(item menuItem) bool { return item.audience > v.standing })
+		return slices.DeleteFunc(slices.Clone(items), func(item menuItem) bool {
+			return item.audience > v.standing || item.Path == controlsPath && !v.Controls.On()
+		})
 	}
 	sections = offered(menu)
 	i := slices.IndexFunc(sections, func(s menuItem) bool { return path == s.Path || strings.HasPrefix(path, s.Path+"/") })

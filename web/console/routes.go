@@ -97,5 +97,13 @@ func routes() []route {
 		{post, "/audit/verify", admin, verifyEvents},
 		{get, "/audit/decisions", admin, listDecisions},
 		{get, "/audit/decisions/export", admin, exportDecisions},
+
+		{get, "/lab", admin, showControls},
+		{form, "/lab/clock", admin, moveClock},
+		{form, "/lab/certificates", admin, issueFlawed},
+		{post, "/lab/certificates/{serial}/withdraw", admin, withdrawFlawed},
+		{form, "/lab/assertions", admin, spoilAssertions},
+		{form, "/lab/ldap", admin, disturbLDAP},
+		{post, "/lab/clear", admin, clearControls},
 	}
 }

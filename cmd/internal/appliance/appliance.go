@@ -27,6 +27,7 @@ import (
 	"github.com/pmibox/pmibox/saml/page"
 	"github.com/pmibox/pmibox/saml/registry"
 	"github.com/pmibox/pmibox/web"
+	"github.com/pmibox/pmibox/web/controls"
 )
 
 const (
@@ -54,6 +55,7 @@ type Config struct {
 	SizeLimit       int
 	RefuseAnonymous bool
 	RequireTLS      bool
+	LabControls     bool
 	Zone            *time.Location
 
 	Now func() time.Time
@@ -87,6 +89,8 @@ type Appliance struct {
 	tls       atomic.Pointer[tls.Certificate]
 	state     state
 	restarted time.Time
+	realNow   func() time.Time // config.Now, but that the panel may move that
+	panel     *controls.Panel  // nil without the lab controls
 
 	listeners listeners
 	ldap      *ldapserver.Server
@@ -105,7 +109,8 @@ func Start(ctx context.Context, config Config) (_ *Appliance, err error) {
 	config.Now = func() time.Time { return now().Round(0) }
 
 	a := &Appliance{config: config, Files: FilesIn(config.Data)}
-	if a.store, err = openStore(config); err != nil {
+	a.installPanel()
+	if a.store, err = openStore(a.config); err != nil {
 		return nil, err
 	}
 	a.Admin = a.store.Admin()
@@ -123,7 +128,8 @@ func Start(ctx context.Context, config Config) (_ *Appliance, err error) {
 	if err := a.provision(ctx); err != nil {
 		return nil, err
 	}
-	if err := cmp.Or(a.renewTLS(), a.writeFiles()); err != nil {
+	a.ca.RealNow = a.realNow
+	if err := cmp.Or(a.withdrawFlawed(), a.renewTLS(), a.writeFiles()); err != nil {
 		return nil, err
 	}
 	if a.listeners, err = listen(config.Listen); err != nil {

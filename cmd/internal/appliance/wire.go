@@ -22,7 +22,7 @@ func (a *Appliance) wire() error {
 	public, publicTLS := config.publicURLs(a.listeners.addresses())
 	a.PublicURL = public
 	entityID := cmp.Or(config.EntityID, public+idp.MetadataPath)
-	a.gate = session.NewGate(session.Config{Store: a.store, Identify: a.identify, Now: config.Now})
+	a.gate = session.NewGate(session.Config{Store: a.store, Identify: a.identify, Now: config.Now, RealNow: a.realNow})
 
 	stored := &repository{a.store, a.authority, a.ca}
 	decider := pdp.New(pdp.Config{Repository: stored, Names: targetNames(entityID, public, publicTLS), Now: config.Now, Zone: config.Zone})
@@ -43,6 +43,8 @@ func (a *Appliance) wire() error {
 			Key:          a.keys.saml.Key,
 			PDP:          decider,
 			Now:          config.Now,
+			RealNow:      a.realNow,
+			NextFlaw:     a.nextFlaw(),
 			Restarted:    a.restarted,
 			Log:          config.Log,
 		},
@@ -62,7 +64,7 @@ func (a *Appliance) wire() error {
 	}
 	a.Applications = apps.Links
 	a.ldap = ldapserver.New(ldapserver.Config{
-		Store: a.store, TLS: a.TLSConfig(), Identify: a.identify, RequireTLS: config.RequireTLS, Log: config.Log,
+		Store: a.store, TLS: a.TLSConfig(), Identify: a.identify, RequireTLS: config.RequireTLS, NextFault: a.nextFault(), Log: config.Log,
 	})
 	a.web = web.New(web.Config{
 		Apps:    apps,
@@ -73,6 +75,7 @@ func (a *Appliance) wire() error {
 			Gate:        a.gate,
 			Authority:   a.authority,
 			Registry:    a.registry,
+			Controls:    a.controls(),
 			CA:          a.ca.Certificate(),
 			PDP:         decider,
 			AdminToken:  a.state.AdminToken,

@@ -45,6 +45,9 @@ func banner(a *appliance.Appliance, config appliance.Config) string {
 		row("Users", users[0].Name+" to "+users[len(users)-1].Name)
 		row("  password", password(a.Generated.User, appliance.UserPasswordFile))
 	}
+	if config.LabControls {
+		row("Lab controls", "on: failures may be on purpose (pmibox lab status)")
+	}
 	_ = table.Flush() // a strings.Builder does not fail
 
 	if search := a.SearchCommand(); search != "" {

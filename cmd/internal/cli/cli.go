@@ -54,7 +54,7 @@ func rootCommand() *cobra.Command {
 		return fmt.Errorf("%w: `%s --help` lists the flags", err, cmd.CommandPath())
 	})
 	root.AddCommand(serveCommand(), demoCommand(), requestCommand(), acCommand(), userCommand(), authorityCommand(), auditCommand(), policyCommand())
-	root.AddCommand(decideCommand(), decisionsCommand(), rightsCommand(), whoCommand(), spCommand(), pepCommand())
+	root.AddCommand(decideCommand(), decisionsCommand(), rightsCommand(), whoCommand(), spCommand(), pepCommand(), labCommand())
 	root.AddCommand(schemaCommand())
 	root.AddCommand(healthCommand(), filesCommand(), versionCommand())
 	return root

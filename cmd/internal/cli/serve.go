@@ -55,6 +55,7 @@ func serveCommand() *cobra.Command {
 	flags.IntVar(&config.SizeLimit, "size-limit", 0, "the most `entries` that one LDAP search returns to anybody but the administrator (default: no limit)")
 	flags.BoolVar(&f.anonymous, "anonymous", true, "let anybody read the directory, but for its secrets")
 	flags.BoolVar(&config.RequireTLS, "require-tls", false, "refuse passwords that come in the clear")
+	flags.BoolVar(&config.LabControls, "lab-controls", false, "let the administrator move the clock and make ACs, assertions and LDAP operations fail: see pmibox lab")
 	flags.StringVar(&f.zone, "zone", "UTC", "the time `zone` of the policy, such as Asia/Shanghai")
 	f.log.addTo(cmd)
 	return cmd

@@ -49,6 +49,7 @@ var audiences = map[audience][]string{
 		"/applications", "/applications/new", "/applications/exchanges", "/applications/exchanges/{number}",
 		"/applications/{id}", "/applications/{id}/options", "/applications/{id}/remove",
 		"/audit", "/audit/export", "/audit/verify", "/audit/decisions", "/audit/decisions/export",
+		"/lab", "/lab/clock", "/lab/certificates", "/lab/certificates/{serial}/withdraw", "/lab/assertions", "/lab/ldap", "/lab/clear",
 	},
 }
 

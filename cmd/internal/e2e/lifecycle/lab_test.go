@@ -121,7 +121,7 @@ func (l *lab) start(seed string) {
 	ctx, cancel := context.WithCancel(context.Background())
 	a := must(appliance.Start(ctx, appliance.Config{
 		Data: l.data, Listen: appliance.Addresses{LDAP: free, LDAPS: appliance.Off, HTTP: free, HTTPS: free},
-		BaseDN: dn.MustParse(data.LabBaseDN), Lab: true, Seed: seed, AdminPassword: password, UserPassword: password,
+		BaseDN: dn.MustParse(data.LabBaseDN), Lab: true, LabControls: true, Seed: seed, AdminPassword: password, UserPassword: password,
 		Zone: time.UTC, Now: l.now, Log: slog.New(slog.DiscardHandler),
 	}))
 	stopped := make(chan error)

@@ -11,11 +11,14 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/attrcert"
+	"github.com/pmibox/pmibox/saml/idp"
 	"github.com/pmibox/pmibox/saml/registry"
 	"github.com/pmibox/pmibox/web/api"
+	"github.com/pmibox/pmibox/web/controls"
 )
 
 // callers are the columns of the table. Every request, AC and PKC in it is
@@ -44,6 +47,8 @@ type row struct {
 }
 
 var testProvider = registry.Registration{EntityID: "urn:example:app", ACS: "https://app.example/acs", Replace: true}
+
+var flawed = authority.FlawedTerms{Terms: terms("alice", "public"), Flaw: authority.BadSignature, Publish: true}
 
 const providerMetadata = `<EntityDescriptor xmlns="urn:oasis:names:tc:SAML:2.0:metadata" entityID="urn:example:other">
 <SPSSODescriptor protocolSupportEnumeration="urn:oasis:names:tc:SAML:2.0:protocol">
@@ -112,6 +117,15 @@ func routeTable(other outsider) []row {
 		{"PUT /sps/{id}/options", forAdmin, registry.Options{}},
 		{"DELETE /sps/{id}", forAdmin, nil},
 		{"GET /exchanges", forAdmin, nil},
+
+		{"GET /lab", forAdmin, nil},
+		{"POST /lab/clock", forAdmin, controls.Move{By: controls.Duration(time.Minute)}},
+		{"POST /lab/certificates", adminCreates, flawed},
+		{"POST /lab/assertions", forAdmin, controls.AssertionFault{Flaw: idp.Expired}},
+		{"POST /lab/ldap", forAdmin, controls.LDAPFault{Drop: true}},
+		{"DELETE /lab/certificates/{serial}", forAdmin, nil},
+		{"DELETE /lab/{part}", forAdmin, nil},
+		{"DELETE /lab", forAdmin, nil},
 
 		{"POST //access/v1/evaluation", forEnforcers, evaluation},
 		{"POST //access/v1/evaluations", forEnforcers, evaluation},
@@ -204,6 +218,10 @@ func (l *lab) fill(route string, other outsider) string {
 		value = authority.Fingerprint(must(x509.ParseCertificate(other.certificate)))
 	case "/sps/":
 		value = testProvider.EntityID
+	case "/lab/certificates/":
+		value = do[authority.FlawedAC](l, admin, "POST /lab/certificates", flawed).Serial
+	case "/lab/":
+		value = string(controls.LDAP)
 	case "/policy/versions/":
 		value = "2"
 	default:

@@ -1,0 +1,98 @@
+package controls
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/pmibox/pmibox/authority/audit"
+	"github.com/pmibox/pmibox/directory/dn"
+)
+
+// maxOffset keeps every date of the lab within those that an AC can have.
+const maxOffset = 50 * year
+
+// A Clock is the lab's. It runs at the speed of the real one.
+type Clock struct {
+	Now time.Time `json:"now"`
+	// Offset is how far it is ahead of real time, in whole seconds.
+	Offset Duration `json:"offset"`
+	// Warning says why nothing can be decided at this time, if that is so.
+	Warning string `json:"warning,omitempty"`
+}
+
+// String gives the time, and how it stands to real time.
+func (c Clock) String() string {
+	switch {
+	case c.Offset > 0:
+		return fmt.Sprintf("%s, %s ahead of real time", stamp(c.Now), c.Offset)
+	case c.Offset < 0:
+		return fmt.Sprintf("%s, %s behind real time", stamp(c.Now), -c.Offset)
+	}
+	return stamp(c.Now) + ", real time"
+}
+
+func stamp(t time.Time) string { return t.UTC().Format(time.RFC3339) }
+
+// Clock returns the clock, which is no secret, without its warning. The controls must be on.
+func (c *Controls) Clock() Clock {
+	return Clock{Now: c.panel.Now().UTC().Truncate(time.Second), Offset: Duration(c.panel.offset.Load())}
+}
+
+func (t *turn) clock() (Clock, error) {
+	keys, err := t.Keys()
+	if err != nil {
+		return Clock{}, err
+	}
+	clock := t.Clock()
+	if aa := keys[0]; clock.Now.Before(aa.NotBefore) || clock.Now.After(aa.NotAfter) {
+		clock.Warning = fmt.Sprintf("the AA's certificate is valid only from %s to %s: nothing that it signs verifies at this time",
+			stamp(aa.NotBefore), stamp(aa.NotAfter))
+	}
+	return clock, nil
+}
+
+// A Move has exactly one of its fields.
+type Move struct {
+	By Duration  `json:"by,omitzero"` // back if it is negative
+	To time.Time `json:"to,omitzero"`
+}
+
+// MoveClock moves the lab's clock. The ACRL is fresh at the new time.
+func (c *Controls) MoveClock(caller dn.DN, move Move) error {
+	return c.update(caller, func(t *turn) error {
+		offset, err := c.panel.offsetAfter(move)
+		if err != nil {
+			return err
+		}
+		if err := t.setOffset(offset); err != nil {
+			return err
+		}
+		return t.audit(audit.Event{Action: "lab.clock", Detail: c.Clock().String()})
+	})
+}
+
+func (p *Panel) offsetAfter(move Move) (time.Duration, error) {
+	by, realNow := time.Duration(move.By), p.realNow().Truncate(time.Second)
+	switch {
+	case (by == 0) == move.To.IsZero():
+		return 0, invalid("give either a duration other than 0 to move the clock by, or a time to move it to")
+	case by%time.Second != 0:
+		return 0, invalid("the clock moves by whole seconds, not by %s", move.By)
+	case by != 0:
+		move.To = realNow.Add(time.Duration(p.offset.Load())).Add(by)
+	}
+	offset := move.To.Truncate(time.Second).Sub(realNow)
+	if offset.Abs() > maxOffset {
+		return 0, invalid("the clock would show %s, and the limit is %s from real time", stamp(move.To), Duration(maxOffset))
+	}
+	return offset, nil
+}
+
+// setOffset moves the clock while no other write is under way, so none signs
+// an ACRL for the time before after this one has for the time after.
+func (t *turn) setOffset(offset time.Duration) error {
+	old := t.panel.offset.Swap(int64(offset))
+	t.undo = func() { t.panel.offset.CompareAndSwap(int64(offset), old) }
+	t.Tx = t.config.Authority.Join(t.dir, t.caller) // it reads the clock once
+	return t.RenewACRL()
+}
