@@ -11,10 +11,10 @@ import (
 )
 
 var batchColumns = []sheet.Column{
-	{Name: "holder", Aliases: []string{"uid", "user", "dn"}, Required: true},
-	{Name: "role", Aliases: []string{"roles"}, Required: true},
-	{Name: "notBefore", Aliases: []string{"from", "start"}},
-	{Name: "notAfter", Aliases: []string{"to", "until", "end"}},
+	{Name: "holder", Aliases: []string{"uid", "user", "dn"}, Required: true, Positional: true},
+	{Name: "role", Aliases: []string{"roles"}, Required: true, Positional: true},
+	{Name: "notBefore", Aliases: []string{"from", "start", "valid from"}, Positional: true},
+	{Name: "notAfter", Aliases: []string{"to", "until", "end", "valid to", "valid until", "expires"}, Positional: true},
 	{Name: "group", Aliases: []string{"groups"}},
 	{Name: "delegable"},
 	{Name: "reason"},
@@ -23,11 +23,11 @@ var batchColumns = []sheet.Column{
 
 // IssueBatch issues an AC for each row of a CSV file, or none: the refusal has
 // a line for each faulty row. Progress hears of each AC as it is published.
-func (tx *Tx) IssueBatch(file []byte, progress func(done, total int)) ([]*Certificate, error) {
+func (tx *Tx) IssueBatch(file []byte, order DateOrder, progress func(done, total int)) ([]*Certificate, error) {
 	if err := tx.RequireAdmin("issue a batch"); err != nil {
 		return nil, err
 	}
-	rows, drafts, err := tx.draftRows(file)
+	rows, drafts, err := tx.draftRows(file, order, Doubts{})
 	if err != nil {
 		return nil, err
 	}
@@ -46,15 +46,37 @@ func (tx *Tx) IssueBatch(file []byte, progress func(done, total int)) ([]*Certif
 	return batch, nil
 }
 
-// draftRows returns the rows of a batch file, and a draft for each.
-func (tx *Tx) draftRows(file []byte) (rows []sheet.Row, drafts []*draft, err error) {
+// Doubts are what other files have made uncertain, by faults of their own.
+type Doubts struct {
+	Policy  bool                    // which policy is meant
+	Holders func(login string) bool // whether a holder has an entry; may be nil
+}
+
+// CheckBatch returns the refusal of [Tx.IssueBatch], but blames no row for
+// what is in doubt. It issues nothing.
+func (tx *Tx) CheckBatch(file []byte, order DateOrder, doubts Doubts) error {
+	_, _, err := tx.draftRows(file, order, doubts)
+	return err
+}
+
+// draftRows returns the rows of a batch file, and a draft for each that is not in doubt.
+func (tx *Tx) draftRows(file []byte, order DateOrder, doubts Doubts) (rows []sheet.Row, drafts []*draft, err error) {
 	var failure error // of the appliance, and not of a row
 	rows, err = sheet.ReadChecked(file, batchColumns, func(row sheet.Row) error {
-		d, err := tx.draftRow(row)
-		if _, refused := errors.AsType[*Refusal](err); refused {
-			return errors.New(strings.ReplaceAll(err.Error(), "\n", "; "))
+		terms, err := termsOf(row, order)
+		switch {
+		case err != nil, doubts.Holders != nil && doubts.Holders(terms.Holder):
+		case doubts.Policy:
+			_, err = tx.resolve(terms.Holder)
+		default:
+			var d *draft
+			d, err = tx.draft(terms, nil)
+			drafts = append(drafts, d)
 		}
-		drafts, failure = append(drafts, d), cmp.Or(failure, err)
+		if _, refused := errors.AsType[*Refusal](err); refused {
+			return errors.New(strings.ReplaceAll(err.Error(), "\n", "; ") + cutNameHint(row))
+		}
+		failure = cmp.Or(failure, err)
 		return err
 	})
 	if err != nil {
@@ -63,17 +85,32 @@ func (tx *Tx) draftRows(file []byte) (rows []sheet.Row, drafts []*draft, err err
 	return rows, drafts, nil
 }
 
-func (tx *Tx) draftRow(row sheet.Row) (*draft, error) {
+// cutNameHint is for a faulty row whose holder may be a DN that fell apart at its commas.
+func cutNameHint(row sheet.Row) string {
+	if holder := row.Get("holder"); strings.Contains(holder, "=") && !strings.Contains(holder, ",") {
+		return "; if the holder is a DN with commas, put it in quotes"
+	}
+	return ""
+}
+
+func termsOf(row sheet.Row, order DateOrder) (Terms, error) {
 	terms := Terms{Holder: row.Get("holder"), Reason: row.Get("reason")}
 	terms.Roles, terms.Groups = splitCell(row.Get("role")), splitCell(row.Get("group"))
 	var startErr, endErr, delegableErr error
-	terms.NotBefore, startErr = ParseStart(row.Get("notBefore"))
-	terms.NotAfter, endErr = ParseEnd(row.Get("notAfter"))
+	terms.NotBefore, startErr = order.parseStart(row.Get("notBefore"))
+	terms.NotAfter, endErr = order.parseEnd(row.Get("notAfter"))
 	terms.Delegable, delegableErr = parseYes(row.Get("delegable"))
-	if err := errors.Join(startErr, endErr, delegableErr, checkRevoked(row.Get("revoked"))); err != nil {
-		return nil, &Refusal{Invalid, err}
+	if err := errors.Join(withOrderHint(startErr), withOrderHint(endErr), delegableErr, checkRevoked(row.Get("revoked"))); err != nil {
+		return terms, &Refusal{Invalid, err}
 	}
-	return tx.draft(terms, nil)
+	return terms, nil
+}
+
+func withOrderHint(err error) error {
+	if _, open := errors.AsType[orderError](err); open {
+		return fmt.Errorf("%w, or give --date-order %s or %s", err, DayFirst, MonthFirst)
+	}
+	return err
 }
 
 // checkRevoked refuses free words as a reason to revoke: "no" must not revoke.

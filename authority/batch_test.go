@@ -19,14 +19,14 @@ import (
 
 func (l *lab) batch(file string) ([]*authority.Certificate, error) {
 	return as(l, admin, func(tx *authority.Tx) ([]*authority.Certificate, error) {
-		return tx.IssueBatch([]byte(file), func(int, int) {})
+		return tx.IssueBatch([]byte(file), "", func(int, int) {})
 	})
 }
 
 // tryBatch is batch in a transaction that is given up.
 func (l *lab) tryBatch(file []byte) (batch []*authority.Certificate, err error) {
 	_ = l.Update(admin, func(tx *authority.Tx) error {
-		batch, err = tx.IssueBatch(file, func(int, int) {})
+		batch, err = tx.IssueBatch(file, "", func(int, int) {})
 		return errors.New("only a trial")
 	})
 	return batch, err
@@ -36,7 +36,7 @@ func TestABatchIsPublishedWithItsProgress(t *testing.T) {
 	l := newLab(t)
 	var progress []int
 	batch := must(as(l, admin, func(tx *authority.Tx) ([]*authority.Certificate, error) {
-		return tx.IssueBatch([]byte("uid;roles;revoked\nalice;clerk\nbob;clerk;key compromise\nalice;judge\n"),
+		return tx.IssueBatch([]byte("uid;roles;revoked\nalice;clerk\nbob;clerk;key compromise\nalice;judge\n"), "",
 			func(done, total int) { progress = append(progress, done, total) })
 	}))
 	l.wantState(authority.Valid, batch[0], batch[2])

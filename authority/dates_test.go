@@ -1,6 +1,7 @@
 package authority_test
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -47,6 +48,33 @@ func TestADateIsReadRightOrRefusedAsAmbiguous(t *testing.T) {
 			t.Fatalf("%s is read as %s, %v", date.Format(layout), got, err)
 		}
 	})
+}
+
+func TestADateOrderSettlesABatch(t *testing.T) {
+	l := newLab(t)
+	for _, c := range []struct {
+		order      authority.DateOrder
+		date, want string
+	}{
+		{"", "03/04/2037", "can mean two days: write 2037-04-03 or 2037-03-04, or give --date-order dmy or mdy"},
+		{"", "31/1/37", "give --date-order"},
+		{authority.DayFirst, "03/04/2037", "2037-04-03T23:59:59Z"},
+		{authority.DayFirst, "3.4.37 9:30", "2037-04-03T09:30:00Z"},
+		{authority.DayFirst, "2037-03-04", "2037-03-04T23:59:59Z"},
+		{authority.MonthFirst, "03/04/2037", "2037-03-04T23:59:59Z"},
+		{authority.MonthFirst, "13/04/2037", "is no date in the order mdy"},
+	} {
+		batch, err := as(l, admin, func(tx *authority.Tx) ([]*authority.Certificate, error) {
+			return tx.IssueBatch([]byte("alice,clerk,,"+c.date), c.order, func(int, int) {})
+		})
+		got := fmt.Sprint(err)
+		if err == nil {
+			got = batch[0].NotAfter.Format(time.RFC3339)
+		}
+		if !strings.Contains(got, c.want) {
+			t.Errorf("%s in the order %q gives %s; want %s", c.date, c.order, got, c.want)
+		}
+	}
 }
 
 func FuzzParseDate(f *testing.F) {

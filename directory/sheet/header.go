@@ -26,16 +26,18 @@ type table struct {
 // maxTitleRows is how far down the header is looked for.
 const maxTitleRows = 50
 
+const separators = ",;\t|"
+
 // findTable tries each line with each separator. Failing that, it says what is
 // wrong with the line that looks most like a header.
 func findTable(text string, columns []Column) (table, error) {
 	var best table
-	for row := 1; row <= maxTitleRows && text != ""; row++ {
+	for row, rest := 1, text; row <= maxTitleRows && rest != ""; row++ {
 		var line string
-		line, text, _ = strings.Cut(text, "\n")
-		for _, separator := range ",;\t|" {
+		line, rest, _ = strings.Cut(rest, "\n")
+		for _, separator := range separators {
 			cells, _ := newReader(line, separator).Read() // a title need not be CSV
-			t := table{headerRow: row, written: trim(cells), separator: separator, body: text}
+			t := table{headerRow: row, written: trim(cells), separator: separator, body: rest}
 			for _, cell := range t.written {
 				t.header = append(t.header, headingOf(cell, columns))
 			}
@@ -47,15 +49,77 @@ func findTable(text string, columns []Column) (table, error) {
 			break
 		}
 	}
+	if bare := bareTable(text, columns); bare.header != nil && !best.seemsHeader(columns) {
+		return bare, nil
+	}
 	if best.known() == 0 {
 		return best, fmt.Errorf("there is no header row; begin with one that names the columns (%s)", names(columns))
 	}
 	return best, best.checkHeader(columns)
 }
 
+// seemsHeader tells a header with a mistake from a row that happens to have a
+// word such as "user" in it.
+func (t table) seemsHeader(columns []Column) bool {
+	return t.known() > 1 || len(t.missing(columns)) == 0 || slices.ContainsFunc(columns, func(c Column) bool {
+		return c.Required && slices.ContainsFunc(t.written, func(cell string) bool { return squeeze(cell) == squeeze(c.Name) })
+	})
+}
+
+// bareTable reads text as rows of the positional columns. It has no header if
+// there are no such columns, or no rows.
+func bareTable(text string, columns []Column) table {
+	t := table{body: text}
+	if first, rest, _ := strings.Cut(text, "\n"); strings.HasPrefix(first, "sep=") { // Excel's
+		t.headerRow, t.body = 1, rest
+	}
+	for line := range strings.Lines(t.body) {
+		if line = strings.Trim(line, separators+" \n"); isIdle(trim([]string{line})) {
+			continue
+		}
+		t.separator = separatorOf(line)
+		for _, c := range positional(columns) {
+			t.header = append(t.header, heading{column: c.Name})
+		}
+		break
+	}
+	return t
+}
+
+// separatorOf returns the first separator outside quotes. The commas of a DN
+// are none, unless there is no other.
+func separatorOf(line string) rune {
+	var quoted, inDN bool
+	for _, c := range line {
+		switch {
+		case c == '"':
+			quoted = !quoted
+		case quoted:
+		case c == '=':
+			inDN = true
+		case strings.ContainsRune(separators, c) && (c != ',' || !inDN):
+			return c
+		}
+	}
+	return ','
+}
+
+func positional(columns []Column) []Column {
+	return slices.DeleteFunc(slices.Clone(columns), func(c Column) bool { return !c.Positional })
+}
+
+// surplus says what is wrong with a cell that is in no column.
+func (t table) surplus(columns []Column) string {
+	if t.written == nil {
+		return "stands beyond the columns of a file without a header, which are " + names(positional(columns))
+	}
+	return "stands under no heading"
+}
+
+// known counts the different columns that the header names.
 func (t table) known() (count int) {
-	for _, h := range t.header {
-		if h.column != "" {
+	for i, h := range t.header {
+		if h.column != "" && !slices.Contains(t.header[:i], h) {
 			count++
 		}
 	}

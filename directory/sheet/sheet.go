@@ -1,6 +1,7 @@
 // Package sheet reads CSV files as people and spreadsheets save them: in UTF-8
 // or UTF-16, with commas, semicolons, tabs or bars, with a title above the
-// header, with columns in any case and order, and with empty rows.
+// header, with columns in any case and order, and with empty rows. A row that
+// begins with "# " is a comment.
 //
 // The package is the appliance's own and makes no compatibility promise.
 package sheet
@@ -15,8 +16,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
+	"github.com/pmibox/pmibox/directory/charset"
 )
 
 // A Column is a heading that a file may have. Headings compare without regard
@@ -30,6 +30,9 @@ type Column struct {
 	Required bool
 	// Family makes Name stand for any number of columns headed Name.MEMBER.
 	Family bool
+	// Positional columns are those of a file without a header, in their order.
+	// If there are none, a file must have a header.
+	Positional bool
 }
 
 // A Row is a row below the header that is not empty.
@@ -124,22 +127,25 @@ func (t table) rows(columns []Column) iter.Seq2[Row, error] {
 			line, _ := reader.FieldPos(0)
 			row := Row{Number: t.headerRow + line - skipped, header: t.header}
 			skipped += strings.Count(strings.Join(cells, ""), "\n")
-			if row.cells = trim(cells); len(row.cells) > 0 && !yield(row, t.check(row, columns)) {
+			if row.cells = trim(cells); !isIdle(row.cells) && !yield(row, t.check(row, columns)) {
 				return
 			}
 		}
 	}
 }
 
+// isIdle reports whether trimmed cells are an empty row or a comment.
+func isIdle(cells []string) bool { return len(cells) == 0 || strings.HasPrefix(cells[0]+" ", "# ") }
+
 func (t table) check(row Row, columns []Column) error {
 	for i, cell := range row.cells {
 		if cell != "" && (i >= len(t.header) || t.header[i] == heading{}) {
-			return fmt.Errorf("%.40q stands under no heading; put a cell that has %q in it, such as a DN, in quotes", cell, t.separator)
+			return fmt.Errorf("%.40q %s; put a cell that has %q in it, such as a DN, in quotes", cell, t.surplus(columns), t.separator)
 		}
 	}
 	for _, c := range columns {
 		if c.Required && row.Get(c.Name) == "" {
-			return fmt.Errorf("%s is empty", c.Name)
+			return fmt.Errorf("%s is empty; fill it in, or remove the row", c.Name)
 		}
 	}
 	return nil
@@ -150,28 +156,18 @@ func decode(file []byte) (string, error) {
 	if bytes.HasPrefix(file, []byte("PK\x03\x04")) || bytes.HasPrefix(file, []byte("\xD0\xCF\x11\xE0")) {
 		return "", errors.New(`this is a workbook; save it as "CSV UTF-8"`)
 	}
-	unmarked := unicode.UTF8
-	if bytes.Count(file, []byte{0}) > len(file)/8 { // the empty halves of ASCII characters
-		order := unicode.LittleEndian
-		if bytes.IndexByte(file, 0)%2 == 0 {
-			order = unicode.BigEndian
-		}
-		unmarked = unicode.UTF16(order, unicode.IgnoreBOM)
-	}
-	decoded, _, err := transform.Bytes(unicode.BOMOverride(unmarked.NewDecoder()), file)
-	if err != nil {
-		return "", fmt.Errorf("the file is not text: %w", err)
-	}
-	text := strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(string(decoded))
+	text := lineEnds.Replace(string(charset.Decode(file)))
 	lineOf := func(i int) int { return 1 + strings.Count(text[:i], "\n") }
 	if bad := strings.IndexRune(text, utf8.RuneError); bad >= 0 {
-		return "", fmt.Errorf(`line %d is neither UTF-8 nor UTF-16, but probably in a legacy code page such as Windows-1252 or GBK; save the file as "CSV UTF-8"`, lineOf(bad))
+		return "", fmt.Errorf("line %d: the line %s", lineOf(bad), charset.Advice)
 	}
 	if nul := strings.IndexByte(text, 0); nul >= 0 {
-		return "", fmt.Errorf(`line %d has a NUL character, which is no text; remove it, or save the file again as "CSV UTF-8"`, lineOf(nul))
+		return "", fmt.Errorf(`line %d: a NUL character is no text; remove it, or save the file again as "CSV UTF-8"`, lineOf(nul))
 	}
-	return strings.TrimSuffix(text, "\x1A"), nil // the end-of-file mark of DOS
+	return text, nil
 }
+
+var lineEnds = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n")
 
 func newReader(text string, separator rune) *csv.Reader {
 	reader := csv.NewReader(strings.NewReader(text))

@@ -24,7 +24,9 @@ var columns = []sheet.Column{
 	{Name: "env", Family: true},
 }
 
-func read(file string) string {
+func read(file string) string { return readAs(file, columns) }
+
+func readAs(file string, columns []sheet.Column) string {
 	rows, err := sheet.Read([]byte(file), columns...)
 	if err != nil {
 		return err.Error()
@@ -74,11 +76,11 @@ func TestNamesTheFaultAndItsRow(t *testing.T) {
 		"holder,roles,role\n":              `"role" is there twice`,
 		"holder,roles\ncn=a,o=x,b\n":       `row 2: "b" stands under no heading; put a cell that has ','`,
 		"holder,,roles\nh,x,a\n":           `row 2: "x" stands under no heading`,
-		"holder,roles\nh\n\n,a\n":          "row 2: roles is empty\nrow 4: holder is empty",
+		"holder,roles\nh\n\n,a\n":          "row 2: roles is empty; fill it in, or remove the row\nrow 4: holder is empty",
 		"holder,roles\nh,a\n\"h,a\ni,b\n":  "row 3: a quote is out of place",
-		"holder,roles\nh,a\nM\xFCller,a\n": "line 3 is neither UTF-8 nor UTF-16, but probably in a legacy code page",
-		"\uFEFFholder,roles\nM\xFCller,a":  "line 2 is neither",
-		"holder,roles\nh,a\x00b\n":         "line 2 has a NUL character",
+		"holder,roles\nh,a\nM\xFCller,a\n": "line 3: the line is not UTF-8, and may be in a legacy code page",
+		"\uFEFFholder,roles\nM\xFCller,a":  "line 2: the line is not UTF-8",
+		"holder,roles\nh,a\x00b\n":         "line 2: a NUL character",
 		"PK\x03\x04":                       "workbook",
 	} {
 		if got := read(file); !strings.Contains(got, want) {
@@ -87,9 +89,35 @@ func TestNamesTheFaultAndItsRow(t *testing.T) {
 	}
 }
 
+func TestPositionalColumnsNeedNoHeader(t *testing.T) {
+	columns := []sheet.Column{
+		{Name: "holder", Aliases: []string{"user"}, Required: true, Positional: true},
+		{Name: "roles", Required: true, Positional: true},
+		{Name: "notAfter", Positional: true},
+	}
+	for file, want := range map[string]string{
+		"h,a\ni,b,2030":              "1 h/a//map[]\n2 i/b/2030/map[]",
+		"h,user\n":                   "1 h/user//map[]",
+		"user,user\n":                "1 user/user//map[]",
+		"h,a;b":                      "1 h/a;b//map[]",
+		"cn=h,o=x;a,b":               "1 cn=h,o=x/a,b//map[]",
+		"\"cn=h;,o=x\",a":            "1 cn=h;,o=x/a//map[]",
+		"sep=;\n;\n# who; what\nh;a": "4 h/a//map[]",
+		"roles,user\na,h":            "2 h/a//map[]",
+		"cn=h,ou=y,o=x,a":            `row 1: "a" stands beyond the columns of a file without a header, which are holder, roles, notAfter;`,
+		"Holder,rolls\nh,a":          "row 1: the header lacks roles",
+		"#N/A,":                      "row 1: roles is empty",
+		"\n":                         "there is no header row",
+	} {
+		if got := readAs(file, columns); !strings.HasPrefix(got, want) {
+			t.Errorf("%q: got %q, want %q", file, got, want)
+		}
+	}
+}
+
 func TestSaysWhereItStopsListingFaults(t *testing.T) {
 	got := read("holder,roles\n" + strings.Repeat("h\n", 150))
-	if want := "row 101: roles is empty\nrow 102: this is faulty too, and the rows below it were not read"; !strings.HasSuffix(got, want) {
+	if want := "row 101: roles is empty; fill it in, or remove the row\nrow 102: this is faulty too, and the rows below it were not read"; !strings.HasSuffix(got, want) {
 		t.Errorf("got %q, want it to end in %q", got, want)
 	}
 }
@@ -120,6 +148,7 @@ func FuzzRead(f *testing.F) {
 	f.Add([]byte("title\nholder;roles;env.a\n\"h\n\";a;1\n\n"))
 	f.Add([]byte(utf16("holder,roles\nh,a", unicode.LittleEndian, unicode.UseBOM)))
 	f.Fuzz(func(t *testing.T, file []byte) {
+		_, _ = sheet.Read(file, sheet.Column{Name: "holder", Required: true, Positional: true})
 		rows, _ := sheet.Read(file, columns...)
 		last := 1
 		for _, row := range rows {

@@ -1,18 +1,12 @@
 package api
 
 import (
-	"encoding/json"
+	"cmp"
 	"net/http"
-	"strings"
-	"sync/atomic"
-	"time"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/directory/charset"
 )
-
-// ProgressType in the Accept header asks for a line of JSON now and then
-// while a batch is issued. The last has the serials, or the problem.
-const ProgressType = "application/x-ndjson"
 
 // A Batch is how far a batch has come. It is stored only once it has Serials.
 type Batch struct {
@@ -23,47 +17,26 @@ type Batch struct {
 }
 
 func issueBatch(c *call, file []byte) (Batch, error) {
-	var progress atomic.Pointer[Batch]
-	var batch Batch
-	finished := make(chan error, 1)
-	// The transaction has a goroutine of its own, so that it never waits for the client.
-	go func() {
+	order, orderErr := authority.ParseDateOrder(c.queryValue("dateOrder"))
+	file, err := c.inUnicode(file)
+	if err := cmp.Or(orderErr, err); err != nil {
+		return Batch{}, problemf(http.StatusBadRequest, "%v", err)
+	}
+	return withProgress(c, func(p *Problem) Batch { return Batch{Problem: p} }, func(tell func(Batch)) (Batch, error) {
 		serials, err := update(c, serialsOf, func(tx *authority.Tx) ([]*authority.Certificate, error) {
-			return tx.IssueBatch(file, func(done, total int) { progress.Store(&Batch{Done: done, Total: total}) })
+			return tx.IssueBatch(file, order, func(done, total int) { tell(Batch{Done: done, Total: total}) })
 		})
-		batch = Batch{Done: len(serials), Total: len(serials), Serials: serials}
-		finished <- err
-	}()
-
-	var ticks <-chan time.Time
-	if strings.Contains(c.r.Header.Get("Accept"), ProgressType) {
-		ticks = time.Tick(250 * time.Millisecond)
-	}
-	for {
-		select {
-		case <-ticks:
-			if latest := progress.Load(); latest != nil {
-				c.stream(latest)
-			}
-		case err := <-finished:
-			if !c.answered {
-				return batch, err
-			}
-			if err != nil {
-				batch.Problem = c.problemOf(err, c.r)
-			}
-			c.stream(&batch)
-			return batch, nil
-		}
-	}
+		return Batch{Done: len(serials), Total: len(serials), Serials: serials}, err
+	})
 }
 
-func (c *call) stream(line *Batch) {
-	c.answered = true
-	c.w.Header().Set("Content-Type", ProgressType)
-	if json.NewEncoder(c.w).Encode(line) == nil {
-		_ = http.NewResponseController(c.w).Flush() // a failure means that the client has gone
+// inUnicode converts a file that is in the code page which the query names.
+func (c *call) inUnicode(file []byte) ([]byte, error) {
+	page, err := charset.ParseCodePage(c.queryValue("codePage"))
+	if err != nil {
+		return nil, err
 	}
+	return page.Convert(file)
 }
 
 func serialsOf(certificates []*authority.Certificate) []string {

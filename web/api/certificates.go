@@ -37,7 +37,7 @@ func (s *server) certificateRoutes() []route {
 	const certificates, certificate = Prefix + "/certificates", Prefix + "/certificates/{serial}"
 	return []route{
 		handle("POST "+certificates, "Issue an AC without a request", issue, created),
-		handle("POST "+certificates+"/batch", "Issue an AC for each row of a CSV file, or none", issueBatch, takes("text/csv"), created),
+		handle("POST "+certificates+"/batch", "Issue an AC for each row of a CSV file, or none", issueBatch, takes("text/csv"), query("codePage", "dateOrder"), created),
 		handle("GET "+certificates, "List ACs, the newest first", listCertificates, query("holder", "role", "state"), paged),
 		handle("GET "+certificate, "Get an AC with its state", getCertificate),
 		handle("GET "+certificate+"/der", "Download an AC", downloadCertificate, gives("application/pkix-attr-cert")),

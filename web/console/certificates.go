@@ -1,7 +1,10 @@
 package console
 
 import (
+	"cmp"
+
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/directory/charset"
 )
 
 type certificatesView struct {
@@ -70,13 +73,28 @@ func issueBatch(v *visit) error {
 		Kind: fileKind, Name: "file", Label: "CSV file", Required: true,
 		Hint: "Its first row names the columns: holder and role, and if you like notBefore, notAfter, group, delegable and reason.",
 	}
+	order := &field{
+		Kind: selectKind, Name: "dateOrder", Label: "Date order", Hint: "How to read a date such as 03/04/2027.",
+		Choices: []choice{{"", "refuse it"}, {string(authority.DayFirst), "dmy: day first"}, {string(authority.MonthFirst), "mdy: month first"}},
+	}
+	codePage := &field{Kind: textKind, Name: "codePage", Label: "Code page", Hint: "For a file that is not Unicode, such as windows-1252 or gbk."}
 	return v.converse(&dialog{
-		title:  "Issue a batch",
+		title: "Issue a batch",
+		More:  []*field{order, codePage}, MoreLabel: "Date order and code page",
 		Lead:   "Each row becomes a certificate. If any row is faulty, none is issued.",
 		Fields: []*field{file}, Submit: "Issue the batch", Cancel: "/certificates",
 	}, func() error {
+		page, err := charset.ParseCodePage(codePage.Value())
+		if err != nil {
+			return codePage.refuse("%v", err)
+		}
+		dates, orderErr := authority.ParseDateOrder(order.Value())
+		rows, err := page.Convert(file.file)
+		if err := cmp.Or(orderErr, err); err != nil {
+			return file.refuse("%v", err)
+		}
 		issued, err := update(v, func(tx *authority.Tx) ([]*authority.Certificate, error) {
-			return tx.IssueBatch(file.file, func(int, int) {})
+			return tx.IssueBatch(rows, dates, func(int, int) {})
 		})
 		if err != nil {
 			return file.beside(err)

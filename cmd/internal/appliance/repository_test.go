@@ -130,7 +130,7 @@ func BenchmarkDecide(b *testing.B) {
 					return err
 				}
 				rows := fmt.Sprintf("holder,role,revoked\nUser1,r%d,\n", c.rules-1) + strings.Repeat("User5,spare,superseded\n", c.revoked)
-				_, err := tx.IssueBatch([]byte(rows), func(int, int) {})
+				_, err := tx.IssueBatch([]byte(rows), "", func(int, int) {})
 				return err
 			})
 			benchmarkDecide(b, r, pdp.Question{

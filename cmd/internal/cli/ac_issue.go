@@ -5,10 +5,12 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/url"
 
 	"github.com/spf13/cobra"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/directory/charset"
 	"github.com/pmibox/pmibox/web/api"
 )
 
@@ -52,19 +54,25 @@ func acRenewCommand() *cobra.Command {
 }
 
 func acBatchCommand() *cobra.Command {
+	var page charset.CodePage
+	var order authority.DateOrder
 	cmd := &cobra.Command{
 		Use:   "batch FILE",
 		Short: "Issue an AC for each row of a CSV file, or none",
 		Long: "Issue an AC for each row of a CSV file, or none, and print the serials in the order of the rows.\n" +
-			"The columns are holder and role, and if wanted notBefore, notAfter, group, delegable, reason and revoked.",
+			"The columns are holder and role, and if wanted notBefore, notAfter, group, delegable, reason and revoked.\n" +
+			"Without a header they are holder, role, notBefore and notAfter.",
 		Args: operands(1, "one CSV file, or - for standard input"),
 	}
+	addCodePage(cmd, &page)
+	addDateOrder(cmd, &order)
 	return remoteCommand(cmd, func(r *remote, args []string) error {
 		rows, err := upload(cmd, args[0], "text/csv")
 		if err != nil {
 			return err
 		}
-		answer, err := r.open(http.MethodPost, issuedACs.path+"/batch", rows)
+		query := url.Values{"codePage": {page.String()}, "dateOrder": {string(order)}}
+		answer, err := r.open(http.MethodPost, issuedACs.path+"/batch?"+query.Encode(), rows)
 		if err != nil {
 			return err
 		}

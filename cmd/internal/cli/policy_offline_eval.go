@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pmibox/pmibox/directory/charset"
 	"github.com/pmibox/pmibox/pdp/offline"
 )
 
@@ -68,7 +69,8 @@ func listUnder[T any](heading string, items []T) string {
 
 func policyTestCommand() *cobra.Command {
 	var f policyFileFlags
-	return f.addTo(&cobra.Command{
+	var page charset.CodePage
+	cmd := f.addTo(&cobra.Command{
 		Use:   "test FILE CASES",
 		Short: "Check a policy file against a CSV file of expected decisions",
 		Long: "Decide each row of CASES as \"policy eval\" would, and explain those that do not come out as expected.\n" +
@@ -81,7 +83,12 @@ func policyTestCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			results, err := decodeFile(cmd, args[1], evaluator.Test)
+			results, err := decodeFile(cmd, args[1], func(cases []byte) (results offline.Results, err error) {
+				if cases, err = page.Convert(cases); err != nil {
+					return results, err
+				}
+				return evaluator.Test(cases)
+			})
 			if err != nil {
 				return err
 			}
@@ -94,6 +101,8 @@ func policyTestCommand() *cobra.Command {
 			return nil
 		},
 	})
+	addCodePage(cmd, &page)
+	return cmd
 }
 
 type policyResults struct{ offline.Results }

@@ -183,7 +183,7 @@ func (sd *Seed) applyPrivileges(dir *directory.Tx, to Authorities) (labACs []*au
 			}
 		}
 		for _, file := range s.roles {
-			issued, err := tx.IssueBatch(file.Content, sd.progress(file))
+			issued, err := tx.IssueBatch(file.Content, "", sd.progress(file))
 			if s.isLab {
 				labACs = issued
 			}

@@ -8,6 +8,8 @@ import (
 	"iter"
 	"slices"
 	"strings"
+
+	"github.com/pmibox/pmibox/directory/charset"
 )
 
 // A Kind is what a record does. A record without a changetype is an Add.
@@ -67,7 +69,7 @@ func faultAt(line int, format string, args ...any) *Fault {
 // next record. A record that comes with a fault has at most its Line and DN.
 func Records(content []byte) iter.Seq2[Record, *Fault] {
 	return func(yield func(Record, *Fault) bool) {
-		for fields, fault := range paragraphs(decode(content)) {
+		for fields, fault := range paragraphs(charset.Decode(content)) {
 			r, fault := parseRecord(fields, fault)
 			if (r.Line > 0 || fault != nil) && !yield(r, fault) {
 				return

@@ -8,9 +8,7 @@ import (
 	"slices"
 	"unicode/utf8"
 
-	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
+	"github.com/pmibox/pmibox/directory/charset"
 )
 
 const (
@@ -18,28 +16,6 @@ const (
 	blanks        = " \t\r"
 	separator     = "-" // the line that ends a modification
 )
-
-// decode returns content as UTF-8 with line feeds. LDIF begins with an ASCII
-// character, so zero bytes give UTF-16 away even without a byte-order mark.
-func decode(content []byte) []byte {
-	var wide encoding.Encoding
-	switch head := string(content[:min(len(content), 4)]); {
-	case len(head) < 4:
-	case head == "\xff\xfe\x00\x00", head == "\x00\x00\xfe\xff":
-		wide = utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)
-	case head[:2] == "\xff\xfe", head[:2] == "\xfe\xff", head[1] == 0:
-		wide = unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
-	case head[0] == 0:
-		wide = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
-	}
-	if wide != nil {
-		content, _ = wide.NewDecoder().Bytes(content) // it replaces what it cannot read
-	}
-	if !bytes.Contains(content, []byte("\n")) {
-		content = bytes.ReplaceAll(content, []byte("\r"), []byte("\n"))
-	}
-	return bytes.TrimRight(content, "\x1a") // the end-of-file mark of DOS
-}
 
 func cutLine(text []byte) (line, rest []byte) {
 	line, rest, _ = bytes.Cut(text, []byte("\n"))
@@ -126,7 +102,7 @@ func parseField(number int, line []byte) (Field, *Fault) {
 			return Field{}, faultAt(number, "the value after two colons is not base64: write plain text after one colon")
 		}
 	case !utf8.Valid(line):
-		return Field{}, faultAt(number, "the line is not UTF-8, and may be in a legacy code page: save the file as UTF-8")
+		return Field{}, faultAt(number, "the line %s", charset.Advice)
 	default:
 		f.Value = bytes.TrimLeft(value, blanks)
 	}

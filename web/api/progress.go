@@ -1,0 +1,58 @@
+package api
+
+import (
+	"encoding/json"
+	"net/http"
+	"strings"
+	"sync/atomic"
+	"time"
+)
+
+// ProgressType in the Accept header asks for a line of JSON now and then
+// during a batch or an import. The last has the outcome, or the problem.
+const ProgressType = "application/x-ndjson"
+
+// withProgress runs work, and meanwhile sends a client who asks for it the
+// latest line that work has told. Once one is sent, an error can only follow as
+// the line that failed makes.
+func withProgress[Line any](c *call, failed func(*Problem) Line, work func(tell func(Line)) (Line, error)) (Line, error) {
+	var latest atomic.Pointer[Line]
+	var last Line
+	finished := make(chan error, 1)
+	// The transaction has a goroutine of its own, so that it never waits for the client.
+	go func() {
+		var err error
+		last, err = work(func(line Line) { latest.Store(&line) })
+		finished <- err
+	}()
+
+	var ticks <-chan time.Time
+	if strings.Contains(c.r.Header.Get("Accept"), ProgressType) {
+		ticks = time.Tick(250 * time.Millisecond)
+	}
+	for {
+		select {
+		case <-ticks:
+			if line := latest.Load(); line != nil {
+				c.stream(line)
+			}
+		case err := <-finished:
+			if !c.answered {
+				return last, err
+			}
+			if err != nil {
+				last = failed(c.problemOf(err, c.r))
+			}
+			c.stream(last)
+			return last, nil
+		}
+	}
+}
+
+func (c *call) stream(line any) {
+	c.answered = true
+	c.w.Header().Set("Content-Type", ProgressType)
+	if json.NewEncoder(c.w).Encode(line) == nil {
+		_ = http.NewResponseController(c.w).Flush() // a failure means that the client has gone
+	}
+}
