@@ -49,6 +49,7 @@ type Store struct {
 	latest    atomic.Pointer[edition]
 	passwords *password.Checker
 	watchers  []func(*Tx, Change) error
+	outbox    *Outbox // nil unless one is kept
 	queue     writeQueue
 	version   atomic.Uint64
 }

@@ -182,5 +182,8 @@ func (tx *Tx) replace(before, after row) error {
 	if tx.client != nil {
 		tx.client.changed = append(tx.client.changed, rowChange{before, after})
 	}
+	if outbox := tx.store.outbox; outbox != nil {
+		return tx.notify(outbox, before, after)
+	}
 	return nil
 }

@@ -1,13 +1,10 @@
-// Package publisher keeps an outside LDAP directory, the target, up to date
-// with the entries of a store.
-//
-// The package is the appliance's own and makes no compatibility promise.
 package publisher
 
 import (
 	"slices"
 	"strings"
 
+	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/internal/ldif"
 	"github.com/pmibox/pmibox/directory/internal/schema"
 )
@@ -16,6 +13,7 @@ import (
 // and not in the store, so they outlast a reset and a restore.
 const (
 	markClass     = "pmiboxPublished"
+	markEntry     = "pmiboxEntry"
 	markAttribute = "pmiboxAttribute"
 	markValue     = "pmiboxValue"
 
@@ -26,11 +24,12 @@ const (
 
 var (
 	markTypes = []string{
-		"( " + markArc + ".1.1 NAME '" + markAttribute + "' DESC 'An attribute that pmibox keeps, in an entry that it made' " + markText + " )",
-		"( " + markArc + ".1.2 NAME '" + markValue + "' DESC 'A value that pmibox added to an entry that it did not make' " + markText + " )",
+		"( " + markArc + ".1.1 NAME '" + markEntry + "' DESC 'The entryUUID in pmibox of an entry that it made' " + markText + " SINGLE-VALUE )",
+		"( " + markArc + ".1.2 NAME '" + markAttribute + "' DESC 'An attribute whose values pmibox keeps' " + markText + " )",
+		"( " + markArc + ".1.3 NAME '" + markValue + "' DESC 'The digest of a value that pmibox put beside those of others' " + markText + " )",
 	}
 	markClasses = []string{
-		"( " + markArc + ".2.1 NAME '" + markClass + "' SUP top AUXILIARY MAY ( " + markAttribute + " $ " + markValue + " ) )",
+		"( " + markArc + ".2.1 NAME '" + markClass + "' SUP top AUXILIARY MAY ( " + markEntry + " $ " + markAttribute + " $ " + markValue + " ) )",
 	}
 )
 
@@ -41,12 +40,18 @@ const schemaHeading = `# What OpenLDAP needs to hold the entries of pmibox. Load
 
 // A Schema is the definitions that a target needs beside OpenLDAP's usual ones.
 type Schema struct {
-	attributeTypes, objectClasses []string
+	AttributeTypes []string `json:"attributeTypes"`
+	ObjectClasses  []string `json:"objectClasses"`
 }
 
-// TargetSchema returns what a target needs for the directory's schema.
-func TargetSchema() Schema {
-	types, classes := schema.Standard().BeyondOpenLDAP()
+// StandardSchema returns what a target needs if nothing was added to the directory's schema.
+func StandardSchema() Schema { return schemaFor(schema.Standard()) }
+
+// SchemaOf returns what a target needs for a store's schema.
+func SchemaOf(tx *directory.Tx) Schema { return schemaFor(tx.Schema()) }
+
+func schemaFor(s *schema.Schema) Schema {
+	types, classes := s.BeyondOpenLDAP()
 	return Schema{slices.Concat(types, markTypes), slices.Concat(classes, markClasses)}
 }
 
@@ -54,10 +59,10 @@ func TargetSchema() Schema {
 func (s Schema) File() string {
 	var file strings.Builder
 	file.WriteString(schemaHeading + "\n")
-	for _, definition := range s.attributeTypes {
+	for _, definition := range s.AttributeTypes {
 		file.WriteString("attributetype " + definition + "\n")
 	}
-	for _, definition := range s.objectClasses {
+	for _, definition := range s.ObjectClasses {
 		file.WriteString("objectclass " + definition + "\n")
 	}
 	return file.String()
@@ -66,10 +71,10 @@ func (s Schema) File() string {
 // LDIF returns s as an entry to add to cn=config.
 func (s Schema) LDIF() string {
 	entry := []byte(schemaHeading + "\ndn: cn=pmibox,cn=schema,cn=config\nobjectClass: olcSchemaConfig\ncn: pmibox\n")
-	for _, definition := range s.attributeTypes {
+	for _, definition := range s.AttributeTypes {
 		entry = ldif.AppendField(entry, "olcAttributeTypes", []byte(definition))
 	}
-	for _, definition := range s.objectClasses {
+	for _, definition := range s.ObjectClasses {
 		entry = ldif.AppendField(entry, "olcObjectClasses", []byte(definition))
 	}
 	return string(entry)

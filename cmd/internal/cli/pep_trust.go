@@ -90,12 +90,17 @@ func (t *pepTrust) register(enforcer *pep.PEP) error {
 
 // loadRoots returns the certificates in the file of --ca, or nil for the system's.
 func loadRoots(cmd *cobra.Command, path string) (*x509.CertPool, error) {
+	return readRoots(cmd, "ca", path, "the appliance's ca.pem")
+}
+
+// readRoots is [loadRoots] for any flag, with what to give if the file is no good.
+func readRoots(cmd *cobra.Command, flag, path, wanted string) (*x509.CertPool, error) {
 	if path == "" {
 		return nil, nil
 	}
 	roots := x509.NewCertPool()
 	if pem, err := readFile(cmd, path); !roots.AppendCertsFromPEM(pem) {
-		return nil, fmt.Errorf("--ca: %w: give the appliance's ca.pem", cmp.Or(err, errors.New(path+" has no certificate in PEM")))
+		return nil, fmt.Errorf("--%s: %w: give %s", flag, cmp.Or(err, errors.New(path+" has no certificate in PEM")), wanted)
 	}
 	return roots, nil
 }

@@ -22,7 +22,7 @@ func schemaCommand() *cobra.Command {
 			if !ok {
 				return fmt.Errorf("--format is %q: give schema for slapd.conf, or ldif for cn=config", format)
 			}
-			_, err := io.WriteString(cmd.OutOrStdout(), write(publisher.TargetSchema()))
+			_, err := io.WriteString(cmd.OutOrStdout(), write(publisher.StandardSchema()))
 			return err
 		},
 	}

@@ -60,7 +60,7 @@ func New(config Config) (*Server, error) {
 	}
 	return s, errors.Join(
 		os.WriteFile(s.ConfigFile(), text.Bytes(), 0o600),
-		os.WriteFile(filepath.Join(s.Folder, "pmibox.schema"), []byte(publisher.TargetSchema().File()), 0o600),
+		os.WriteFile(filepath.Join(s.Folder, "pmibox.schema"), []byte(publisher.StandardSchema().File()), 0o600),
 	)
 }
 

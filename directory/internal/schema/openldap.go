@@ -12,6 +12,9 @@ var equalityField = regexp.MustCompile(`(?i)\bEQUALITY\s+\S+\s+`)
 func (s *Schema) BeyondOpenLDAP() (attributeTypes, objectClasses []string) {
 	first := slices.Index(s.AttributeTypes, s.AttributeType("attributeCertificateAttribute"))
 	for _, t := range s.AttributeTypes[first:] {
+		if t.Operational { // which slapd defines only in its own code, and which is never published
+			continue
+		}
 		definition := t.Definition
 		if t.Syntax.binary {
 			// For these syntaxes slapd takes only X.509's rules, and its

@@ -1,0 +1,162 @@
+// Package publisher keeps an outside LDAP directory, the target, up to date
+// with the entries of a store.
+//
+// The store's outbox says which entries have changed, and each is sent as it is
+// by then. Only revocation lists overtake. Whenever the outbox may not tell the
+// whole story, all entries are compared.
+//
+// The package is the appliance's own and makes no compatibility promise.
+package publisher
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/pmibox/pmibox/directory"
+)
+
+const (
+	// capacity bounds the outbox. Past it, a comparison makes up for what is lost.
+	capacity = 100_000
+	// heartbeat is how soon an idle publisher notices that the target has gone.
+	heartbeat = time.Second
+
+	// The pauses between tries to connect.
+	firstPause, longestPause = 50 * time.Millisecond, 2 * time.Second
+)
+
+// Config is what a [Publisher] works with.
+type Config struct {
+	Store  *directory.Store
+	Target Target
+	// ListHolders is a filter for the entries that may hold revocation lists.
+	ListHolders string
+	Now         func() time.Time
+	Log         *slog.Logger
+}
+
+// A Publisher is safe for concurrent use.
+type Publisher struct {
+	Config
+	wakeup  chan struct{}
+	revoked atomic.Bool // a revocation list has changed
+	writes  atomic.Uint64
+
+	mu       sync.Mutex
+	progress progress
+}
+
+// New has the store keep an outbox from now on, as [directory.Store.KeepOutbox] says.
+func New(config Config) *Publisher {
+	p := &Publisher{Config: config, wakeup: make(chan struct{}, 1), progress: progress{refused: map[string]*Refusal{}}}
+	config.Store.KeepOutbox(&directory.Outbox{
+		Capacity: capacity, Written: p.wake, Overflowed: p.Compare,
+		UrgentAttribute: acrls, Urgent: func() { p.revoked.Store(true) },
+	})
+	return p
+}
+
+func (p *Publisher) wake() {
+	select {
+	case p.wakeup <- struct{}{}:
+	default:
+	}
+}
+
+// Run publishes until ctx ends. What is left in the outbox waits for the next run.
+func (p *Publisher) Run(ctx context.Context) {
+	for pause := firstPause; ; pause = min(2*pause, longestPause) {
+		began := time.Now()
+		err := p.runSession(ctx)
+		if ctx.Err() != nil {
+			return
+		}
+		p.failed(err)
+		if time.Since(began) > longestPause {
+			pause = firstPause
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(pause):
+		}
+	}
+}
+
+// A session publishes over one connection. It is for one goroutine.
+type session struct {
+	*Publisher
+	target *connection
+}
+
+// runSession connects, and publishes until that fails.
+func (p *Publisher) runSession(ctx context.Context) error {
+	ctx, hangUp := context.WithCancel(ctx)
+	defer hangUp()
+	target, err := p.Target.connect(ctx)
+	if err != nil {
+		return err
+	}
+	s := &session{p, target}
+	if err := s.checkSuffix(); err != nil {
+		return err
+	}
+	// Anything may have happened to either side while they were apart.
+	p.Compare()
+	p.connected()
+	if err := s.levelLists(); err != nil {
+		return err
+	}
+	for tick := time.Tick(heartbeat); err == nil; {
+		select {
+		case <-ctx.Done():
+			err = ctx.Err()
+		case <-tick:
+			err = s.tend()
+		case <-p.wakeup:
+			err = s.catchUp()
+		}
+	}
+	return err
+}
+
+func (s *session) catchUp() error {
+	if request, due := s.comparisonDue(); due {
+		return s.compare(request)
+	}
+	return s.deliver()
+}
+
+// tend is the work that no change calls for.
+func (s *session) tend() error {
+	if err := s.checkSuffix(); err != nil {
+		return err
+	}
+	return s.retry()
+}
+
+// checkSuffix fails if the target cannot hold any of our entries.
+func (s *session) checkSuffix() error {
+	suffix := s.Store.Suffix()
+	theirs, err := s.target.read(suffix)
+	if err == nil && theirs == nil {
+		s.Compare()
+		err = s.level(suffix)
+	}
+	if isRefusal(err) {
+		return fmt.Errorf("the target takes no entry %s, which must be the suffix of a writable database there: %w", suffix, err)
+	}
+	return err
+}
+
+// count passes on the outcome of a write to the target.
+func (s *session) count(err error) error {
+	if err == nil {
+		s.writes.Add(1)
+	}
+	return err
+}
