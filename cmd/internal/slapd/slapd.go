@@ -38,10 +38,8 @@ type Server struct {
 func New(config Config) (*Server, error) {
 	s := &Server{Config: config}
 	var err error
-	if s.program, err = exec.LookPath("slapd"); err != nil {
-		if s.program, err = exec.LookPath("/usr/sbin/slapd"); err != nil {
-			return nil, ErrMissing
-		}
+	if s.program, err = find(); err != nil {
+		return nil, err
 	}
 	if s.address, err = freeAddress(); err != nil {
 		return nil, err
