@@ -69,6 +69,9 @@ func (w dumpWriter) field(b []byte) {
 // the transaction's first write.
 func (tx *Tx) Empty(spared ...string) error {
 	tx.writes++
+	if outbox := tx.store.outbox; outbox != nil {
+		tx.onCommit(lostNotices, outbox.Lost)
+	}
 	for _, name := range tx.buckets() {
 		if tx.spares(spared, name) {
 			continue

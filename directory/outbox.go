@@ -9,7 +9,10 @@ import (
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
-const outboxTable = "outbox"
+const (
+	outboxTable = "outbox"
+	lostNotices = "the outbox has lost notices"
+)
 
 // A Notice says that an entry was written. It holds none of the attributes, so
 // whoever acts on it reads them as they are by then.
@@ -29,9 +32,9 @@ type Outbox struct {
 	// Capacity is the most notices that are kept. The oldest make way.
 	Capacity uint64
 	// Written follows any write, Urgent one of an entry that holds the attribute
-	// UrgentAttribute, and Overflowed the loss of a notice.
-	Written, Urgent, Overflowed func()
-	UrgentAttribute             string
+	// UrgentAttribute, and Lost one after which the notices are not complete.
+	Written, Urgent, Lost func()
+	UrgentAttribute       string
 }
 
 // KeepOutbox must be called before the store is shared between goroutines.
@@ -58,7 +61,7 @@ func (tx *Tx) notify(o *Outbox, before, after row) error {
 		return err
 	}
 	if number > o.Capacity && table.Get(noticeKey(number-o.Capacity)) != nil {
-		tx.onCommit("the outbox overflowed", o.Overflowed)
+		tx.onCommit(lostNotices, o.Lost)
 		if err := table.Delete(noticeKey(number - o.Capacity)); err != nil {
 			return err
 		}

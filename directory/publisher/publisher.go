@@ -54,7 +54,7 @@ type Publisher struct {
 func New(config Config) *Publisher {
 	p := &Publisher{Config: config, wakeup: make(chan struct{}, 1), progress: progress{refused: map[string]*Refusal{}}}
 	config.Store.KeepOutbox(&directory.Outbox{
-		Capacity: capacity, Written: p.wake, Overflowed: p.Compare,
+		Capacity: capacity, Written: p.wake, Lost: p.Compare,
 		UrgentAttribute: acrls, Urgent: func() { p.revoked.Store(true) },
 	})
 	return p

@@ -105,8 +105,7 @@ func (p *Publisher) Status() (Status, error) {
 	return status, err
 }
 
-// Compare asks for a comparison that begins after this call. Whoever changes
-// entries past [directory.Tx]'s methods must call it.
+// Compare asks for a comparison that begins after this call.
 func (p *Publisher) Compare() {
 	p.mu.Lock()
 	defer p.mu.Unlock()

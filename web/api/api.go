@@ -16,6 +16,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/publisher"
 	"github.com/pmibox/pmibox/directory/session"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/saml/registry"
@@ -40,6 +41,7 @@ type Config struct {
 	Controls  *controls.Controls
 	CA        *x509.Certificate
 	PDP       *pdp.PDP
+	Publisher *publisher.Publisher // may be nil
 
 	AdminToken, PEPToken string
 	// RequireTLS refuses a password that comes in the clear.
@@ -59,7 +61,7 @@ type server struct {
 func (s *server) routes() []route {
 	routes := slices.Concat(
 		s.requestRoutes(), s.certificateRoutes(), s.authorityRoutes(), s.pkcRoutes(), s.auditRoutes(),
-		s.policyRoutes(), s.decisionRoutes(), s.authzenRoutes(), s.providerRoutes(), s.controlRoutes(),
+		s.policyRoutes(), s.decisionRoutes(), s.authzenRoutes(), s.providerRoutes(), s.publishingRoutes(), s.controlRoutes(),
 	)
 	return withOpenAPI(routes)
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/publisher"
 	"github.com/pmibox/pmibox/directory/session"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/saml/registry"
@@ -33,6 +34,7 @@ type Config struct {
 	CA        *x509.Certificate
 	PDP       *pdp.PDP
 	Registry  *registry.Registry
+	Publisher *publisher.Publisher // may be nil
 	Controls  *controls.Controls
 
 	// LocalURL is where the appliance reaches its own SAML services. The console

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/directory/publisher"
 	"github.com/pmibox/pmibox/saml/idp"
 	"github.com/pmibox/pmibox/web/api"
 )
@@ -13,6 +14,7 @@ type overviewView struct {
 	NoPolicy            bool
 	Pending             authority.Page[authority.Request]
 	Expiring            authority.Page[authority.Certificate]
+	Publishing          *publisher.Status
 	Soon                time.Time
 	Endpoints, Commands []Snippet
 	Downloads           []download
@@ -45,6 +47,13 @@ func showOverview(v *visit) (err error) {
 	page.Expiring, err = v.certificates(authority.CertificateFilter{State: authority.Valid, EndsBy: page.Soon}, few)
 	if err != nil {
 		return err
+	}
+	if v.Publisher != nil {
+		status, err := v.Publisher.Status()
+		if err != nil {
+			return err
+		}
+		page.Publishing = &status
 	}
 	return overviewPage.show(v, "Overview", page)
 }

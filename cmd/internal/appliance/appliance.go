@@ -23,6 +23,7 @@ import (
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/ldapserver"
+	"github.com/pmibox/pmibox/directory/publisher"
 	"github.com/pmibox/pmibox/directory/session"
 	"github.com/pmibox/pmibox/saml/page"
 	"github.com/pmibox/pmibox/saml/registry"
@@ -58,6 +59,8 @@ type Config struct {
 	LabControls     bool
 	Zone            *time.Location
 
+	PublishTo *publisher.Target // nil for none
+
 	Now func() time.Time
 	Log *slog.Logger
 }
@@ -92,6 +95,7 @@ type Appliance struct {
 	realNow   func() time.Time // config.Now, but that the panel may move that
 	panel     *controls.Panel  // nil without the lab controls
 
+	publisher *publisher.Publisher // nil without Config.PublishTo
 	listeners listeners
 	ldap      *ldapserver.Server
 	web       *web.Server
@@ -132,6 +136,7 @@ func Start(ctx context.Context, config Config) (_ *Appliance, err error) {
 	if err := cmp.Or(a.withdrawFlawed(), a.renewTLS(), a.writeFiles()); err != nil {
 		return nil, err
 	}
+	a.publisher = a.newPublisher()
 	if a.listeners, err = listen(config.Listen); err != nil {
 		return nil, err
 	}
@@ -172,6 +177,12 @@ func openStore(config Config) (*directory.Store, error) {
 func (a *Appliance) Run(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
 	a.listeners.serve(group, a.ldap, a.web)
+	if a.publisher != nil {
+		group.Go(func() error {
+			a.publisher.Run(ctx)
+			return nil
+		})
+	}
 	group.Go(func() error {
 		debug.FreeOSMemory() // seeding needs far more than serving does
 		a.upkeep(ctx)

@@ -82,6 +82,7 @@ func (a *Appliance) wire() error {
 			PEPToken:    a.state.PEPToken,
 			RequireTLS:  config.RequireTLS,
 			PublicURL:   cmp.Or(publicTLS, public),
+			Publisher:   a.publisher,
 			KeysChanged: a.writeAuthorityKeys,
 			Log:         config.Log,
 		},

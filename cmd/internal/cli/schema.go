@@ -3,29 +3,48 @@ package cli
 import (
 	"fmt"
 	"io"
+	"net/http"
 
 	"github.com/spf13/cobra"
 
 	"github.com/pmibox/pmibox/directory/publisher"
 )
 
+var schemaForms = map[string]func(publisher.Schema) string{"schema": publisher.Schema.File, "ldif": publisher.Schema.LDIF}
+
 func schemaCommand() *cobra.Command {
-	var format string
 	cmd := &cobra.Command{
 		Use:   "schema",
 		Short: "Print the schema that OpenLDAP needs to hold what pmibox publishes",
+		Long: "Print the schema that OpenLDAP needs to hold what pmibox publishes.\n" +
+			"With --data or --url it asks that running appliance, and so has the schema that you added too.",
 		Example: "  pmibox schema > /etc/ldap/schema/pmibox.schema\n" +
 			"  pmibox schema --format ldif | ldapadd -Y EXTERNAL -H ldapi:///",
 		Args: noOperands,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			write, ok := map[string]func(publisher.Schema) string{"schema": publisher.Schema.File, "ldif": publisher.Schema.LDIF}[format]
-			if !ok {
-				return fmt.Errorf("--format is %q: give schema for slapd.conf, or ldif for cn=config", format)
-			}
-			_, err := io.WriteString(cmd.OutOrStdout(), write(publisher.StandardSchema()))
-			return err
-		},
 	}
-	cmd.Flags().StringVar(&format, "format", "schema", "the `form`: schema for slapd.conf, or ldif for cn=config")
+	format := cmd.Flags().String("format", "schema", "the `form`: schema for slapd.conf, or ldif for cn=config")
+	completeWith(cmd, "format", "schema", "ldif")
+
+	var schema publisher.Schema
+	fetch := remoteCommand(cmd, func(r *remote, _ []string) (err error) {
+		schema, err = call[publisher.Schema](r, http.MethodGet, publishingPath+"/schema", nil)
+		return err
+	}).RunE
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		form, ok := schemaForms[*format]
+		if !ok {
+			return fmt.Errorf("--format is %q: give schema for slapd.conf, or ldif for cn=config", *format)
+		}
+		if !cmd.Flags().Changed("data") && !cmd.Flags().Changed("url") {
+			schema = publisher.StandardSchema()
+		} else if err := fetch(cmd, args); err != nil {
+			return err
+		}
+		if asJSON, _ := cmd.Flags().GetBool("json"); asJSON {
+			return (&remote{cmd: cmd}).printJSON(schema)
+		}
+		_, err := io.WriteString(cmd.OutOrStdout(), form(schema))
+		return err
+	}
 	return cmd
 }

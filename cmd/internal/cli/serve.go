@@ -24,6 +24,7 @@ type serveFlags struct {
 	baseDN, zone                string
 	log                         logFlags
 	adminPassword, userPassword secretFlag
+	publish                     publishFlags
 	anonymous                   bool
 }
 
@@ -57,6 +58,7 @@ func serveCommand() *cobra.Command {
 	flags.BoolVar(&config.RequireTLS, "require-tls", false, "refuse passwords that come in the clear")
 	flags.BoolVar(&config.LabControls, "lab-controls", false, "let the administrator move the clock and make ACs, assertions and LDAP operations fail: see pmibox lab")
 	flags.StringVar(&f.zone, "zone", "UTC", "the time `zone` of the policy, such as Asia/Shanghai")
+	f.publish.addTo(flags)
 	f.log.addTo(cmd)
 	return cmd
 }
@@ -99,6 +101,10 @@ func (f *serveFlags) complete(cmd *cobra.Command) (err error) {
 		return err
 	}
 	config.Now, config.RefuseAnonymous = time.Now, !f.anonymous
+
+	if config.PublishTo, err = f.publish.target(cmd); err != nil {
+		return err
+	}
 
 	var zoneErr, adminErr, userErr error
 	config.Zone, zoneErr = loadZone(f.zone)

@@ -110,6 +110,10 @@ func routeTable(other outsider) []row {
 		{"GET /rights?subject=alice", statuses{401, 401, 403, 403, 200, 403, 403, 200}, nil},
 		{"GET /access?action=query&resource=" + flights, forAdmin, nil},
 
+		{"GET /publishing", statuses{401, 401, 403, 403, 403, 403, 403, 409}, nil},
+		{"POST /publishing/compare", statuses{401, 401, 403, 403, 403, 403, 403, 409}, nil},
+		{"GET /publishing/schema", forAdmin, nil},
+
 		{"GET /sps", forAdmin, nil},
 		{"POST /sps", adminCreates, testProvider},
 		{"POST /sps/metadata", adminCreates, []byte(providerMetadata)},
