@@ -45,7 +45,7 @@ func errFormat(found uint64) error {
 }
 
 func cannotOpen(path string, err error) error {
-	return fmt.Errorf("cannot open the store %s: %w", path, err)
+	return fmt.Errorf("cannot open the store %s: %w", path, ExplainFull(err))
 }
 
 // SuffixOf returns that of the store in the file at path, or the error that

@@ -130,7 +130,7 @@ func (s *Store) Update(write func(*Tx) error) error {
 	}
 	defer s.version.Add(1) // even a commit that failed may have become visible
 	if err := bolt.Commit(); err != nil {
-		return fmt.Errorf("the change was not saved (is the disk full?): %w", err)
+		return fmt.Errorf("the change was not saved: %w", ExplainFull(err))
 	}
 	s.latest.Store(tx.store)
 	return nil

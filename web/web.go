@@ -13,6 +13,7 @@ import (
 	"net"
 	"net/http"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/gorilla/mux"
@@ -43,13 +44,16 @@ type Server struct {
 	tls         *tls.Config
 	connections connections
 	traffic     traffic
+	router      atomic.Pointer[mux.Router]
 }
 
 // New returns a server that does not listen yet.
 func New(config Config) *Server {
 	s := &Server{tls: config.TLS}
+	s.Reroute(config)
+	route := func(w http.ResponseWriter, r *http.Request) { s.router.Load().ServeHTTP(w, r) }
 	s.http = http.Server{
-		Handler:           s.connections.limit(s.routes(config)),
+		Handler:           s.connections.limit(http.HandlerFunc(route)),
 		ConnContext:       s.connections.admit,
 		ConnState:         s.connections.track,
 		ReadHeaderTimeout: 10 * time.Second,
@@ -63,7 +67,11 @@ func New(config Config) *Server {
 	return s
 }
 
-func (s *Server) routes(config Config) http.Handler {
+// Reroute has the parts in config answer every request from now on, on open
+// connections too. The listeners keep their TLS configuration.
+func (s *Server) Reroute(config Config) { s.router.Store(s.routes(config)) }
+
+func (s *Server) routes(config Config) *mux.Router {
 	router := mux.NewRouter()
 	get := func(path string, handler http.HandlerFunc) {
 		router.Handle(path, handler).Methods(http.MethodGet, http.MethodHead)

@@ -46,6 +46,12 @@ func NewGate(config Config) *Gate {
 	return &Gate{config, newThrottle(nameBurst, nameInterval), newThrottle(peerBurst, peerInterval)}
 }
 
+// Forgive forgets every login that has failed.
+func (g *Gate) Forgive() {
+	g.names.forgiveAll()
+	g.peers.forgiveAll()
+}
+
 // A Login is the proof that somebody gave of who they are.
 type Login struct {
 	User dn.DN

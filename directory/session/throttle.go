@@ -70,6 +70,12 @@ func (t *throttle) forgive(b *bucket) {
 	b.empty = time.Time{}
 }
 
+func (t *throttle) forgiveAll() {
+	for i := range t.buckets {
+		t.forgive(&t.buckets[i])
+	}
+}
+
 // level returns how long b takes to drain. It spills what is more than full,
 // as after the clock was set back.
 func (t *throttle) level(b *bucket, now time.Time) time.Duration {

@@ -39,6 +39,7 @@ type Config struct {
 	Authority *authority.Authority
 	Registry  *registry.Registry
 	Controls  *controls.Controls
+	Keeper    Keeper
 	CA        *x509.Certificate
 	PDP       *pdp.PDP
 	Publisher *publisher.Publisher // may be nil
@@ -62,6 +63,7 @@ func (s *server) routes() []route {
 	routes := slices.Concat(
 		s.requestRoutes(), s.certificateRoutes(), s.authorityRoutes(), s.pkcRoutes(), s.auditRoutes(),
 		s.policyRoutes(), s.decisionRoutes(), s.authzenRoutes(), s.providerRoutes(), s.publishingRoutes(), s.controlRoutes(),
+		s.storeRoutes(),
 	)
 	return withOpenAPI(routes)
 }

@@ -22,6 +22,7 @@ import (
 	"github.com/pmibox/pmibox/directory/session"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/saml/registry"
+	"github.com/pmibox/pmibox/web/api"
 	"github.com/pmibox/pmibox/web/console/internal/trial"
 	"github.com/pmibox/pmibox/web/controls"
 )
@@ -36,6 +37,7 @@ type Config struct {
 	Registry  *registry.Registry
 	Publisher *publisher.Publisher // may be nil
 	Controls  *controls.Controls
+	Keeper    api.Keeper
 
 	// LocalURL is where the appliance reaches its own SAML services. The console
 	// asks them for decisions as the entity PEPEntityID, whose key is PEPKey.

@@ -35,15 +35,18 @@ type loginView struct {
 	Error              string
 	// Refused is set if this listener takes no password.
 	Refused bool
+	// AfterReset is set if a reset has just ended the login.
+	AfterReset bool
 }
 
 const loginPage page[loginView] = "login"
 
 func logIn(v *visit) error {
 	page := loginView{
-		Username: &field{Kind: textKind, Name: "username", Label: "User name", Required: true, Autocomplete: "username"},
-		Password: &field{Kind: passwordKind, Name: "password", Label: "Password", Required: true, Autocomplete: "current-password"},
-		Refused:  v.RequireTLS && v.r.TLS == nil,
+		Username:   &field{Kind: textKind, Name: "username", Label: "User name", Required: true, Autocomplete: "username"},
+		Password:   &field{Kind: passwordKind, Name: "password", Label: "Password", Required: true, Autocomplete: "current-password"},
+		Refused:    v.RequireTLS && v.r.TLS == nil,
+		AfterReset: v.r.URL.RequestURI() == afterReset,
 	}
 	switch {
 	case page.Refused:

@@ -36,6 +36,7 @@ func routes() []route {
 		{get, "/", users, showOverview},
 		{post, "/tour", admin, startTour},
 		{post, "/tour/end", admin, endTour},
+		{form, "/reset", admin, resetLab},
 		{get, "/decision", admin, showDecision},
 
 		{get, "/me", users, showAccount},

@@ -96,6 +96,7 @@ type Appliance struct {
 	panel     *controls.Panel  // nil without the lab controls
 
 	publisher *publisher.Publisher // nil without Config.PublishTo
+	keeper    keeper
 	listeners listeners
 	ldap      *ldapserver.Server
 	web       *web.Server
@@ -107,17 +108,10 @@ func Start(ctx context.Context, config Config) (_ *Appliance, err error) {
 	if err := config.check(); err != nil {
 		return nil, err
 	}
-	// The monotonic clock stands still while a laptop sleeps. Without it, what
-	// is compared is dates, and a login or a cache cannot outlive its end.
-	now := config.Now
-	config.Now = func() time.Time { return now().Round(0) }
-
-	a := &Appliance{config: config, Files: FilesIn(config.Data)}
-	a.installPanel()
-	if a.store, err = openStore(a.config); err != nil {
+	a, err := open(config)
+	if err != nil {
 		return nil, err
 	}
-	a.Admin = a.store.Admin()
 	defer func() {
 		if err != nil {
 			a.listeners.close()
@@ -154,6 +148,23 @@ func Start(ctx context.Context, config Config) (_ *Appliance, err error) {
 	return a, nil
 }
 
+// open returns an appliance that has its clocks and its store, and no more.
+func open(config Config) (a *Appliance, err error) {
+	// The monotonic clock stands still while a laptop sleeps. Without it, what
+	// is compared is dates, and a login or a cache cannot outlive its end.
+	now := config.Now
+	config.Now = func() time.Time { return now().Round(0) }
+
+	a = &Appliance{config: config, Files: FilesIn(config.Data)}
+	a.keeper.a = a
+	a.installPanel()
+	if a.store, err = openStore(a.config); err != nil {
+		return nil, err
+	}
+	a.Admin = a.store.Admin()
+	return a, nil
+}
+
 func storePath(data string) string { return filepath.Join(data, "pmibox.db") }
 
 func openStore(config Config) (*directory.Store, error) {
@@ -176,6 +187,7 @@ func openStore(config Config) (*directory.Store, error) {
 // under way finish, and closes the store.
 func (a *Appliance) Run(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
+	a.keeper.stockKeys(1)
 	a.listeners.serve(group, a.ldap, a.web)
 	if a.publisher != nil {
 		group.Go(func() error {

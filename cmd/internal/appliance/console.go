@@ -16,7 +16,7 @@ import (
 func (a *Appliance) console(decider *pdp.PDP, entityID, public, publicTLS string) console.Config {
 	config := console.Config{
 		Store: a.store, Gate: a.gate, Authority: a.authority, CA: a.ca.Certificate(), PDP: decider, Registry: a.registry, Publisher: a.publisher, Controls: a.controls(),
-		LocalURL: cmp.Or(a.URLs.HTTPS, a.URLs.HTTP), PEPEntityID: data.LabPEP, PEPKey: a.keys.pep.TLS(),
+		Keeper: &a.keeper, LocalURL: cmp.Or(a.URLs.HTTPS, a.URLs.HTTP), PEPEntityID: data.LabPEP, PEPKey: a.keys.pep.TLS(),
 		Endpoints: a.endpoints(entityID, public, publicTLS), Commands: a.commands(),
 		RequireTLS: a.config.RequireTLS, Now: a.config.Now, Log: a.config.Log,
 	}

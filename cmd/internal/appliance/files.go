@@ -13,6 +13,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/ca"
+	"github.com/pmibox/pmibox/directory"
 )
 
 // The files in DATA/lab. A secret has no line end, so that a program can take
@@ -100,8 +101,8 @@ func (f Files) remove(name string) error {
 }
 
 func unwritable(err error) error {
-	if err == nil {
-		return nil
+	if err = directory.ExplainFull(err); err == nil || errors.Is(err, directory.ErrDiskFull) {
+		return err
 	}
 	return fmt.Errorf("cannot use the data folder: %w: give --data a folder that this user can write to", err)
 }

@@ -30,31 +30,51 @@ func (a *Appliance) enroll(dir *directory.Tx, tx *authority.Tx, issued []*author
 		if err != nil {
 			return err
 		}
-		if _, err := tx.IssuePKC(ac.Holder.String(), nil); err != nil {
+		user := LabUser{entry.Text("uid"), ac.Holder, entry.Text("entryUUID")}
+		if err := a.givePKC(tx, user); err != nil {
 			return err
 		}
-		a.state.LabUsers = append(a.state.LabUsers, LabUser{entry.Text("uid"), ac.Holder, entry.Text("entryUUID")})
+		a.state.LabUsers = append(a.state.LabUsers, user)
 	}
 	return nil
 }
 
-// forgetGoneUsers drops the lab users who were deleted or renamed, with their files.
+// givePKC lets a user keep the PKC in their files, so that those outlive a
+// reset, or else issues one.
+func (a *Appliance) givePKC(tx *authority.Tx, user LabUser) error {
+	if pair, err := a.Files.KeyPair(user.Name); err == nil {
+		if kept, err := tx.KeepPKC(user.DN, pair.Leaf); kept || err != nil {
+			return err
+		}
+	}
+	_, err := tx.IssuePKC(user.DN.String(), nil)
+	return err
+}
+
+// forgetGoneUsers drops the lab users who were deleted or renamed.
 func (a *Appliance) forgetGoneUsers(tx *directory.Tx) error {
 	var kept []LabUser
 	for _, user := range a.state.LabUsers {
 		entry, err := tx.Entry(user.DN)
-		switch {
-		case err == nil && entry.Text("entryUUID") == user.UUID:
-			kept = append(kept, user)
-		case err == nil || errors.Is(err, directory.ErrNoSuchObject):
-			err = a.removeUserFiles(user)
-		}
-		if err != nil {
+		if err != nil && !errors.Is(err, directory.ErrNoSuchObject) {
 			return err
+		}
+		if err == nil && entry.Text("entryUUID") == user.UUID {
+			kept = append(kept, user)
 		}
 	}
 	a.state.LabUsers = kept
 	return nil
+}
+
+// removeFilesOfGone removes the files of those among former who are no lab users now.
+func (a *Appliance) removeFilesOfGone(former []LabUser) (err error) {
+	for _, user := range former {
+		if !slices.ContainsFunc(a.state.LabUsers, func(kept LabUser) bool { return kept.Name == user.Name }) {
+			err = errors.Join(err, a.removeUserFiles(user))
+		}
+	}
+	return err
 }
 
 func (a *Appliance) removeUserFiles(user LabUser) error {

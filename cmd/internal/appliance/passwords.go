@@ -1,6 +1,7 @@
 package appliance
 
 import (
+	"cmp"
 	"crypto/rand"
 	"fmt"
 	"slices"
@@ -18,6 +19,19 @@ type account struct {
 	file    string
 	given   string // by a flag
 	entries []dn.DN
+}
+
+var passwordFiles = []string{AdminPasswordFile, UserPasswordFile}
+
+// passwords returns what the password files hold, by name. One may have been deleted.
+func (f Files) passwords() map[string]string {
+	known := make(map[string]string)
+	for _, file := range passwordFiles {
+		if password, _ := f.Read(file); len(password) > 0 {
+			known[file] = string(password)
+		}
+	}
+	return known
 }
 
 func (a *Appliance) accounts() []account {
@@ -55,13 +69,13 @@ func (a *Appliance) generatePasswords(tx *directory.Tx) error {
 	return nil
 }
 
-// applyPasswords stores each password that a flag gives and its file does not
-// hold yet, and so leaves alone one that was since changed over LDAP. The
+// applyPasswords stores each password that a flag gives and that is not the
+// known one, and so leaves alone one that was since changed over LDAP. The
 // caller must write the files of the accounts returned, once the transaction
 // is stored: a start that is cut off in between is then made up by the next.
-func (a *Appliance) applyPasswords(tx *directory.Tx) (applied []account, err error) {
+func (a *Appliance) applyPasswords(tx *directory.Tx, known map[string]string) (applied []account, err error) {
 	for _, account := range a.accounts() {
-		if known, _ := a.Files.Read(account.file); account.given == "" || account.given == string(known) {
+		if account.given == "" || account.given == known[account.file] {
 			continue
 		}
 		if err := account.store(tx, directory.ModifyReplace, account.given); err != nil {
@@ -74,10 +88,18 @@ func (a *Appliance) applyPasswords(tx *directory.Tx) (applied []account, err err
 
 func (account account) store(tx *directory.Tx, op directory.ModifyOp, password string) error {
 	for _, name := range account.entries {
-		hash := directory.Attribute{Name: "userPassword", Values: [][]byte{[]byte(directory.HashPassword(password))}}
-		if err := tx.Modify(name, directory.Modification{Op: op, Attribute: hash}); err != nil {
-			return fmt.Errorf("the password of %s: %w", name, err)
+		if err := setHashes(tx, name, op, []byte(directory.HashPassword(password))); err != nil {
+			return err
 		}
+	}
+	return nil
+}
+
+const userPassword = "userPassword"
+
+func setHashes(tx *directory.Tx, name dn.DN, op directory.ModifyOp, hashes ...[]byte) error {
+	if err := tx.Modify(name, directory.Modification{Op: op, Attribute: directory.Attribute{Name: userPassword, Values: hashes}}); err != nil {
+		return fmt.Errorf("the password of %s: %w", name, err)
 	}
 	return nil
 }
@@ -97,4 +119,53 @@ func (a *Appliance) announce() error {
 	a.Generated = Passwords{unshown(AdminPasswordFile, a.config.AdminPassword), unshown(UserPasswordFile, a.config.UserPassword)}
 	a.state.Unshown = nil
 	return a.store.Update(func(tx *directory.Tx) error { return states.Put(tx, stateKey, &a.state) })
+}
+
+// passwordHashes returns those of each account's entries, by the key of the DN.
+func (a *Appliance) passwordHashes(tx *directory.Tx) map[string][][]byte {
+	hashes := make(map[string][][]byte)
+	for _, account := range a.accounts() {
+		for _, name := range account.entries {
+			if entry, err := tx.Entry(name); err == nil {
+				hashes[name.Key()] = entry.Values(userPassword)
+			}
+		}
+	}
+	return hashes
+}
+
+// keepPasswords gives the newly seeded accounts the passwords that clients
+// have: that of the flag, or else that of the file, or else the earlier hashes.
+// An account that had none gets a new one. It notes in known what the files
+// are to hold.
+func (a *Appliance) keepPasswords(tx *directory.Tx, known map[string]string, hashes map[string][][]byte) (err error) {
+	for _, account := range a.accounts() {
+		switch {
+		case account.given != "":
+			known[account.file] = account.given
+			err = account.store(tx, directory.ModifyReplace, account.given)
+		case known[account.file] == "" && account.hasAny(hashes):
+			err = account.storeHashes(tx, hashes)
+		default:
+			known[account.file] = cmp.Or(known[account.file], rand.Text())
+			err = account.store(tx, directory.ModifyAdd, known[account.file])
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (account account) hasAny(hashes map[string][][]byte) bool {
+	return slices.ContainsFunc(account.entries, func(name dn.DN) bool { return hashes[name.Key()] != nil })
+}
+
+func (account account) storeHashes(tx *directory.Tx, hashes map[string][][]byte) error {
+	for _, name := range account.entries {
+		if err := setHashes(tx, name, directory.ModifyReplace, hashes[name.Key()]...); err != nil {
+			return err
+		}
+	}
+	return nil
 }

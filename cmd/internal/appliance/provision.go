@@ -1,6 +1,7 @@
 package appliance
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -48,7 +49,7 @@ func (a *Appliance) provision(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if applied, err = a.applyPasswords(tx); err != nil {
+		if applied, err = a.applyPasswords(tx, a.Files.passwords()); err != nil {
 			return err
 		}
 		return errors.Join(states.Put(tx, stateKey, &a.state), ctx.Err())
@@ -79,7 +80,8 @@ func (a *Appliance) firstStart(tx *directory.Tx) error {
 }
 
 func (a *Appliance) restart(tx *directory.Tx) error {
-	if err := a.forgetGoneUsers(tx); err != nil {
+	former := a.state.LabUsers
+	if err := cmp.Or(a.forgetGoneUsers(tx), a.removeFilesOfGone(former)); err != nil {
 		return err
 	}
 	return a.openAuthorities(tx, ca.RSA.Generate, ca.RSA.Generate)

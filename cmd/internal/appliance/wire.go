@@ -19,10 +19,36 @@ import (
 // wire builds the servers, once the ports are known.
 func (a *Appliance) wire() error {
 	config := &a.config
-	public, publicTLS := config.publicURLs(a.listeners.addresses())
-	a.PublicURL = public
-	entityID := cmp.Or(config.EntityID, public+idp.MetadataPath)
+	a.PublicURL, _ = config.publicURLs(a.listeners.addresses())
 	a.gate = session.NewGate(session.Config{Store: a.store, Identify: a.identify, Now: config.Now, RealNow: a.realNow})
+	a.ldap = ldapserver.New(ldapserver.Config{
+		Store: a.store, TLS: a.TLSConfig(), Identify: a.identify, RequireTLS: config.RequireTLS, NextFault: a.nextFault(), Log: config.Log,
+	})
+	routes, err := a.routes()
+	if err == nil {
+		a.web = web.New(routes)
+	}
+	return err
+}
+
+// rewire makes all that is behind the HTTP routes anew, while the servers run.
+func (a *Appliance) rewire() error {
+	if err := a.openRegistry(); err != nil {
+		return err
+	}
+	routes, err := a.routes()
+	if err == nil {
+		a.web.Reroute(routes)
+	}
+	return err
+}
+
+// routes builds the parts that answer over HTTP. Each reset and restore has
+// them built again, so none may watch the store or run a goroutine of its own.
+func (a *Appliance) routes() (web.Config, error) {
+	config := &a.config
+	public, publicTLS := config.publicURLs(a.listeners.addresses())
+	entityID := cmp.Or(config.EntityID, public+idp.MetadataPath)
 
 	stored := &repository{a.store, a.authority, a.ca}
 	decider := pdp.New(pdp.Config{Repository: stored, Names: targetNames(entityID, public, publicTLS), Now: config.Now, Zone: config.Zone})
@@ -56,17 +82,14 @@ func (a *Appliance) wire() error {
 		Identify:   a.identify,
 	})
 	if err != nil {
-		return err
+		return web.Config{}, err
 	}
 	apps, err := labapps.New(labapps.Config{Store: a.store, Registry: a.registry, SAML: services, Now: config.Now, Log: config.Log})
 	if err != nil {
-		return err
+		return web.Config{}, err
 	}
 	a.Applications = apps.Links
-	a.ldap = ldapserver.New(ldapserver.Config{
-		Store: a.store, TLS: a.TLSConfig(), Identify: a.identify, RequireTLS: config.RequireTLS, NextFault: a.nextFault(), Log: config.Log,
-	})
-	a.web = web.New(web.Config{
+	return web.Config{
 		Apps:    apps,
 		SAML:    services,
 		Console: a.console(decider, entityID, public, publicTLS),
@@ -83,14 +106,14 @@ func (a *Appliance) wire() error {
 			RequireTLS:  config.RequireTLS,
 			PublicURL:   cmp.Or(publicTLS, public),
 			Publisher:   a.publisher,
-			KeysChanged: a.writeAuthorityKeys,
+			Keeper:      &a.keeper,
+			KeysChanged: a.keeper.keysChanged,
 			Log:         config.Log,
 		},
 		TLS:     a.TLSConfig(),
 		Metrics: a.metrics(),
 		Log:     config.Log,
-	})
-	return nil
+	}, nil
 }
 
 // targetNames returns the names by which a targeted AC may address the PDP.

@@ -37,6 +37,17 @@ type remote struct {
 // remoteCommand completes cmd as one that calls run with the appliance that
 // its flags name.
 func remoteCommand(cmd *cobra.Command, run func(r *remote, args []string) error) *cobra.Command {
+	return unconnectedCommand(cmd, func(r *remote, args []string) error {
+		if err := r.connect(); err != nil {
+			return err
+		}
+		return run(r, args)
+	})
+}
+
+// unconnectedCommand is [remoteCommand] for a run that may do without an
+// appliance, and calls [remote.connect] itself.
+func unconnectedCommand(cmd *cobra.Command, run func(r *remote, args []string) error) *cobra.Command {
 	r := &remote{cmd: cmd}
 	flags := cmd.Flags()
 	flags.StringVar(&r.data, "data", defaultData, "find the appliance and act as its administrator through its data `folder`")
@@ -54,9 +65,6 @@ func remoteCommand(cmd *cobra.Command, run func(r *remote, args []string) error)
 		// A script's unset variable must not make it the administrator.
 		if meansUser && r.user == "" || meansToken && r.token == "" {
 			return errors.New("the login has no name: give --user with a password, a --token that is not empty, or neither to act as the administrator")
-		}
-		if err := r.connect(); err != nil {
-			return err
 		}
 		return run(r, args)
 	}

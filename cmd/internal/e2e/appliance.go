@@ -89,6 +89,12 @@ func (a *Appliance) Stop() {
 	}
 }
 
+// Kill sends SIGKILL, and waits for the process to end.
+func (a *Appliance) Kill() {
+	_ = a.cmd.Process.Kill() // it fails if the process has ended
+	<-a.exited
+}
+
 // PID returns the ID of the process.
 func (a *Appliance) PID() int { return a.cmd.Process.Pid }
 

@@ -40,7 +40,7 @@ var audiences = map[audience][]string{
 	registrar: {"/requests", "/requests/{id}/approve", "/requests/{id}/reject", "/certificates", "/certificates/acrl"},
 	delegator: {"/certificates/{serial}/revoke", "/certificates/{serial}/suspend", "/certificates/{serial}/reinstate"},
 	administrator: {
-		"/tour", "/tour/end", "/decision",
+		"/tour", "/tour/end", "/reset", "/decision",
 		"/directory", "/directory/search", "/directory/value", "/directory/new", "/directory/edit", "/directory/move", "/directory/delete",
 		"/directory/password", "/directory/join", "/directory/leave", "/directory/pkc", "/directory/pkc/revoke",
 		"/certificates/new", "/certificates/batch", "/certificates/{serial}/renew", "/certificates/authorities",

@@ -138,6 +138,11 @@ func routeTable(other outsider) []row {
 		{"POST //access/v1/search/action", forEnforcers, evaluation},
 		{"GET //.well-known/authzen-configuration", forAnybody, nil},
 		{"GET /openapi.json", forAnybody, nil},
+
+		{"GET /store/check", forAdmin, nil},
+		{"GET /backup", forAdmin, nil},
+		{"POST /restore", statuses{401, 401, 403, 403, 403, 403, 403, 400}, []byte("no backup")},
+		{"POST /reset", forAdmin, nil}, // last, since the callers go with it
 	}
 }
 

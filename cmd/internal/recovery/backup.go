@@ -1,0 +1,113 @@
+// Package recovery backs a store up, checks it, and replaces what it holds
+// with a backup or a seed. The rules for entries are in package directory and
+// those for certificates in package authority; this one knows which other
+// parts have records that must last.
+package recovery
+
+import (
+	"bufio"
+	"bytes"
+	"cmp"
+	"compress/gzip"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/authority/ca"
+	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/dn"
+)
+
+// A Backup is a store as it was at one moment. As a file it is gzip, whose
+// checksum shows damage, of a line of JSON and then a [directory.Tx.Dump].
+type Backup struct {
+	// Format is that of the store, and marks the file as a backup.
+	Format int       `json:"pmiboxBackup"`
+	Taken  time.Time `json:"taken"`
+	BaseDN dn.DN     `json:"baseDn"`
+	// CA is the ID of the CA's key, which tells one appliance from another.
+	CA string `json:"ca"`
+	// Passwords are the files of DATA/lab that cannot be made from the store, by name.
+	Passwords map[string]string `json:"passwords,omitempty"`
+
+	file []byte
+}
+
+// maxHeader bounds the line of JSON.
+const maxHeader = 64 << 10
+
+// Take returns a backup of store as a file. It is made in memory, so it needs
+// no room on the disk, and whoever reads it slowly holds no transaction open.
+func Take(store *directory.Store, now time.Time, passwords map[string]string) ([]byte, error) {
+	var file bytes.Buffer
+	out, _ := gzip.NewWriterLevel(&file, gzip.BestSpeed) // the level is a good one
+	err := store.View(func(tx *directory.Tx) error {
+		id, err := identity(tx)
+		if err != nil || id == "" {
+			return cmp.Or(err, errUnseeded)
+		}
+		header := Backup{Format: directory.Format, Taken: now.UTC().Truncate(time.Second), BaseDN: store.Suffix(), CA: id, Passwords: passwords}
+		if err := json.NewEncoder(out).Encode(header); err != nil {
+			return err
+		}
+		return tx.Dump(out)
+	})
+	if err := errors.Join(err, out.Close()); err != nil {
+		return nil, err
+	}
+	return file.Bytes(), nil
+}
+
+var errUnseeded = errors.New("the store is empty, because its first start did not finish: run `pmibox serve`")
+
+// identity returns the ID of the CA's key, or "" for a store that was never seeded.
+func identity(tx *directory.Tx) (string, error) {
+	root, err := ca.Root(tx)
+	if root == nil {
+		return "", err
+	}
+	return authority.KeyID(root), nil
+}
+
+// Read returns the backup in file, if that is whole and of a format that this
+// program knows.
+func Read(file []byte) (*Backup, error) {
+	b := &Backup{file: file}
+	header, rest, err := b.open()
+	if err == nil {
+		_, err = io.Copy(io.Discard, rest)
+	}
+	switch {
+	case !bytes.HasPrefix(file, []byte("\x1f\x8b")):
+		return nil, errNoBackup
+	case err != nil && !errors.Is(err, errNoBackup):
+		return nil, refuse(authority.Invalid, "the backup is damaged or cut short (%w): take another copy, and move it as a binary file", err)
+	case err != nil || json.Unmarshal(header, b) != nil || b.Format == 0 || b.BaseDN.IsRoot() || b.CA == "":
+		return nil, errNoBackup
+	case b.Format > directory.Format:
+		return nil, refuse(authority.Invalid, "the backup has format version %d, and this pmibox reads up to version %d: use a newer pmibox", b.Format, directory.Format)
+	}
+	return b, nil
+}
+
+var errNoBackup = refuse(authority.Invalid, "this is no pmibox backup: give a file as `pmibox backup` wrote it, still compressed, and not passed through a terminal")
+
+// open returns the line of JSON, and the dump that follows it.
+func (b *Backup) open() (header []byte, dump io.Reader, err error) {
+	content, err := gzip.NewReader(bytes.NewReader(b.file))
+	if err != nil {
+		return nil, nil, err
+	}
+	in := bufio.NewReaderSize(content, maxHeader)
+	if header, err = in.ReadSlice('\n'); errors.Is(err, bufio.ErrBufferFull) || errors.Is(err, io.EOF) {
+		return nil, nil, errNoBackup
+	}
+	return bytes.Clone(header), in, err
+}
+
+func refuse(kind authority.Kind, format string, args ...any) error {
+	return &authority.Refusal{Kind: kind, Err: fmt.Errorf(format, args...)}
+}
