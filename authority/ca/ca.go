@@ -31,6 +31,9 @@ const (
 
 	// backdating lets a peer whose clock is behind accept a new certificate.
 	backdating = day
+	// history is the backdating of an authority: how far back the lab's clock
+	// can be put with its signatures still good.
+	history = 10 * year
 	// renewalMargin is how long before its end a kept certificate is replaced.
 	renewalMargin = 30 * day
 )
@@ -69,20 +72,21 @@ func (c *CA) Certificate() *x509.Certificate { return c.root.Certificate }
 type Use struct {
 	key      x509.KeyUsage
 	extended []x509.ExtKeyUsage
-	lifetime time.Duration
+	// It holds from backdating before its issue to lifetime after.
+	backdating, lifetime time.Duration
 }
 
 // The uses.
 var (
-	certifying = Use{key: x509.KeyUsageCertSign | x509.KeyUsageCRLSign, lifetime: 30 * year}
+	certifying = Use{key: x509.KeyUsageCertSign | x509.KeyUsageCRLSign, backdating: history, lifetime: 30 * year}
 	// AttributeAuthority signs ACs and ACRLs, and is no CA (RFC 5755 section 4.5).
-	AttributeAuthority = Use{key: x509.KeyUsageDigitalSignature | x509.KeyUsageCRLSign, lifetime: 20 * year}
+	AttributeAuthority = Use{key: x509.KeyUsageDigitalSignature | x509.KeyUsageCRLSign, backdating: history, lifetime: 20 * year}
 	// MessageSigner signs SAML messages.
-	MessageSigner = Use{key: x509.KeyUsageDigitalSignature, lifetime: 10 * year}
+	MessageSigner = Use{key: x509.KeyUsageDigitalSignature, backdating: backdating, lifetime: 10 * year}
 	// TLSServer lasts no longer than browsers allow.
-	TLSServer = Use{x509.KeyUsageDigitalSignature, []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth}, year}
+	TLSServer = Use{x509.KeyUsageDigitalSignature, []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth}, backdating, year}
 	// TLSClient proves a user or an application.
-	TLSClient = Use{x509.KeyUsageDigitalSignature, []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}, 5 * year}
+	TLSClient = Use{x509.KeyUsageDigitalSignature, []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}, backdating, 5 * year}
 )
 
 // A Profile is what a certificate says about its key.
@@ -144,7 +148,7 @@ func (c *CA) certify(tx *directory.Tx, profile Profile, key crypto.PublicKey, si
 	if err != nil {
 		return nil, err
 	}
-	template.NotBefore = slices.MinFunc(times, time.Time.Compare).Add(-backdating)
+	template.NotBefore = slices.MinFunc(times, time.Time.Compare).Add(-profile.Use.backdating)
 	template.NotAfter = slices.MaxFunc(times, time.Time.Compare).Add(profile.Use.lifetime)
 	der, err := x509.CreateCertificate(rand.Reader, template, cmp.Or(c.root.Certificate, template), key, signer)
 	if err != nil {
