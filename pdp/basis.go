@@ -15,6 +15,10 @@ import (
 // ErrNoPolicy means that the repository holds no policy, so all is denied.
 var ErrNoPolicy = errors.New("no policy is in force, so all is denied")
 
+// ErrUntrusted means that the policy's AC does not verify at this time, as
+// without a fresh ACRL, so nothing can be decided.
+var ErrUntrusted = errors.New("cannot be trusted")
+
 // A basis is what all decisions rest on: what the authorities have published,
 // verified for one span of time. What is cached hangs from it, and so goes
 // when it does.
@@ -94,7 +98,7 @@ func (b *basis) loadOwnACs(previous *basis, zone *time.Location) {
 		case b.policy == nil:
 			b.policyAC, b.noPolicy = ac, nil
 			if b.policy, err = b.policyIn(ac, previous, zone); err != nil {
-				b.noPolicy = fmt.Errorf("the policy's AC %x cannot be trusted: %w", ac.SerialNumber, err)
+				b.noPolicy = fmt.Errorf("the policy's AC %x %w: %w", ac.SerialNumber, ErrUntrusted, err)
 			}
 		}
 	}

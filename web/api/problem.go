@@ -56,7 +56,7 @@ func (s *server) problemOf(err error, r *http.Request) *Problem {
 		return problemf(http.StatusConflict, "%v", err)
 	case errors.Is(err, pdp.ErrResource):
 		return problemf(http.StatusBadRequest, "%v", err)
-	case errors.Is(err, pdp.ErrUnreadable), errors.Is(err, &directory.Error{Code: directory.Busy}):
+	case errors.Is(err, pdp.ErrUnreadable), errors.Is(err, pdp.ErrUntrusted), errors.Is(err, &directory.Error{Code: directory.Busy}):
 		return problemf(http.StatusServiceUnavailable, "%v", err)
 	}
 	s.Log.Error("request failed", "method", r.Method, "path", r.URL.Path, "error", err)

@@ -46,6 +46,9 @@ func statusOf(err error) int {
 	if _, ok := errors.AsType[policy.Problems](err); ok || errors.Is(err, pdp.ErrNoPolicy) {
 		return http.StatusBadRequest
 	}
+	if errors.Is(err, pdp.ErrUntrusted) {
+		return http.StatusServiceUnavailable
+	}
 	return http.StatusInternalServerError
 }
 
