@@ -3,6 +3,7 @@ package e2e
 import (
 	"os"
 	"os/exec"
+	"strings"
 	"testing"
 )
 
@@ -39,6 +40,18 @@ func Python(tb testing.TB, module, debianPackage string) string {
 	}
 	missing(tb, "Python's "+module, debianPackage)
 	return ""
+}
+
+// BouncyCastle runs a Java source file with that library, and returns what it prints.
+func BouncyCastle(tb testing.TB, source string, args ...string) string {
+	tb.Helper()
+	java := Program(tb, "java", "default-jdk-headless")
+	var jars []string
+	for _, library := range []string{"bcpkix", "bcutil", "bcprov"} {
+		jars = append(jars, File(tb, "/usr/share/java/"+library+".jar", "libbcpkix-java"))
+	}
+	options := []string{"-XX:TieredStopAtLevel=1", "-cp", strings.Join(jars, ":"), source}
+	return Output(tb, Command(tb, java, append(options, args...)...))
 }
 
 func missing(tb testing.TB, what, debianPackage string) {

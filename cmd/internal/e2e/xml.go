@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 )
 
@@ -48,9 +49,16 @@ func ValidateSAML(tb testing.TB, document []byte) {
 // key of the certificate at path, and returns what it found wrong.
 func VerifyAssertion(tb testing.TB, document []byte, certificate string) error {
 	tb.Helper()
+	return VerifySignature(tb, document, "assertion:Assertion", certificate)
+}
+
+// VerifySignature is [VerifyAssertion] for any element of SAML, such as "protocol:Response".
+func VerifySignature(tb testing.TB, document []byte, element, certificate string) error {
+	tb.Helper()
+	_, name, _ := strings.Cut(element, ":")
 	result := Run(tb, Command(tb, Program(tb, "xmlsec1", "xmlsec1"), "--verify", "--enabled-key-data", "rsa,ecdsa",
-		"--pubkey-cert-pem", certificate, "--id-attr:ID", "urn:oasis:names:tc:SAML:2.0:assertion:Assertion",
-		"--node-xpath", "(//*[local-name()='Assertion']/*[local-name()='Signature'])[1]", TempFile(tb, "document.xml", document)))
+		"--pubkey-cert-pem", certificate, "--id-attr:ID", "urn:oasis:names:tc:SAML:2.0:"+element,
+		"--node-xpath", "(//*[local-name()='"+name+"']/*[local-name()='Signature'])[1]", TempFile(tb, "document.xml", document)))
 	if result.Code != 0 {
 		return fmt.Errorf("xmlsec1: %s", result.Stderr)
 	}

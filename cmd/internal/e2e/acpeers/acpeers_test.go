@@ -122,17 +122,12 @@ func (l lab) issue(key crypto.Signer) (*attrcert.Certificate, *attrcert.Revocati
 
 func TestBouncyCastle(t *testing.T) {
 	t.Parallel()
-	java := e2e.Program(t, "java", "default-jdk-headless")
-	var jars []string
-	for _, library := range []string{"bcpkix", "bcutil", "bcprov"} {
-		jars = append(jars, e2e.File(t, "/usr/share/java/"+library+".jar", "libbcpkix-java"))
-	}
 	labs := newLabs(t)
-	args := []string{"-XX:TieredStopAtLevel=1", "-cp", strings.Join(jars, ":"), "testdata/Peer.java"}
+	var folders []string
 	for _, l := range labs {
-		args = append(args, l.folder)
+		folders = append(folders, l.folder)
 	}
-	e2e.Output(t, e2e.Command(t, java, args...))
+	e2e.BouncyCastle(t, "testdata/Peer.java", folders...)
 
 	for _, l := range labs {
 		t.Run(filepath.Base(l.folder)+"/verifies ours", func(t *testing.T) {

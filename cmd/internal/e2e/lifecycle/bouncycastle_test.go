@@ -14,17 +14,6 @@ import (
 	"github.com/pmibox/pmibox/web/api"
 )
 
-// bouncyCastle runs a program in testdata and returns what it prints.
-func bouncyCastle(t *testing.T, program string, args ...string) string {
-	java := e2e.Program(t, "java", "default-jdk-headless")
-	var jars []string
-	for _, library := range []string{"bcpkix", "bcutil", "bcprov"} {
-		jars = append(jars, e2e.File(t, "/usr/share/java/"+library+".jar", "libbcpkix-java"))
-	}
-	options := []string{"-XX:TieredStopAtLevel=1", "-cp", strings.Join(jars, ":"), filepath.Join("testdata", program)}
-	return e2e.Output(t, e2e.Command(t, java, append(options, args...)...))
-}
-
 func TestBouncyCastleVerifiesEachKeysACsAfterRollover(t *testing.T) {
 	t.Parallel()
 	l, folder := newLab(t), t.TempDir()
@@ -62,7 +51,7 @@ ed25519-kept.ac: [personnel], not listed in Ed25519.acrl
 ed25519-revoked.ac: [official], reason 9 in Ed25519.acrl
 ed25519-altered.ac: no key signed it
 `
-	if got := bouncyCastle(t, "Verifier.java", args...); got != want {
+	if got := e2e.BouncyCastle(t, "testdata/Verifier.java", args...); got != want {
 		t.Errorf("got\n%swant\n%s", got, want)
 	}
 	l.wantDecision("kept under earlier keys", "Permit", "alice")
@@ -73,7 +62,7 @@ func TestABouncyCastleACCountsOnceItsAAIsTrustedAndEmpowered(t *testing.T) {
 	t.Parallel()
 	l, folder := newLab(t), t.TempDir()
 	const issuer = "cn=Castle,o=Elsewhere"
-	bouncyCastle(t, "Issuer.java", folder, issuer, nameOf("alice"), nameOf("bob"))
+	e2e.BouncyCastle(t, "testdata/Issuer.java", folder, issuer, nameOf("alice"), nameOf("bob"))
 	read := func(name string) []byte { return must(os.ReadFile(filepath.Join(folder, name))) }
 	empowering := strings.NewReplacer(
 		"</SOAPolicy>", `<SOASpec ID="Castle" LDAPDN="`+issuer+`"/></SOAPolicy>`,

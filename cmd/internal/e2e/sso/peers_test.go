@@ -19,7 +19,8 @@ func TestOtherPeoplesServiceProviders(t *testing.T) {
 	l.run("mellon", testMellon)
 }
 
-func testPysaml2(t *testing.T, l *lab) {
+// pysaml2 starts and registers the provider of sp.py, and returns a way to take its steps.
+func pysaml2(t *testing.T, l *lab) (step func(name, argument string) string) {
 	cmd := e2e.Command(t, e2e.Python(t, "saml2", "python3-pysaml2"), "testdata/sp.py", l.workshop().Dir, l.Path("ca.pem"))
 	stdin, err := cmd.StdinPipe()
 	check(t, err)
@@ -28,14 +29,14 @@ func testPysaml2(t *testing.T, l *lab) {
 	var log strings.Builder
 	cmd.Stderr = &log
 	check(t, cmd.Start())
-	defer func() {
+	t.Cleanup(func() {
 		stdin.Close()
 		if err := cmd.Wait(); err != nil {
 			t.Errorf("pysaml2: %v\n%s", err, &log)
 		}
-	}()
+	})
 	results := bufio.NewReader(stdout)
-	step := func(name, argument string) string {
+	step = func(name, argument string) string {
 		fmt.Fprintln(stdin, name, argument)
 		line, err := results.ReadString('\n')
 		if err != nil {
@@ -43,9 +44,12 @@ func testPysaml2(t *testing.T, l *lab) {
 		}
 		return strings.TrimSpace(line)
 	}
-
 	l.register([]byte(step("metadata", "")), nil)
-	b := l.browser()
+	return step
+}
+
+func testPysaml2(t *testing.T, l *lab) {
+	step, b := pysaml2(t, l), l.browser()
 	contains(t, step("consume", b.get(step("begin", "")).logIn("User5").fields.Get("SAMLResponse")), `"uid": ["User5"]`) // who has no role
 
 	l.pmibox("sp", "set", "https://pysaml2.invalid/sp", "--encrypt", "aes256-gcm", "--name-id", "transient", "--require-signed")

@@ -52,6 +52,13 @@ def consume(response):
     return json.dumps(login.ava)
 
 
+def refuse(response):
+    try:
+        return "accepted " + consume(response)
+    except Exception as refusal:
+        return f"{type(refusal).__name__}: {refusal}"
+
+
 def query(proof):
     name = login.name_id
     destination = client.metadata.attribute_service(idp, BINDING_SOAP)[0]["location"]
