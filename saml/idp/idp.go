@@ -27,8 +27,8 @@ import (
 const (
 	MetadataPath       = "/saml/metadata"
 	AuthenticationPath = "/saml/authn"
-	AttributesPath     = "/saml/attributes"
-	AuthorizationPath  = "/saml/authz"
+	AttributesPath     = metadata.AttributesPath
+	AuthorizationPath  = metadata.AuthorizationPath
 	SSOPath            = "/saml/sso"
 	LogoutPath         = "/saml/slo"
 )

@@ -33,6 +33,7 @@ func (e *StatusError) Error() string {
 type Assertion struct {
 	verified *message.Assertion
 	element  *etree.Element // with its signature; never changed
+	site     string         // of the endpoint that gave it to this PEP, if one did
 }
 
 // Subject returns the DN of the user whom the assertion is about.
@@ -63,16 +64,13 @@ func (p *PEP) verify(el *etree.Element, issuer metadata.Service) (*Assertion, er
 	if err != nil {
 		return nil, err
 	}
-	return &Assertion{verified, xmltree.Detach(el)}, nil
+	return &Assertion{verified: verified, element: xmltree.Detach(el)}, nil
 }
 
-// call sends the request that build makes to the service in role, and returns
-// the one assertion that answers it.
-func (p *PEP) call(ctx context.Context, role metadata.Role, build func(message.Request) *etree.Element) (*Assertion, error) {
-	service, url, err := p.service(role)
-	if err != nil {
-		return nil, err
-	}
+// call sends the request that build makes to an endpoint, and returns the one
+// assertion that answers it.
+func (p *PEP) call(ctx context.Context, to *endpoint, build func(message.Request) *etree.Element) (*Assertion, error) {
+	url := to.url
 	overTLS := strings.HasPrefix(url, "https:") && p.config.Transport == nil
 	request := message.Request{Header: message.NewHeader(p.config.EntityID, p.config.Now()), Destination: url}
 	el := build(request)
@@ -92,7 +90,7 @@ func (p *PEP) call(ctx context.Context, role metadata.Role, build func(message.R
 	if err != nil {
 		return nil, err
 	}
-	return p.readAnswer(answer, service, request.ID, overTLS)
+	return p.readAnswer(answer, to.issuer(message.ClaimedIssuer(answer)), request.ID, overTLS)
 }
 
 // readAnswer is the trust boundary for what a service sends back. Vouched says
@@ -138,10 +136,14 @@ func (p *PEP) readAnswer(el *etree.Element, service metadata.Service, requestID 
 
 // query is call for a query, whose answer must be about its subject (SAML core
 // section 3.3.4).
-func (p *PEP) query(ctx context.Context, role metadata.Role, subject message.NameID, build func(message.Request) *etree.Element) (*Assertion, error) {
-	assertion, err := p.call(ctx, role, build)
-	if err == nil && assertion.Subject() != subject.Value {
+func (p *PEP) query(ctx context.Context, to *endpoint, subject message.NameID, build func(message.Request) *etree.Element) (*Assertion, error) {
+	assertion, err := p.call(ctx, to, build)
+	if err != nil {
+		return nil, err
+	}
+	if assertion.Subject() != subject.Value {
 		return nil, fmt.Errorf("the answer is about %.200q, and the query was about %q", assertion.Subject(), subject.Value)
 	}
-	return assertion, err
+	assertion.site = to.site
+	return assertion, nil
 }

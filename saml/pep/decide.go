@@ -1,13 +1,16 @@
 package pep
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"maps"
+	"slices"
 
 	"github.com/beevik/etree"
 
 	"github.com/pmibox/pmibox/saml/internal/message"
-	"github.com/pmibox/pmibox/saml/internal/metadata"
 )
 
 func nameOf(subject string) message.NameID {
@@ -22,18 +25,24 @@ func (p *PEP) Attributes(ctx context.Context, subject string, login *Assertion) 
 }
 
 func (p *PEP) attributes(ctx context.Context, id identity) (*Assertion, error) {
-	query := message.AttributeQuery{Subject: nameOf(id.subject), SessionIndex: id.sessionIndex}
-	if id.evidence != nil {
-		query.Authentication = id.evidence.element
-	}
-	attributes, err := p.query(ctx, metadata.Attributes, query.Subject, func(request message.Request) *etree.Element {
-		query.Request = request
-		return query.Element()
+	attributes, err := p.inquire(ctx, p.attributeServices, "", func(ctx context.Context, to *endpoint) (*Assertion, error) {
+		return p.attributesAt(ctx, to, id)
 	})
 	if err != nil {
 		return nil, fmt.Errorf("pep: asking for attributes: %w", err)
 	}
 	return attributes, nil
+}
+
+func (p *PEP) attributesAt(ctx context.Context, to *endpoint, id identity) (*Assertion, error) {
+	query := message.AttributeQuery{Subject: nameOf(id.subject), SessionIndex: id.sessionIndex}
+	if id.evidence != nil {
+		query.Authentication = id.evidence.element
+	}
+	return p.query(ctx, to, query.Subject, func(request message.Request) *etree.Element {
+		query.Request = request
+		return query.Element()
+	})
 }
 
 // A Query asks whether a subject may act on a resource.
@@ -79,46 +88,94 @@ type Obligation struct {
 
 // Decide is steps 5 and 6. With an error, the effect is Indeterminate.
 func (p *PEP) Decide(ctx context.Context, q Query) (Decision, error) {
+	q = q.detached()
+	var site string // whoever gave the evidence is sure to accept it
+	for _, evidence := range q.Evidence {
+		site = cmp.Or(evidence.site, site)
+	}
+	answer, err := p.inquire(ctx, p.authorizationServices, site, func(ctx context.Context, to *endpoint) (*Assertion, error) {
+		return p.decideAt(ctx, to, q)
+	})
+	if err != nil {
+		return Decision{Effect: Indeterminate}, fmt.Errorf("pep: asking for a decision: %w", err)
+	}
+	statement := answer.verified.Decisions[0]
+	decision := Decision{Effect: Effect(statement.Effect), Reason: statement.Reason}
+	for _, obligation := range statement.Obligations {
+		decision.Obligations = append(decision.Obligations, Obligation(obligation))
+	}
+	return decision, nil
+}
+
+// detached returns a copy of q that its caller cannot change, without nil evidence.
+func (q Query) detached() Query {
+	q.Evidence = slices.DeleteFunc(slices.Clone(q.Evidence), func(a *Assertion) bool { return a == nil })
+	q.Arguments, q.Environment = maps.Clone(q.Arguments), maps.Clone(q.Environment)
+	q.Certificates = slices.Clone(q.Certificates)
+	for i, der := range q.Certificates {
+		q.Certificates[i] = slices.Clone(der)
+	}
+	return q
+}
+
+// decideAt returns an assertion with one decision, which is on q. A node need
+// not know the key of another, so if it refuses the other's attribute assertion
+// it gets one of its own instead.
+func (p *PEP) decideAt(ctx context.Context, to *endpoint, q Query) (*Assertion, error) {
+	answer, err := p.authorize(ctx, to, q)
+	refusal, refused := errors.AsType[*StatusError](err)
+	if !refused || message.Code(refusal.Detail) != message.RequestDenied {
+		return answer, err
+	}
+	sibling := p.attributeServices.at(to.site)
+	i := slices.IndexFunc(q.Evidence, func(a *Assertion) bool { return a.site != "" && a.site != to.site })
+	if sibling == nil || i < 0 || q.Evidence[i].Subject() != q.Subject || !p.config.Now().Before(q.Evidence[i].Expires()) {
+		return nil, err
+	}
+	own, err := p.attributesAt(ctx, sibling, identity{subject: q.Subject})
+	if err != nil {
+		return nil, err
+	}
+	if slices.ContainsFunc(own.Roles(), func(role string) bool { return !slices.Contains(q.Evidence[i].Roles(), role) }) {
+		return nil, fmt.Errorf("the subject has gained a role that the evidence leaves out: ask for their attributes again: %w", refusal)
+	}
+	q.Evidence = slices.Concat(q.Evidence[:i], []*Assertion{own}, q.Evidence[i+1:])
+	return p.decideAt(ctx, to, q)
+}
+
+func (p *PEP) authorize(ctx context.Context, to *endpoint, q Query) (*Assertion, error) {
 	query := message.AuthzQuery{
 		Subject: nameOf(q.Subject), Resource: q.Resource, Actions: []message.Action{{Name: q.Action}},
 		Arguments: q.Arguments, Environment: q.Environment, Certificates: q.Certificates,
 	}
 	for _, evidence := range q.Evidence {
-		if evidence != nil {
-			query.Evidence = append(query.Evidence, evidence.element)
-		}
+		query.Evidence = append(query.Evidence, evidence.element)
 	}
-	answer, err := p.query(ctx, metadata.Authorization, query.Subject, func(request message.Request) *etree.Element {
+	answer, err := p.query(ctx, to, query.Subject, func(request message.Request) *etree.Element {
 		query.Request = request
 		return query.Element()
 	})
-	var decision Decision
 	if err == nil {
-		decision, err = decisionOn(q, answer.verified.Decisions)
+		err = checkDecision(q, answer.verified.Decisions)
 	}
 	if err != nil {
-		return Decision{Effect: Indeterminate}, fmt.Errorf("pep: asking for a decision: %w", err)
+		return nil, err
 	}
-	return decision, nil
+	return answer, nil
 }
 
-// decisionOn returns the decision in statements, which must be on q and nothing else.
-func decisionOn(q Query, statements []message.Decision) (Decision, error) {
+// checkDecision demands that statements are one decision, on q and nothing else.
+func checkDecision(q Query, statements []message.Decision) error {
 	if len(statements) != 1 {
-		return Decision{}, fmt.Errorf("the answer has %d decisions: expected one", len(statements))
+		return fmt.Errorf("the answer has %d decisions: expected one", len(statements))
 	}
-	statement := statements[0]
-	decision := Decision{Effect: Effect(statement.Effect), Reason: statement.Reason}
-	switch {
+	switch statement := statements[0]; {
 	case statement.Resource != q.Resource:
-		return Decision{}, fmt.Errorf("the decision is about the resource %.200q, and the query was about %q", statement.Resource, q.Resource)
+		return fmt.Errorf("the decision is about the resource %.200q, and the query was about %q", statement.Resource, q.Resource)
 	case statement.Action.Name != q.Action:
-		return Decision{}, fmt.Errorf("the decision is about the action %.60q, and the query was about %q", statement.Action.Name, q.Action)
-	case decision.Effect != Permit && decision.Effect != Deny && decision.Effect != Indeterminate:
-		return Decision{}, fmt.Errorf("the decision is %.40q, which SAML does not know", statement.Effect)
+		return fmt.Errorf("the decision is about the action %.60q, and the query was about %q", statement.Action.Name, q.Action)
+	case !slices.Contains([]Effect{Permit, Deny, Indeterminate}, Effect(statement.Effect)):
+		return fmt.Errorf("the decision is %.40q, which SAML does not know", statement.Effect)
 	}
-	for _, obligation := range statement.Obligations {
-		decision.Obligations = append(decision.Obligations, Obligation(obligation))
-	}
-	return decision, nil
+	return nil
 }

@@ -11,7 +11,6 @@ import (
 	"strings"
 
 	"github.com/pmibox/pmibox/saml/internal/message"
-	"github.com/pmibox/pmibox/saml/internal/metadata"
 )
 
 // scheme is that of the Authorization header in which a login travels.
@@ -157,8 +156,5 @@ func (p *PEP) identify(r *http.Request) (identity, error) {
 
 // servicesKnow reports whether the services that we query can check the issuer's logins.
 func (p *PEP) servicesKnow(issuer string) bool {
-	return !slices.ContainsFunc([]metadata.Role{metadata.Attributes, metadata.Authorization}, func(role metadata.Role) bool {
-		service, _, err := p.service(role)
-		return err != nil || service.EntityID != issuer
-	})
+	return issuer == p.attributeServices.principal() && issuer == p.authorizationServices.principal()
 }

@@ -24,8 +24,10 @@ func Authenticate(ctx context.Context, config Config) (*Assertion, error) {
 		return nil, err
 	}
 	defer user.Close()
-	login, err := user.call(ctx, metadata.Authentication, func(request message.Request) *etree.Element {
-		return (&message.AuthnRequest{Request: request}).Element()
+	login, err := user.inquire(ctx, listedPool(metadata.Authentication, user.services), "", func(ctx context.Context, to *endpoint) (*Assertion, error) {
+		return user.call(ctx, to, func(request message.Request) *etree.Element {
+			return (&message.AuthnRequest{Request: request}).Element()
+		})
 	})
 	if err != nil {
 		return nil, fmt.Errorf("pep: logging in: %w", err)

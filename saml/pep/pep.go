@@ -18,6 +18,9 @@
 // An answer is believed only if the service's key signed it, for this PEP, in
 // reply to this very question, and it has not expired. No decision is kept,
 // unless [Protection.KeepPermits] says so.
+//
+// Where a service has several endpoints, such as an appliance and its decision
+// nodes, the PEP fails over between them: see [Config.Endpoints].
 package pep
 
 import (
@@ -49,6 +52,20 @@ type Config struct {
 	Certificate tls.Certificate
 	// RootCAs verify the services' TLS certificates. Nil means the system's.
 	RootCAs *x509.CertPool
+
+	// Endpoints are the base URLs of the appliances or decision nodes to query,
+	// whose keys must be in Metadata. The default is every endpoint in Metadata.
+	//
+	// They are asked in order. The next is asked after an error, an answer that
+	// does not verify, an Indeterminate or FailoverAfter, and never after a Deny.
+	// One that failed is passed over until it answers again, which the PEP finds
+	// out in the background.
+	Endpoints []string
+	// FailoverAfter is how long an endpoint has before the next is asked as well.
+	// The default is half a second.
+	FailoverAfter time.Duration
+	// Spread shares the queries among the endpoints, each being first in its turn.
+	Spread bool
 
 	// URL is the base of the application's addresses, as browsers see them. It
 	// turns single sign-on on; register [PEP.Metadata] with the identity provider.
@@ -96,6 +113,8 @@ type PEP struct {
 	signer   *xmlsig.Signer // nil if the key cannot sign XML
 	sso      *sso           // nil without Config.URL
 	kept     kept
+
+	attributeServices, authorizationServices *pool
 }
 
 // New returns a PEP. It calls no service yet.
@@ -109,6 +128,8 @@ func New(config Config) (*PEP, error) {
 		return nil, errors.New("pep: Config.EntityID is empty: give the entity ID under which the PEP is registered")
 	case !ok || len(config.Certificate.Certificate) == 0:
 		return nil, errors.New("pep: Config.Certificate is empty: load it with tls.LoadX509KeyPair")
+	case config.FailoverAfter < 0:
+		return nil, errors.New("pep: the time to fail over after is negative: give one such as 500ms")
 	}
 	services, err := metadata.Read(config.Metadata, metadata.Authentication, metadata.Attributes, metadata.Authorization)
 	if err != nil {
@@ -117,7 +138,14 @@ func New(config Config) (*PEP, error) {
 	if config.Now == nil {
 		config.Now = time.Now
 	}
+	config.FailoverAfter = cmp.Or(config.FailoverAfter, defaultFailoverAfter)
 	p := &PEP{config: config, services: services}
+	if p.attributeServices, err = queryPool(metadata.Attributes, metadata.AttributesPath, config.Endpoints, services); err != nil {
+		return nil, fmt.Errorf("pep: %w", err)
+	}
+	if p.authorizationServices, err = queryPool(metadata.Authorization, metadata.AuthorizationPath, config.Endpoints, services); err != nil {
+		return nil, fmt.Errorf("pep: %w", err)
+	}
 	p.signer, _ = xmlsig.NewSigner(key, config.Certificate.Certificate[0]) // missed only if a service has no TLS
 	p.client = newClient(config)
 	if config.URL != "" {
@@ -146,13 +174,3 @@ func newClient(config Config) *http.Client {
 
 // Close closes the idle connections to the services.
 func (p *PEP) Close() { p.client.CloseIdleConnections() }
-
-// service returns the first service in the role that speaks SOAP, and where.
-func (p *PEP) service(role metadata.Role) (metadata.Service, string, error) {
-	for _, service := range p.services {
-		if endpoint, ok := service.Endpoints.Find(metadata.SOAP); ok && service.Role == role {
-			return service, endpoint.Location, nil
-		}
-	}
-	return metadata.Service{}, "", fmt.Errorf("the metadata has no %s with the SOAP binding", role)
-}

@@ -145,11 +145,11 @@ func (p *PEP) Metadata() []byte {
 	return slices.Clone(p.sso.metadata)
 }
 
-// An endpoint answers a browser, or returns why its request is refused.
-type endpoint func(http.ResponseWriter, *http.Request) error
+// A browserHandler answers a browser, or returns why its request is refused.
+type browserHandler func(http.ResponseWriter, *http.Request) error
 
 // endpointAt returns what answers r if its path is one of ours, or nil.
-func (s *sso) endpointAt(r *http.Request) endpoint {
+func (s *sso) endpointAt(r *http.Request) browserHandler {
 	switch path, below := strings.CutPrefix(r.URL.Path, s.base.Path); {
 	case !below:
 	case path == MetadataPath:
@@ -166,7 +166,7 @@ func (s *sso) endpointAt(r *http.Request) endpoint {
 	return nil
 }
 
-func (s *sso) serve(w http.ResponseWriter, r *http.Request, log *slog.Logger, answer endpoint) {
+func (s *sso) serve(w http.ResponseWriter, r *http.Request, log *slog.Logger, answer browserHandler) {
 	if err := answer(w, r); err != nil {
 		log.WarnContext(r.Context(), "SAML message refused", "path", r.URL.Path, "peer", r.RemoteAddr, "reason", err)
 		page.Notice{Title: "The request is refused", Fault: err.Error(), Links: []page.Link{s.loginLink()}}.Write(w, http.StatusForbidden)

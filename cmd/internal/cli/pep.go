@@ -53,6 +53,10 @@ func pepCommand() *cobra.Command {
 	flags.StringArrayVar(&f.protection.Obligations, "obligation", nil, "the `ID` of an obligation that the application meets; repeat it")
 	flags.DurationVar(&f.protection.KeepPermits, "keep-permits", 0, "how `long` a Permit answers the same question again (default: never)")
 	f.trust.addTo(flags)
+	flags.StringArrayVar(&f.config.Endpoints, "endpoint", nil,
+		"the base `URL` of an appliance or decision node to ask; repeat it to fail over (default: all in the metadata)")
+	flags.DurationVar(&f.config.FailoverAfter, "failover-after", 0, "how `long` an endpoint has before the next is asked as well (default 500ms)")
+	flags.BoolVar(&f.config.Spread, "spread", false, "share the queries among the endpoints, rather than prefer the first")
 	flags.StringVar(&f.config.EntityID, "entity-id", "", "the `URI` that names the PEP (default PUBLIC-URL"+pep.MetadataPath+")")
 	flags.StringVar(&f.config.Name, "name", "", "the application's `name` on the login page")
 	flags.StringVar(&f.config.Subject, "subject", "", "make the user's `DN` by a rule such as uid={NameID},ou=people,o=example")

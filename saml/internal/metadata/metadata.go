@@ -29,6 +29,12 @@ const (
 	POST     = BindingPrefix + "HTTP-POST"
 )
 
+// Where an appliance and a node take queries, below their base URL.
+const (
+	AttributesPath    = "/saml/attributes"
+	AuthorizationPath = "/saml/authz"
+)
+
 // A Role is one of an entity's jobs (SAML metadata section 2.4).
 type Role struct{ descriptor, endpoint string }
 
