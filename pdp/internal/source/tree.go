@@ -13,8 +13,13 @@ import (
 	"github.com/pmibox/pmibox/pdp/internal/prose"
 )
 
-// maxDepth is how deep elements may nest.
-const maxDepth = 64
+const (
+	// maxDepth is how deep elements may nest.
+	maxDepth = 64
+	// maxElements is more than the largest policy has room for. Empty ones would
+	// otherwise take forty times the memory of their text.
+	maxElements = 1_000_000
+)
 
 // An Element is an XML element. A nil *Element has no attributes and no
 // children, so that readers can go on past one that is missing.
@@ -102,7 +107,8 @@ func Parse(document []byte, report *Report) *Element {
 
 type parser struct {
 	*cursor
-	decoder *xml.Decoder
+	decoder  *xml.Decoder
+	elements int
 }
 
 // readContent reads up to the end tag of parent, or of the document.
@@ -124,6 +130,9 @@ func (p *parser) readContent(parent *Element, depth int) error {
 			parent.Children = append(parent.Children, child)
 			if depth == maxDepth {
 				return fmt.Errorf("elements nest deeper than the XML depth limit of %d", maxDepth)
+			}
+			if p.elements++; p.elements > maxElements {
+				return fmt.Errorf("the policy has more elements than the limit of %d", maxElements)
 			}
 			if err := p.readContent(child, depth+1); err != nil {
 				return err
