@@ -6,7 +6,6 @@ import (
 	"strings"
 
 	"github.com/pmibox/pmibox/directory/dn"
-	"github.com/pmibox/pmibox/directory/internal/filter"
 )
 
 // Bind checks a simple bind (RFC 4513 section 5.1). No name and no password is
@@ -49,48 +48,23 @@ func (s *Store) Login(ctx context.Context, login, plain string) (dn.DN, error) {
 	return name, nil
 }
 
-// Resolve returns the name of the entry that a login stands for: its DN, or a
-// uid that no other entry has.
-func (tx *Tx) Resolve(login string) (dn.DN, error) {
-	if name, err := dn.Parse(login); err == nil && !name.IsRoot() {
-		if r := tx.row(tx.store.key(name)); r.exists() {
-			return r.name(), nil
-		}
-	}
-	namesOnly := tx.store.readerFor(tx.store.admin).selectAttributes("1.1")
-	var found dn.DN
-	for entry := range tx.meeting(namesOnly.compile(filter.Filter{Op: filter.Equal, Attribute: "uid", Value: login}), namesOnly) {
-		if !found.IsRoot() {
-			return dn.DN{}, refuse(UnwillingToPerform, "both %s and %s have the uid %.200q: give a DN", found, entry.DN, login)
-		}
-		found = entry.DN
-	}
-	if found.IsRoot() {
-		kind := "uid"
-		if strings.Contains(login, "=") {
-			kind = "DN"
-		}
-		return dn.DN{}, refuse(NoSuchObject, "no entry has the %s %.200q", kind, login)
-	}
-	return found, nil
+// An Identity tells an entry from any other that had or will have its name. A
+// login is good for as long as the UUID stays what it was before the bind.
+type Identity struct {
+	Name dn.DN  // as the entry spells it
+	UUID string // empty if there is no entry
 }
 
-// Resolve is [Tx.Resolve] in a transaction of its own.
-func (s *Store) Resolve(login string) (name dn.DN, err error) {
-	err = s.View(func(tx *Tx) error {
-		name, err = tx.Resolve(login)
-		return err
-	})
-	return name, err
-}
-
-// EntryUUID returns what tells the entry of that name from any other that had
-// or will have the name, or "" if there is none. A login is good for as long
-// as this stays what it was before the bind.
-func (s *Store) EntryUUID(name dn.DN) (id string, err error) {
-	err = s.View(func(tx *Tx) error {
-		for value := range tx.row(s.key(name)).Get(entryUUID).All() {
-			id = string(value)
+// Identity returns that of the entry with this name.
+func (s *Store) Identity(name dn.DN) (Identity, error) {
+	id := Identity{Name: name}
+	err := s.View(func(tx *Tx) error {
+		r := tx.row(s.key(name))
+		if r.exists() && string(r.Name()) != name.String() {
+			id.Name = r.name()
+		}
+		for value := range r.Get(entryUUID).All() {
+			id.UUID = string(value)
 		}
 		return nil
 	})

@@ -51,6 +51,7 @@ type Store struct {
 	watchers  []func(*Tx, Change) error
 	outbox    *Outbox // nil unless one is kept
 	queue     writeQueue
+	resolved  resolutions
 	version   atomic.Uint64
 }
 

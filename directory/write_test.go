@@ -26,7 +26,7 @@ func TestAddCompletesTheEntry(t *testing.T) {
 	wantValues(t, e, "structuralObjectClass", "inetOrgPerson")
 	wantValues(t, e, "creatorsName", admin.String())
 	wantValues(t, e, "createTimestamp", "20270131120000Z")
-	if id, _ := s.EntryUUID(name); len(id) != 36 || id != e.Text("entryUUID") {
+	if id, _ := s.Identity(name); len(id.UUID) != 36 || id.UUID != e.Text("entryUUID") {
 		t.Errorf("its UUID is %q", id)
 	}
 }

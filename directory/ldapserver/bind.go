@@ -15,33 +15,31 @@ const dnAuthzID = "dn:"
 
 // A login is who a connection is bound as. The zero login is anonymous.
 type login struct {
-	name dn.DN
-	// uuid is that of the entry which had the name at this version of the store.
-	uuid    string
-	version uint64
+	directory.Identity
+	version uint64 // of the store, when the entry had that identity
 }
 
 func newLogin(store *directory.Store, name dn.DN) (login, error) {
 	version := store.Version()
-	uuid, err := store.EntryUUID(name)
-	return login{name, uuid, version}, err
+	identity, err := store.Identity(name)
+	return login{identity, version}, err
 }
 
 // current returns who is bound. A login ends when its entry is deleted or
 // renamed, so that it gains nothing from a later entry of that name.
 func (l *login) current(store *directory.Store) dn.DN {
-	if !l.name.IsRoot() && l.version != store.Version() {
-		now, err := newLogin(store, l.name)
-		if err != nil || now.uuid != l.uuid {
+	if !l.Name.IsRoot() && l.version != store.Version() {
+		now, err := newLogin(store, l.Name)
+		if err != nil || now.UUID != l.UUID {
 			now = login{}
 		}
 		*l = now
 	}
-	return l.name
+	return l.Name
 }
 
 func (l *login) limits() protocol.Limits {
-	if l.name.IsRoot() {
+	if l.Name.IsRoot() {
 		return protocol.Anonymous
 	}
 	return protocol.Bound
@@ -64,23 +62,8 @@ func (g *gate) simpleBind(op *operation, m *gldap.SimpleBindMessage) error {
 	if err := g.store.Bind(op.ctx, op.target, []byte(m.Password)); err != nil {
 		return err
 	}
-	g.logIn(claimed)
+	g.login = claimed
 	return nil
-}
-
-// logIn binds the connection. Who Am I and the stamps on entries then spell the
-// name as its entry does, not as the client did.
-func (g *gate) logIn(l login) {
-	if !l.name.IsRoot() {
-		_ = g.store.View(func(tx *directory.Tx) error { // without an entry, the client's spelling will do
-			entry, err := tx.Entry(l.name)
-			if err == nil {
-				l.name = entry.DN
-			}
-			return err
-		})
-	}
-	g.login = l
 }
 
 // externalBind follows RFC 4513 section 5.2.3.
@@ -104,7 +87,7 @@ func (g *gate) externalBind(op *operation, r protocol.ExternalBindRequest) error
 	}
 	proved, err := newLogin(g.store, name)
 	if err == nil {
-		g.logIn(proved)
+		g.login = proved
 	}
 	return err
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"net/http"
+	"strings"
 
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/pdp"
@@ -48,8 +49,10 @@ func (c *call) question(e *evaluation) pdp.Question {
 // subjectNamed returns the DN for a subject's id. One that names nobody gives
 // the root, who holds no role, and the reason.
 func (c *call) subjectNamed(id string) (subject dn.DN, unnamed string, err error) {
-	if subject, err = dn.Parse(id); err == nil {
-		return subject, "", nil
+	if strings.Contains(id, "=") { // or the parser would only compose an error
+		if subject, err = dn.Parse(id); err == nil {
+			return subject, "", nil
+		}
 	}
 	return c.accounts.withUID(id)
 }

@@ -3,8 +3,8 @@ package api
 import (
 	"cmp"
 	"encoding/json"
-	"mime"
 	"net/http"
+	"strings"
 
 	"github.com/pmibox/pmibox/pdp/policy"
 )
@@ -96,7 +96,8 @@ type authzenMetadata struct {
 // decodeAuthZEN ignores unknown fields and insists on the media type, as the
 // specification asks.
 func decodeAuthZEN(r *http.Request, content []byte, into any) error {
-	if mediaType, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); mediaType != jsonType {
+	mediaType, _, _ := strings.Cut(r.Header.Get("Content-Type"), ";")
+	if mediaType = strings.TrimSpace(mediaType); !strings.EqualFold(mediaType, jsonType) {
 		return problemf(http.StatusBadRequest, "the Content-Type is %.60q: send %s", mediaType, jsonType)
 	}
 	if err := json.Unmarshal(content, into); err != nil {

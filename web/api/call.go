@@ -112,9 +112,11 @@ func (c *call) bind(login, password string) error {
 	}
 	// A login that names nobody is for the gate to refuse, in its own time.
 	if name, err := c.Store.Resolve(login); err == nil {
-		if c.login, err = c.Store.EntryUUID(name); err != nil {
+		identity, err := c.Store.Identity(name)
+		if err != nil {
 			return err
 		}
+		c.login = identity.UUID
 	}
 	proof, err := c.Gate.Password(c.r.Context(), c.r.RemoteAddr, login, password)
 	if throttled, ok := errors.AsType[*session.ThrottledError](err); ok {

@@ -1,0 +1,83 @@
+package directory
+
+import (
+	"strings"
+	"sync"
+
+	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/internal/filter"
+)
+
+// Resolve returns the name of the entry that a login stands for: its DN, or a
+// uid that no other entry has.
+func (tx *Tx) Resolve(login string) (dn.DN, error) {
+	if name, err := dn.Parse(login); err == nil && !name.IsRoot() {
+		if r := tx.row(tx.store.key(name)); r.exists() {
+			return r.name(), nil
+		}
+	}
+	namesOnly := tx.store.readerFor(tx.store.admin).selectAttributes("1.1")
+	var found dn.DN
+	for entry := range tx.meeting(namesOnly.compile(filter.Filter{Op: filter.Equal, Attribute: "uid", Value: login}), namesOnly) {
+		if !found.IsRoot() {
+			return dn.DN{}, refuse(UnwillingToPerform, "both %s and %s have the uid %.200q: give a DN", found, entry.DN, login)
+		}
+		found = entry.DN
+	}
+	if found.IsRoot() {
+		kind := "uid"
+		if strings.Contains(login, "=") {
+			kind = "DN"
+		}
+		return dn.DN{}, refuse(NoSuchObject, "no entry has the %s %.200q", kind, login)
+	}
+	return found, nil
+}
+
+// Resolve is [Tx.Resolve] in a transaction of its own. What it finds is
+// remembered until the next write.
+func (s *Store) Resolve(login string) (name dn.DN, err error) {
+	version := s.Version() // read before what it stands for, which is thus no older
+	if name, ok := s.resolved.get(version, login); ok {
+		return name, nil
+	}
+	err = s.View(func(tx *Tx) error {
+		name, err = tx.Resolve(login)
+		return err
+	})
+	if err == nil {
+		s.resolved.put(version, login, name)
+	}
+	return name, err
+}
+
+// These bound the memory of [resolutions].
+const (
+	maxResolved      = 1 << 17
+	maxResolvedLogin = 128
+)
+
+// resolutions are what logins stand for in one version of the store.
+type resolutions struct {
+	mu      sync.RWMutex
+	version uint64
+	names   map[string]dn.DN
+}
+
+func (r *resolutions) get(version uint64, login string) (dn.DN, bool) {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	name, ok := r.names[login]
+	return name, ok && r.version == version
+}
+
+func (r *resolutions) put(version uint64, login string, name dn.DN) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.version < version || r.names == nil {
+		r.version, r.names = version, make(map[string]dn.DN)
+	}
+	if r.version == version && len(r.names) < maxResolved && len(login) <= maxResolvedLogin {
+		r.names[strings.Clone(login)] = name // a part of a request must not keep the whole
+	}
+}
