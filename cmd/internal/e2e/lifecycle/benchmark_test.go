@@ -2,20 +2,14 @@ package lifecycle_test
 
 import (
 	"bytes"
-	"crypto"
-	"crypto/rand"
-	"crypto/sha256"
 	"fmt"
 	"os"
 	"path/filepath"
-	"runtime"
 	"slices"
-	"sync"
 	"testing"
 	"time"
 
 	"github.com/pmibox/pmibox/authority/attrcert"
-	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/web/api"
 )
 
@@ -36,11 +30,11 @@ func crowdedLab(b *testing.B) *lab {
 	return l
 }
 
-// batchOf returns a batch that goes round the given number of holders.
-func batchOf(holders int, revoked string) []byte {
+// revokedBatch gives each of them an AC that is revoked at once.
+func revokedBatch() []byte {
 	file := []byte("holder,role,notAfter,revoked\n")
 	for i := range batchSize {
-		file = fmt.Appendf(file, "u%d,personnel,%d-12-31,%s\n", i%holders, time.Now().Year()+1, revoked)
+		file = fmt.Appendf(file, "u%d,personnel,%d-12-31,privilegeWithdrawn\n", i, time.Now().Year()+1)
 	}
 	return file
 }
@@ -51,45 +45,11 @@ func timed(f func()) time.Duration {
 	return time.Since(start)
 }
 
-// signRaw makes half a batch's number of bare RSA-2048 signatures, on every core.
-func signRaw(key crypto.Signer) {
-	var cores sync.WaitGroup
-	for range runtime.GOMAXPROCS(0) {
-		cores.Go(func() {
-			for range batchSize / 2 / runtime.GOMAXPROCS(0) {
-				must(key.Sign(rand.Reader, make([]byte, sha256.Size), crypto.SHA256))
-			}
-		})
-	}
-	cores.Wait()
-}
-
-// BenchmarkBatch times a batch over the API, until it is on disk, against as
-// many bare signatures: half before it and half after, to even out other load.
-func BenchmarkBatch(b *testing.B) {
-	key := must(ca.RSA.Generate())
-	for _, holders := range []int{batchSize, 5} {
-		b.Run(fmt.Sprint(holders, " holders"), func(b *testing.B) {
-			var raw, batch time.Duration
-			for b.Loop() {
-				l := crowdedLab(b)
-				raw += timed(func() { signRaw(key) })
-				batch += timed(func() { l.succeed(admin, "POST /certificates/batch", batchOf(holders, "")) })
-				raw += timed(func() { signRaw(key) })
-			}
-			b.ReportMetric(0, "ns/op")
-			b.ReportMetric(float64(b.N*batchSize)/batch.Seconds(), "ACs/s")
-			b.ReportMetric(float64(b.N*batchSize)/raw.Seconds(), "signatures/s")
-			b.ReportMetric(100*raw.Seconds()/batch.Seconds(), "%-of-raw")
-		})
-	}
-}
-
 // BenchmarkLongACRL does the same over the API of two labs in turn, one of
 // which has revoked 10,000 ACs, and reports medians.
 func BenchmarkLongACRL(b *testing.B) {
 	short, long := crowdedLab(b), crowdedLab(b)
-	long.succeed(admin, "POST /certificates/batch", batchOf(batchSize, "privilegeWithdrawn"))
+	long.succeed(admin, "POST /certificates/batch", revokedBatch())
 	if n := len(must(attrcert.ParseRevocationList(long.download("/acrl"))).Entries); n < batchSize {
 		b.Fatalf("the ACRL has only %d entries", n)
 	}
