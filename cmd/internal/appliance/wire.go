@@ -7,7 +7,6 @@ import (
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/directory/ldapserver"
 	"github.com/pmibox/pmibox/directory/session"
-	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/saml/idp"
 	"github.com/pmibox/pmibox/saml/nodes"
 	"github.com/pmibox/pmibox/saml/registry"
@@ -51,7 +50,7 @@ func (a *Appliance) routes() (web.Config, error) {
 	entityID := cmp.Or(config.EntityID, public+idp.MetadataPath)
 
 	stored := &repository{a.store, a.authority, a.ca}
-	decider := pdp.New(pdp.Config{Repository: stored, Names: targetNames(entityID, public, publicTLS), Now: config.Now, Zone: config.Zone})
+	decider := a.NewPDP(targetNames(entityID, public, publicTLS)...)
 	enrolled := nodes.New(nodes.Config{
 		Store: a.store, Authority: a.authority, CA: a.ca, Now: config.Now, Providers: a.registry, Repository: stored,
 		Appliance: nodes.Appliance{

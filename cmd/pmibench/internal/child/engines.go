@@ -13,6 +13,7 @@ import (
 	"github.com/open-policy-agent/opa/v1/metrics"
 	"github.com/open-policy-agent/opa/v1/rego"
 	"github.com/open-policy-agent/opa/v1/storage/inmem"
+	"github.com/open-policy-agent/opa/v1/topdown"
 
 	"github.com/pmibox/pmibox/cmd/internal/appliance"
 	"github.com/pmibox/pmibox/cmd/pmibench/internal/measure"
@@ -104,8 +105,9 @@ allow if {
 	data.grants[input.resource][input.action][role]
 }`
 
-// opa has a prepared query, data and input that need no conversion, one
-// transaction for all questions, and no metrics.
+// opa has a prepared query, data and input that need no conversion, and one
+// transaction for all questions. It is spared metrics, and the goroutine that
+// would watch each question's context.
 func (s Spec) opa() (*measure.Load, error) {
 	roles, grants := make(map[string][]string), make(map[string]map[string]map[string]bool)
 	for u := range population.User(s.Population.Users) {
@@ -124,14 +126,23 @@ func (s Spec) opa() (*measure.Load, error) {
 	if err != nil {
 		return nil, err
 	}
+	lean := []rego.EvalOption{
+		rego.EvalTransaction(transaction), rego.EvalMetrics(metrics.NoOp()), rego.EvalExternalCancel(topdown.NewCancel()), rego.EvalBaseCache(noCache{}),
+	}
 	subjectKey, resourceKey, actionKey := ast.StringTerm("subject"), ast.StringTerm("resource"), ast.StringTerm("action")
 	termOf := func(u population.User) *ast.Term { return ast.StringTerm(u.DN()) }
 	return asking(s.Population, termOf, func(subject *ast.Term, q *population.Question) (bool, error) {
 		input := ast.NewObject(ast.Item(subjectKey, subject), ast.Item(resourceKey, ast.StringTerm(q.Resource)), ast.Item(actionKey, ast.StringTerm(q.Action)))
-		results, err := query.Eval(ctx, rego.EvalParsedInput(input), rego.EvalTransaction(transaction), rego.EvalMetrics(metrics.NoOp()))
+		results, err := query.Eval(ctx, append(lean, rego.EvalParsedInput(input))...)
 		return results.Allowed(), err
 	}), nil
 }
+
+// noCache replaces OPA's cache of converted data, which here would only cost it time.
+type noCache struct{}
+
+func (noCache) Get(ast.Ref) ast.Value  { return nil }
+func (noCache) Put(ast.Ref, ast.Value) {}
 
 // inner returns the map under key, which it makes if need be.
 func inner[V any](outer map[string]map[string]V, key string) map[string]V {

@@ -82,9 +82,9 @@ func TestTheTableComparesWithTheFastestPeerAndNeverRoundsUpToATarget(t *testing.
 		{"free", Target{}, []Figures{side("own", 500), side("peer", 20)}},
 	})
 	for _, want := range []string{
-		"| near | 9,990 | fast | 10,000 | **0.99x** | 0.50x to 1.23x | 1.00x | 2.00x | **neither** |",
-		"| share | 60 | raw | 100 | **60%** | 58% to 62% | 60% | 85% | must |",
-		"| free | 500 | peer | 20 | **25x** | 25x to 25x |  |  |  |",
+		"| near | 9,990 | fast | 10,000 | **0.99x** | 0.50x to 1.23x | 1.00x | 1.00x | 2.00x | **neither** |",
+		"| share | 60 | raw | 100 | **60%** | 58% to 62% | 100% | 60% | 85% | must |",
+		"| free | 500 | peer | 20 | **25x** | 25x to 25x | 1.00x |  |  |  |",
 		"| near | own | 9,990 | 4,000 to 12,300 | 25 µs | 5 µs | 1.2 ms | 3 + 7 MiB |",
 	} {
 		if !strings.Contains(table.String(), want+"\n") {

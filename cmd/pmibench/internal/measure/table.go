@@ -58,7 +58,7 @@ func (t Target) verdict(ratio float64) string {
 func (t Target) format(ratio float64) string {
 	down := func(steps float64) float64 { return math.Floor(ratio*steps+1e-9) / steps }
 	switch {
-	case ratio == 0:
+	case ratio == 0 || math.IsNaN(ratio) || math.IsInf(ratio, 0): // the kernel counts CPU time in ticks
 		return ""
 	case t.Share:
 		return fmt.Sprintf("%.0f%%", 100*down(100))
@@ -70,12 +70,12 @@ func (t Target) format(ratio float64) string {
 
 // WriteTables writes the rates and the costs, in Markdown.
 func WriteTables(w io.Writer, results []Result) {
-	writeHead(w, "Work", "pmibox, a second", "Beside", "Its rate", "Ratio", "Spread", "Must", "Goal", "Meets")
+	writeHead(w, "Work", "pmibox, a second", "Beside", "Its rate", "Ratio", "Spread", "By CPU time", "Must", "Goal", "Meets")
 	for _, r := range results {
 		t, rival, ratios := r.Target, r.rival(), r.ratios()
 		writeRow(w, r.Work, figure(r.Sides[0].Rates.Median()), rival.Name, figure(rival.Rates.Median()),
 			"**"+t.format(ratios.Median())+"**", t.format(slices.Min(ratios))+" to "+t.format(slices.Max(ratios)),
-			t.format(t.Must), t.format(t.Goal), t.verdict(ratios.Median()))
+			t.format(rival.CPU/r.Sides[0].CPU), t.format(t.Must), t.format(t.Goal), t.verdict(ratios.Median()))
 	}
 	fmt.Fprintln(w)
 	writeHead(w, "Work", "Side", "A second", "Spread", "CPU for each", "Client's CPU", "p99", "Memory, own + mapped")
@@ -91,7 +91,7 @@ func WriteTables(w io.Writer, results []Result) {
 
 // clientShare is empty where there was no client to speak of.
 func (f Figures) clientShare() string {
-	if f.ClientCPU < f.CPU/100 {
+	if f.ClientCPU <= f.CPU/50 {
 		return ""
 	}
 	return seconds(f.ClientCPU)
