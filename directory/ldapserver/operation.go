@@ -99,6 +99,14 @@ func (g *gate) flush(op *operation) error {
 	return err
 }
 
+// excuse returns what a client is told of a fault of the server's.
+func excuse(fault error) *directory.Error {
+	if errors.Is(fault, directory.ErrDiskFull) {
+		return &directory.Error{Code: directory.Other, Message: "the change was not saved: the disk is full: make room for the data folder, and try again"}
+	}
+	return errInternal
+}
+
 // settle turns the outcome of op into its result. The log gets no value and no
 // diagnostic, either of which might hold a password.
 func (g *gate) settle(op *operation, err error) {
@@ -106,7 +114,7 @@ func (g *gate) settle(op *operation, err error) {
 		refusal, refused := errors.AsType[*directory.Error](err)
 		if !refused {
 			g.log.Error("an LDAP operation failed", "operation", op.Operation.String(), "entry", op.target.String(), "error", err)
-			refusal = errInternal
+			refusal = excuse(err)
 		}
 		op.result = protocol.Result{Code: refusal.Code, MatchedDN: refusal.MatchedDN.String(), Message: refusal.Message}
 	}

@@ -60,6 +60,9 @@ func (s *server) problemOf(err error, r *http.Request) *Problem {
 		return problemf(http.StatusServiceUnavailable, "%v", err)
 	}
 	s.Log.Error("request failed", "method", r.Method, "path", r.URL.Path, "error", err)
+	if errors.Is(err, directory.ErrDiskFull) {
+		return problemf(http.StatusInsufficientStorage, "%v", err)
+	}
 	return problemf(http.StatusInternalServerError, "%v", err)
 }
 
