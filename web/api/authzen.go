@@ -82,7 +82,7 @@ func evaluateAll(c *call, batch evaluations) (verdicts, error) {
 	case err != nil:
 		return verdicts{}, err
 	case len(batch.Evaluations) > pdp.MaxBatch:
-		return verdicts{}, problemf(http.StatusBadRequest, "the batch has %d evaluations, and the limit is %d decisions", len(batch.Evaluations), pdp.MaxBatch)
+		return verdicts{}, errLongBatch
 	case len(batch.Evaluations) == 0:
 		single, err := c.evaluate(batch.evaluation)
 		return verdicts{verdict: &single}, err

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/pdp/policy"
 )
 
@@ -100,10 +101,28 @@ func decodeAuthZEN(r *http.Request, content []byte, into any) error {
 	if mediaType = strings.TrimSpace(mediaType); !strings.EqualFold(mediaType, jsonType) {
 		return problemf(http.StatusBadRequest, "the Content-Type is %.60q: send %s", mediaType, jsonType)
 	}
+	if _, isBatch := into.(*evaluations); isBatch && isLongBatch(content) {
+		return errLongBatch
+	}
 	if err := json.Unmarshal(content, into); err != nil {
 		return badJSON(err)
 	}
 	return nil
+}
+
+var errLongBatch = problemf(http.StatusBadRequest, "the batch has too many evaluations: the limit is %d decisions", pdp.MaxBatch)
+
+// isLongBatch spares a large body the decoding of evaluations beyond the limit,
+// which can take fifty times the memory of their text.
+func isLongBatch(content []byte) bool {
+	const large = 512 << 10
+	if len(content) <= large {
+		return false
+	}
+	var head struct {
+		Evaluations [pdp.MaxBatch + 1]json.RawMessage // the rest are skipped
+	}
+	return json.Unmarshal(content, &head) == nil && head.Evaluations[pdp.MaxBatch] != nil
 }
 
 // A part is one of the three that an evaluation needs, and a search leaves open.
