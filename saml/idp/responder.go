@@ -49,6 +49,7 @@ type responder struct {
 	replays *replays
 	parties parties
 	users   users
+	counts  counts
 	// keep, unless it is nil, is given each exchange.
 	keep func(registry.Exchange)
 }

@@ -47,8 +47,9 @@ func (s *Server) browse(w http.ResponseWriter, r *http.Request, serve func(*trip
 	}
 }
 
-// record keeps an exchange for the administrator, and logs a refusal.
+// record counts and keeps an exchange for the administrator, and logs a refusal.
 func (s *responder) record(r *http.Request, e registry.Exchange) {
+	s.counts.add(r.URL.Path, e.Refusal != "")
 	e.Peer = r.RemoteAddr
 	if s.keep != nil {
 		s.keep(e)
