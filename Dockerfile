@@ -4,7 +4,7 @@ ARG GO_IMAGE=golang:1.26
 # build needs an emulator.
 FROM --platform=$BUILDPLATFORM ${GO_IMAGE} AS build
 ARG TARGETARCH
-ARG VERSION
+ARG VERSION=""
 WORKDIR /src
 COPY . .
 RUN --mount=type=cache,target=/go/pkg/mod \
