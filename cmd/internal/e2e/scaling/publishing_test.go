@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/http/cookiejar"
 	"net/url"
+	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
@@ -298,4 +299,22 @@ func TestBadPublishingFlags(t *testing.T) {
 			t.Errorf("%q: %+v, want %q", flags, got, want)
 		}
 	}
+}
+
+func TestResetAndRestoreReachTheTarget(t *testing.T) {
+	t.Parallel()
+	target := newTarget(t, "")
+	s := serve(t, t.TempDir(), publishTo(t, target.URL)...)
+	ours := dial(t, s.LDAP)
+	ours.add("cn=early,"+suffix, "objectClass: device", "cn: early")
+	backup := filepath.Join(t.TempDir(), "backup")
+	s.do("backup", backup)
+	ours.rename("ou=atm,"+suffix, "ou=tower", "")
+	s.issue(user1, "official")
+	s.requireCopy(target.URL)
+
+	s.do("restore", backup)
+	s.requireCopy(target.URL)
+	s.do("reset")
+	s.requireCopy(target.URL)
 }
