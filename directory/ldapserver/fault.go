@@ -8,6 +8,14 @@ import (
 	"github.com/pmibox/pmibox/directory/ldapserver/internal/protocol"
 )
 
+// Faults hands out the trouble that is wanted.
+type Faults interface {
+	// Armed reports whether any is. Every operation asks, so it must be cheap.
+	Armed() bool
+	// Next returns the fault of one of the [Operations] that now begins, or nil.
+	Next(operation string) *Fault
+}
+
 // A Fault is trouble that an operation meets on purpose, so that a client can
 // be seen to cope with it. An operation that fails is not performed.
 type Fault struct {
@@ -36,11 +44,11 @@ var errDropped = &directory.Error{Code: directory.Unavailable, Message: "the con
 // disturb has op meet its fault, if it has one, and returns why it must then
 // not be performed.
 func (g *gate) disturb(op *operation) error {
-	next := g.server.config.NextFault
-	if next == nil {
+	faults := g.server.config.Faults
+	if faults == nil || !faults.Armed() {
 		return nil
 	}
-	fault := next(nameOf(op.Operation))
+	fault := faults.Next(nameOf(op.Operation))
 	if fault == nil {
 		return nil
 	}

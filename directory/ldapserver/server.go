@@ -39,8 +39,8 @@ type Config struct {
 	Identify func(chain []*x509.Certificate) (dn.DN, error)
 	// RequireTLS refuses every request that carries a password in the clear.
 	RequireTLS bool
-	// NextFault, unless it is nil, is asked about each of the [Operations] as it begins.
-	NextFault func(operation string) *Fault
+	// Faults, unless it is nil, may disturb operations on purpose.
+	Faults Faults
 	// Log gets faults as warnings and errors, and every operation at debug level.
 	Log *slog.Logger
 }

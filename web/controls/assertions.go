@@ -71,8 +71,11 @@ func (f *AssertionFault) check() error {
 	return cmp.Or(choose("flaw", &f.Flaw, idp.Flaws()), choose("kind", &f.Kind, idp.Kinds()))
 }
 
-// NextFlaw is for [idp.Config].
+// NextFlaw is for [idp.Entity]. A nil panel has none.
 func (p *Panel) NextFlaw(entityID string, kind idp.Kind) idp.Flaw {
+	if p == nil {
+		return ""
+	}
 	taken, ok := p.assertions.take(func(f AssertionFault) bool {
 		return cmp.Or(f.Application, entityID) == entityID && cmp.Or(f.Kind, kind) == kind
 	})

@@ -107,8 +107,19 @@ func (f *LDAPFault) check() error {
 	return cmp.Or(choose("operation", &f.Operation, ldapserver.Operations()), choose("result", &f.Result, Results()))
 }
 
-// NextFault is for [ldapserver.Config].
-func (p *Panel) NextFault(operation string) *ldapserver.Fault {
+// LDAPFaults is for [ldapserver.Config]. It is nil if p is.
+func (p *Panel) LDAPFaults() ldapserver.Faults {
+	if p == nil {
+		return nil
+	}
+	return ldapFaults{p}
+}
+
+type ldapFaults struct{ *Panel }
+
+func (p ldapFaults) Armed() bool { return p.ldap.length.Load() > 0 }
+
+func (p ldapFaults) Next(operation string) *ldapserver.Fault {
 	taken, ok := p.ldap.take(func(f LDAPFault) bool { return cmp.Or(f.Operation, operation) == operation })
 	if !ok {
 		return nil

@@ -23,7 +23,7 @@ type fault[F any] interface {
 
 // A queue holds armed faults, the oldest first. The zero queue is empty.
 type queue[F fault[F]] struct {
-	length atomic.Int32 // of faults, so that an empty queue costs no lock
+	length atomic.Int32 // of faults, for those who cannot afford the lock
 
 	mu     sync.Mutex
 	faults []armed[F]
@@ -55,9 +55,6 @@ func (q *queue[F]) add(f F, count int) {
 
 // take uses up one strike of the oldest fault that matches.
 func (q *queue[F]) take(matches func(F) bool) (taken armed[F], ok bool) {
-	if q.length.Load() == 0 {
-		return taken, false
-	}
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	i := slices.IndexFunc(q.faults, func(a armed[F]) bool { return matches(a.fault) })

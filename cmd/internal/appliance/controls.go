@@ -2,8 +2,6 @@ package appliance
 
 import (
 	"github.com/pmibox/pmibox/authority"
-	"github.com/pmibox/pmibox/directory/ldapserver"
-	"github.com/pmibox/pmibox/saml/idp"
 	"github.com/pmibox/pmibox/web/controls"
 )
 
@@ -22,21 +20,6 @@ func (a *Appliance) installPanel() {
 // that a start clears them all, with the flag or without.
 func (a *Appliance) withdrawFlawed() error {
 	return a.authority.Update(a.Admin, func(tx *authority.Tx) error { return tx.WithdrawFlawed("") })
-}
-
-// nextFault and nextFlaw are nil without the controls.
-func (a *Appliance) nextFault() func(string) *ldapserver.Fault {
-	if a.panel == nil {
-		return nil
-	}
-	return a.panel.NextFault
-}
-
-func (a *Appliance) nextFlaw() func(string, idp.Kind) idp.Flaw {
-	if a.panel == nil {
-		return nil
-	}
-	return a.panel.NextFlaw
 }
 
 func (a *Appliance) controls() *controls.Controls {

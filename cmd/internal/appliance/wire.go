@@ -21,7 +21,7 @@ func (a *Appliance) wire() error {
 	a.PublicURL, _ = config.publicURLs(a.listeners.addresses())
 	a.gate = session.NewGate(session.Config{Store: a.store, Identify: a.identify, Now: config.Now, RealNow: a.realNow})
 	a.ldap = ldapserver.New(ldapserver.Config{
-		Store: a.store, TLS: a.TLSConfig(), Identify: a.identify, RequireTLS: config.RequireTLS, NextFault: a.nextFault(), Log: config.Log,
+		Store: a.store, TLS: a.TLSConfig(), Identify: a.identify, RequireTLS: config.RequireTLS, Faults: a.panel.LDAPFaults(), Log: config.Log,
 	})
 	routes, err := a.routes()
 	if err == nil {
@@ -69,7 +69,7 @@ func (a *Appliance) routes() (web.Config, error) {
 			PDP:          decider,
 			Now:          config.Now,
 			RealNow:      a.realNow,
-			NextFlaw:     a.nextFlaw(),
+			NextFlaw:     a.panel.NextFlaw,
 			Restarted:    a.restarted,
 			Log:          config.Log,
 		},
