@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/audit"
 	"github.com/pmibox/pmibox/directory/dn"
 )
@@ -43,13 +44,23 @@ func (t *turn) clock() (Clock, error) {
 	if err != nil {
 		return Clock{}, err
 	}
+	versions, err := t.PolicyVersions(authority.Paging{Limit: 1})
+	if err != nil {
+		return Clock{}, err
+	}
 	clock := t.Clock()
-	if aa := keys[0]; clock.Now.Before(aa.NotBefore) || clock.Now.After(aa.NotAfter) {
+	switch aa, policies := keys[0], versions.Items; {
+	case !clock.within(aa.NotBefore, aa.NotAfter):
 		clock.Warning = fmt.Sprintf("the AA's certificate is valid only from %s to %s: nothing that it signs verifies at this time",
 			stamp(aa.NotBefore), stamp(aa.NotAfter))
+	case len(policies) > 0 && !clock.within(policies[0].NotBefore, policies[0].NotAfter):
+		clock.Warning = fmt.Sprintf("an earlier key signed the policy, which is not valid at this time: `pmibox policy restore %d` signs it anew",
+			policies[0].Number)
 	}
 	return clock, nil
 }
+
+func (c Clock) within(start, end time.Time) bool { return !c.Now.Before(start) && !c.Now.After(end) }
 
 // A Move has exactly one of its fields.
 type Move struct {
