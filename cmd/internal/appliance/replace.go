@@ -70,7 +70,8 @@ func (a *Appliance) restore(b *recovery.Backup, open func(*directory.Tx) error) 
 			return cmp.Or(err, errors.New("the backup is damaged: it lacks the tokens"))
 		}
 		a.state = *stored
-		if err := a.forgetGoneUsers(tx); err != nil {
+		// The lab controls that published a flawed AC may be off here, and could not withdraw it.
+		if err := cmp.Or(a.authority.Join(tx, a.Admin).WithdrawFlawed(""), a.forgetGoneUsers(tx)); err != nil {
 			return err
 		}
 		applied, err := a.applyPasswords(tx, passwords)
