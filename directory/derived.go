@@ -1,8 +1,11 @@
 package directory
 
 import (
+	"bytes"
+	"fmt"
 	"iter"
 	"slices"
+	"time"
 
 	"github.com/pmibox/pmibox/directory/internal/packed"
 	"github.com/pmibox/pmibox/directory/internal/schema"
@@ -10,7 +13,7 @@ import (
 
 // derivedTypes are the operational attributes that are worked out on reading,
 // and so can never disagree with the entries that they come from.
-var derivedTypes = []string{memberOf, entryDN, subschemaSubentry, hasSubordinates}
+var derivedTypes = []string{memberOf, entryDN, subschemaSubentry, hasSubordinates, contextCSN}
 
 func isDerived(t *schema.AttributeType) bool {
 	return t.Operational && slices.Contains(derivedTypes, t.Name)
@@ -31,6 +34,10 @@ func (tx *Tx) derive(r row, attribute string) packed.Record {
 		if len(r.Name()) == 0 { // a search below the root DSE finds nothing, though the suffix is there
 			values = nil
 		}
+	case contextCSN:
+		if r.key != nil && bytes.Equal(r.key, tx.store.key(tx.store.Suffix())) {
+			values = texts(tx.store.lastChange())
+		}
 	case memberOf:
 		for _, group := range tx.referrers([]row{r}, member, uniqueMember) {
 			values = append(values, group.Name())
@@ -40,6 +47,13 @@ func (tx *Tx) derive(r row, attribute string) packed.Record {
 		return nil
 	}
 	return packed.New("").Append(attribute, values...)
+}
+
+// lastChange is [Store.Version] as OpenLDAP writes a change sequence number,
+// by which a decision node sees that it need read nothing again.
+func (s *Store) lastChange() string {
+	count := s.Version() & 0xffffff
+	return fmt.Sprintf("%s#%06x#000#000000", time.UnixMicro(s.changed.Load()).UTC().Format("20060102150405.000000Z"), count)
 }
 
 // valuesOf yields the values of each attribute of r that d covers. The caller

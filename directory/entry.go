@@ -67,6 +67,7 @@ const (
 	entryDN           = "entryDN"
 	subschemaSubentry = "subschemaSubentry"
 	hasSubordinates   = "hasSubordinates"
+	contextCSN        = "contextCSN"
 )
 
 func texts(values ...string) [][]byte {

@@ -53,6 +53,7 @@ type Store struct {
 	queue     writeQueue
 	resolved  resolutions
 	version   atomic.Uint64
+	changed   atomic.Int64 // when that last moved, or the store was opened, in microseconds
 }
 
 // Open opens the store in the file at path, and creates it if there is none.
@@ -70,6 +71,7 @@ func Open(path string, c Config) (*Store, error) {
 		passwords: password.NewChecker(errBusyHashing),
 		queue:     writeQueue{turn: make(chan struct{}, 1)},
 	}
+	s.changed.Store(c.Now().UnixMicro())
 	s.latest.Store(&edition{Store: s, schema: schema.Standard(), since: c.Now()})
 	err := s.current().checkName(c.Suffix)
 	if err != nil {
@@ -129,6 +131,7 @@ func (s *Store) Update(write func(*Tx) error) error {
 	if err := tx.finish(); err != nil || tx.writes == 0 {
 		return err
 	}
+	s.changed.Store(s.config.Now().UnixMicro())
 	defer s.version.Add(1) // even a commit that failed may have become visible
 	if err := bolt.Commit(); err != nil {
 		return fmt.Errorf("the change was not saved: %w", ExplainFull(err))
