@@ -2,6 +2,7 @@ package pdp
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/x509"
 	"errors"
 	"fmt"
@@ -40,7 +41,8 @@ type basis struct {
 	holdings cache[*holding] // by the key of the subject's DN
 }
 
-func (a Authorities) equal(other Authorities) bool {
+// Equal reports whether the two hold the same.
+func (a Authorities) Equal(other Authorities) bool {
 	same := (*x509.Certificate).Equal
 	return same(a.CA, other.CA) && slices.EqualFunc(a.Own, other.Own, same) && slices.EqualFunc(a.Others, other.Others, same) &&
 		slices.EqualFunc(a.ACRLs, other.ACRLs, bytes.Equal) && slices.EqualFunc(a.Withheld, other.Withheld, bytes.Equal) &&
@@ -111,7 +113,7 @@ func (b *basis) policyIn(ac *attrcert.Certificate, previous *basis, zone *time.L
 	err := ac.Verify(attrcert.VerifyOptions{
 		Issuers: b.published.Own, HolderName: b.ownName(), RevocationLists: b.acrls, CurrentTime: b.span.from,
 	})
-	if err != nil {
+	if err := cmp.Or(err, b.checkWithheld(ac)); err != nil {
 		return nil, err
 	}
 	if previous.policy != nil && bytes.Equal(previous.policyAC.Raw, ac.Raw) {
@@ -122,6 +124,15 @@ func (b *basis) policyIn(ac *attrcert.Certificate, previous *basis, zone *time.L
 		return nil, fmt.Errorf("it holds %d policies, and must hold one", len(documents))
 	}
 	return ParsePolicy([]byte(documents[0]), zone)
+}
+
+func (b *basis) checkWithheld(ac *attrcert.Certificate) error {
+	for _, list := range b.withheld {
+		if entry, listed := list.Lookup(ac.SerialNumber); listed && list.Issuer.Equal(ac.Issuer.Name()) {
+			return &attrcert.VerifyError{Check: attrcert.CheckRevoked, Err: fmt.Errorf("it is on %s", list), Revocation: &entry}
+		}
+	}
+	return nil
 }
 
 // ownName returns the name of the appliance's AA, which all its keys share.

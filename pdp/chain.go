@@ -191,15 +191,6 @@ func errUnconfirmed(h *holder) error {
 	return fmt.Errorf("it rests on a PKC of %s, and only the appliance knows whether that is revoked", h.name)
 }
 
-func (v *validator) checkWithheld(ac *attrcert.Certificate) error {
-	for _, list := range v.withheld {
-		if entry, listed := list.Lookup(ac.SerialNumber); listed && list.Issuer.Equal(ac.Issuer.Name()) {
-			return &attrcert.VerifyError{Check: attrcert.CheckRevoked, Revocation: &entry}
-		}
-	}
-	return nil
-}
-
 // briefly words a revocation for a sentence that has named the AC already.
 func briefly(err error) error {
 	switch failure, _ := errors.AsType[*attrcert.VerifyError](err); {

@@ -36,6 +36,10 @@ type Repository interface {
 	Subtree(base dn.DN) ([]dn.DN, error)
 }
 
+// SubjectFilter is the LDAP filter for [Repository.Subjects]. It also finds the
+// AA, whose AC is the policy, and who is no subject.
+const SubjectFilter = "(|(objectClass=person)(objectClass=account)(objectClass=pmiUser))"
+
 // Authorities are the PDP's trust anchors and their current statements.
 type Authorities struct {
 	// Own are the keys of the appliance's AA, the only ones trusted for policies.

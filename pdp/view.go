@@ -46,7 +46,7 @@ func (p *PDP) look() (view, error) {
 	if previous != nil {
 		b = previous.basis
 	}
-	if !b.span.covers(now) || !b.published.equal(published) {
+	if !b.span.covers(now) || !b.published.Equal(published) {
 		b = b.successor(published, now, p.config.Zone)
 	}
 	next := &edition{version, b}

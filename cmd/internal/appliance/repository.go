@@ -89,8 +89,8 @@ func (r *repository) ObjectClasses(name dn.DN) (classes []string, err error) {
 }
 
 func (r *repository) Subjects() ([]dn.DN, error) {
-	names, err := r.names(r.store.Suffix(), "(|(objectClass=person)(objectClass=account)(objectClass=pmiUser))")
-	return slices.DeleteFunc(names, r.authority.Name().Equal), err // its AC is the policy
+	names, err := r.names(r.store.Suffix(), pdp.SubjectFilter)
+	return slices.DeleteFunc(names, r.authority.Name().Equal), err
 }
 
 func (r *repository) Subtree(base dn.DN) ([]dn.DN, error) {
