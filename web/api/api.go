@@ -19,6 +19,7 @@ import (
 	"github.com/pmibox/pmibox/directory/publisher"
 	"github.com/pmibox/pmibox/directory/session"
 	"github.com/pmibox/pmibox/pdp"
+	"github.com/pmibox/pmibox/saml/nodes"
 	"github.com/pmibox/pmibox/saml/registry"
 	"github.com/pmibox/pmibox/web/controls"
 )
@@ -38,6 +39,7 @@ type Config struct {
 	Gate      *session.Gate
 	Authority *authority.Authority
 	Registry  *registry.Registry
+	Nodes     *nodes.Registry
 	Controls  *controls.Controls
 	Keeper    Keeper
 	CA        *x509.Certificate
@@ -63,7 +65,7 @@ func (s *server) routes() []route {
 	routes := slices.Concat(
 		s.requestRoutes(), s.certificateRoutes(), s.authorityRoutes(), s.pkcRoutes(), s.auditRoutes(),
 		s.policyRoutes(), s.decisionRoutes(), s.authzenRoutes(), s.providerRoutes(), s.publishingRoutes(), s.controlRoutes(),
-		s.storeRoutes(),
+		s.storeRoutes(), s.nodeRoutes(),
 	)
 	return withOpenAPI(routes)
 }

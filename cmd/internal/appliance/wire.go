@@ -97,6 +97,7 @@ func (a *Appliance) routes() (web.Config, error) {
 			Gate:        a.gate,
 			Authority:   a.authority,
 			Registry:    a.registry,
+			Nodes:       enrolled,
 			Controls:    a.controls(),
 			CA:          a.ca.Certificate(),
 			PDP:         decider,

@@ -15,7 +15,9 @@ import (
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/attrcert"
+	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/saml/idp"
+	"github.com/pmibox/pmibox/saml/nodes"
 	"github.com/pmibox/pmibox/saml/registry"
 	"github.com/pmibox/pmibox/web/api"
 	"github.com/pmibox/pmibox/web/controls"
@@ -121,6 +123,11 @@ func routeTable(other outsider) []row {
 		{"PUT /sps/{id}/options", forAdmin, registry.Options{}},
 		{"DELETE /sps/{id}", forAdmin, nil},
 		{"GET /exchanges", forAdmin, nil},
+
+		{"GET /nodes", forAdmin, nil},
+		{"POST /nodes", adminCreates, newEnrollment()},
+		{"POST /nodes/{name}/refresh", forAdmin, nil},
+		{"DELETE /nodes/{name}", forAdmin, nil},
 
 		{"GET /lab", forAdmin, nil},
 		{"POST /lab/clock", forAdmin, controls.Move{By: controls.Duration(time.Minute)}},
@@ -231,12 +238,19 @@ func (l *lab) fill(route string, other outsider) string {
 		value = do[authority.FlawedAC](l, admin, "POST /lab/certificates", flawed).Serial
 	case "/lab/":
 		value = string(controls.LDAP)
+	case "/nodes/":
+		value = do[nodes.Bundle](l, admin, "POST /nodes", newEnrollment()).Node.Name
 	case "/policy/versions/":
 		value = "2"
 	default:
 		l.tb.Fatalf("fill has no value for the parameter of %s", route)
 	}
 	return before + value + after
+}
+
+func newEnrollment() nodes.Enrollment {
+	key := must(x509.MarshalPKIXPublicKey(must(ca.ECDSA.Generate()).Public()))
+	return nodes.Enrollment{Name: rand.Text(), SAMLKey: key, TLSKey: key}
 }
 
 // An outsider is another AA's files, in DER. Its AC makes alice an official.
