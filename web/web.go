@@ -49,8 +49,14 @@ type Server struct {
 
 // New returns a server that does not listen yet.
 func New(config Config) *Server {
-	s := &Server{tls: config.TLS}
+	s := newServer(config.TLS, config.Log)
 	s.Reroute(config)
+	return s
+}
+
+// newServer returns one that has no router yet.
+func newServer(config *tls.Config, log *slog.Logger) *Server {
+	s := &Server{tls: config}
 	route := func(w http.ResponseWriter, r *http.Request) { s.router.Load().ServeHTTP(w, r) }
 	s.http = http.Server{
 		Handler:           s.connections.limit(http.HandlerFunc(route)),
@@ -61,7 +67,7 @@ func New(config Config) *Server {
 		WriteTimeout:      10 * time.Minute, // a large batch of ACs
 		IdleTimeout:       2 * time.Minute,
 		MaxHeaderBytes:    64 << 10,
-		ErrorLog:          slog.NewLogLogger(config.Log.Handler(), slog.LevelWarn),
+		ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelWarn),
 	}
 	s.http.RegisterOnShutdown(s.connections.closeSilent)
 	return s
@@ -73,21 +79,15 @@ func (s *Server) Reroute(config Config) { s.router.Store(s.routes(config)) }
 
 func (s *Server) routes(config Config) *mux.Router {
 	router := mux.NewRouter()
-	get := func(path string, handler http.HandlerFunc) {
-		router.Handle(path, handler).Methods(http.MethodGet, http.MethodHead)
-	}
-	post := func(path string, handler http.HandlerFunc) { router.Handle(path, handler).Methods(http.MethodPost) }
-
 	// The ports open only once the appliance is seeded, so to answer is to be ready.
-	ok := func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") }
-	get("/readyz", ok)
-	get("/healthz", ok)
-	get("/metrics", metrics(config.API.PDP, slices.Concat(s.httpMetrics(), config.Metrics)).ServeHTTP)
+	get(router, "/readyz", ok)
+	get(router, "/healthz", ok)
+	get(router, "/metrics", metrics(config.API.PDP, slices.Concat(s.httpMetrics(), config.Metrics)).ServeHTTP)
 
-	get(idp.MetadataPath, config.SAML.ServeMetadata)
-	post(idp.AuthenticationPath, config.SAML.ServeAuthentication)
-	post(idp.AttributesPath, config.SAML.ServeAttributes)
-	post(idp.AuthorizationPath, config.SAML.ServeAuthorization)
+	get(router, idp.MetadataPath, config.SAML.ServeMetadata)
+	post(router, idp.AuthenticationPath, config.SAML.ServeAuthentication)
+	post(router, idp.AttributesPath, config.SAML.ServeAttributes)
+	post(router, idp.AuthorizationPath, config.SAML.ServeAuthorization)
 	router.HandleFunc(idp.SSOPath, config.SAML.ServeSSO).Methods(http.MethodGet, http.MethodPost)
 	router.HandleFunc(idp.LogoutPath, config.SAML.ServeLogout).Methods(http.MethodGet, http.MethodPost)
 	router.PathPrefix(labapps.Prefix).Handler(config.Apps)
@@ -97,6 +97,16 @@ func (s *Server) routes(config Config) *mux.Router {
 	s.traffic.watch(router, config.Log)
 	return router
 }
+
+func get(router *mux.Router, path string, handler http.HandlerFunc) {
+	router.Handle(path, handler).Methods(http.MethodGet, http.MethodHead)
+}
+
+func post(router *mux.Router, path string, handler http.HandlerFunc) {
+	router.Handle(path, handler).Methods(http.MethodPost)
+}
+
+func ok(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") }
 
 // Serve serves HTTP on listener, and returns nil after [Server.Shutdown].
 func (s *Server) Serve(listener net.Listener) error {

@@ -41,7 +41,8 @@ type Appliance struct {
 	Zone string `json:"zone"`
 }
 
-func parseBundle(content []byte) (*Bundle, error) {
+// ParseBundle reads a bundle in JSON.
+func ParseBundle(content []byte) (*Bundle, error) {
 	var b Bundle
 	err := json.Unmarshal(content, &b)
 	switch {

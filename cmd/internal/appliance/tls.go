@@ -8,12 +8,14 @@ import (
 	"github.com/pmibox/pmibox/directory"
 )
 
-// TLSConfig returns that of the appliance's listeners. It asks for a client
-// certificate and leaves judging it to the service that wants one, which can
-// then say what is wrong with it.
-func (a *Appliance) TLSConfig() *tls.Config {
+// TLSConfig returns that of the appliance's listeners.
+func (a *Appliance) TLSConfig() *tls.Config { return listenerTLS(a.tls.Load) }
+
+// listenerTLS asks for a client certificate and leaves judging it to the
+// service that wants one, which can then say what is wrong with it.
+func listenerTLS(current func() *tls.Certificate) *tls.Config {
 	return &tls.Config{
-		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return a.tls.Load(), nil },
+		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return current(), nil },
 		ClientAuth:     tls.RequestClientCert,
 	}
 }

@@ -55,7 +55,7 @@ func rootCommand() *cobra.Command {
 	})
 	root.AddCommand(serveCommand(), demoCommand(), requestCommand(), acCommand(), userCommand(), authorityCommand(), auditCommand(), policyCommand())
 	root.AddCommand(decideCommand(), decisionsCommand(), rightsCommand(), whoCommand(), spCommand(), pepCommand(), labCommand())
-	root.AddCommand(schemaCommand(), publishCommand())
+	root.AddCommand(schemaCommand(), publishCommand(), nodeCommand())
 	root.AddCommand(backupCommand(), restoreCommand(), resetCommand(), storeCommand())
 	root.AddCommand(healthCommand(), filesCommand(), versionCommand())
 	return root
