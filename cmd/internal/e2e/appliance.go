@@ -22,6 +22,11 @@ type Appliance struct {
 	HTTP  string `json:"http"`
 	HTTPS string `json:"https"`
 
+	*process
+}
+
+// A process is a pmibox that keeps running.
+type process struct {
 	tb     testing.TB
 	cmd    *exec.Cmd
 	output transcript
@@ -53,53 +58,60 @@ func ServeData(tb testing.TB, data string, flags ...string) *Appliance {
 // Start is [Serve] for a prepared command that serves data.
 func Start(tb testing.TB, data string, cmd *exec.Cmd) *Appliance {
 	tb.Helper()
-	a := &Appliance{Data: data, tb: tb, cmd: cmd, exited: make(chan struct{})}
-	ready := make(chan struct{})
-	a.output.onReady = sync.OnceFunc(func() { close(ready) })
-	cmd.Stdout, cmd.Stderr = &a.output, &a.output
-	if err := cmd.Start(); err != nil {
-		tb.Fatal(err)
-	}
-	go func() {
-		_ = cmd.Wait() // Stop reads the exit code
-		close(a.exited)
-	}()
-	select {
-	case <-ready:
-	case <-a.exited:
-		tb.Fatalf("pmibox serve ended with %v before it was ready:\n%s", cmd.ProcessState, a.Output())
-	}
-	tb.Cleanup(a.Stop)
+	a := &Appliance{Data: data, process: launch(tb, cmd, "pmibox is ready")}
 	if err := json.Unmarshal(a.Read("endpoints.json"), a); err != nil {
 		tb.Fatal(err)
 	}
 	return a
 }
 
+// launch starts cmd, and waits until it prints the words that say it is ready.
+func launch(tb testing.TB, cmd *exec.Cmd, words string) *process {
+	tb.Helper()
+	p := &process{tb: tb, cmd: cmd, exited: make(chan struct{})}
+	ready := make(chan struct{})
+	p.output.words, p.output.onReady = words, sync.OnceFunc(func() { close(ready) })
+	cmd.Stdout, cmd.Stderr = &p.output, &p.output
+	if err := cmd.Start(); err != nil {
+		tb.Fatal(err)
+	}
+	go func() {
+		_ = cmd.Wait() // Stop reads the exit code
+		close(p.exited)
+	}()
+	select {
+	case <-ready:
+	case <-p.exited:
+		tb.Fatalf("pmibox ended with %v before it was ready:\n%s", cmd.ProcessState, p.Output())
+	}
+	tb.Cleanup(p.Stop)
+	return p
+}
+
 // Stop sends SIGTERM and requires exit code 0. It does nothing once the
 // process has ended.
-func (a *Appliance) Stop() {
-	a.tb.Helper()
-	if a.cmd.Process.Signal(syscall.SIGTERM) != nil {
+func (p *process) Stop() {
+	p.tb.Helper()
+	if p.cmd.Process.Signal(syscall.SIGTERM) != nil {
 		return
 	}
-	<-a.exited
-	if !a.cmd.ProcessState.Success() {
-		a.tb.Errorf("pmibox serve ended with %v:\n%s", a.cmd.ProcessState, a.Output())
+	<-p.exited
+	if !p.cmd.ProcessState.Success() {
+		p.tb.Errorf("pmibox ended with %v:\n%s", p.cmd.ProcessState, p.Output())
 	}
 }
 
 // Kill sends SIGKILL, and waits for the process to end.
-func (a *Appliance) Kill() {
-	_ = a.cmd.Process.Kill() // it fails if the process has ended
-	<-a.exited
+func (p *process) Kill() {
+	_ = p.cmd.Process.Kill() // it fails if the process has ended
+	<-p.exited
 }
 
 // PID returns the ID of the process.
-func (a *Appliance) PID() int { return a.cmd.Process.Pid }
+func (p *process) PID() int { return p.cmd.Process.Pid }
 
-// Output returns all that the appliance has printed and logged.
-func (a *Appliance) Output() string { return a.output.String() }
+// Output returns all that the process has printed and logged.
+func (p *process) Output() string { return p.output.String() }
 
 // Path returns the path of a file in DATA/lab.
 func (a *Appliance) Path(name string) string { return filepath.Join(a.Data, "lab", name) }
@@ -124,13 +136,14 @@ func (a *Appliance) Secret(name string) string {
 type transcript struct {
 	mu      sync.Mutex
 	text    strings.Builder
+	words   string
 	onReady func()
 }
 
 func (t *transcript) Write(p []byte) (int, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if bytes.Contains(p, []byte("pmibox is ready")) {
+	if bytes.Contains(p, []byte(t.words)) {
 		defer t.onReady()
 	}
 	return t.text.Write(p)
