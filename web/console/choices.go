@@ -92,3 +92,18 @@ func rolesField(roles []string) *field {
 	}
 	return f
 }
+
+// A policyLack says why no policy decides. It is zero if one does.
+type policyLack struct {
+	Missing bool
+	// Fault is what is wrong with a policy that is there, such as that its AC has expired.
+	Fault string
+}
+
+// lackOf takes the error of [pdp.PDP.Policy].
+func lackOf(err error) policyLack {
+	if err == nil || errors.Is(err, pdp.ErrNoPolicy) {
+		return policyLack{Missing: err != nil}
+	}
+	return policyLack{Fault: err.Error()}
+}

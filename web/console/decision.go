@@ -18,7 +18,7 @@ type decisionView struct {
 	User, Resource, Action *field
 	// OtherResource, if it is filled in, takes the place of Resource.
 	OtherResource, Arguments, Environment *field
-	NoPolicy                              bool
+	Policy                                policyLack
 	Outcome                               *outcome
 }
 
@@ -95,7 +95,7 @@ func (v *visit) decisionForm() (page decisionView, err error) {
 		}
 		page.Action.Choices = choicesOf(inForce.Actions()...)
 	} else {
-		page.NoPolicy = true
+		page.Policy = lackOf(err)
 	}
 	for _, f := range []*field{page.Resource, page.Action} {
 		if len(f.Choices) == 0 || len(f.Choices) > maxChoices {

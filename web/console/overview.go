@@ -11,7 +11,7 @@ import (
 
 type overviewView struct {
 	Tour                *tour
-	NoPolicy            bool
+	Policy              policyLack
 	Pending             authority.Page[authority.Request]
 	Expiring            authority.Page[authority.Certificate]
 	Publishing          *publisher.Status
@@ -36,7 +36,7 @@ func showOverview(v *visit) (err error) {
 		return v.redirect("/me", "")
 	}
 	_, err = v.PDP.Policy()
-	page := overviewView{Tour: v.planTour(), NoPolicy: err != nil, Soon: v.Now().AddDate(0, 0, 30), Endpoints: v.Endpoints, Commands: v.Commands, Downloads: downloads}
+	page := overviewView{Tour: v.planTour(), Policy: lackOf(err), Soon: v.Now().AddDate(0, 0, 30), Endpoints: v.Endpoints, Commands: v.Commands, Downloads: downloads}
 	few := authority.Paging{Limit: 5}
 	page.Pending, err = view(v, func(tx *authority.Tx) (authority.Page[authority.Request], error) {
 		return tx.Requests(authority.RequestFilter{State: authority.Pending}, few)

@@ -77,6 +77,12 @@ func TestEveryPageAnnouncesTheControlsAndWorksAtAnyTime(t *testing.T) {
 			if got.status != http.StatusOK && (move.trusted || !distrusts) {
 				t.Errorf("after a move by %s, %s has the status %d: %.300s", move.by, path, got.status, got.text())
 			}
+			if strings.Contains(got.body, "No policy is in force") {
+				t.Errorf("after a move by %s, %s says that there is no policy", move.by, path)
+			}
+		}
+		if warns := strings.Contains(admin.get("/"), "cannot be trusted"); warns == move.trusted {
+			t.Errorf("after a move by %s, the overview warns of the policy: %t", move.by, warns)
 		}
 	}
 }
