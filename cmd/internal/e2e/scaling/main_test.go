@@ -26,6 +26,8 @@ const (
 	user1    = "cn=User1,ou=airline," + suffix
 	user2    = "cn=User2,ou=atm," + suffix
 	user3    = "cn=User3,ou=caac," + suffix
+	user4    = "cn=User4,ou=airline," + suffix
+	user5    = "cn=User5,ou=atm," + suffix
 
 	acs   = "attributeCertificateAttribute;binary"
 	acrls = "attributeCertificateRevocationList;binary"

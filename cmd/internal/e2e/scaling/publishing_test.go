@@ -6,7 +6,6 @@ import (
 	"net/http"
 	"net/http/cookiejar"
 	"net/url"
-	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
@@ -307,8 +306,7 @@ func TestResetAndRestoreReachTheTarget(t *testing.T) {
 	s := serve(t, t.TempDir(), publishTo(t, target.URL)...)
 	ours := dial(t, s.LDAP)
 	ours.add("cn=early,"+suffix, "objectClass: device", "cn: early")
-	backup := filepath.Join(t.TempDir(), "backup")
-	s.do("backup", backup)
+	backup := s.backup()
 	ours.rename("ou=atm,"+suffix, "ou=tower", "")
 	s.issue(user1, "official")
 	s.requireCopy(target.URL)

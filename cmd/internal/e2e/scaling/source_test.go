@@ -77,6 +77,13 @@ func (s source) revoke(holder string) {
 	s.do("ac", "revoke", held[0].Serial)
 }
 
+func (s source) backup() (path string) {
+	s.tb.Helper()
+	path = filepath.Join(s.tb.TempDir(), "backup")
+	s.do("backup", path)
+	return path
+}
+
 func (s source) status(args ...string) publisher.Status {
 	s.tb.Helper()
 	return decode[publisher.Status](s.tb, s.run(append([]string{"publish", "status", "--json"}, args...)...).Stdout)
