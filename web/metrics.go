@@ -14,6 +14,7 @@ import (
 	"github.com/pmibox/pmibox/directory/ldapserver"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/pdp/policy"
+	"github.com/pmibox/pmibox/saml/idp"
 )
 
 // metrics is open to all, so nothing in it names a person or a resource, and
@@ -50,6 +51,18 @@ func (s *Server) httpMetrics() []prometheus.Collector {
 	return []prometheus.Collector{
 		counter("pmibox_http_requests_total", "HTTP requests answered.", s.traffic.report, "route", "status"),
 		gauge("pmibox_http_connections", "Open HTTP and HTTPS connections.", single(s.connections.open)),
+	}
+}
+
+func samlMetrics(counts func() []idp.Count) []prometheus.Collector {
+	return []prometheus.Collector{
+		counter("pmibox_saml_exchanges_total", "SAML exchanges. A Deny is served, not refused.", func(sample sampler) error {
+			for _, count := range counts() {
+				sample(float64(count.Served), count.Path, "served")
+				sample(float64(count.Refused), count.Path, "refused")
+			}
+			return nil
+		}, "route", "outcome"),
 	}
 }
 

@@ -42,7 +42,7 @@ func NewNode(config NodeConfig) *Server {
 		}
 		ok(w, r)
 	})
-	get(router, "/metrics", metrics(decider, slices.Concat(s.httpMetrics(), nodeMetrics(config.Repository), config.Metrics)).ServeHTTP)
+	get(router, "/metrics", metrics(decider, slices.Concat(s.httpMetrics(), samlMetrics(config.SAML.Counts), nodeMetrics(config.Repository), config.Metrics)).ServeHTTP)
 	s.traffic.watch(router, config.Log)
 	s.router.Store(router)
 	return s

@@ -82,7 +82,7 @@ func (s *Server) routes(config Config) *mux.Router {
 	// The ports open only once the appliance is seeded, so to answer is to be ready.
 	get(router, "/readyz", ok)
 	get(router, "/healthz", ok)
-	get(router, "/metrics", metrics(config.API.PDP, slices.Concat(s.httpMetrics(), config.Metrics)).ServeHTTP)
+	get(router, "/metrics", metrics(config.API.PDP, slices.Concat(s.httpMetrics(), samlMetrics(config.SAML.Counts), config.Metrics)).ServeHTTP)
 
 	get(router, idp.MetadataPath, config.SAML.ServeMetadata)
 	post(router, idp.AuthenticationPath, config.SAML.ServeAuthentication)
