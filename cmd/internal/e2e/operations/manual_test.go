@@ -1,0 +1,74 @@
+package operations_test
+
+import (
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/go-ldap/ldap/v3"
+
+	"github.com/pmibox/pmibox/cmd/internal/e2e"
+)
+
+func manual(t *testing.T, name string) string {
+	t.Helper()
+	text, err := os.ReadFile("../../../../docs/" + name)
+	check(t, err)
+	return string(text)
+}
+
+// findAll returns the first group of each match, of which there must be one.
+func findAll(t *testing.T, pattern, text string) (groups []string) {
+	t.Helper()
+	for _, match := range regexp.MustCompile(pattern).FindAllStringSubmatch(text, -1) {
+		groups = append(groups, match[1])
+	}
+	if groups == nil {
+		t.Fatalf("nothing matches %s", pattern)
+	}
+	return groups
+}
+
+func TestTheManualHasEveryFlagOfServe(t *testing.T) {
+	running, help := manual(t, "running.md"), e2e.Output(t, e2e.Pmibox(t, "serve", "--help"))
+	for _, flag := range findAll(t, `(?m)^ +(--[\w-]+)`, help) {
+		if !strings.Contains(running, "`"+flag+"`") {
+			t.Errorf("docs/running.md lacks %s", flag)
+		}
+	}
+}
+
+func TestTheManualHasEveryMetric(t *testing.T) {
+	a, operations := e2e.Serve(t), manual(t, "operations.md")
+	check(t, connect(t, a.LDAP).UnauthenticatedBind("")) // a series begins with its first event
+	output(t, a, "", "health")
+	for _, name := range findAll(t, `(?m)^# TYPE (pmibox_\w+)`, newBrowser(t, a, nil).get(a.HTTP+"/metrics").text) {
+		if !strings.Contains(operations, "`"+name+"`") {
+			t.Errorf("docs/operations.md lacks %s", name)
+		}
+	}
+}
+
+func TestTheMigrationGuideKeepsTheLoginsOfTheBitnamiImage(t *testing.T) {
+	const root, user = "dc=example,dc=org", "cn=user01,ou=users,dc=example,dc=org"
+	people := findAll(t, "(?s)```ldif\n(.*?)```", manual(t, "container.md"))[0]
+	data := t.TempDir()
+	serve := e2e.Pmibox(t, e2e.ServeArgs(data)...)
+	serve.Env = append(serve.Env, "PMIBOX_BASE_DN="+root, "PMIBOX_ANONYMOUS=false",
+		"PMIBOX_ADMIN_PASSWORD_FILE="+e2e.TempFile(t, "secret", []byte("adminpassword\n")),
+		"PMIBOX_SEED="+filepath.Dir(e2e.TempFile(t, "people.ldif", []byte(people))))
+	conn := connect(t, e2e.Start(t, data, serve).LDAP)
+
+	readers := &ldap.SearchRequest{BaseDN: root, Scope: ldap.ScopeWholeSubtree, Filter: "(memberOf=cn=readers,ou=users," + root + ")"}
+	if _, err := conn.Search(readers); err == nil {
+		t.Error("anybody can search")
+	}
+	check(t, conn.Bind("cn=admin,"+root, "adminpassword"))
+	check(t, conn.Bind(user, "password1"))
+	found, err := conn.Search(readers)
+	if check(t, err); len(found.Entries) != 1 || found.Entries[0].DN != user {
+		t.Errorf("the readers are %v", found.Entries)
+	}
+}

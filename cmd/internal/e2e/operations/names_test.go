@@ -1,0 +1,100 @@
+package operations_test
+
+import (
+	"bytes"
+	"crypto/tls"
+	"crypto/x509"
+	"net/http"
+	"os"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/pmibox/pmibox/cmd/internal/appliance"
+	"github.com/pmibox/pmibox/cmd/internal/e2e"
+)
+
+// leafOf returns the certificate of a listener, if config accepts it.
+func leafOf(url string, config *tls.Config) (*x509.Certificate, error) {
+	conn, err := tls.Dial("tcp", addressOf(url), config)
+	if err != nil {
+		return nil, err
+	}
+	return conn.ConnectionState().PeerCertificates[0], conn.Close()
+}
+
+func TestTheCertificateHasEveryNameAndFollowsAChange(t *testing.T) {
+	machine, err := os.Hostname()
+	check(t, err)
+	a := e2e.Serve(t, "--lab=false", "--public-url", "http://public.example:81", "--tls-name", "extra.example,192.0.2.7")
+	roots := poolOf([]byte(newBrowser(t, a, nil).get(a.HTTP + "/api/v1/ca").text))
+	answersAs := func(names ...string) (leaf *x509.Certificate) {
+		t.Helper()
+		for _, name := range append(names, "localhost", "127.0.0.1", "::1", machine) {
+			for _, url := range []string{a.LDAPS, a.HTTPS} {
+				leaf, err = leafOf(url, &tls.Config{RootCAs: roots, ServerName: name})
+				check(t, err)
+			}
+		}
+		return leaf
+	}
+	first := answersAs("public.example", "extra.example", "192.0.2.7")
+	if first.VerifyHostname("later.example") == nil {
+		t.Error("the certificate is good for any name")
+	}
+
+	a.Stop()
+	a = e2e.ServeData(t, a.Data, "--tls-name", "extra.example")
+	if !answersAs("extra.example").Equal(first) {
+		t.Error("a certificate that had every name was replaced")
+	}
+	a.Stop()
+	a = e2e.ServeData(t, a.Data, "--public-tls-url", "https://later.example")
+	answersAs("later.example")
+}
+
+func TestAnExpiredCertificateIsRenewedWithOrWithoutARestart(t *testing.T) {
+	var years atomic.Int64
+	now := func() time.Time { return time.Now().AddDate(int(years.Load()), 0, 0) }
+	config := appliance.Config{Data: t.TempDir(), Now: now}
+	a, stop := e2e.Embed(t, config)
+	root, err := a.Files.Read(appliance.CAFile)
+	check(t, err)
+	trust := &tls.Config{RootCAs: poolOf(root), Time: now}
+	first, err := leafOf(a.URLs.HTTPS, trust)
+	check(t, err)
+
+	if years.Add(2); now().Before(first.NotAfter) {
+		t.Fatalf("the first certificate lasts until %v", first.NotAfter)
+	}
+	for deadline := time.Now().Add(time.Minute); ; time.Sleep(50 * time.Millisecond) {
+		if _, err = leafOf(a.URLs.HTTPS, trust); err == nil || time.Now().After(deadline) {
+			break
+		}
+	}
+	check(t, err)
+
+	stop()
+	years.Add(4) // beyond the PEP's certificate too
+	a, _ = e2e.Embed(t, config)
+	_, err = leafOf(a.URLs.HTTPS, trust)
+	check(t, err)
+	pep, err := a.Files.KeyPair(appliance.PEPName)
+	check(t, err)
+	if kept, _ := a.Files.Read(appliance.CAFile); !bytes.Equal(kept, root) || now().After(pep.Leaf.NotAfter) {
+		t.Errorf("the CA changed, or the PEP's certificate ended at %v", pep.Leaf.NotAfter)
+	}
+}
+
+func TestMappedPortsWorkUnderAnotherHostName(t *testing.T) {
+	const public, secure = "http://lab.example:18080", "https://lab.example:18443"
+	a := e2e.Serve(t, "--public-url", public, "--public-tls-url", secure)
+	b := newBrowser(t, a, map[string]string{addressOf(public): a.HTTP, addressOf(secure): a.HTTPS})
+
+	expect(t, b.get(secure+"/saml/metadata").text, `"`+public+`/saml/sso"`, `"`+secure+`/saml/authz"`)
+	expect(t, b.signOn(public+"/apps/public/", "User1", a.Secret("user.password")).text, "User1", "Log out")
+	expect(t, b.submit(b.get(public), login("admin", a.Secret("admin.password"))).text, "Log out", secure+"/saml/authz")
+	expect(t, b.do(http.MethodGet, public+"/.well-known/authzen-configuration", "").text, secure+"/access/v1/evaluation")
+	// Commands in the container go to the listeners, which the public URLs may not reach.
+	expect(t, output(t, a, "", "rights", "--subject", "User1"), "public_information")
+}
