@@ -1,0 +1,192 @@
+package recovery_test
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/go-ldap/ldap/v3"
+
+	"github.com/pmibox/pmibox/cmd/internal/e2e"
+	"github.com/pmibox/pmibox/web/api"
+)
+
+// A disk is a folder whose room a test can take away and give back.
+type disk interface {
+	folder() string
+	// leave lets only about so many more bytes be written by the processes
+	// that start from now on, and by the one with that ID, unless it is 0.
+	leave(bytes int64, pid int)
+	free(pid int)
+	// command makes cmd subject to the disk.
+	command(cmd *exec.Cmd) *exec.Cmd
+}
+
+// inNamespace, in the environment, says that the test has its own mounts.
+const inNamespace = "E2E_OWN_MOUNTS"
+
+// onSmallDisk runs test with a tmpfs, in a copy of the test process that has a
+// mount namespace of its own. Where that is not permitted, a limit on the size
+// of files stands in.
+func onSmallDisk(t *testing.T, test func(disk)) {
+	if os.Getenv(inNamespace) != "" {
+		folder := t.TempDir()
+		if err := syscall.Mount("tmpfs", folder, "tmpfs", 0, "size=8m"); err != nil {
+			t.Skipf("cannot mount: %v", err)
+		}
+		t.Cleanup(func() { check(syscall.Unmount(folder, syscall.MNT_DETACH)) })
+		test(tmpfs(folder))
+		return
+	}
+	t.Parallel()
+	cmd := e2e.Command(t, must(os.Executable()), "-test.v", "-test.run=^"+t.Name()+"$")
+	cmd.Env = append(os.Environ(), inNamespace+"=1")
+	cmd.SysProcAttr = &syscall.SysProcAttr{
+		Cloneflags: syscall.CLONE_NEWUSER, Unshareflags: syscall.CLONE_NEWNS,
+		UidMappings: []syscall.SysProcIDMap{{HostID: os.Getuid(), Size: 1}},
+		GidMappings: []syscall.SysProcIDMap{{HostID: os.Getgid(), Size: 1}},
+	}
+	output, err := cmd.CombinedOutput()
+	if _, failed := errors.AsType[*exec.ExitError](err); failed {
+		t.Fatalf("on a tmpfs:\n%s", output)
+	}
+	if err != nil || !strings.Contains(string(output), "--- PASS") {
+		t.Logf("there is no tmpfs to be had (%v %s), so RLIMIT_FSIZE stands in", err, output)
+		test(&fileLimit{t: t, dir: t.TempDir()})
+	}
+}
+
+type tmpfs string
+
+func (d tmpfs) folder() string                { return filepath.Join(string(d), "data") }
+func (d tmpfs) ballast() string               { return filepath.Join(string(d), "ballast") }
+func (d tmpfs) free(int)                      { check(os.RemoveAll(d.ballast())) }
+func (tmpfs) command(cmd *exec.Cmd) *exec.Cmd { return cmd }
+
+func (d tmpfs) leave(bytes int64, _ int) {
+	d.free(0)
+	var stat syscall.Statfs_t
+	check(syscall.Statfs(string(d), &stat))
+	check(os.WriteFile(d.ballast(), make([]byte, int64(stat.Bavail)*int64(stat.Bsize)-bytes), 0o600)) //nolint:unconvert // Bsize differs by machine
+}
+
+type fileLimit struct {
+	t          *testing.T
+	dir, limit string
+}
+
+func (d *fileLimit) folder() string { return d.dir }
+func (d *fileLimit) free(pid int)   { d.set("unlimited", pid) }
+
+// leave counts from the end of the store's last page, where its zeros begin.
+func (d *fileLimit) leave(bytes int64, pid int) {
+	store, _ := os.ReadFile(filepath.Join(d.dir, "pmibox.db")) // there may be none yet
+	d.set(fmt.Sprint(int64(len(strings.TrimRight(string(store), "\x00")))+bytes), pid)
+}
+
+func (d *fileLimit) set(limit string, pid int) {
+	if d.limit = "--fsize=" + limit + ":"; pid != 0 {
+		e2e.Output(d.t, e2e.Command(d.t, e2e.Program(d.t, "prlimit", "util-linux"), "--pid", fmt.Sprint(pid), d.limit))
+	}
+}
+
+func (d *fileLimit) command(cmd *exec.Cmd) *exec.Cmd {
+	if d.limit != "" {
+		cmd.Path = e2e.Program(d.t, "prlimit", "util-linux")
+		cmd.Args = append([]string{cmd.Path, d.limit}, cmd.Args...)
+	}
+	return cmd
+}
+
+const diskIsFull = "the disk is full"
+
+func wantFull(t *testing.T, what string, err error) {
+	t.Helper()
+	if err == nil || !strings.Contains(err.Error(), diskIsFull) || !strings.Contains(err.Error(), "make room") {
+		t.Errorf("%s on a full disk: %v", what, err)
+	}
+}
+
+func serveOn(t *testing.T, d disk) *lab {
+	t.Helper()
+	return labOf(t, e2e.Start(t, d.folder(), d.command(e2e.Pmibox(t, e2e.ServeArgs(d.folder())...))))
+}
+
+// untilFailure returns how often write succeeded, and how it then failed.
+func untilFailure(write func(i int) error) (int, error) {
+	for i := range 2000 {
+		if err := write(i); err != nil {
+			return i, err
+		}
+	}
+	return 2000, nil
+}
+
+func TestAFullDiskLosesNothing(t *testing.T) {
+	onSmallDisk(t, func(d disk) {
+		l := serveOn(t, d)
+		conn := l.asAdmin()
+		d.leave(128<<10, l.PID())
+		add := func(i int) error {
+			p := person(fmt.Sprint("p", i))
+			p.Attribute("description", []string{strings.Repeat("x", 8000)})
+			return conn.Add(p)
+		}
+		added, err := untilFailure(add)
+		if wantFull(t, "an LDAP add", err); !ldap.IsErrorWithCode(err, ldap.LDAPResultOther) {
+			t.Errorf("the LDAP result is %v", err)
+		}
+		issued, err := untilFailure(func(int) error {
+			_, err := try[api.Certificate](l, "POST /certificates", terms("User1", "public"))
+			return err
+		})
+		wantFull(t, "issuing", err)
+		if problem, _ := errors.AsType[*api.Problem](err); problem == nil || problem.Status != http.StatusInsufficientStorage {
+			t.Errorf("the API answers %+v", problem)
+		}
+		_, err = try[[]byte](l, "POST /reset", nil)
+		wantFull(t, "a reset", err)
+
+		wantAll := func() {
+			t.Helper()
+			l.wantSound()
+			l.wantQuery("User2", "Permit")
+			acs := do[api.List[api.Certificate]](l, "GET /certificates?holder=User1&limit=1000", nil).Items
+			if people := l.find("(uid=p*)", "1.1"); len(people) != added || len(acs) != 1+issued {
+				t.Errorf("there are %d people and %d ACs, want %d and %d", len(people), len(acs), added, 1+issued)
+			}
+		}
+		wantAll()
+		l.backup() // to another disk
+
+		d.free(l.PID())
+		check(add(added))
+		l.issue("User1", "public")
+		added, issued = added+1, issued+1
+		wantAll()
+		l.Kill()
+		l = serveOn(t, d)
+		wantAll()
+	})
+}
+
+func TestAFullDiskAtTheFirstStart(t *testing.T) {
+	onSmallDisk(t, func(d disk) {
+		// No room for a store, room for an empty one, and room for a part of the seed.
+		for _, room := range []int64{0, 8 << 10, 32 << 10, 48 << 10} {
+			d.leave(room, 0)
+			wantFailure(t, e2e.Run(t, d.command(e2e.Pmibox(t, e2e.ServeArgs(d.folder())...))), 2, diskIsFull, "make room")
+		}
+		d.free(0)
+		l := serveOn(t, d)
+		l.asAdmin()
+		l.wantQuery("User2", "Permit")
+		l.wantSound()
+	})
+}

@@ -1,0 +1,271 @@
+package recovery_test
+
+import (
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/go-ldap/ldap/v3"
+
+	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/cmd/internal/e2e"
+	"github.com/pmibox/pmibox/web/api"
+)
+
+// Together these are a hundred.
+const (
+	killsAtWork       = 70
+	killsAtFirstStart = 20
+	killsAtReplacing  = 10
+)
+
+func wantSoundFolder(t *testing.T, data string) {
+	t.Helper()
+	if got := pmibox(t, data, "store", "check"); got.Code != 0 {
+		t.Fatalf("store check: %+v", got)
+	}
+}
+
+// acknowledged is what an appliance has said that it has done.
+type acknowledged struct {
+	mu      sync.Mutex
+	issued  map[string]bool // by serial
+	revoked map[string]bool
+	mails   map[string]string // of the entries, by DN; "" until it is set
+	deleted map[string]bool
+	number  uint64 // of the last ACRL seen
+	news    chan struct{}
+}
+
+// note runs record if err is nil, and reports whether it is. Only the death of
+// the appliance may end a worker: a refusal fails the test.
+func (a *acknowledged) note(t *testing.T, err error, record func()) bool {
+	_, refused := errors.AsType[*api.Problem](err)
+	if result, ok := errors.AsType[*ldap.Error](err); refused || ok && result.ResultCode < ldap.ErrorNetwork {
+		t.Error(err)
+	}
+	if err != nil {
+		return false
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	record()
+	select {
+	case a.news <- struct{}{}:
+	default:
+	}
+	return true
+}
+
+func (a *acknowledged) issueAndRevoke(t *testing.T, l *lab, holder string) {
+	for {
+		c, err := try[api.Certificate](l, "POST /certificates", terms(holder, "public"))
+		if !a.note(t, err, func() { a.issued[c.Serial] = true }) {
+			return
+		}
+		_, err = try[api.Certificate](l, "POST /certificates/"+c.Serial+"/revoke", nil)
+		if !a.note(t, err, func() { a.revoked[c.Serial] = true }) {
+			return
+		}
+	}
+}
+
+// writeEntries adds people, changes them, gives them an AC, and deletes every
+// other one, which revokes that AC in the same transaction.
+func (a *acknowledged) writeEntries(t *testing.T, l *lab, conn *ldap.Conn, prefix string) {
+	for i := 0; ; i++ {
+		uid := fmt.Sprint(prefix, i)
+		name, mail := person(uid).DN, uid+"@example.org"
+		change := ldap.NewModifyRequest(name, nil)
+		change.Replace("mail", []string{mail})
+		if !a.note(t, conn.Add(person(uid)), func() { a.mails[name] = "" }) || !a.note(t, conn.Modify(change), func() { a.mails[name] = mail }) {
+			return
+		}
+		if i%2 == 1 {
+			continue
+		}
+		c, err := try[api.Certificate](l, "POST /certificates", terms(uid, "public"))
+		if !a.note(t, err, func() { a.issued[c.Serial] = true; delete(a.mails, name) }) ||
+			!a.note(t, conn.Del(ldap.NewDelRequest(name, nil)), func() { a.deleted[name], a.revoked[c.Serial] = true, true }) {
+			return
+		}
+	}
+}
+
+// losses describes all that was acknowledged and that l does not have.
+func (a *acknowledged) losses(l *lab) (lost []string) {
+	lose := func(format string, args ...any) { lost = append(lost, fmt.Sprintf(format, args...)) }
+	mails, published := make(map[string]string), make(map[string]bool)
+	for _, entry := range l.find("(objectClass=person)", "mail") {
+		mails[entry.DN] = entry.GetAttributeValue("mail")
+	}
+	for name, mail := range a.mails {
+		if got, exists := mails[name]; !exists || mail != "" && got != mail {
+			lose("the entry %s, with the mail %q", name, mail)
+		}
+	}
+	for name := range a.deleted {
+		if _, exists := mails[name]; exists {
+			lose("the deletion of %s", name)
+		}
+	}
+	for after, more := "", true; more; more = after != "" {
+		page := do[api.List[api.Certificate]](l, fmt.Sprintf("GET /certificates?limit=%d&after=%s", authority.MaxPageSize, after), nil)
+		for _, c := range page.Items {
+			published[c.Serial] = true
+		}
+		after = page.Next
+	}
+	list := l.acrl()
+	for serial := range a.issued {
+		if !published[serial] {
+			lose("the AC %s", serial)
+		}
+		if a.revoked[serial] && !lists(list, serial) {
+			lose("the revocation of %s", serial)
+		}
+	}
+	if list.Number.Uint64() < a.number {
+		lose("the CRL number %d, which is now %d", a.number, list.Number)
+	}
+	a.number = list.Number.Uint64()
+	return lost
+}
+
+func newAcknowledged() *acknowledged {
+	return &acknowledged{
+		issued: map[string]bool{}, revoked: map[string]bool{}, mails: map[string]string{}, deleted: map[string]bool{},
+		news: make(chan struct{}),
+	}
+}
+
+// killAtWork kills l soon after it has acknowledged so many writes, amid others.
+// It goes by count and not by time, so that a slow machine does as much.
+func (a *acknowledged) killAtWork(t *testing.T, l *lab, round, writes int) {
+	var workers sync.WaitGroup
+	first, second := l.asAdmin(), l.asAdmin()
+	workers.Go(func() { a.issueAndRevoke(t, l, fmt.Sprint("User", 1+round%5)) })
+	workers.Go(func() { a.writeEntries(t, l, first, fmt.Sprintf("a%d-", round)) })
+	workers.Go(func() { a.writeEntries(t, l, second, fmt.Sprintf("b%d-", round)) })
+	defer workers.Wait()
+	defer l.Kill()
+	for range writes {
+		select {
+		case <-a.news:
+		case <-time.After(time.Minute):
+			t.Fatalf("nothing is acknowledged:\n%s", l.Output())
+		}
+	}
+	time.Sleep(rand.N(3 * time.Millisecond))
+}
+
+func TestKillsAtWorkLoseNothingAcknowledged(t *testing.T) {
+	t.Parallel()
+	a, l := newAcknowledged(), serve(t, t.TempDir())
+	check(l.asAdmin().Add(person("early")))
+	early := must(os.ReadFile(filepath.Join(l.Data, "pmibox.db")))
+	check(l.asAdmin().Del(ldap.NewDelRequest(person("early").DN, nil)))
+	a.deleted[person("early").DN] = true
+
+	for round := range killsAtWork {
+		a.killAtWork(t, l, round, 1+rand.N(16))
+		wantSoundFolder(t, l.Data)
+		l = serve(t, l.Data)
+		if lost := a.losses(l); lost != nil {
+			t.Fatalf("kill %d loses %q", round+1, lost)
+		}
+	}
+
+	// A store that has gone back shows that each kind of write was made, and would be missed.
+	lost := strings.Join(a.losses(serve(t, filepath.Dir(e2e.TempFile(t, "pmibox.db", early)))), "\n")
+	for _, kind := range []string{"the entry", "the deletion", "the AC", "the revocation", "the CRL number"} {
+		if !strings.Contains(lost, kind) {
+			t.Errorf("the loss of %s goes unseen", kind)
+		}
+	}
+}
+
+func TestKillsAtTheFirstStartLeaveAllOrNothing(t *testing.T) {
+	t.Parallel()
+	began := time.Now()
+	whole := serve(t, t.TempDir())
+	took, entries := time.Since(began), len(whole.find("(objectClass=*)"))
+	whole.Kill()
+
+	for range killsAtFirstStart {
+		data := t.TempDir()
+		cmd := e2e.Pmibox(t, e2e.ServeArgs(data)...)
+		check(cmd.Start())
+		// Most of the time goes to making keys, and the files change before and after.
+		if file := []string{"", "pmibox.db", "lab/admin.password", "lab/user.password", "lab/ca.pem"}[rand.N(5)]; file == "" {
+			time.Sleep(rand.N(took))
+		} else {
+			awaitFile(t, filepath.Join(data, file))
+			time.Sleep(rand.N(2 * time.Millisecond))
+		}
+		check(cmd.Process.Kill())
+		_ = cmd.Wait() // it says that it was killed
+		if _, err := os.Stat(filepath.Join(data, "pmibox.db")); err == nil {
+			wantSoundFolder(t, data)
+		}
+
+		l := serve(t, data)
+		l.asAdmin()
+		must(l.bind(user1, l.Secret("user.password")))
+		l.wantQuery("User2", "Permit")
+		l.wantSound()
+		if got := len(l.find("(objectClass=*)")); got != entries {
+			t.Errorf("the lab has %d entries, want %d", got, entries)
+		}
+		l.Kill()
+	}
+}
+
+func awaitFile(t *testing.T, path string) {
+	for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); time.Sleep(200 * time.Microsecond) {
+		if _, err := os.Stat(path); err == nil {
+			return
+		}
+	}
+	t.Fatalf("%s does not appear", path)
+}
+
+func TestKillsDuringResetAndRestoreLeaveTheOldOrTheNew(t *testing.T) {
+	t.Parallel()
+	l := serve(t, t.TempDir())
+	backup := do[[]byte](l, "GET /backup", nil)
+	for round := range killsAtReplacing {
+		route, body := "POST /reset", []byte(nil)
+		if round%2 == 1 {
+			route, body = "POST /restore", backup
+		}
+		began := time.Now()
+		do[[]byte](l, route, body)
+		took := time.Since(began)
+		check(l.asAdmin().Add(person("witness")))
+		serial := l.issue("User1", "personnel")
+
+		answer := make(chan error)
+		go func() {
+			_, err := try[[]byte](l, route, body)
+			answer <- err
+		}()
+		time.Sleep(rand.N(took))
+		l.Kill()
+		done := <-answer == nil
+		wantSoundFolder(t, l.Data)
+
+		l = serve(t, l.Data)
+		l.asAdmin()
+		c, _ := try[api.Certificate](l, "GET /certificates/"+serial, nil)
+		if isOld := len(l.find("(uid=witness)")) == 1; isOld && done || isOld != (c.State == authority.Valid) {
+			t.Fatalf("%s, acknowledged: %t, leaves the entry: %t, and the AC %q", route, done, isOld, c.State)
+		}
+	}
+}
