@@ -104,12 +104,14 @@ func (im *importer) complete(d *draft) error {
 	return im.identify(d)
 }
 
+func uuidOf(name dn.DN) string { return uuid.NewSHA1(uuid.NameSpaceX500, []byte(name.Key())).String() }
+
 // identify sees to it that d has an entryUUID of its own. Where the source
 // has none it is made from the name, so that applications which know their
 // users by it still do after the lab is seeded again.
 func (im *importer) identify(d *draft) error {
 	description := im.tx.store.own(entryUUID)
-	id := uuid.NewSHA1(uuid.NameSpaceX500, []byte(d.name.Key())).String()
+	id := uuidOf(d.name)
 	given := d.get(description)
 	if given != nil {
 		id = strings.ToLower(string(given[0]))

@@ -118,7 +118,11 @@ func (tx *Tx) add(d *draft, assertion string) error {
 	if err := tx.place(d); err != nil {
 		return err
 	}
-	d.set(s.own(entryUUID), []byte(uuid.NewString()))
+	id := uuid.NewString()
+	if d.name.Equal(s.Admin()) { // who has no successor, and so stays bound over a reset
+		id = uuidOf(d.name)
+	}
+	d.set(s.own(entryUUID), []byte(id))
 	tx.stamp(d, creatorsName, createTimestamp)
 	tx.stamp(d, modifiersName, modifyTimestamp)
 	r := s.rowOf(d)

@@ -62,7 +62,7 @@ func (g *gate) simpleBind(op *operation, m *gldap.SimpleBindMessage) error {
 	if err := g.store.Bind(op.ctx, op.target, []byte(m.Password)); err != nil {
 		return err
 	}
-	g.login = claimed
+	g.setLogin(claimed)
 	return nil
 }
 
@@ -87,7 +87,7 @@ func (g *gate) externalBind(op *operation, r protocol.ExternalBindRequest) error
 	}
 	proved, err := newLogin(g.store, name)
 	if err == nil {
-		g.login = proved
+		g.setLogin(proved)
 	}
 	return err
 }

@@ -111,7 +111,7 @@ func (g *gate) admit() error {
 	}
 	if g.binding = m.Operation == protocol.Bind; g.binding {
 		g.flight.wait()
-		g.login = login{}
+		g.setLogin(login{})
 	}
 
 	_, startsTLS := m.Request.(protocol.StartTLSRequest)
@@ -159,6 +159,7 @@ func (g *gate) hangUp(cause error) {
 	}
 	g.flight.wait()
 	g.stopSearches()
+	g.setLogin(login{})
 
 	defer g.transport.stream.Close()
 	why, notify := errors.AsType[*directory.Error](cause)
@@ -166,6 +167,9 @@ func (g *gate) hangUp(cause error) {
 		return
 	}
 	expected := why == errShutdown || why == errIdle
+	if why == errShutdown && !shutdown { // only one other thing interrupts
+		why = errLapsed
+	}
 	if !expected {
 		g.log.Warn("ending an LDAP connection", "reason", why.Message)
 	}

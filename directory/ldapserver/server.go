@@ -67,6 +67,7 @@ type Server struct {
 
 	connections, refusals *semaphore.Weighted
 	counts                counts
+	logins                logins
 
 	// closing ends when Shutdown begins, and working when it stops waiting.
 	closing, working    context.Context
@@ -89,6 +90,7 @@ func New(config Config) *Server {
 		},
 		connections: semaphore.NewWeighted(maxConnections),
 		refusals:    semaphore.NewWeighted(maxRefusals),
+		logins:      logins{of: make(map[*gate]directory.Identity)},
 	}
 	if config.TLS != nil {
 		s.supported.Extensions = append(s.supported.Extensions, protocol.StartTLSOID)

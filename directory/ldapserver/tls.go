@@ -22,7 +22,7 @@ func (g *gate) startTLS(m *protocol.Message) error {
 		return protocol.Errorf(directory.ProtocolError, "data followed the StartTLS request: wait for its response")
 	}
 	if g.answer(g.begin(m, 0, 0)); m.Refusal == nil {
-		g.login = login{}
+		g.setLogin(login{})
 		return g.handshake()
 	}
 	return nil

@@ -107,6 +107,7 @@ func (k *keeper) follow(done replacement) error {
 	a := k.a
 	a.restarted, a.LabUsers = a.realNow(), a.state.LabUsers
 	a.gate.Forgive()
+	a.ldap.DisconnectLapsed()
 	if err := cmp.Or(a.rewire(), a.writeReplaced(done)); err != nil {
 		return fmt.Errorf("the store has its new content, but: %w: mend that, and restart the appliance", err)
 	}

@@ -21,10 +21,11 @@ type replacement struct {
 }
 
 // replace runs fill, which gives the store and a.state new content, in one
-// transaction. If that fails, both are as they were.
+// transaction, and clears the lab controls. If that fails, all are as they were.
 func (a *Appliance) replace(passwords map[string]string, fill func(*directory.Tx) error) (replacement, error) {
-	former := a.state
+	former, undo := a.state, func() {}
 	err := a.store.Update(func(tx *directory.Tx) error {
+		undo = a.panel.Reset() // here, where no other write can see the clock move
 		if err := fill(tx); err != nil {
 			return err
 		}
@@ -32,6 +33,7 @@ func (a *Appliance) replace(passwords map[string]string, fill func(*directory.Tx
 	})
 	if err != nil {
 		a.state = former
+		undo()
 	}
 	return replacement{former.LabUsers, passwords}, err
 }
@@ -91,9 +93,7 @@ func (a *Appliance) reset(key crypto.Signer) (certificate *x509.Certificate, don
 		return nil, done, badSeed(err)
 	}
 	passwords := a.Files.passwords()
-	undo := func() {}
 	done, err = a.replace(passwords, func(tx *directory.Tx) error {
-		undo = a.panel.Reset() // here, where no other write can see the clock move
 		hashes := a.passwordHashes(tx)
 		a.state.LabUsers = nil
 		err := recovery.Reset(a.store, tx, a.authority, key, func(refound func() error) error { return badSeed(a.plant(tx, s, refound)) })
@@ -107,9 +107,6 @@ func (a *Appliance) reset(key crypto.Signer) (certificate *x509.Certificate, don
 		certificate = keys[0]
 		return a.keepPasswords(tx, passwords, hashes)
 	})
-	if err != nil {
-		undo()
-	}
 	return certificate, done, err
 }
 

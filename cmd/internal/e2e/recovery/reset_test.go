@@ -115,10 +115,9 @@ func TestResetKeepsAPasswordWhoseFileIsGone(t *testing.T) {
 	}
 }
 
-func TestResetEndsLDAPLoginsAndForgivesWrongPasswords(t *testing.T) {
+func TestResetForgivesWrongPasswords(t *testing.T) {
 	t.Parallel()
 	l := serve(t, t.TempDir())
-	conn := l.asAdmin()
 	logIn := func(password string) int {
 		request := must(http.NewRequest(http.MethodGet, l.HTTP+api.Prefix+"/requests", nil))
 		request.SetBasicAuth("User1", password)
@@ -132,9 +131,6 @@ func TestResetEndsLDAPLoginsAndForgivesWrongPasswords(t *testing.T) {
 	l.run("reset")
 	if got := logIn(l.Secret("user.password")); got != http.StatusOK {
 		t.Errorf("a login gets %d", got)
-	}
-	if got := must(conn.WhoAmI(nil)).AuthzID; got != "" {
-		t.Errorf("the connection is still bound as %s", got)
 	}
 }
 

@@ -1,0 +1,49 @@
+package recovery_test
+
+import (
+	"testing"
+
+	"github.com/go-ldap/ldap/v3"
+)
+
+// These tests follow what holds state beside the entries and the certificates.
+
+func TestAnLDAPConnectionClosesIfItsLoginEnds(t *testing.T) {
+	t.Parallel()
+	l := serve(t, t.TempDir())
+	backup, asAdmin, asUser1 := l.backup(), l.asAdmin(), must(l.bind(user1, l.Secret("user.password")))
+	ann := person("ann")
+	ann.Attribute("userPassword", []string{"hers"})
+	wantOpen := func(conn *ldap.Conn, id string) {
+		t.Helper()
+		if got, err := conn.WhoAmI(nil); err != nil || got.AuthzID != id {
+			t.Errorf("the connection of %q gives %+v, %v", id, got, err)
+		}
+	}
+	for _, command := range [][]string{{"restore", backup}, {"reset"}} {
+		check(asAdmin.Add(ann))
+		asAnn, asNobody := must(l.bind(ann.DN, "hers")), must(l.bind(ann.DN, "hers"))
+		check(asNobody.UnauthenticatedBind(""))
+		l.run(command...)
+		if got, err := asAnn.WhoAmI(nil); err == nil {
+			t.Errorf("after %s, the connection of an entry that is gone goes on as %q", command[0], got.AuthzID)
+		}
+		wantOpen(asAdmin, "dn:"+admin)
+		wantOpen(asUser1, "dn:"+user1)
+		wantOpen(asNobody, "")
+	}
+}
+
+func TestResetAndRestoreClearTheLabControls(t *testing.T) {
+	t.Parallel()
+	l := serve(t, t.TempDir(), "--lab-controls")
+	for _, command := range [][]string{{"restore", l.backup()}, {"reset"}} {
+		l.run("lab", "clock", "forward", "87600h")
+		l.run("lab", "ldap", "--result", "busy")
+		l.wantQuery("User2", "Deny")
+		l.run(command...)
+		l.asAdmin()
+		l.wantQuery("User2", "Permit")
+		l.wantSound()
+	}
+}
