@@ -101,7 +101,7 @@ func restoreCommand() *cobra.Command {
 			return r.printFields(result, fields, []field{{"ACs revoked", strconv.Itoa(result.RevokedACs)}, {"PKCs revoked", strconv.Itoa(result.RevokedPKCs)}})
 		}
 		fmt.Fprintln(cmd.ErrOrStderr(), "pmibox: the folder was empty, so what was revoked or issued after the backup is not known, and verifies:"+
-			" `pmibox reset` ends all of it")
+			" repeat the revocations, and refresh any decision nodes")
 		return r.printFields(result, fields)
 	})
 }

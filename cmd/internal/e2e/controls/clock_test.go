@@ -117,8 +117,7 @@ func TestWhatFollowsFromARevocationHoldsAtRealTimeToo(t *testing.T) {
 	l.move("forward 12y") // where all of them have expired
 	l.run("ac revoke " + parent.Serial)
 	l.expectLDAP(0, "ldapdelete", user2)
-	l.run("restore " + backup)
-	l.move("real")
+	l.run("restore " + backup) // which puts the clock back
 	l.decide("User1", "Deny", "revoked")
 	l.decide("User2", "Deny", "revoked")
 	l.decide("User5 --ac "+e2e.TempFile(t, "ac", later.DER), "Deny", later.Serial+" for personnel does not count: revoked")

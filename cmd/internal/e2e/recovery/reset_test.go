@@ -227,13 +227,22 @@ func TestNoDecisionFallsBetweenTheOldLabAndTheNew(t *testing.T) {
 	l.wantSound()
 }
 
-// BenchmarkReset is that of the example lab, with a pause in which the next key is made.
+// BenchmarkReset is that of the example lab. After a pause the AA's next key is
+// ready, and back to back each reset waits for one.
 func BenchmarkReset(b *testing.B) {
-	l := serve(b, b.TempDir())
-	for b.Loop() {
-		b.StopTimer()
-		time.Sleep(time.Second)
-		b.StartTimer()
-		do[api.Signer](l, "POST /reset", nil)
+	for _, pause := range []time.Duration{500 * time.Millisecond, 0} {
+		b.Run(fmt.Sprint("pause=", pause), func(b *testing.B) {
+			l := serve(b, b.TempDir())
+			var worst time.Duration
+			for b.Loop() {
+				b.StopTimer()
+				time.Sleep(pause)
+				b.StartTimer()
+				began := time.Now()
+				do[api.Signer](l, "POST /reset", nil)
+				worst = max(worst, time.Since(began))
+			}
+			b.ReportMetric(worst.Seconds()*1000, "worst-ms")
+		})
 	}
 }
