@@ -92,7 +92,7 @@ func (p *Policy) Decide(request Request) Decision {
 		facts:   condition.Facts{Arguments: request.Arguments, Environment: request.Environment, Time: request.Time},
 	}
 	var room [8]*domain
-	domains := p.domainsOf(request.Target, room[:0])
+	domains := p.domainsOf(request.Target, room[:])
 	if request.Explain {
 		e.trials = make(map[*rule]trial)
 	}
@@ -107,14 +107,6 @@ func (p *Policy) Decide(request Request) Decision {
 		decision.Explanation = p.explain(&e, domains)
 	}
 	return decision
-}
-
-// domainsOf appends the domains that hold the name of t, whatever its classes.
-func (p *Policy) domainsOf(t Target, domains []*domain) []*domain {
-	if t.name == nil {
-		return domains
-	}
-	return p.index.Append(domains, t.name)
 }
 
 // outOfScope says why no rule at all can apply, if that is so.
@@ -160,8 +152,10 @@ func (t trial) grants() bool { return t.missingClasses == nil && t.blamed == nil
 
 func (e *evaluation) decide(domains []*domain) Decision {
 	for _, d := range domains {
-		e.search(d.rules[e.action], d, domains)
-		e.search(d.rules[nil], d, domains)
+		if s := d.byAction[e.action]; s != nil {
+			e.search(s, d, domains)
+		}
+		e.search(&d.everyAction, d, domains)
 	}
 	switch {
 	case e.granted != nil:
@@ -173,21 +167,18 @@ func (e *evaluation) decide(domains []*domain) Decision {
 }
 
 // search tries the rules on a shelf of the domain d, going by the subject's
-// roles or by the shelf's, whichever are fewer.
+// roles if they are far fewer than the shelf's.
 func (e *evaluation) search(s *shelf, d *domain, domains []*domain) {
-	if s == nil {
-		return
-	}
 	e.try(s.public, d, domains)
-	if len(e.Roles.held) <= len(s.roles) {
+	if len(e.Roles.held) < len(s.folders)/4 {
 		for _, h := range e.Roles.held {
-			e.try(s.byRole[h.role], d, domains)
+			e.try(s.rulesOf(h.role), d, domains)
 		}
 		return
 	}
-	for _, r := range s.roles {
-		if e.Roles.has(r) {
-			e.try(s.byRole[r], d, domains)
+	for _, f := range s.folders {
+		if e.Roles.has(f.role) {
+			e.try(f.rules, d, domains)
 		}
 	}
 }

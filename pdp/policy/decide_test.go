@@ -3,11 +3,13 @@ package policy_test
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
 	"net/url"
 	"os"
 	"path"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -295,4 +297,29 @@ func FuzzParseTarget(f *testing.F) {
 			t.Errorf("%q is permitted", text)
 		}
 	})
+}
+
+// Rules are searched in one way if the subject's roles are few and another if
+// they are many, and likewise for the roles that the rules name.
+func TestTheFirstRuleGrantsHoweverManyRolesThereAre(t *testing.T) {
+	for _, rules := range []int{3, 100} {
+		p := parse(t, large(rules, true))
+		for _, held := range []int{1, 2, 40} {
+			var numbers []string
+			for n := rules - 1; n >= max(rules-held, 0); n-- {
+				numbers = append(numbers, strconv.Itoa(n))
+			}
+			request := policy.Request{
+				Roles: p.Hold(roles(strings.Join(numbers, " "))...), Target: target(t, fmt.Sprintf("cn=%d,ou=resources,o=x", rules-1)),
+				Action: "read", Arguments: map[string]string{"a": "3"}, Explain: true,
+			}
+			got, first := p.Decide(request), policy.Role{Type: "r", Value: numbers[len(numbers)-1]}
+			if got.Effect != policy.Permit || !slices.Contains(got.Explanation.Granted.Roles, first) {
+				t.Errorf("%d rules, %d roles: got %v, want a grant to %v:\n%s", rules, held, got.Effect, first, got.Explanation)
+			}
+			if request.Roles = p.Hold(roles("staff")...); p.Decide(request).Effect != policy.Deny {
+				t.Errorf("%d rules: staff alone is granted", rules)
+			}
+		}
+	}
 }

@@ -13,7 +13,16 @@ import (
 
 // A Target is what a request is about. It is immutable and cheap to keep. The
 // zero Target lies in no domain.
-type Target struct{ name *names.Name }
+type Target struct {
+	name     *names.Name
+	location *location
+}
+
+// A location is the domains of one policy that hold a target's name.
+type location struct {
+	policy  *Policy
+	domains []*domain
+}
 
 // ParseTarget reads a URL, ldap:///DN or a bare DN.
 //
@@ -24,7 +33,25 @@ func ParseTarget(text string) (Target, error) {
 	if err != nil {
 		return Target{}, fmt.Errorf("target: %w", err)
 	}
-	return Target{&name}, nil
+	return Target{name: &name}, nil
+}
+
+// Locate returns t with a note of where it lies in p, which spares p the search
+// for its domains in every decision. Any policy answers the same for the two.
+func (p *Policy) Locate(t Target) Target {
+	return Target{t.name, &location{p, p.domainsOf(t, nil)}}
+}
+
+// domainsOf returns the domains that hold the name of t, whatever its classes.
+// They are for reading only, and lie in room or with t.
+func (p *Policy) domainsOf(t Target, room []*domain) []*domain {
+	switch {
+	case t.name == nil:
+		return nil
+	case t.location != nil && t.location.policy == p:
+		return t.location.domains
+	}
+	return p.index.Append(room[:0], t.name)
 }
 
 // String returns a URL as it was written, and a DN in RFC 4514 form.
@@ -122,9 +149,9 @@ type domain struct {
 	single  bool // a TargetName, which is declared nowhere
 	names   names.Domain
 	classes []string
-	// rules holds the rules that grant in this domain, by action. Those that
-	// grant every action are under nil.
-	rules map[*action]*shelf
+	// The rules that grant in this domain: some actions, or every one.
+	byAction    map[*action]*shelf
+	everyAction shelf
 }
 
 func (d *domain) describe() Domain {

@@ -41,17 +41,18 @@ func TestDecidesAsThePlainEvaluator(t *testing.T) {
 	for _, name := range universe {
 		targets = append(targets, target(t, name.String()))
 	}
-	seen := make(map[policy.Effect]bool)
+	seen, another := make(map[policy.Effect]bool), parse(t, draft{}.xml())
 	rapid.Check(t, func(t *rapid.T) {
 		m := drawModel(t, false)
 		p := parse(t, m.xml(oneOf(t, false, true)))
+		locate := oneOf(t, func(t policy.Target) policy.Target { return t }, p.Locate, another.Locate)
 		subject := modelRequest{
 			roles: numbers(t, 0, modelRoles, 3), class: oneOf(t, "c", "d", ""),
 			arguments: rapid.MapOfN(rapid.SampledFrom([]string{"a", "b"}), rapid.IntRange(0, 2), 0, 2).Draw(t, "arguments"),
 		}
 		request, fewer := subject.to(p), modelRequest{roles: subject.roles[:len(subject.roles)/2]}.to(p).Roles
 		for i, q := range subject.everywhere() {
-			request.Target, request.Action, request.Explain = targets[i/modelActions], strconv.Itoa(q.action), i%7 == 0
+			request.Target, request.Action, request.Explain = locate(targets[i/modelActions]), strconv.Itoa(q.action), i%7 == 0
 			got := p.Decide(request)
 			want, first := m.decide(q)
 			if seen[want] = true; got.Effect != want || want == policy.Permit && got.Obligations[0].ID != strconv.Itoa(first) {

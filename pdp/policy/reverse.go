@@ -141,7 +141,7 @@ func rightsOf(p *Policy, roles RoleSet) (rights []right) {
 	}
 	rules := slices.Clone(p.shelf.public)
 	for _, h := range roles.held {
-		rules = append(rules, p.shelf.byRole[h.role]...)
+		rules = append(rules, p.shelf.rulesOf(h.role)...)
 	}
 	slices.SortFunc(rules, func(a, b *rule) int { return a.order - b.order })
 	for _, r := range rules {

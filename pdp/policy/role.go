@@ -150,6 +150,10 @@ func (s RoleSet) Roles() []Role { return collect(s.held, holding.name) }
 func (s RoleSet) members() []*role { return collect(s.held, func(h holding) *role { return h.role }) }
 
 func (s RoleSet) has(r *role) bool {
+	const few = 16 // to compare so many pointers costs less than to follow some
+	if len(s.held) <= few {
+		return slices.ContainsFunc(s.held, func(h holding) bool { return h.role == r })
+	}
 	i, found := slices.BinarySearchFunc(s.held, r.id, func(h holding, id int) int { return h.id - id })
 	return found && s.held[i].role == r
 }

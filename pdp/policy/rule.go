@@ -64,19 +64,37 @@ func (g grant) allows(a *action) bool { return len(g.actions) == 0 || slices.Con
 // its roles, so a search meets only rules for which the subject holds at least
 // that one.
 type shelf struct {
-	public []*rule
-	roles  []*role // the keys of byRole
-	byRole map[*role][]*rule
+	public  []*rule
+	folders []folder
+	byRole  map[*role]int // where in folders
 }
 
+// A folder holds the rules that are filed under one role.
+type folder struct {
+	role  *role
+	rules []*rule
+}
+
+func (s *shelf) rulesOf(r *role) []*rule {
+	if i, ok := s.byRole[r]; ok {
+		return s.folders[i].rules
+	}
+	return nil
+}
+
+// file puts r among the rules for a, which is nil for every action.
 func (d *domain) file(r *rule, a *action) {
-	if d.rules == nil {
-		d.rules = make(map[*action]*shelf)
+	if a == nil {
+		d.everyAction.file(r)
+		return
 	}
-	if d.rules[a] == nil {
-		d.rules[a] = new(shelf)
+	if d.byAction == nil {
+		d.byAction = make(map[*action]*shelf)
 	}
-	d.rules[a].file(r)
+	if d.byAction[a] == nil {
+		d.byAction[a] = new(shelf)
+	}
+	d.byAction[a].file(r)
 }
 
 func (s *shelf) file(r *rule) {
@@ -85,13 +103,15 @@ func (s *shelf) file(r *rule) {
 		return
 	}
 	if s.byRole == nil {
-		s.byRole = make(map[*role][]*rule)
+		s.byRole = make(map[*role]int)
 	}
-	rarest := slices.MinFunc(r.roles, func(a, b *role) int { return len(s.byRole[a]) - len(s.byRole[b]) })
-	if s.byRole[rarest] == nil {
-		s.roles = append(s.roles, rarest)
+	rarest := slices.MinFunc(r.roles, func(a, b *role) int { return len(s.rulesOf(a)) - len(s.rulesOf(b)) })
+	if i, ok := s.byRole[rarest]; ok {
+		s.folders[i].rules = append(s.folders[i].rules, r)
+		return
 	}
-	s.byRole[rarest] = append(s.byRole[rarest], r)
+	s.byRole[rarest] = len(s.folders)
+	s.folders = append(s.folders, folder{rarest, []*rule{r}})
 }
 
 func (l *loader) loadActions(actionPolicy *source.Element) {
