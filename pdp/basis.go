@@ -38,7 +38,8 @@ type basis struct {
 	policyAC *attrcert.Certificate
 	noPolicy error // why policy is nil
 
-	holdings cache[*holding] // by the key of the subject's DN
+	holdings  cache[*holding] // by the key of the subject's DN
+	resources cache[resource] // by the text that was asked about
 }
 
 // Equal reports whether the two hold the same.

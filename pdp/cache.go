@@ -3,7 +3,8 @@ package pdp
 import "sync"
 
 const (
-	cacheEntries = 1 << 15
+	maxHoldings  = 1 << 17
+	maxResources = 1 << 15
 	maxCacheKey  = 512 // callers choose the keys, so long ones are not kept
 )
 
@@ -20,7 +21,8 @@ func (c *cache[V]) get(key string) (V, bool) {
 	return value, ok
 }
 
-func (c *cache[V]) put(key string, value V) {
+// put makes room for value, if the cache has limit others.
+func (c *cache[V]) put(key string, value V, limit int) {
 	if len(key) > maxCacheKey {
 		return
 	}
@@ -29,7 +31,7 @@ func (c *cache[V]) put(key string, value V) {
 	if c.values == nil {
 		c.values = make(map[string]V)
 	}
-	if _, replaces := c.values[key]; !replaces && len(c.values) >= cacheEntries {
+	if _, replaces := c.values[key]; !replaces && len(c.values) >= limit {
 		for victim := range c.values { // a random one
 			delete(c.values, victim)
 			break

@@ -3,7 +3,6 @@ package pdp
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/pmibox/pmibox/directory/dn"
@@ -82,19 +81,18 @@ func (v view) decide(q *Question) Decision {
 	if err != nil {
 		return undecided(err)
 	}
-	return v.judge(q, h, v.pdp.objectClasses)
-}
-
-// judge answers q for a subject whose ACs have been validated.
-func (v view) judge(q *Question, h *holding, classesOf func(policy.Target) ([]string, error)) Decision {
-	target, err := v.pdp.target(q.Resource)
+	r, err := v.resource(q.Resource)
 	if err != nil {
 		return undecided(err)
 	}
+	return v.judge(q, h, r)
+}
+
+// judge answers q for a subject whose ACs have been validated.
+func (v view) judge(q *Question, h *holding, r resource) Decision {
 	request := policy.Request{
-		Roles: h.roles, Target: target, Action: q.Action, Arguments: q.Arguments, Environment: q.Environment,
-		Time: v.now, Explain: q.Explain,
-		ObjectClasses: func() ([]string, error) { return classesOf(target) },
+		Roles: h.roles, Target: r.target, Action: q.Action, Arguments: q.Arguments, Environment: q.Environment,
+		Time: v.now, ObjectClasses: r.objectClasses, Explain: q.Explain,
 	}
 	if q.Evidence != nil {
 		request.Roles = v.policy.narrow(h.roles, q.Evidence)
@@ -103,7 +101,7 @@ func (v view) judge(q *Question, h *holding, classesOf func(policy.Target) ([]st
 	outcome := v.policy.Decide(request)
 	d := Decision{Effect: outcome.Effect, Reason: outcome.Reason, Obligations: outcome.Obligations}
 	if d.Effect != policy.Permit {
-		d.Reason += refusal{v.policy, request, d.Effect}.cause(h, q.Evidence != nil)
+		d.Reason += refusal{v.policy, &request, d.Effect}.cause(h, q.Evidence != nil)
 	}
 	if d.Effect == policy.Deny && !h.known && len(h.assigned) == 0 {
 		d.Reason += "; " + cmp.Or(q.Unnamed, "the subject has no entry in the directory")
@@ -119,33 +117,6 @@ func undecided(err error) Decision {
 		return Decision{Effect: policy.Deny, Reason: err.Error()}
 	}
 	return Decision{Effect: policy.Indeterminate, Reason: err.Error()}
-}
-
-// ErrResource marks a resource that is no URL and no DN.
-var ErrResource = errors.New("the resource cannot be read")
-
-func (p *PDP) target(resource string) (policy.Target, error) {
-	if target, ok := p.targets.get(resource); ok {
-		return target, nil
-	}
-	target, err := policy.ParseTarget(resource)
-	if err != nil {
-		return policy.Target{}, fmt.Errorf("%w: %w", ErrResource, err)
-	}
-	p.targets.put(resource, target)
-	return target, nil
-}
-
-func (p *PDP) objectClasses(target policy.Target) ([]string, error) {
-	text, ok := target.DN()
-	if !ok {
-		return nil, nil // a URL has none
-	}
-	name, err := dn.Parse(text)
-	if err != nil {
-		return nil, err
-	}
-	return p.config.Repository.ObjectClasses(name)
 }
 
 // narrow returns those of held that evidence also confers, juniors included.

@@ -12,15 +12,16 @@ import (
 // A holding is the outcome of validating a subject's ACs. It is true under its
 // basis, within its span, and while its sources are unchanged.
 type holding struct {
-	span    span
-	sources []source
-	version atomic.Uint64 // of the repository, when the sources were last read
-
+	// What every decision reads lies together.
+	span     span
+	version  atomic.Uint64 // of the repository, when the sources were last read
+	roles    policy.RoleSet
 	known    bool // whether the subject has an entry
+	setbacks setbacks
+
+	sources  []source
 	findings []Finding
 	assigned []policy.Role
-	roles    policy.RoleSet
-	setbacks setbacks
 }
 
 // holding validates the subject's ACs under the policy in force, or recalls
@@ -36,7 +37,9 @@ func (v view) holding(subject dn.DN, pushed [][]byte) (*holding, error) {
 	if err != nil {
 		return nil, err
 	}
-	v.holdings.put(subject.Key(), h)
+	if h.known { // or callers could crowd out the users with names of nobody
+		v.holdings.put(subject.Key(), h, maxHoldings)
+	}
 	return h, nil
 }
 

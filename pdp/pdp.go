@@ -16,7 +16,6 @@ import (
 
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/directory/dn"
-	"github.com/pmibox/pmibox/pdp/policy"
 )
 
 // A Repository is the directory as the PDP reads it.
@@ -82,7 +81,6 @@ type PDP struct {
 	config  Config
 	edition atomic.Pointer[edition]
 	loading sync.Mutex // held while edition is replaced
-	targets cache[policy.Target]
 
 	log         log
 	validations atomic.Uint64

@@ -41,7 +41,7 @@ func (p *Policy) undo(assigned []policy.Role, list []setback) policy.RoleSet {
 // A refusal is a request that was not permitted.
 type refusal struct {
 	policy  *Policy
-	request policy.Request
+	request *policy.Request
 	effect  policy.Effect
 }
 
@@ -72,7 +72,8 @@ func (r refusal) cause(h *holding, narrowed bool) string {
 
 // easedBy reports whether the holder of roles would have come nearer to a Permit.
 func (r refusal) easedBy(roles policy.RoleSet) bool {
-	r.request.Roles, r.request.Explain = roles, false
-	effect := r.policy.Decide(r.request).Effect
+	request := *r.request
+	request.Roles, request.Explain = roles, false
+	effect := r.policy.Decide(request).Effect
 	return effect != policy.Deny && effect != r.effect
 }

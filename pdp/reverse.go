@@ -56,7 +56,7 @@ func (p *PDP) Access(resource, action string) (*Access, error) {
 	if err != nil {
 		return nil, err
 	}
-	target, err := p.target(resource)
+	target, err := parseResource(resource)
 	if err != nil {
 		return nil, err
 	}

@@ -27,7 +27,7 @@ type Page[T any] struct {
 // SearchSubjects finds the subjects who may do what q asks, by the ACs in the
 // directory.
 func (p *PDP) SearchSubjects(q Question, paging Paging) (Page[dn.DN], error) {
-	if _, err := p.target(q.Resource); err != nil {
+	if _, err := parseResource(q.Resource); err != nil {
 		return Page[dn.DN]{}, err
 	}
 	q.Pushed = nil
@@ -37,7 +37,7 @@ func (p *PDP) SearchSubjects(q Question, paging Paging) (Page[dn.DN], error) {
 
 // SearchActions finds the actions that q's subject may take on its resource.
 func (p *PDP) SearchActions(q Question, paging Paging) (Page[string], error) {
-	if _, err := p.target(q.Resource); err != nil {
+	if _, err := parseResource(q.Resource); err != nil {
 		return Page[string]{}, err
 	}
 	actions := func(inForce *Policy) ([]string, error) { return inForce.Actions(), nil }
@@ -109,11 +109,15 @@ func search[T any](p *PDP, q Question, paging Paging, list func(*Policy) ([]T, e
 // permits is [view.judge] for a search. It fails if the answer hangs on object
 // classes that the repository did not give.
 func (v view) permits(q *Question, h *holding) (bool, error) {
+	r, err := v.resource(q.Resource)
+	if err != nil {
+		return false, nil //nolint:nilerr // a candidate that is no resource is not permitted
+	}
 	var failure error
-	d := v.judge(q, h, func(target policy.Target) (classes []string, _ error) {
-		classes, failure = v.pdp.objectClasses(target)
+	d := v.judge(q, h, resource{r.target, func() (classes []string, _ error) {
+		classes, failure = r.objectClasses()
 		return classes, failure
-	})
+	}})
 	if d.Effect == policy.Indeterminate && failure != nil {
 		return false, unreadable(fmt.Errorf("the object classes of %s: %w", q.Resource, failure))
 	}
