@@ -27,3 +27,16 @@ func TestANodeFollowsResetsAndRestores(t *testing.T) {
 	n.await(user2, flights, pep.Permit, "")
 	contains(t, l.pmibox("node", "list"), "one")
 }
+
+func TestANodeNeedsARefreshForAKeyFromBeforeItsBundle(t *testing.T) {
+	t.Parallel()
+	l, backup := serve(t), filepath.Join(t.TempDir(), "backup")
+	l.pmibox("backup", backup)
+	l.pmibox("reset")
+	bundle := l.enroll("one")
+	n := ready(t, bundle, "--directory", l.LDAP)
+	l.pmibox("restore", backup)
+	n.await(user2, flights, pep.Indeterminate, "")
+	l.pmibox("node", "refresh", "--bundle", bundle)
+	n.await(user2, flights, pep.Permit, "")
+}

@@ -18,9 +18,8 @@ import (
 	"github.com/pmibox/pmibox/web/api"
 )
 
-// Together these are a hundred.
 const (
-	killsAtWork       = 70
+	killsAtWork       = 80
 	killsAtFirstStart = 20
 	killsAtReplacing  = 10
 )
@@ -198,12 +197,12 @@ func TestKillsAtTheFirstStartLeaveAllOrNothing(t *testing.T) {
 	took, entries := time.Since(began), len(whole.find("(objectClass=*)"))
 	whole.Kill()
 
-	for range killsAtFirstStart {
+	for round := range killsAtFirstStart {
 		data := t.TempDir()
 		cmd := e2e.Pmibox(t, e2e.ServeArgs(data)...)
 		check(cmd.Start())
 		// Most of the time goes to making keys, and the files change before and after.
-		if file := []string{"", "pmibox.db", "lab/admin.password", "lab/user.password", "lab/ca.pem"}[rand.N(5)]; file == "" {
+		if file := []string{"", "pmibox.db", "lab/admin.password", "lab/user.password", "lab/ca.pem"}[round%5]; file == "" {
 			time.Sleep(rand.N(took))
 		} else {
 			awaitFile(t, filepath.Join(data, file))
