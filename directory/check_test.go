@@ -66,7 +66,7 @@ func TestCheckFindsEachKindOfDamage(t *testing.T) {
 func TestCheckFindsDamagedPages(t *testing.T) {
 	for want, damage := range map[string]func(page []byte){
 		"the file is damaged": func(page []byte) { clear(page) },
-		"needs to be > ":      func(page []byte) { copy(page[bytes.Index(page, []byte("key-b")):], "key-0") },
+		"needs to be > ":      func(page []byte) { copy(page, bytes.Replace(page, []byte("key-b"), []byte("key-0"), 1)) },
 	} {
 		s := exampleStore(t)
 		path := s.db.Path()

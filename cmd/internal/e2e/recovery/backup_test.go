@@ -89,7 +89,8 @@ func TestASlowReaderOfABackupHoldsNothingUp(t *testing.T) {
 		p.Attribute("jpegPhoto", []string{string(photo)})
 		check(conn.Add(p))
 	}
-	response := must(l.request("GET /backup", nil))
+	response, err := l.request("GET /backup", nil)
+	check(err)
 	defer response.Body.Close()
 
 	l.issue("User1", "public")

@@ -121,7 +121,8 @@ func TestResetForgivesWrongPasswords(t *testing.T) {
 	logIn := func(password string) int {
 		request := must(http.NewRequest(http.MethodGet, l.HTTP+api.Prefix+"/requests", nil))
 		request.SetBasicAuth("User1", password)
-		response := must(http.DefaultClient.Do(request))
+		response, err := http.DefaultClient.Do(request)
+		check(err)
 		defer response.Body.Close()
 		return response.StatusCode
 	}
