@@ -30,50 +30,80 @@ var foreignBookkeeping = []string{
 	"authtimestamp", "nsuniqueid", "entryid", "parentid", "numsubordinates",
 }
 
-// receive checks an entry and adds it to the arrivals.
-func (im *importer) receive(at place, name dn.DN, fields []ldif.Field) {
-	s := im.tx.store
-	faults := len(im.faults)
-	im.fail(at, s.checkName(name))
+// receive checks an entry and adds it to the arrivals, if it is sound.
+func (im *importer) receive(at place, name dn.DN, fields []ldif.Field) (sound bool) {
+	ed := im.tx.store
 	d := &draft{name, make([]attribute, 0, len(fields)+len(keptTypes))}
 	a := &arrival{place: at}
-	for _, f := range fields {
-		im.fail(place{at.source, f.Line}, im.receiveField(a, d, f))
+	if !im.receiveFields(a, d, fields) {
+		return false
 	}
-	if len(im.faults) > faults {
-		return
-	}
-	if err := im.complete(d); err != nil {
-		im.fail(at, fmt.Errorf("%s: %w", name, err))
-		return
-	}
-	a.row = s.rowOf(d)
-	a.Record = slices.Clone(a.Record) // to its size, since all wait in memory
-	switch earlier := im.arrivals[string(a.key)]; {
-	case name.Equal(s.Suffix()):
-	case earlier != nil:
+	key := ed.key(name)
+	if earlier := im.arrivals[string(key)]; earlier != nil && !name.Equal(ed.Suffix()) {
 		im.fail(at, fmt.Errorf("%s is also at %s: remove one, or make this a changetype: modify", name, im.where(earlier.place)))
-	case im.tx.row(a.key).exists():
-		im.fail(at, fmt.Errorf("%w: remove this one, or make it a changetype: modify", errExists(name)))
+		return false
 	}
+	var stored *draft
+	if r := im.tx.row(key); r.exists() {
+		stored = ed.draftOf(r)
+	}
+	if err := im.complete(at, d, stored); err != nil {
+		im.fail(at, fmt.Errorf("%s: %w", name, err))
+		return false
+	}
+	if stored != nil {
+		if im.AsClient && d.sameAs(stored) {
+			im.report.Unchanged++
+			return true
+		}
+		if err := im.mayReplace(d); err != nil {
+			im.fail(at, err)
+			return false
+		}
+	}
+	a.row = ed.rowOf(d)
+	a.Record = slices.Clone(a.Record) // to its size, since all wait in memory
 	im.arrivals[string(a.key)] = a
+	return true
+}
+
+func (im *importer) receiveFields(a *arrival, d *draft, fields []ldif.Field) (sound bool) {
+	err := im.tx.store.checkName(d.name)
+	im.fail(a.place, err)
+	sound = err == nil
+	for _, f := range fields {
+		if err := im.receiveField(a, d, f); err != nil {
+			if sound = false; !im.usesRefused(f) {
+				im.fail(place{a.source, f.Line}, err)
+			}
+		}
+	}
+	return sound
 }
 
 func (im *importer) receiveField(entry *arrival, d *draft, f ldif.Field) error {
+	at := place{entry.source, f.Line}
 	a, err := im.tx.store.accept(Attribute{f.Name, [][]byte{f.Value}})
 	switch {
 	case err != nil && slices.Contains(foreignBookkeeping, strings.ToLower(f.Name)):
 		return nil
+	case err != nil && im.lacksDefinition(f):
+		return fmt.Errorf("%w, or add the schema file that defines it", err)
 	case err != nil:
 		return err
 	case isDerived(a.Type), a.Type.Name == structuralObjectClass: // worked out afresh
+		return nil
+	case im.isReserved(ImportValue{Entry: d.name, Attribute: a.Type.Name, Value: a.values[0]}):
+		if !im.isStored(d.name, a) {
+			im.warnOnce(at, "values of "+a.Type.Name+" are left out where this appliance writes its own")
+		}
 		return nil
 	case a.Type.Name != userPassword:
 	case password.IsPlain(f.Value):
 		entry.plainPassword = true
 	default:
 		if err := password.Usable(f.Value); err != nil {
-			im.warn(place{entry.source, f.Line}, "%v, so %s cannot bind with it: give the password in plain, or as {ARGON2} or {SSHA}", err, d.name)
+			im.warn(at, "%v, so %s cannot bind with it: give the password in plain, or as {ARGON2} or {SSHA}", err, d.name)
 		}
 	}
 	d.extend(a)
@@ -81,16 +111,20 @@ func (im *importer) receiveField(entry *arrival, d *draft, f ldif.Field) error {
 }
 
 // complete checks an entry as a whole, and gives it the operational attributes
-// that its source did not.
-func (im *importer) complete(d *draft) error {
-	s := im.tx.store
+// that its source did not. Stored is the entry of that name, if there is one.
+func (im *importer) complete(at place, d, stored *draft) error {
+	ed := im.tx.store
+	replaces := stored != nil && im.AsClient
+	if replaces {
+		im.inherit(d, stored)
+	}
 	if err := d.checkSets(); err != nil {
 		return err
 	}
-	if err := s.addNaming(d); err != nil {
+	if err := ed.addNaming(d); err != nil {
 		return err
 	}
-	if err := s.conform(d, membersOptional); err != nil {
+	if err := ed.conform(d, membersOptional); err != nil || replaces {
 		return err
 	}
 	var stamps draft
@@ -101,7 +135,7 @@ func (im *importer) complete(d *draft) error {
 			d.set(a.Description, a.values...)
 		}
 	}
-	return im.identify(d)
+	return im.identify(at, d)
 }
 
 func uuidOf(name dn.DN) string { return uuid.NewSHA1(uuid.NameSpaceX500, []byte(name.Key())).String() }
@@ -109,25 +143,35 @@ func uuidOf(name dn.DN) string { return uuid.NewSHA1(uuid.NameSpaceX500, []byte(
 // identify sees to it that d has an entryUUID of its own. Where the source
 // has none it is made from the name, so that applications which know their
 // users by it still do after the lab is seeded again.
-func (im *importer) identify(d *draft) error {
+func (im *importer) identify(at place, d *draft) error {
 	description := im.tx.store.own(entryUUID)
 	id := uuidOf(d.name)
 	given := d.get(description)
 	if given != nil {
 		id = strings.ToLower(string(given[0]))
 	}
-	holder := im.tx.withTerms(entryUUID, []byte(id)).seek([]byte{0})
-	key := im.tx.store.key(d.name)
-	// A second entry of one name is the suffix, or a fault that is reported.
-	if taken := im.uuids[id] && im.arrivals[string(key)] == nil || holder != nil && !bytes.Equal(holder, key); taken {
-		if given != nil {
-			return fmt.Errorf("another entry has the entryUUID %s: remove the line to have one made", id)
-		}
+	switch {
+	case im.isFree(id, d.name):
+	case given == nil:
 		id = uuid.NewString()
+	case im.AsClient:
+		im.warnOnce(at, "an entry whose entryUUID is another's, or was that of a deleted one, is given a new one")
+		id = uuid.NewString()
+	default:
+		return fmt.Errorf("another entry has the entryUUID %s: remove the line to have one made", id)
 	}
 	im.uuids[id] = true
 	d.set(description, []byte(id))
 	return nil
+}
+
+func (im *importer) isFree(id string, name dn.DN) bool {
+	key := im.tx.store.key(name)
+	if im.uuids[id] {
+		return im.arrivals[string(key)] != nil // the suffix, which may come twice
+	}
+	holder := im.tx.withTerms(entryUUID, []byte(id)).seek([]byte{0})
+	return (holder == nil || bytes.Equal(holder, key)) && (!im.AsClient || im.tx.Table(spentUUIDs).Get([]byte(id)) == nil)
 }
 
 // suffixClasses gives the classes of a suffix entry by the type in its RDN.
@@ -158,16 +202,14 @@ func (im *importer) storeArrivals() {
 	im.ensureSuffix()
 	arrivals := slices.SortedFunc(maps.Values(im.arrivals), func(a, b *arrival) int { return bytes.Compare(a.key, b.key) })
 	im.arrivals, im.uuids = map[string]*arrival{}, map[string]bool{}
-	if len(im.faults) == 0 { // or else nothing will be kept
-		im.hashPasswords(arrivals)
-	}
+	im.hashPasswords(arrivals)
 	packIfBulk(im.tx.entries, len(arrivals))
 	var parent row
-	for _, a := range arrivals {
-		var before row
-		if key := parentKey(a.key); key == nil {
-			before = im.tx.row(a.key)
-		} else if !bytes.Equal(key, parent.key) {
+	for i, a := range arrivals {
+		if !im.goesOn("storing entries", i+1, len(arrivals)) {
+			return
+		}
+		if key := parentKey(a.key); !bytes.Equal(key, parent.key) {
 			parent = im.tx.row(key)
 		}
 		if parent.exists() {
@@ -175,10 +217,13 @@ func (im *importer) storeArrivals() {
 		} else if parent.key != nil {
 			im.orphans = append(im.orphans, a)
 		}
-		im.fail(a.place, im.tx.replace(before, a.row))
-		if !before.exists() {
+		before := im.tx.row(a.key)
+		if before.exists() {
+			im.report.Replaced++
+		} else {
 			im.report.Added++
 		}
+		im.write(a.place, func(tx *Tx) error { return tx.replace(before, a.row) })
 	}
 }
 
@@ -190,22 +235,28 @@ func (a *arrival) respell(parent row) {
 }
 
 func (im *importer) hashPasswords(arrivals []*arrival) {
-	s := im.tx.store
+	ed := im.tx.store
 	arrivals = slices.DeleteFunc(slices.Clone(arrivals), func(a *arrival) bool { return !a.plainPassword })
+	im.onEveryCore(len(arrivals), func(i int) {
+		d := ed.draftOf(arrivals[i].row)
+		values := d.get(ed.own(userPassword))
+		for i, value := range values {
+			if password.IsPlain(value) {
+				values[i] = []byte(password.Hash(value))
+			}
+		}
+		arrivals[i].row = ed.rowOf(d)
+	})
+}
+
+// onEveryCore calls hash with each number below count, unless nothing will be kept.
+func (im *importer) onEveryCore(count int, hash func(i int)) {
 	var workers errgroup.Group
 	// Each worker takes megabytes, which a handful of passwords is not worth.
-	workers.SetLimit(min(runtime.GOMAXPROCS(0), 1+len(arrivals)/16))
-	for _, entry := range arrivals {
+	workers.SetLimit(min(runtime.GOMAXPROCS(0), 1+count/16))
+	for i := 0; i < count && !im.Trial && len(im.faults) == 0 && im.goesOn("hashing passwords", i, count); i++ {
 		workers.Go(func() error {
-			d := s.draftOf(entry.row)
-			for _, a := range d.attributes {
-				for i, value := range a.values {
-					if a.Type.Name == userPassword && password.IsPlain(value) {
-						a.values[i] = []byte(password.Hash(value))
-					}
-				}
-			}
-			entry.row = s.rowOf(d)
+			hash(i)
 			return nil
 		})
 	}

@@ -50,15 +50,15 @@ func (ed *edition) conform(d *draft, mayBeEmptyGroup bool) error {
 	return nil
 }
 
-// maxPasswords bounds what one bind can cost.
-const maxPasswords = 8
+// MaxPasswords is the most that one entry has. It bounds what a bind can cost.
+const MaxPasswords = 8
 
 func (ed *edition) checkAllowed(a attribute, classes []*schema.ObjectClass) error {
 	allows := func(c *schema.ObjectClass) bool { return c.Allows(a.Type) }
 	switch {
 	case a.Type.SingleValue && len(a.values) > 1:
 		return errSingleValue(a)
-	case a.Type.Name == userPassword && len(a.values) > maxPasswords:
+	case a.Type.Name == userPassword && len(a.values) > MaxPasswords:
 		return errTooManyPasswords
 	case a.Type.NoUserModification, a.Type.Operational && a.Type.Added, slices.ContainsFunc(classes, allows):
 		return nil

@@ -8,10 +8,11 @@ import (
 )
 
 // Export writes all entries as LDIF that [Tx.Import] loads back whole, with
-// their stamps and password hashes.
+// their stamps and password hashes. Before them stands what was added to the
+// schema, as an entry of OpenLDAP's cn=config.
 func (tx *Tx) Export(w io.Writer) error {
 	out := bufio.NewWriter(w)
-	text := []byte("version: 1\n")
+	text := tx.appendSchema([]byte("version: 1\n"))
 	cursor := tx.entries.Cursor()
 	for key, value := cursor.First(); key != nil; key, value = cursor.Next() {
 		r := row{key, value}
@@ -27,4 +28,14 @@ func (tx *Tx) Export(w io.Writer) error {
 		text = text[:0]
 	}
 	return out.Flush()
+}
+
+func (tx *Tx) appendSchema(text []byte) []byte {
+	entry := ldif.AppendField(append(text, '\n'), "dn", []byte(slapdSchema.Child("cn", "pmibox").String()))
+	entry = ldif.AppendField(ldif.AppendField(entry, objectClass, []byte("olcSchemaConfig")), "cn", []byte("pmibox"))
+	for attribute, definition := range tx.store.schema.AddedValues() {
+		entry = ldif.AppendField(entry, attribute, []byte(definition))
+		text = entry
+	}
+	return text
 }

@@ -1,82 +1,114 @@
 package directory
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
 
+	"github.com/pmibox/pmibox/directory/charset"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/internal/ldif"
+	"github.com/pmibox/pmibox/directory/internal/password"
+	"github.com/pmibox/pmibox/directory/internal/schema"
 )
 
-// A Source is an LDIF file. Its name is for messages.
+// A Source is LDIF, or a schema file of OpenLDAP. Its name is for messages.
 type Source struct {
 	Name    string
 	Content []byte
 }
 
-// An ImportReport says what an import did.
-type ImportReport struct {
-	Added   int // entries, a suffix entry that had to be made among them
-	Changed int // modify, delete and modrdn records
-	// Warnings name, with file and line, what was loaded but will not work as
-	// its author may expect.
-	Warnings []string
+// ImportOptions say on whose behalf an import is made.
+type ImportOptions struct {
+	// AsClient makes each change the administrator's write, which the watchers
+	// see. Such an import may bring entries that exist. One that is the same is
+	// passed over. One that differs is a fault unless Replaces says otherwise,
+	// and then keeps its entryUUID.
+	AsClient bool
+	Replaces func(name dn.DN) bool
+	// Reserved reports whether a value is for the appliance alone to write. An
+	// entry of the import does not bring such a value, and loses none that it
+	// had.
+	Reserved func(ImportValue) bool
+	// Progress hears of each entry. An error from it ends the import.
+	Progress func(Progress) error
+	// Trial leaves passwords unhashed, for a transaction that will be given up.
+	Trial bool
 }
 
-// Import loads LDIF. The entries of all sources are one set, in which a child
-// may come before its parent; changes are made in their order. The suffix entry
-// is made if it is missing, and replaced if a source has one.
-//
-// The error has a line for each fault found, with its file and line.
+// An ImportValue is a value of an entry that is being imported.
+type ImportValue struct {
+	Entry     dn.DN
+	Attribute string // the name of its type
+	Value     []byte
+	Stored    bool // it is not in the source, but in the entry that is replaced
+}
+
+// Progress is how far one step of a long task has come.
+type Progress struct {
+	Step  string `json:"step"`
+	Done  int    `json:"done"`
+	Total int    `json:"total,omitzero"` // if it is known
+}
+
+func (p Progress) String() string {
+	if p.Total == 0 {
+		return fmt.Sprintf("%s: %d", p.Step, p.Done)
+	}
+	return fmt.Sprintf("%s: %d of %d", p.Step, p.Done, p.Total)
+}
+
+// Import is [Tx.ImportWith] for the appliance itself, without options.
 func (tx *Tx) Import(sources ...Source) (ImportReport, error) {
-	im := &importer{tx: tx, sources: sources, arrivals: map[string]*arrival{}, refused: map[string]bool{}, uuids: map[string]bool{}}
-	for i, source := range sources {
-		empty := true
-		for r, fault := range ldif.Records(source.Content) {
-			im.read(place{i, r.Line}, r, fault)
-			empty = false
-		}
-		if empty {
-			im.warn(place{i, 1}, "the file has no entries: if it is an export, that may have failed")
-		}
+	return tx.ImportWith(ImportOptions{}, sources...)
+}
+
+// ImportWith adds the definitions of all sources to the schema, and then loads
+// their LDIF. The entries are one set, in which a child may come before its
+// parent; changes are made in their order. The suffix entry is made if it is
+// missing, and replaced if a source has one.
+//
+// If the sources are to blame the error is [Faults]. Tx then holds all that was
+// sound, for a caller who has more to check before giving it up.
+func (tx *Tx) ImportWith(options ImportOptions, sources ...Source) (ImportReport, error) {
+	sources = slices.Clone(sources)
+	for i := range sources {
+		sources[i].Content = charset.Decode(sources[i].Content)
+	}
+	im := &importer{
+		ImportOptions: options, tx: tx, remarks: remarks{sources: sources},
+		arrivals: map[string]*arrival{}, refused: map[string]bool{}, uuids: map[string]bool{},
+		report: ImportReport{Sources: make([]SourceReport, len(sources)), lost: map[string]bool{}},
+	}
+	im.extendSchema()
+	for i := range sources {
+		im.readSource(i)
 	}
 	im.settle()
 	im.finish()
-	if len(im.faults) > 0 {
-		var faults []error
-		for _, line := range im.lines(im.faults, "faults") {
-			faults = append(faults, errors.New(line))
-		}
-		return ImportReport{}, errors.Join(faults...)
-	}
 	im.report.Warnings = im.lines(im.warnings, "warnings")
-	return im.report, nil
+	if im.stopped == nil && len(im.faults) > 0 {
+		return im.report, Faults(im.lines(im.faults, "faults"))
+	}
+	return im.report, im.stopped
 }
 
 // An importer is an import under way. It holds new entries back until they
 // are needed, so that they can be hashed in parallel and stored in order.
 type importer struct {
-	tx      *Tx
-	sources []Source
-	report  ImportReport
+	ImportOptions
+	remarks
+	tx        *Tx
+	extension *schema.Extension
+	report    ImportReport
+	records   int   // read so far
+	stopped   error // that is not the sources' fault
 
 	arrivals      map[string]*arrival // not stored yet, by key
 	modifications []modification      // not made yet
 	orphans       []*arrival          // stored before their parents
 	refused       map[string]bool     // keys of the entries with a fault
 	uuids         map[string]bool     // of the arrivals
-
-	faults, warnings []remark
-}
-
-// A place is a line in one of the sources. Line 0 is no place.
-type place struct{ source, line int }
-
-type remark struct {
-	place
-	text string
 }
 
 type modification struct {
@@ -85,72 +117,91 @@ type modification struct {
 	modifications []Modification
 }
 
-func (im *importer) fail(at place, err error) {
-	if err != nil {
-		im.faults = append(im.faults, remark{at, err.Error()})
+// goesOn tells of progress, and reports whether the import may go on.
+func (im *importer) goesOn(step string, done, total int) bool {
+	if im.stopped == nil && im.Progress != nil {
+		im.stopped = im.Progress(Progress{step, done, total})
+	}
+	return im.stopped == nil
+}
+
+// write makes one change.
+func (im *importer) write(at place, apply func(*Tx) error) {
+	if im.AsClient {
+		im.fail(at, im.tx.applyWatched(&clientWrite{who: im.tx.store.admin, apply: apply}))
+	} else {
+		im.fail(at, apply(im.tx))
 	}
 }
 
-func (im *importer) warn(at place, format string, args ...any) {
-	im.warnings = append(im.warnings, remark{at, fmt.Sprintf(format, args...)})
-}
-
-func (im *importer) where(at place) string {
-	return fmt.Sprintf("%s:%d", im.sources[at.source].Name, at.line)
-}
-
-// lines prints remarks in the order of the sources, as many as anybody reads.
-func (im *importer) lines(remarks []remark, kind string) []string {
-	const most = 50
-	slices.SortStableFunc(remarks, func(a, b remark) int {
-		return cmp.Or(cmp.Compare(a.source, b.source), cmp.Compare(a.line, b.line))
-	})
-	var lines []string
-	for _, r := range remarks[:min(len(remarks), most)] {
-		if r.line > 0 {
-			r.text = im.where(r.place) + ": " + r.text
+func (im *importer) readSource(i int) {
+	var outside outsiders
+	if !isSchemaFile(im.sources[i]) {
+		for r, fault := range ldif.Records(im.sources[i].Content) {
+			im.read(place{i, r.Line}, r, fault, &outside)
+			if im.records++; !im.goesOn("reading entries", im.records, 0) {
+				return
+			}
 		}
-		lines = append(lines, r.text)
 	}
-	if len(remarks) > most {
-		lines = append(lines, fmt.Sprintf("and %d more %s", len(remarks)-most, kind))
+	im.fail(outside.first, outside.fault(im.tx.store.Suffix()))
+	if im.report.Sources[i] == (SourceReport{}) && !im.hasFault(i) {
+		im.warn(place{i, 1}, "the file has no entries and no schema: if it is an export, that may have failed")
 	}
-	return lines
 }
 
-func (im *importer) read(at place, r ldif.Record, fault *ldif.Fault) {
-	s := im.tx.store
+func (im *importer) read(at place, r ldif.Record, fault *ldif.Fault, outside *outsiders) {
+	suffix, count := im.tx.store.Suffix(), &im.report.Sources[at.source]
 	name, err := dn.Parse(r.DN)
-	faults := len(im.faults)
+	sound := false
 	switch {
 	case fault != nil:
 		im.fail(place{at.source, fault.Line}, errors.New(fault.Message))
 	case err != nil:
 		im.fail(at, err)
-	case !name.Within(s.Suffix()):
-		im.fail(at, fmt.Errorf("%.200q is outside the base DN %s: set --base-dn to the suffix of these entries, or rename them", name, s.Suffix()))
+	case im.holdsSchema(name):
+		return
+	case im.configures(name):
+		im.warnOnce(at, "slapd's configuration is skipped, but for its schema: pmibox is configured by flags")
+		return
+	case suffix.Within(name) && !suffix.Equal(name):
+		im.warnOnce(at, "the entries above the base DN are skipped")
+		return
+	case !name.Within(suffix):
+		outside.add(at, name)
 	case r.Kind == ldif.Add:
-		im.receive(at, name, r.Fields)
-	case r.Kind == ldif.Modify:
+		count.Entries++
+		sound = im.receive(at, name, r.Fields)
+	default:
+		count.Changes++
+		im.change(at, name, r)
+	}
+	if !sound && r.Kind == ldif.Add {
+		im.refused[string(im.tx.store.key(name))] = true
+		im.report.lose(name, r.Fields)
+	}
+}
+
+func (im *importer) change(at place, name dn.DN, r ldif.Record) {
+	if r.Kind == ldif.Modify {
 		m := modification{place: at, name: name}
 		for _, part := range r.Modifications {
 			m.modifications = append(m.modifications, Modification{ModifyOp(part.Op), Attribute{part.Attribute, part.Values}})
 		}
 		im.modifications = append(im.modifications, m)
-	default:
-		im.settle()
-		im.fail(at, im.remove(name, r))
-		im.report.Changed++
+		return
 	}
-	if len(im.faults) > faults && r.Kind == ldif.Add {
-		im.refused[string(s.key(name))] = true
+	im.settle()
+	if key := im.tx.store.key(name); !im.refused[string(key)] || im.tx.row(key).exists() {
+		im.write(at, func(tx *Tx) error { return tx.remove(name, r) })
 	}
+	im.report.Changed++
 }
 
 // remove deletes or renames an entry.
-func (im *importer) remove(name dn.DN, r ldif.Record) (err error) {
+func (tx *Tx) remove(name dn.DN, r ldif.Record) (err error) {
 	if r.Kind == ldif.Delete {
-		return im.tx.delete(DeleteRequest{DN: name, Tree: r.Tree})
+		return tx.delete(DeleteRequest{DN: name, Tree: r.Tree})
 	}
 	request := RenameRequest{DN: name, DeleteOldRDN: r.DeleteOldRDN}
 	if request.NewRDN, err = dn.Parse(r.NewRDN); err != nil {
@@ -163,21 +214,46 @@ func (im *importer) remove(name dn.DN, r ldif.Record) (err error) {
 		}
 		request.NewSuperior = &superior
 	}
-	return im.tx.rename(request)
+	return tx.rename(request)
 }
 
 // settle stores the arrivals and makes the modifications. One whose entry is
 // missing waits, since a later source may bring that.
 func (im *importer) settle() {
 	im.storeArrivals()
+	var ready []modification
 	im.modifications = slices.DeleteFunc(im.modifications, func(m modification) bool {
-		if !im.tx.row(im.tx.store.key(m.name)).exists() {
-			return false
+		exists := im.tx.row(im.tx.store.key(m.name)).exists()
+		if exists {
+			ready = append(ready, m)
 		}
-		im.fail(m.place, im.tx.Modify(m.name, m.modifications...))
-		im.report.Changed++
-		return true
+		return exists
 	})
+	im.hashReplacements(ready)
+	for i, m := range ready {
+		if !im.goesOn("modifying entries", i+1, len(ready)) {
+			return
+		}
+		im.write(m.place, func(tx *Tx) error { return tx.Modify(m.name, m.modifications...) })
+		im.report.Changed++
+	}
+}
+
+// hashReplacements hashes ahead the passwords that replace all others. Any
+// other may stand for a hash that its entry holds.
+func (im *importer) hashReplacements(ready []modification) {
+	var plain []*[]byte
+	for _, m := range ready {
+		for _, part := range m.modifications {
+			if part.Op != ModifyReplace || spelling(part.Attribute.Name) != userPassword || len(part.Attribute.Values) != 1 {
+				continue
+			}
+			if password.IsPlain(part.Attribute.Values[0]) {
+				plain = append(plain, &part.Attribute.Values[0])
+			}
+		}
+	}
+	im.onEveryCore(len(plain), func(i int) { *plain[i] = []byte(password.Hash(*plain[i])) })
 }
 
 // finish reports what is still waiting, unless for an entry that had a fault.

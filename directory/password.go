@@ -25,7 +25,7 @@ func (tx *Tx) SetPassword(name dn.DN, plain string) error {
 var (
 	errEmptyPassword    = refuse(UnwillingToPerform, "the password is empty")
 	errBusyHashing      = refuse(Busy, "the limit of %d passwords waiting to be checked is reached: try again shortly", password.MaxQueued)
-	errTooManyPasswords = refuse(ConstraintViolation, "userPassword is beyond the limit of %d values", maxPasswords)
+	errTooManyPasswords = refuse(ConstraintViolation, "userPassword is beyond the limit of %d values", MaxPasswords)
 )
 
 // ChangePassword replaces an entry's passwords with a new one, and returns
@@ -117,7 +117,7 @@ func (h hasher) hashPasswords(attributes ...attribute) (err error) {
 		if a.Type.Name != userPassword {
 			continue
 		}
-		if len(a.values) > maxPasswords {
+		if len(a.values) > MaxPasswords {
 			return errTooManyPasswords
 		}
 		for i, value := range a.values {
@@ -137,7 +137,7 @@ func (h hasher) hashPasswords(attributes ...attribute) (err error) {
 // hashes held. A plain password that the entry has stands for its hash, so it
 // can be deleted, and cannot be added again under another salt.
 func (h hasher) hashEdits(edits []edit, held [][]byte) error {
-	budget := 2 * maxPasswords // enough to delete all and add as many
+	budget := 2 * MaxPasswords // enough to delete all and add as many
 	for _, e := range edits {
 		if e.Type.Name != userPassword {
 			continue

@@ -11,9 +11,13 @@ import (
 // Resolve returns the name of the entry that a login stands for: its DN, or a
 // uid that no other entry has.
 func (tx *Tx) Resolve(login string) (dn.DN, error) {
+	var outside string
 	if name, err := dn.Parse(login); err == nil && !name.IsRoot() {
 		if r := tx.row(tx.store.key(name)); r.exists() {
 			return r.name(), nil
+		}
+		if name.Depth() > 1 && !name.Within(tx.store.Suffix()) {
+			outside = ", which is outside the base DN " + tx.store.Suffix().String()
 		}
 	}
 	namesOnly := tx.store.readerFor(tx.store.admin).selectAttributes("1.1")
@@ -29,7 +33,7 @@ func (tx *Tx) Resolve(login string) (dn.DN, error) {
 		if strings.Contains(login, "=") {
 			kind = "DN"
 		}
-		return dn.DN{}, refuse(NoSuchObject, "no entry has the %s %.200q", kind, login)
+		return dn.DN{}, refuse(NoSuchObject, "no entry has the %s %.200q%s", kind, login, outside)
 	}
 	return found, nil
 }

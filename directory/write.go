@@ -1,6 +1,7 @@
 package directory
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -192,7 +193,7 @@ func (tx *Tx) delete(request DeleteRequest) error {
 		return err
 	}
 	for _, r := range slices.Backward(gone) {
-		if err := tx.replace(r, row{}); err != nil {
+		if err := cmp.Or(tx.spendUUID(r), tx.replace(r, row{})); err != nil {
 			return err
 		}
 	}

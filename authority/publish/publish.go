@@ -8,6 +8,7 @@ import (
 	"bytes"
 	"errors"
 	"slices"
+	"strings"
 
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
@@ -27,6 +28,11 @@ var (
 
 // ACRLHolders is a filter for the entries whose classes allow an ACRL.
 const ACRLHolders = "(|(objectClass=pmiAA)(objectClass=pmiSOA)(objectClass=attCertCRLDistributionPt))"
+
+// Is reports whether the slot's attribute is of the named type.
+func (s Slot) Is(attributeType string) bool {
+	return strings.TrimSuffix(s.attribute, ";binary") == attributeType
+}
 
 // Values returns what entry holds in the slot. A nil entry holds nothing.
 func (s Slot) Values(entry *directory.Entry) [][]byte {

@@ -13,6 +13,7 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/pmibox/pmibox/directory/charset"
 	"github.com/pmibox/pmibox/saml/internal/metadata"
 	"github.com/pmibox/pmibox/saml/internal/xmlenc"
 )
@@ -124,7 +125,7 @@ func ForQueries(entityID string, certificate *x509.Certificate) Registration {
 }
 
 // IsMetadata tells SAML metadata from other XML by its root element.
-func IsMetadata(document []byte) bool { return metadata.Is(document) }
+func IsMetadata(document []byte) bool { return metadata.Is(charset.Decode(document)) }
 
 // Providers returns the providers that r describes, without their options.
 func (r Registration) Providers() ([]*Provider, error) {
@@ -149,7 +150,11 @@ func (r Registration) services() ([]metadata.Service, error) {
 	case r.EntityID+r.ACS+r.SLO+r.Certificate != "":
 		return nil, errors.New("give metadata, or an entity ID with its URLs and certificate, but not both")
 	}
-	services, err := metadata.Read([]byte(r.Metadata), metadata.Consumer)
+	document, err := charset.XML([]byte(r.Metadata))
+	if err != nil {
+		return nil, err
+	}
+	services, err := metadata.Read(document, metadata.Consumer)
 	if err == nil && len(services) == 0 {
 		err = errors.New("the metadata has no <SPSSODescriptor> for SAML 2.0: give the application's own, not an identity provider's")
 	}

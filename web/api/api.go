@@ -65,7 +65,7 @@ func (s *server) routes() []route {
 	routes := slices.Concat(
 		s.requestRoutes(), s.certificateRoutes(), s.authorityRoutes(), s.pkcRoutes(), s.auditRoutes(),
 		s.policyRoutes(), s.decisionRoutes(), s.authzenRoutes(), s.providerRoutes(), s.publishingRoutes(), s.controlRoutes(),
-		s.storeRoutes(), s.nodeRoutes(),
+		s.transferRoutes(), s.storeRoutes(), s.nodeRoutes(),
 	)
 	return withOpenAPI(routes)
 }

@@ -20,6 +20,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/ca"
+	"github.com/pmibox/pmibox/cmd/internal/seed"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/ldapserver"
@@ -52,6 +53,7 @@ type Config struct {
 	AdminPassword, UserPassword string // default: generated at the first start
 	Lab                         bool
 	Seed                        string
+	Dialect                     seed.Dialect // of the files in Seed
 
 	SizeLimit       int
 	RefuseAnonymous bool

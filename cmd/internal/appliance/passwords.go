@@ -58,7 +58,7 @@ func (a *Appliance) generatePasswords(tx *directory.Tx) error {
 			continue
 		}
 		password := rand.Text()
-		if err := account.store(tx, directory.ModifyAdd, password); err != nil {
+		if err := account.add(tx, password); err != nil {
 			return err
 		}
 		if err := a.Files.writeSecret(account.file, []byte(password)); err != nil {
@@ -78,7 +78,7 @@ func (a *Appliance) applyPasswords(tx *directory.Tx, known map[string]string) (a
 		if account.given == "" || account.given == known[account.file] {
 			continue
 		}
-		if err := account.store(tx, directory.ModifyReplace, account.given); err != nil {
+		if err := account.store(tx, account.given); err != nil {
 			return nil, err
 		}
 		applied = append(applied, account)
@@ -86,9 +86,25 @@ func (a *Appliance) applyPasswords(tx *directory.Tx, known map[string]string) (a
 	return applied, nil
 }
 
-func (account account) store(tx *directory.Tx, op directory.ModifyOp, password string) error {
+func (account account) store(tx *directory.Tx, password string) error {
 	for _, name := range account.entries {
-		if err := setHashes(tx, name, op, []byte(directory.HashPassword(password))); err != nil {
+		if err := setHashes(tx, name, []byte(directory.HashPassword(password))); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// add stores a password beside those of the seed. Each round of exporting and
+// seeding brings one more of those, so the oldest makes way.
+func (account account) add(tx *directory.Tx, password string) error {
+	for _, name := range account.entries {
+		entry, err := tx.Entry(name)
+		if err != nil {
+			return err
+		}
+		hashes := append(entry.Values(userPassword), []byte(directory.HashPassword(password)))
+		if err := setHashes(tx, name, hashes[max(0, len(hashes)-directory.MaxPasswords):]...); err != nil {
 			return err
 		}
 	}
@@ -97,8 +113,8 @@ func (account account) store(tx *directory.Tx, op directory.ModifyOp, password s
 
 const userPassword = "userPassword"
 
-func setHashes(tx *directory.Tx, name dn.DN, op directory.ModifyOp, hashes ...[]byte) error {
-	if err := tx.Modify(name, directory.Modification{Op: op, Attribute: directory.Attribute{Name: userPassword, Values: hashes}}); err != nil {
+func setHashes(tx *directory.Tx, name dn.DN, hashes ...[]byte) error {
+	if err := tx.Modify(name, directory.Modification{Op: directory.ModifyReplace, Attribute: directory.Attribute{Name: userPassword, Values: hashes}}); err != nil {
 		return fmt.Errorf("the password of %s: %w", name, err)
 	}
 	return nil
@@ -143,12 +159,12 @@ func (a *Appliance) keepPasswords(tx *directory.Tx, known map[string]string, has
 		switch {
 		case account.given != "":
 			known[account.file] = account.given
-			err = account.store(tx, directory.ModifyReplace, account.given)
+			err = account.store(tx, account.given)
 		case known[account.file] == "" && account.hasAny(hashes):
 			err = account.storeHashes(tx, hashes)
 		default:
 			known[account.file] = cmp.Or(known[account.file], rand.Text())
-			err = account.store(tx, directory.ModifyAdd, known[account.file])
+			err = account.add(tx, known[account.file])
 		}
 		if err != nil {
 			return err
@@ -163,7 +179,7 @@ func (account account) hasAny(hashes map[string][][]byte) bool {
 
 func (account account) storeHashes(tx *directory.Tx, hashes map[string][][]byte) error {
 	for _, name := range account.entries {
-		if err := setHashes(tx, name, directory.ModifyReplace, hashes[name.Key()]...); err != nil {
+		if err := setHashes(tx, name, hashes[name.Key()]...); err != nil {
 			return err
 		}
 	}

@@ -41,7 +41,7 @@ func (a *Appliance) provision(ctx context.Context) error {
 		case err != nil:
 			return err
 		case stored == nil:
-			err = a.firstStart(tx)
+			err = a.firstStart(ctx, tx)
 		default:
 			a.state, a.restarted = *stored, a.config.Now()
 			err = a.restart(tx)
@@ -66,14 +66,14 @@ func (a *Appliance) provision(ctx context.Context) error {
 	return a.authority.RenewACRL()
 }
 
-func (a *Appliance) firstStart(tx *directory.Tx) error {
+func (a *Appliance) firstStart(ctx context.Context, tx *directory.Tx) error {
 	aaKey, samlKey := ca.RSA.Start(), ca.RSA.Start()
 	a.state = state{AdminToken: rand.Text(), PEPToken: rand.Text()}
 	s, err := a.readSeed()
 	if err != nil {
 		return err
 	}
-	if err := a.plant(tx, s, func() error { return a.openAuthorities(tx, aaKey, samlKey) }); err != nil {
+	if err := a.plant(ctx, tx, s, func() error { return a.openAuthorities(tx, aaKey, samlKey) }); err != nil {
 		return err
 	}
 	return a.generatePasswords(tx)
@@ -124,7 +124,7 @@ func (a *Appliance) openAuthorities(tx *directory.Tx, aaKey, samlKey ca.KeySourc
 func (a *Appliance) logIgnored() {
 	log, restarted := a.config.Log, !a.restarted.IsZero()
 	if files, _ := os.ReadDir(a.config.Seed); restarted && len(files) > 0 {
-		log.Info("seed skipped: the data folder is already seeded; give --data a new folder to seed again", "seed", a.config.Seed)
+		log.Info("seed skipped: the data folder is already seeded; `pmibox reset` returns to the seed as it is now", "seed", a.config.Seed)
 	}
 	if restarted && a.config.Lab && len(a.LabUsers) == 0 {
 		log.Info("example lab skipped: it is loaded only at the first start; give --data a new folder to have it")

@@ -2,6 +2,7 @@ package appliance
 
 import (
 	"cmp"
+	"context"
 	"crypto"
 	"crypto/x509"
 	"errors"
@@ -96,7 +97,7 @@ func (a *Appliance) reset(key crypto.Signer) (certificate *x509.Certificate, don
 	done, err = a.replace(passwords, func(tx *directory.Tx) error {
 		hashes := a.passwordHashes(tx)
 		a.state.LabUsers = nil
-		err := recovery.Reset(a.store, tx, a.authority, key, func(refound func() error) error { return badSeed(a.plant(tx, s, refound)) })
+		err := recovery.Reset(a.store, tx, a.authority, key, func(refound func() error) error { return badSeed(a.plant(context.Background(), tx, s, refound)) })
 		if err != nil {
 			return err
 		}

@@ -56,7 +56,7 @@ func rootCommand() *cobra.Command {
 	root.AddCommand(serveCommand(), demoCommand(), requestCommand(), acCommand(), userCommand(), authorityCommand(), auditCommand(), policyCommand())
 	root.AddCommand(decideCommand(), decisionsCommand(), rightsCommand(), whoCommand(), spCommand(), pepCommand(), labCommand())
 	root.AddCommand(schemaCommand(), publishCommand(), nodeCommand())
-	root.AddCommand(backupCommand(), restoreCommand(), resetCommand(), storeCommand())
+	root.AddCommand(seedCommand(), importCommand(), exportCommand(), backupCommand(), restoreCommand(), resetCommand(), storeCommand())
 	root.AddCommand(healthCommand(), filesCommand(), versionCommand())
 	return root
 }

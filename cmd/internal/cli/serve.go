@@ -11,8 +11,6 @@ import (
 
 	"github.com/pmibox/pmibox/cmd/internal/appliance"
 	"github.com/pmibox/pmibox/cmd/internal/headroom"
-	"github.com/pmibox/pmibox/data"
-	"github.com/pmibox/pmibox/directory/dn"
 )
 
 const defaultData = "./pmibox-data"
@@ -21,7 +19,7 @@ const defaultData = "./pmibox-data"
 // configuration, and the rest as they were typed.
 type serveFlags struct {
 	config                      appliance.Config
-	baseDN, zone                string
+	seed                        seedFlags
 	log                         logFlags
 	adminPassword, userPassword secretFlag
 	publish                     publishFlags
@@ -48,16 +46,14 @@ func serveCommand() *cobra.Command {
 	flags.StringVar(&config.PublicTLSURL, "public-tls-url", "", "the `URL` of the HTTPS listener, likewise (default https://localhost:PORT)")
 	flags.StringVar(&config.EntityID, "entity-id", "", "the `URI` that names the SAML services (default PUBLIC-URL/saml/metadata)")
 	flags.StringSliceVar(&config.TLSNames, "tls-name", nil, "further host `names` or IP addresses for the TLS certificate")
-	flags.StringVar(&f.baseDN, "base-dn", data.LabBaseDN, "the `DN` that all entries are under")
 	f.adminPassword.addTo(flags, "admin-password", "the `password` of cn=admin,BASE (default: generated at the first start)")
 	f.userPassword.addTo(flags, "user-password", "the `password` of the example lab's users (default: generated at the first start)")
-	flags.BoolVar(&config.Lab, "lab", true, "load the example lab at the first start; off by default under another --base-dn")
-	flags.StringVar(&config.Seed, "seed", "", "a `folder` to load at the first start: *.ldif, a policy and SP metadata as *.xml, roles.csv")
+	flags.StringVar(&config.Seed, "seed", "", "a `folder` to load at the first start: *.ldif, *.schema, a policy and SP metadata as *.xml, roles.csv")
+	f.seed.addTo(cmd)
 	flags.IntVar(&config.SizeLimit, "size-limit", 0, "the most `entries` that one LDAP search returns to anybody but the administrator (default: no limit)")
 	flags.BoolVar(&f.anonymous, "anonymous", true, "let anybody read the directory, but for its secrets")
 	flags.BoolVar(&config.RequireTLS, "require-tls", false, "refuse passwords that come in the clear")
 	flags.BoolVar(&config.LabControls, "lab-controls", false, "let the administrator move the clock and make ACs, assertions and LDAP operations fail: see pmibox lab")
-	flags.StringVar(&f.zone, "zone", "UTC", "the time `zone` of the policy, such as Asia/Shanghai")
 	f.publish.addTo(flags)
 	f.log.addTo(cmd)
 	return cmd
@@ -85,11 +81,8 @@ func (f *serveFlags) serve(cmd *cobra.Command) error {
 // complete fills in the rest of the configuration.
 func (f *serveFlags) complete(cmd *cobra.Command) (err error) {
 	config := &f.config
-	if config.BaseDN, err = dn.Parse(f.baseDN); err != nil || config.BaseDN.IsRoot() {
-		return fmt.Errorf("--base-dn: %w: give one such as dc=example,dc=org", cmp.Or(err, errors.New("the DN is empty")))
-	}
-	if !cmd.Flags().Changed("lab") {
-		config.Lab = config.BaseDN.Equal(dn.MustParse(data.LabBaseDN))
+	if err := f.seed.fill(cmd, config); err != nil {
+		return err
 	}
 	if config.SizeLimit < 0 {
 		return fmt.Errorf("--size-limit %d is negative: give a number of entries, or 0 for no limit", config.SizeLimit)
@@ -106,11 +99,10 @@ func (f *serveFlags) complete(cmd *cobra.Command) (err error) {
 		return err
 	}
 
-	var zoneErr, adminErr, userErr error
-	config.Zone, zoneErr = loadZone(f.zone)
+	var adminErr, userErr error
 	config.AdminPassword, adminErr = f.adminPassword.read(cmd)
 	config.UserPassword, userErr = f.userPassword.read(cmd)
-	return cmp.Or(zoneErr, adminErr, userErr)
+	return cmp.Or(adminErr, userErr)
 }
 
 func loadZone(name string) (*time.Location, error) {

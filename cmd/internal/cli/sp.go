@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pmibox/pmibox/directory/charset"
 	"github.com/pmibox/pmibox/saml/idp"
 	"github.com/pmibox/pmibox/saml/registry"
 	"github.com/pmibox/pmibox/web/api"
@@ -38,6 +39,15 @@ func readText(cmd *cobra.Command, path string) (string, error) {
 	return string(content), err
 }
 
+// readMetadata is [readText] for XML, which JSON can carry only as UTF-8.
+func readMetadata(cmd *cobra.Command, path string) (string, error) {
+	if path == "" {
+		return "", nil
+	}
+	document, err := decodeFile(cmd, path, charset.XML)
+	return string(document), err
+}
+
 func addProviderCommand() *cobra.Command {
 	var in registry.Registration
 	var options optionFlags
@@ -54,7 +64,7 @@ func addProviderCommand() *cobra.Command {
 	flags.BoolVar(&in.Replace, "replace", false, "replace the provider if it is registered; without options it keeps those it has")
 	options.addTo(cmd)
 	return remoteCommand(cmd, func(r *remote, args []string) (err error) {
-		if in.Metadata, err = readText(cmd, firstOperand(args)); err != nil {
+		if in.Metadata, err = readMetadata(cmd, firstOperand(args)); err != nil {
 			return err
 		}
 		if in.Certificate, err = readText(cmd, *certificate); err != nil {

@@ -164,7 +164,7 @@ func TestAFailedStartSaysWhyInOneLine(t *testing.T) {
 		{[]string{"--data", stopped.Data, "--http", strings.TrimPrefix(running.HTTP, "http://")}, "--http: .* already in use: stop"},
 		{[]string{"--data", stopped.Data, "--base-dn", "dc=other"}, base + ".*dc=other"},
 		{[]string{"--data", filepath.Join(file, "data")}, "not a directory: give --data a folder"},
-		{[]string{"--seed", filepath.Join(file+"s", "seed")}, "--seed .* no such file or directory: give"},
+		{[]string{"--seed", filepath.Join(file+"s", "seed")}, "the seed .* no such file or directory: give"},
 		{[]string{"--ldap", "1389"}, `--ldap "1389" is no address: give HOST:PORT`},
 		{[]string{"--ldap=off", "--ldaps=off", "--http=off", "--https=off"}, "every listener is off: give"},
 		{[]string{"--http", "127.0.0.1:9", "--https", "127.0.0.1:9"}, "--http and --https are both .*: give"},
@@ -189,7 +189,7 @@ func TestAFirstStartThatIsCutOffLeavesNothingHalfMade(t *testing.T) {
 	data := t.TempDir()
 	// This seed fails at the very end, once the keys and the lab's ACs are made.
 	seed := filepath.Dir(e2e.TempFile(t, "roles.csv", []byte("holder,role\nUser1,pilot\n")))
-	if got := e2e.Run(t, e2e.Pmibox(t, e2e.ServeArgs(data, "--seed", seed)...)); got.Code != 2 || !strings.Contains(got.Stderr, "roles.csv: row 2") {
+	if got := e2e.Run(t, e2e.Pmibox(t, e2e.ServeArgs(data, "--seed", seed)...)); got.Code != 2 || !strings.Contains(got.Stderr, "roles.csv:2: ") {
 		t.Fatalf("got %+v", got)
 	}
 	for delay := 10 * time.Millisecond; delay < time.Second; delay *= 2 {

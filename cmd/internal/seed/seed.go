@@ -1,10 +1,8 @@
-// Package seed fills a new store from folders of files.
+// Package seed fills a new store from folders of files: LDIF, schema, a policy,
+// SP metadata, roles.csv and applications.json. It only ever reads them.
 package seed
 
 import (
-	"bytes"
-	"encoding/json"
-	"encoding/xml"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -12,213 +10,137 @@ import (
 	"os"
 	"path"
 	"path/filepath"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/pmibox/pmibox/authority"
-	"github.com/pmibox/pmibox/data"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/charset"
 	"github.com/pmibox/pmibox/saml/registry"
 	"github.com/pmibox/pmibox/web/labapps"
 )
-
-// labLabel stands for the example lab's folder in messages.
-const labLabel = "the example lab"
 
 // Config says what to read, and for which store.
 type Config struct {
 	Lab    bool   // the example lab, which comes first
 	Folder string // or ""
-	Store  *directory.Store
-	Now    func() time.Time
-	Log    *slog.Logger
+	Dialect
+	// Trial promises that the transaction will be given up, which saves work.
+	Trial bool
+
+	Store *directory.Store
+	Now   func() time.Time
+	Log   *slog.Logger // hears of progress
 }
 
-// A Seed is files that were read.
+// A Dialect settles what a folder's files leave ambiguous.
+type Dialect struct {
+	CodePage  charset.CodePage
+	DateOrder authority.DateOrder
+}
+
+// A Seed is files that have been read, and not yet judged.
 type Seed struct {
-	config  Config
-	folders []*folder
+	config Config
+	lab    []*file
+	own    []*file
 }
 
-// Authorities are what takes the files that hold no entries.
-type Authorities struct {
-	Authority *authority.Authority
-	Registry  *registry.Registry
+// A kind is what a file holds.
+type kind int
+
+const (
+	skipped kind = iota
+	entries      // or schema
+	policy
+	roles
+	providers
+	applications
+)
+
+type file struct {
+	directory.Source
+	kind kind
+	// holds says what was applied, or why the file is skipped.
+	holds string
+	// unread is why there is no content.
+	unread error
 }
 
-// Plant loads the entries, then calls open, and gives the authorities the rest.
-// It returns the ACs of the example lab.
-func (sd *Seed) Plant(tx *directory.Tx, open func() (Authorities, error)) ([]*authority.Certificate, error) {
-	if err := sd.importEntries(tx, sd.folders); err != nil {
-		return nil, err
-	}
-	to, err := open()
-	if err != nil {
-		return nil, err
-	}
-	return sd.applyPrivileges(tx, to)
-}
-
-// A folder is the files of one seed folder, by what they hold.
-type folder struct {
-	isLab     bool
-	entries   []directory.Source
-	policies  []directory.Source
-	roles     []directory.Source
-	providers []directory.Source // SAML metadata
-	apps      []directory.Source
-}
-
-// Read reads the example lab and then the folder of --seed, as far as
-// each is asked for.
-func Read(config Config) (*Seed, error) {
-	sd := &Seed{config: config}
-	var seeds []*folder
-	if sd.config.Lab {
-		lab, err := sd.readSeed(data.Lab(), labLabel, sd.rebase)
-		if err != nil {
+// Read reads the example lab and the folder, as far as each is asked for.
+func Read(config Config) (_ *Seed, err error) {
+	s := &Seed{config: config}
+	if config.Lab {
+		if s.lab, err = readLab(config.Store.Suffix()); err != nil {
 			return nil, err
 		}
-		lab.isLab = true
-		seeds = append(seeds, lab)
 	}
-	if sd.config.Folder != "" {
-		own, err := sd.readSeed(os.DirFS(sd.config.Folder), sd.config.Folder, func(_ string, content []byte) []byte { return content })
-		if err != nil {
-			return nil, fmt.Errorf("--seed %s: %w", sd.config.Folder, err)
+	if config.Folder != "" {
+		if s.own, err = readFolder(os.DirFS(config.Folder), config.Folder, config.CodePage); err != nil {
+			return nil, fmt.Errorf("the seed %s: %w: give a folder that this user can read", config.Folder, withoutPath(err))
 		}
-		seeds = append(seeds, own)
 	}
-	sd.folders = seeds
-	return sd, nil
+	return s, nil
 }
 
-// rebase moves a file of the example lab under the configured base DN.
-func (sd *Seed) rebase(name string, content []byte) []byte {
-	base := []byte(sd.config.Store.Suffix().String())
-	if path.Ext(name) == ".xml" {
-		var escaped bytes.Buffer
-		xml.Escape(&escaped, base)
-		base = escaped.Bytes()
-	}
-	if path.Ext(name) == ".json" {
-		quoted, _ := json.Marshal(string(base)) // a string does not fail
-		base = quoted[1 : len(quoted)-1]
-	}
-	return bytes.ReplaceAll(content, []byte(data.LabBaseDN), base)
-}
-
-func (sd *Seed) readSeed(dir fs.FS, label string, adapt func(name string, content []byte) []byte) (*folder, error) {
-	files, err := fs.ReadDir(dir, ".")
+func withoutPath(err error) error {
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-		return nil, fmt.Errorf("%w: give a folder that this user can read", pathErr.Err)
+		return pathErr.Err
 	}
-	s := &folder{}
-	for _, file := range files {
-		name, shown := file.Name(), filepath.Join(label, file.Name())
-		if strings.HasPrefix(name, ".") { // also the inner folders of a Kubernetes ConfigMap
-			continue
-		}
-		kind := s.kindOf(name)
-		if kind == nil {
-			sd.config.Log.Warn("seed file skipped: only *.ldif, a policy and SP metadata as *.xml, roles.csv and applications.json are read, and no folder", "file", shown)
-			continue
-		}
-		content, err := fs.ReadFile(dir, name)
-		if err != nil {
-			return nil, err
-		}
-		if kind == &s.policies && registry.IsMetadata(content) {
-			kind = &s.providers
-		}
-		*kind = append(*kind, directory.Source{Name: shown, Content: adapt(name, content)})
-	}
-	if len(s.policies) > 1 {
-		return nil, fmt.Errorf("%s and %s would both be the policy: keep one", s.policies[0].Name, s.policies[1].Name)
-	}
-	return s, err
+	return err
 }
 
-func (s *folder) kindOf(name string) *[]directory.Source {
-	switch name = strings.ToLower(name); {
-	case path.Ext(name) == ".ldif":
-		return &s.entries
-	case path.Ext(name) == ".xml":
-		return &s.policies
-	case name == "roles.csv":
-		return &s.roles
+// readFolder returns the files in the order of their names. Label stands for
+// the folder in messages.
+func readFolder(folder fs.FS, label string, page charset.CodePage) ([]*file, error) {
+	listing, err := fs.ReadDir(folder, ".")
+	var files []*file
+	for _, item := range listing {
+		if name := item.Name(); !strings.HasPrefix(name, ".") { // also the inner folders of a Kubernetes ConfigMap
+			f := &file{Source: directory.Source{Name: filepath.Join(label, name)}}
+			f.read(folder, name, page)
+			files = append(files, f)
+		}
+	}
+	return files, err
+}
+
+func (f *file) read(folder fs.FS, name string, page charset.CodePage) {
+	info, err := fs.Stat(folder, name) // which follows a link
+	switch {
+	case err == nil && info.IsDir():
+		f.holds = "folders are not searched: move its files up to have them read"
+		return
+	case err == nil && !info.Mode().IsRegular():
+		f.holds = "it is no ordinary file"
+		return
+	}
+	if f.kind, f.holds = kindOf(strings.ToLower(name)); f.kind == skipped {
+		return
+	}
+	switch f.Content, err = fs.ReadFile(folder, name); {
+	case err != nil:
+		f.unread = fmt.Errorf("%w: let the user with the ID %d read it", withoutPath(err), os.Getuid())
+	case f.kind != policy: // XML names its own encoding
+		f.Content, f.unread = page.Convert(f.Content)
+	case registry.IsMetadata(f.Content):
+		f.kind = providers
+	}
+}
+
+// kindOf goes by the name alone, and so takes all XML for a policy.
+func kindOf(name string) (_ kind, whySkipped string) {
+	switch extension := path.Ext(name); {
+	case extension == ".ldif", extension == ".schema":
+		return entries, ""
+	case extension == ".xml":
+		return policy, ""
+	case name == "roles.csv", name == "roles.tsv":
+		return roles, ""
 	case name == labapps.SeedFile:
-		return &s.apps
+		return applications, ""
+	case extension == ".csv", strings.HasPrefix(name, "roles."):
+		return skipped, "roles are read only from a CSV file named roles.csv"
 	}
-	return nil
-}
-
-func (sd *Seed) importEntries(tx *directory.Tx, seeds []*folder) error {
-	var sources []directory.Source
-	for _, s := range seeds {
-		sources = append(sources, s.entries...)
-	}
-	report, err := tx.Import(sources...)
-	if err != nil && sd.config.Lab && strings.Contains(err.Error(), labLabel) {
-		return fmt.Errorf("%w\nto seed without the example lab, give --lab=false", err)
-	}
-	if err != nil {
-		return err
-	}
-	for _, warning := range report.Warnings {
-		sd.config.Log.Warn("seed: " + warning)
-	}
-	return nil
-}
-
-// applyPrivileges puts each seed's policy in force and issues its roles, so
-// that the lab's ACs are judged by the lab's policy, and a later policy wins.
-func (sd *Seed) applyPrivileges(dir *directory.Tx, to Authorities) (labACs []*authority.Certificate, err error) {
-	tx := to.Authority.Join(dir, sd.config.Store.Admin())
-	for _, s := range sd.folders {
-		for _, file := range s.policies {
-			if _, err := tx.SetPolicy(file.Content, "seeded from "+filepath.Base(file.Name)); err != nil {
-				return nil, inFile(file, err)
-			}
-		}
-		for _, file := range s.roles {
-			issued, err := tx.IssueBatch(file.Content, "", sd.progress(file))
-			if s.isLab {
-				labACs = issued
-			}
-			if err != nil {
-				return nil, inFile(file, err)
-			}
-		}
-		for _, file := range s.providers {
-			if _, err := to.Registry.AddWithin(dir, sd.config.Store.Admin(), registry.Registration{Metadata: string(file.Content)}); err != nil {
-				return nil, inFile(file, err)
-			}
-		}
-		for _, file := range s.apps {
-			if err := labapps.Seed(dir, file.Content, sd.config.Now()); err != nil {
-				return nil, inFile(file, err)
-			}
-		}
-		if !s.isLab {
-			for _, file := range slices.Concat(s.entries, s.policies, s.roles, s.providers, s.apps) {
-				sd.config.Log.Info("seed file applied", "file", file.Name)
-			}
-		}
-	}
-	return labACs, nil
-}
-
-func (sd *Seed) progress(file directory.Source) func(done, total int) {
-	return func(done, total int) {
-		if done%5000 == 0 {
-			sd.config.Log.Info("issuing ACs", "file", file.Name, "done", done, "total", total)
-		}
-	}
-}
-
-// inFile puts the file's name before each line of err.
-func inFile(file directory.Source, err error) error {
-	return errors.New(file.Name + ": " + strings.ReplaceAll(err.Error(), "\n", "\n"+file.Name+": "))
+	return skipped, "only *.ldif, *.schema, *.xml, roles.csv and " + labapps.SeedFile + " are read"
 }

@@ -3,6 +3,7 @@
 package ldif
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"iter"
@@ -66,7 +67,8 @@ func faultAt(line int, format string, args ...any) *Fault {
 }
 
 // Records yields the records of a file. After a fault it goes on with the
-// next record. A record that comes with a fault has at most its Line and DN.
+// next record. A record that comes with a fault has at most its Line, its DN
+// and the Fields that could be read.
 func Records(content []byte) iter.Seq2[Record, *Fault] {
 	return func(yield func(Record, *Fault) bool) {
 		for fields, fault := range paragraphs(charset.Decode(content)) {
@@ -76,6 +78,24 @@ func Records(content []byte) iter.Seq2[Record, *Fault] {
 			}
 		}
 	}
+}
+
+// Begins reports whether LDIF can begin with line.
+func Begins(line []byte) bool {
+	name, _, found := bytes.Cut(line, []byte(":"))
+	f := Field{Name: string(bytes.TrimSpace(name))}
+	return found && (f.is("dn") || f.is("version"))
+}
+
+// Mentions reports whether a file may have a field of a name that is wanted. It
+// is far quicker than [Records].
+func Mentions(content []byte, wanted func(name []byte) bool) bool {
+	for _, line := range unfolded(charset.Decode(content)) {
+		if name, _, _ := bytes.Cut(line, []byte(":")); wanted(bytes.TrimRight(name, blanks)) {
+			return true
+		}
+	}
+	return false
 }
 
 // parseRecord returns the zero Record for a paragraph that is none. A fault
@@ -93,6 +113,8 @@ func parseRecord(fields []Field, fault *Fault) (Record, *Fault) {
 	r := Record{Line: fields[0].Line, DN: string(fields[0].Value)}
 	if fault == nil {
 		fault = r.parse(fields[1:])
+	} else {
+		r.Fields = fields[1:]
 	}
 	return r, fault
 }
@@ -100,6 +122,9 @@ func parseRecord(fields []Field, fault *Fault) (Record, *Fault) {
 // checkNoRecord lets pass what ldapsearch prints beside the entries: the
 // result of the search, and references to other servers.
 func checkNoRecord(fields []Field) *Fault {
+	if len(fields) > 0 && fields[0].is("include") {
+		return faultAt(fields[0].Line, "no file is ever included: remove the line, and put a file that is needed beside this one")
+	}
 	if len(fields) > 0 && !fields[0].is("search") && !fields[0].is("result") && !fields[0].is("ref") {
 		return faultAt(fields[0].Line, "a record must begin with dn: (remove the empty line above, if this continues an entry)")
 	}

@@ -3,9 +3,13 @@ package schema
 import (
 	"errors"
 	"fmt"
+	"iter"
 	"regexp"
 	"slices"
 	"strings"
+	"unicode/utf8"
+
+	"github.com/pmibox/pmibox/directory/charset"
 )
 
 // A Remark is about the statement with the given index.
@@ -35,11 +39,16 @@ func (e *Extension) Refused(name string) bool { return e.refused[strings.ToLower
 // pmibox ships with stays as it is, so a copy of a stock schema does no harm.
 // S itself does not change.
 func (s *Schema) Extend(statements []Statement) *Extension {
+	if len(statements) == 0 {
+		return &Extension{Schema: s}
+	}
 	e := &Extension{Schema: s.clone(), statements: statements, macros: macros{map[string]string{}, map[string]string{}}, refused: map[string]bool{}}
 	for i, st := range statements {
 		switch {
 		case st.directive == macroDirective:
 			e.fail(i, e.macros.addOID(st.text))
+		case !utf8.ValidString(st.text):
+			e.fail(i, errors.New("the definition "+charset.Advice))
 		case !st.isKnown():
 			e.fail(i, fmt.Errorf("expected attributetype, objectclass or objectidentifier, not %.40q: indent a line that continues the one above", st.directive))
 		case st.directive != "include" && slices.Contains(idleDirectives, st.directive):
@@ -97,7 +106,7 @@ type pending struct {
 func (e *Extension) parseAll(directive string) []*pending {
 	var required, optional []*pending
 	for i, st := range e.statements {
-		if st.directive != directive {
+		if st.directive != directive || !utf8.ValidString(st.text) {
 			continue
 		}
 		d, err := st.parse()
@@ -216,6 +225,21 @@ func (s *Schema) Added() string {
 		fmt.Fprintln(&file, d.directive, d)
 	}
 	return file.String()
+}
+
+// AddedValues yields the same as [Schema.Added], as the attributes and values of cn=config.
+func (s *Schema) AddedValues() iter.Seq2[string, string] {
+	return func(yield func(string, string) bool) {
+		for _, d := range s.definitions[s.shipped:] {
+			attribute := "olcObjectClasses"
+			if d.directive == typeDirective {
+				attribute = "olcAttributeTypes"
+			}
+			if !yield(attribute, d.String()) {
+				return
+			}
+		}
+	}
 }
 
 // Load returns s with a schema file added that has no fault.

@@ -39,6 +39,14 @@ type Statement struct {
 // ordinal is how cn=config numbers the values of an attribute.
 var ordinal = regexp.MustCompile(`^\s*\{\d+\}`)
 
+// Defines reports whether [StatementIn] reads the values of an attribute.
+func Defines(attribute []byte) bool {
+	return len(attribute) >= len("ldapSyntaxes") && directives[strings.ToLower(string(attribute))] != ""
+}
+
+// Begins reports whether a schema file can begin with line.
+func Begins(line string) bool { return statementAt(line).isKnown() }
+
 // StatementIn reads a value of an entry that holds schema. It reports false
 // for an attribute that defines nothing.
 func StatementIn(attribute, value string) (Statement, bool) {

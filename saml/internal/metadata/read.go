@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/xml"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -37,7 +38,7 @@ func Is(document []byte) bool {
 func Read(document []byte, roles ...Role) ([]Service, error) {
 	root, err := xmltree.Parse(document)
 	if err != nil {
-		return nil, fmt.Errorf("the metadata: %w", err)
+		return nil, fmt.Errorf("%sthe metadata: %w", whereIllFormed(document), err)
 	}
 	if !md.Name("EntityDescriptor").Is(root) && !md.Name("EntitiesDescriptor").Is(root) {
 		return nil, fmt.Errorf("expected SAML metadata, an <EntityDescriptor> of the namespace %s, got <%.40s> of %.80q", md.URI, root.Tag, root.NamespaceURI())
@@ -58,6 +59,18 @@ func Read(document []byte, roles ...Role) ([]Service, error) {
 		return nil, fmt.Errorf("the metadata: %w", r.Err())
 	}
 	return services, nil
+}
+
+// whereIllFormed returns "line N: " for the first fault of syntax, of which the
+// tree's parser keeps no position, or else "".
+func whereIllFormed(document []byte) string {
+	if len(document) > xmltree.MaxSize {
+		return ""
+	}
+	if fault, ok := errors.AsType[*xml.SyntaxError](xml.Unmarshal(document, new(struct{}))); ok {
+		return fmt.Sprintf("line %d: ", fault.Line)
+	}
+	return ""
 }
 
 func entities(el *etree.Element) []*etree.Element {

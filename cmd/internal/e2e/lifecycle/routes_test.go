@@ -146,6 +146,9 @@ func routeTable(other outsider) []row {
 		{"GET //.well-known/authzen-configuration", forAnybody, nil},
 		{"GET /openapi.json", forAnybody, nil},
 
+		{"POST /import", forAdmin, []byte("dn: ou=imported,o=pmi,c=GB\nobjectClass: organizationalUnit\n")},
+		{"GET /export", forAdmin, nil},
+		{"GET /export/roles", forAdmin, nil},
 		{"GET /store/check", forAdmin, nil},
 		{"GET /backup", forAdmin, nil},
 		{"POST /restore", statuses{401, 401, 403, 403, 403, 403, 403, 400}, []byte("no backup")},

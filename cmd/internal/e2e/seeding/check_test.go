@@ -1,0 +1,105 @@
+package seeding_test
+
+import (
+	"encoding/json"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/pmibox/pmibox/cmd/internal/e2e"
+)
+
+// faulty has a fault in each kind of file, and two in the LDIF.
+func faulty() files {
+	return clean().
+		edited("crew.schema", "SUP top", "SUP tip").
+		edited("people.ldif", "sn: Müller", "sn: Müller\nshoeSize: 9").
+		edited("people.ldif", "cn: pilots", "cn pilots").
+		edited("policy.xml", `<TargetDomain ID="fleet"/>`, `<TargetDomain ID="float"/>`).
+		edited("app.xml", "</SPSSODescriptor>", "").
+		edited("roles.csv", "2090-04-03", "someday")
+}
+
+var faults = []string{
+	`crew.schema:9: .*tip`,
+	`people.ldif:19: .*shoeSize.*add the schema file`,
+	`people.ldif:24: expected name: value`,
+	`policy.xml:33: .*float`,
+	`roles.csv:2: .*someday`,
+	`app.xml:6: `,
+}
+
+func TestFaultsComeTogetherAndOnlyOnce(t *testing.T) {
+	t.Parallel()
+	got := faulty().check(t)
+	wantLines(t, got, 1, faults...)
+
+	var answer struct {
+		Sound           bool
+		Faults, Applied []string
+	}
+	check(json.Unmarshal([]byte(faulty().check(t, "--json").Stdout), &answer))
+	if answer.Sound || answer.Applied != nil || len(answer.Faults) != len(faults) {
+		t.Errorf("want %d faults, and none that follows from another: %+v", len(faults), answer)
+	}
+}
+
+func TestAFaultySeedLeavesNothing(t *testing.T) {
+	t.Parallel()
+	data, seed := t.TempDir(), faulty().saveIn(t.TempDir())
+	got := e2e.Run(t, e2e.Pmibox(t, e2e.ServeArgs(data, "--base-dn", suffix, "--seed", seed)...))
+	if wantLines(t, got, 2, faults...); strings.Contains(got.Stderr, "applied") {
+		t.Errorf("a file is said to be applied:\n%s", got.Stderr)
+	}
+
+	l := serveFolder(t, data, files{"unit.ldif": "dn: ou=other," + suffix + "\nobjectClass: organizationalUnit\n"}.saveIn(seed))
+	before := l.state()
+	if slices.ContainsFunc(before, func(line string) bool { return strings.Contains(line, people) }) {
+		t.Errorf("the failed start has left entries: %q", before)
+	}
+	faulty().saveIn(seed)
+	wantLines(t, l.try("", "reset"), 2, faults...)
+	wantSame(t, "the lab after a failed reset", l.state(), before)
+}
+
+func TestCheckSaysWhatWouldLoadAndKeepsNothing(t *testing.T) {
+	t.Parallel()
+	cmd, scratch := e2e.Pmibox(t, "seed", "check", must(filepath.Abs("testdata/seed"))), t.TempDir()
+	cmd.Dir, cmd.Env = scratch, append(cmd.Env, "TMPDIR="+scratch, "PMIBOX_BASE_DN="+suffix)
+	wantLines(t, e2e.Run(t, cmd), 0, `^loads .*people.ldif +4 entries$`, `^loads .*roles.csv +2 ACs$`, `^the seed is sound$`)
+	if left := must(os.ReadDir(scratch)); len(left) > 0 {
+		t.Errorf("%s is left", left[0].Name())
+	}
+	wantLines(t, e2e.Run(t, e2e.Pmibox(t, "seed", "check", "testdata/none")), 2, `testdata/none: no such file or directory: give a folder`)
+}
+
+func TestAPolicyOrRolesOfAnotherBaseDNAreToldSo(t *testing.T) {
+	t.Parallel()
+	wantLines(t, clean().edited("roles.csv", "dc=org", "dc=net").check(t), 1, `^roles.csv:3: .*outside the base DN dc=example,dc=org`)
+	wantLines(t, clean().edited("policy.xml", "authorities,dc=example", "authorities,dc=other").check(t), 1, `cn=AA,ou=authorities,dc=example,dc=org`)
+}
+
+func TestOnlyAPolicyCountsAsASecondOne(t *testing.T) {
+	t.Parallel()
+	wantLines(t, clean().with(files{"second.xml": clean()["policy.xml"]}).check(t), 1, `^second.xml: this and policy.xml would both be the policy`)
+	wantLines(t, clean().with(files{"app.xml": ""}).check(t), 1, `\Aapp.xml:1: the document is empty\nthe seed has faults`)
+}
+
+func TestAFolderWithoutASeedIsToldSo(t *testing.T) {
+	t.Parallel()
+	wantLines(t, files{"notes.txt": "none"}.check(t), 0, `^warning: .*has no file to load`)
+}
+
+func TestTheSchemaFilesOfOpenLDAPLoadInBothForms(t *testing.T) {
+	t.Parallel()
+	folder := filepath.Dir(e2e.File(t, "/etc/ldap/schema/core.schema", "slapd"))
+	for _, form := range []string{"*.schema", "*.ldif"} {
+		seed := files{"alias.ldif": "dn: cn=crew," + suffix + "\nobjectClass: nisMailAlias\nrfc822MailMember: ann@example.org\n"}
+		for _, path := range must(filepath.Glob(filepath.Join(folder, form))) {
+			seed[filepath.Base(path)] = string(must(os.ReadFile(path)))
+		}
+		wantLines(t, seed.check(t), 0, `^loads +misc\.\w+ +6 definitions`, `^loads +alias.ldif +1 entry`)
+	}
+}

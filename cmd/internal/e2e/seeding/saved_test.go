@@ -1,0 +1,69 @@
+package seeding_test
+
+import (
+	"slices"
+	"strings"
+	"testing"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/unicode"
+)
+
+func (f files) each(save func(content string) string) files {
+	saved := files{}
+	for name, content := range f {
+		saved[name] = save(content)
+	}
+	return saved
+}
+
+func encodedAs(e encoding.Encoding) func(string) string {
+	return func(content string) string { return must(e.NewEncoder().String(content)) }
+}
+
+func replacing(pairs ...string) func(string) string { return strings.NewReplacer(pairs...).Replace }
+
+func TestFilesAsPeopleSaveThemGiveTheSameLab(t *testing.T) {
+	t.Parallel()
+	records := strings.Split(clean()["people.ldif"], "\n\n")
+	slices.Reverse(records)
+	windows := clean().each(replacing("\n", "\r\n"))
+	upperCase := files{}
+	for name, content := range clean() {
+		upperCase[strings.ToUpper(name)] = content
+	}
+
+	l := serve(t, clean())
+	want := l.state()
+	for how, seed := range map[string]files{
+		"a mark, CRLF and capitals": upperCase.each(replacing("\n", "\r\n")).each(encodedAs(unicode.UTF8BOM)),
+		"UTF-16":                    windows.each(encodedAs(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM))),
+		"blanks and empty lines":    clean().each(replacing("\n", " \t\n")).each(func(content string) string { return "\n \n" + content + "\n\n" }),
+		"children first, and a spreadsheet": clean().with(files{
+			"people.ldif": strings.Join(records, "\n\n"),
+			"roles.csv":   "Crew roles;;;\n;;;\nROLE;Not After;Holder;NotBefore\npilot;3 Apr 2090;ANN;15.01.2020\n;;;\ntrainee;12/31/2090;" + jose + ";2020/02/20\n",
+		}),
+		"changes, and tabs without a header": clean().edited("people.ldif", "exampleLicence: ATPL-0042\n", "").with(files{
+			"0-first.ldif": "dn: " + ann + "\nchangetype: modify\nadd: exampleLicence\nexampleLicence:: QVRQTC\n 0wMDQy\n",
+			"roles.csv":    "ann\tpilot\t2020-01-15\t2090-04-03\njose\ttrainee\t2020-02-20\t2090-12-31",
+		}),
+	} {
+		seed.saveIn(l.seed)
+		if got := l.try("", "reset"); got.Code != 0 {
+			t.Errorf("%s: %s", how, got.Stderr)
+		}
+		wantSame(t, "the seed with "+how, l.state(), want)
+	}
+}
+
+func TestWhatIsAmbiguousNamesTheFlagThatSettlesIt(t *testing.T) {
+	t.Parallel()
+	seed := clean().edited("roles.csv", "2090-04-03", "03/04/2090").
+		edited("policy.xml", "UTF-8", "windows-1252").each(encodedAs(charmap.Windows1252))
+	wantLines(t, seed.check(t), 1,
+		`^people.ldif:17: the line is not UTF-8.*--code-page`, `^crew.schema:4: .*--code-page`, `^roles.csv:2: .*03/04/2090.*--date-order dmy or mdy`)
+
+	settled := serve(t, seed, "--code-page", "1252", "--date-order", "dmy")
+	wantSame(t, "the settled seed", settled.state(), serve(t, clean()).state())
+}

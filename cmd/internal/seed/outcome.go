@@ -1,0 +1,85 @@
+package seed
+
+import (
+	"cmp"
+	"fmt"
+	"log/slog"
+	"regexp"
+	"strings"
+
+	"github.com/pmibox/pmibox/authority"
+)
+
+// An Outcome is what became of a seed.
+type Outcome struct {
+	// Applied and Skipped are files of the folder. None is applied if any has a fault.
+	Applied  []Account `json:"applied,omitempty"`
+	Skipped  []Account `json:"skipped,omitempty"`
+	Warnings []string  `json:"warnings,omitempty"`
+
+	LabACs []*authority.Certificate `json:"-"`
+}
+
+// An Account says what a file held, or why it was skipped.
+type Account struct {
+	File   string `json:"file"`
+	Detail string `json:"detail"`
+}
+
+func (o *Outcome) list(files []*file, applied bool) {
+	for _, f := range files {
+		if f.kind == skipped {
+			o.Skipped = append(o.Skipped, Account{f.Name, f.holds})
+		} else if applied {
+			o.Applied = append(o.Applied, Account{f.Name, f.holds})
+		}
+	}
+}
+
+// Log writes a line for each file and each warning.
+func (o *Outcome) Log(log *slog.Logger) {
+	for _, account := range o.Applied {
+		log.Info("seed file applied", "file", account.File, "holds", account.Detail)
+	}
+	for _, account := range o.Skipped {
+		log.Warn("seed file skipped", "file", account.File, "reason", account.Detail)
+	}
+	for _, warning := range o.Warnings {
+		log.Warn("seed: " + warning)
+	}
+}
+
+type count struct {
+	number    int
+	one, many string
+}
+
+// counts lists those that are not zero.
+func counts(all ...count) string {
+	var words []string
+	for _, c := range all {
+		if c.number == 1 {
+			words = append(words, "1 "+c.one)
+		} else if c.number > 1 {
+			words = append(words, fmt.Sprintf("%d %s", c.number, c.many))
+		}
+	}
+	return cmp.Or(strings.Join(words, ", "), "nothing")
+}
+
+// position is how the readers of CSV, XML and JSON begin a line of an error.
+var position = regexp.MustCompile(`^(?:row|line) (\d+)(?:, column \d+)?: `)
+
+// blame notes each line of err, if there is one, as FILE:LINE: FAULT.
+func (p *planting) blame(f *file, err error) {
+	if err == nil {
+		return
+	}
+	for line := range strings.SplitSeq(err.Error(), "\n") {
+		if at := position.FindStringSubmatch(line); at != nil {
+			p.faults = append(p.faults, f.Name+":"+at[1]+": "+line[len(at[0]):])
+		} else {
+			p.faults = append(p.faults, f.Name+": "+line)
+		}
+	}
+}

@@ -1,0 +1,164 @@
+package seed
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/charset"
+	"github.com/pmibox/pmibox/saml/registry"
+	"github.com/pmibox/pmibox/web/labapps"
+)
+
+// Authorities take the files that hold no entries.
+type Authorities struct {
+	Authority *authority.Authority
+	Registry  *registry.Registry
+}
+
+// Plant loads s, once, into a store without entries. When those of s are there
+// it calls open, and gives the authorities the rest.
+//
+// If the files are to blame, the error is [directory.Faults] with the faults of
+// all of them, and the outcome still has its warnings. After any error tx must
+// be given up.
+func (s *Seed) Plant(ctx context.Context, tx *directory.Tx, open func() (Authorities, error)) (Outcome, error) {
+	p := &planting{Config: s.config, ctx: ctx, dir: tx, due: time.Tick(progressInterval)}
+	all := slices.Concat(s.lab, s.own)
+	for _, f := range all {
+		p.blame(f, f.unread)
+	}
+	if err := p.importEntries(sound(all, entries)); err != nil {
+		return Outcome{}, err
+	}
+	to, err := open()
+	if err != nil && p.faults == nil { // or else it may follow from them
+		return Outcome{}, err
+	}
+	if err == nil {
+		p.registry, p.authority = to.Registry, to.Authority.Join(tx, p.Store.Admin())
+		// The lab's ACs are judged by the lab's policy, and a later policy wins.
+		p.outcome.LabACs = p.applyFolder(s.lab)
+		p.applyFolder(s.own)
+	}
+	if p.Folder != "" && len(s.own) > 0 && !slices.ContainsFunc(s.own, func(f *file) bool { return f.kind != skipped }) {
+		p.outcome.Warnings = append(p.outcome.Warnings, p.Folder+" has no file to load")
+	}
+	p.outcome.list(s.own, p.faults == nil)
+	return p.outcome, cmp.Or(ctx.Err(), p.verdict())
+}
+
+// A planting is a seed on its way into a store. It goes on after a fault, to
+// find the others.
+type planting struct {
+	Config
+	ctx       context.Context
+	due       <-chan time.Time
+	dir       *directory.Tx
+	authority *authority.Tx
+	registry  *registry.Registry
+
+	outcome Outcome
+	faults  directory.Faults
+	doubts  authority.Doubts
+}
+
+// sound returns the files of a kind that could be read.
+func sound(files []*file, k kind) []*file {
+	return slices.DeleteFunc(slices.Clone(files), func(f *file) bool { return f.kind != k || f.unread != nil })
+}
+
+const progressInterval = 2 * time.Second
+
+func (p *planting) progress(step directory.Progress) error {
+	select {
+	case <-p.due:
+		p.Log.Info("seeding", "progress", step.String())
+	default:
+	}
+	return p.ctx.Err()
+}
+
+func (p *planting) importEntries(files []*file) error {
+	sources := make([]directory.Source, len(files))
+	for i, f := range files {
+		sources[i], f.Content = f.Source, nil
+	}
+	intake := authority.NewIntake(p.Store.Suffix())
+	report, err := p.dir.ImportWith(directory.ImportOptions{Reserved: intake.Reserved, Progress: p.progress, Trial: p.Trial}, sources...)
+	if faults, ok := errors.AsType[directory.Faults](err); ok {
+		p.faults, p.doubts.Holders = append(p.faults, faults...), report.Lost
+	} else if err != nil {
+		return err
+	}
+	p.outcome.Warnings = slices.Concat(report.Warnings, intake.Warnings())
+	for i, held := range report.Sources {
+		files[i].holds = counts(count{held.Definitions, "definition", "definitions"}, count{held.Entries, "entry", "entries"}, count{held.Changes, "change", "changes"})
+	}
+	return nil
+}
+
+// applyFolder applies all but the entries, and returns the ACs that it issued.
+func (p *planting) applyFolder(files []*file) (issued []*authority.Certificate) {
+	p.setPolicy(files)
+	for _, f := range sound(files, roles) {
+		issued = append(issued, p.issue(f)...)
+	}
+	for _, f := range sound(files, providers) {
+		added, err := p.registry.AddWithin(p.dir, p.Store.Admin(), registry.Registration{Metadata: string(f.Content)})
+		f.holds = counts(count{len(added), "service provider", "service providers"})
+		p.blame(f, err)
+	}
+	for _, f := range sound(files, applications) {
+		f.holds = "applications"
+		p.blame(f, labapps.Seed(p.dir, charset.Decode(f.Content), p.Now()))
+	}
+	return issued
+}
+
+// setPolicy puts the one policy among files in force.
+func (p *planting) setPolicy(files []*file) {
+	var inForce *file
+	for _, f := range sound(files, policy) {
+		version, err := p.authority.SetPolicy(f.Content, "seeded from "+filepath.Base(f.Name))
+		if err == nil && inForce != nil {
+			err = fmt.Errorf("this and %s would both be the policy: keep one", inForce.Name)
+		}
+		if p.blame(f, err); err == nil {
+			inForce, f.holds = f, "the policy "+version.OID
+		}
+	}
+	if slices.ContainsFunc(files, func(f *file) bool { return f.kind == policy && f != inForce }) {
+		p.doubts.Policy = true
+	}
+}
+
+func (p *planting) issue(f *file) []*authority.Certificate {
+	if p.faults != nil {
+		p.blame(f, p.authority.CheckBatch(f.Content, p.DateOrder, p.doubts))
+		return nil
+	}
+	issued, err := p.authority.IssueBatch(f.Content, p.DateOrder, func(done, total int) {
+		_ = p.progress(directory.Progress{Step: "issuing ACs", Done: done, Total: total}) // Plant looks at ctx afterwards
+	})
+	f.holds = counts(count{len(issued), "AC", "ACs"})
+	p.blame(f, err)
+	return issued
+}
+
+func (p *planting) verdict() error {
+	if p.faults == nil {
+		return nil
+	}
+	if p.Lab && strings.Contains(p.faults.Error(), labLabel) {
+		return append(p.faults, "to seed without the example lab, give --lab=false")
+	}
+	return p.faults
+}

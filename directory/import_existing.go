@@ -1,0 +1,85 @@
+package directory
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+
+	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/internal/schema"
+)
+
+// This file is about the entries of a client's import that exist already, or did.
+
+// spentUUIDs is the table of the entryUUIDs of deleted entries. A login
+// is good while its entry has the same one, so none of these may come back.
+const spentUUIDs = "spent-uuids"
+
+func (tx *Tx) spendUUID(deleted row) error {
+	for id := range deleted.Get(entryUUID).All() {
+		return tx.Table(spentUUIDs).Put(id, []byte{1})
+	}
+	return nil
+}
+
+// inherit gives d what an import cannot change of the entry that it replaces:
+// who that is, and the values that are reserved.
+func (im *importer) inherit(d, stored *draft) {
+	ed := im.tx.store
+	d.name = stored.name
+	for _, name := range []string{entryUUID, creatorsName, createTimestamp} {
+		d.set(ed.own(name), stored.get(ed.own(name))...)
+	}
+	im.tx.stamp(d, modifiersName, modifyTimestamp)
+	for _, a := range stored.attributes {
+		a.values = slices.DeleteFunc(slices.Clone(a.values), func(value []byte) bool {
+			return !im.isReserved(ImportValue{d.name, a.Type.Name, value, true})
+		})
+		if len(a.values) > 0 {
+			d.extend(a)
+			ed.borrowClass(d, stored, a.Type)
+		}
+	}
+}
+
+// borrowClass gives d the auxiliary class of stored that allows t, unless one of its own does.
+func (ed *edition) borrowClass(d, stored *draft, t *schema.AttributeType) {
+	allows := func(class []byte) bool { return ed.schema.ObjectClass(string(class)).Allows(t) }
+	for _, class := range stored.get(ed.own(objectClass)) {
+		if allows(class) && ed.schema.ObjectClass(string(class)).IsAuxiliary() && !slices.ContainsFunc(d.get(ed.own(objectClass)), allows) {
+			d.extend(attribute{ed.own(objectClass), [][]byte{class}})
+		}
+	}
+}
+
+func (im *importer) isReserved(v ImportValue) bool {
+	if im.AsClient && v.Attribute == userPassword && v.Entry.Equal(im.tx.store.admin) {
+		return true // or else the file that holds it would be wrong
+	}
+	return im.Reserved != nil && im.Reserved(v)
+}
+
+// mayReplace says why d cannot take the place of an entry that differs from it.
+func (im *importer) mayReplace(d *draft) error {
+	switch {
+	case d.name.Equal(im.tx.store.Suffix()), im.AsClient && im.Replaces != nil && im.Replaces(d.name):
+		return nil
+	case im.AsClient:
+		return fmt.Errorf("%w, which differs: give --replace to overwrite it, or make this a changetype: modify", errExists(d.name))
+	}
+	return fmt.Errorf("%w: remove this one, or make it a changetype: modify", errExists(d.name))
+}
+
+// sameAs reports whether two entries differ in no more than stamps and order.
+func (d *draft) sameAs(other *draft) bool {
+	sorted := func(values [][]byte) [][]byte { return slices.SortedFunc(slices.Values(values), bytes.Compare) }
+	return !slices.ContainsFunc(slices.Concat(d.attributes, other.attributes), func(a attribute) bool {
+		return !slices.Contains(keptTypes, a.Type.Name) && !slices.EqualFunc(sorted(d.get(a.Description)), sorted(other.get(a.Description)), bytes.Equal)
+	})
+}
+
+// isStored reports whether the named entry holds the one value of a.
+func (im *importer) isStored(name dn.DN, a attribute) bool {
+	stored := slices.Collect(im.tx.row(im.tx.store.key(name)).Get(a.String()).All())
+	return slices.ContainsFunc(stored, func(value []byte) bool { return bytes.Equal(value, a.values[0]) })
+}

@@ -1,0 +1,163 @@
+package directory
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/internal/ldif"
+	"github.com/pmibox/pmibox/directory/internal/stringprep"
+)
+
+// An ImportReport says what an import did.
+type ImportReport struct {
+	Added     int `json:"added"`     // entries, a suffix entry that had to be made among them
+	Replaced  int `json:"replaced"`  // entries
+	Unchanged int `json:"unchanged"` // entries that were there already
+	Changed   int `json:"changed"`   // modify, delete and modrdn records
+	Defined   int `json:"defined"`   // attribute types and object classes that are new
+	// Warnings name, with file and line, what was loaded but will not work as
+	// its author may expect.
+	Warnings []string `json:"warnings,omitempty"`
+	// Sources are in the order in which they were given.
+	Sources []SourceReport `json:"-"`
+
+	lost map[string]bool // keys of DNs, and folded uids
+}
+
+// A SourceReport counts what one source holds.
+type SourceReport struct{ Entries, Changes, Definitions int }
+
+func (r ImportReport) lose(name dn.DN, fields []ldif.Field) {
+	r.lost[name.Key()] = true
+	for _, f := range fields {
+		if strings.EqualFold(f.Name, "uid") {
+			r.lost[string(stringprep.AppendFolded(nil, f.Value))] = true
+		}
+	}
+	for _, ava := range name.RDN() {
+		if ava.Type == "uid" {
+			r.lost[string(stringprep.AppendFolded(nil, []byte(ava.Value)))] = true
+		}
+	}
+}
+
+// Lost reports whether a DN or a uid is that of an entry that had a fault.
+func (r ImportReport) Lost(login string) bool {
+	if name, err := dn.Parse(login); err == nil {
+		return r.lost[name.Key()]
+	}
+	return r.lost[string(stringprep.AppendFolded(nil, []byte(login)))]
+}
+
+// Faults are what is wrong with some files: a line for each fault, which names
+// its file and line, the cause and the fix.
+type Faults []string
+
+func (f Faults) Error() string { return strings.Join(f, "\n") }
+
+// A place is a line in one of the sources. Line 0 is no place.
+type place struct{ source, line int }
+
+type remark struct {
+	place
+	text string
+}
+
+// remarks are what an import has to say about its sources.
+type remarks struct {
+	sources          []Source
+	faults, warnings []remark
+	said             map[remark]bool // by warnOnce, without lines
+}
+
+func (r *remarks) fail(at place, err error) {
+	if err != nil {
+		r.faults = append(r.faults, remark{at, err.Error()})
+	}
+}
+
+func (r *remarks) hasFault(source int) bool {
+	return slices.ContainsFunc(r.faults, func(fault remark) bool { return fault.source == source })
+}
+
+func (r *remarks) warn(at place, format string, args ...any) {
+	r.warnings = append(r.warnings, remark{at, fmt.Sprintf(format, args...)})
+}
+
+// warnOnce gives a warning only where a source first deserves it.
+func (r *remarks) warnOnce(at place, text string) {
+	if r.said == nil {
+		r.said = map[remark]bool{}
+	}
+	if said := (remark{place{source: at.source}, text}); !r.said[said] {
+		r.said[said] = true
+		r.warn(at, "%s", text)
+	}
+}
+
+func (r *remarks) where(at place) string {
+	return fmt.Sprintf("%s:%d", r.sources[at.source].Name, at.line)
+}
+
+// lines prints remarks in the order of the sources, and of each source as many
+// as anybody reads.
+func (r *remarks) lines(remarks []remark, kind string) []string {
+	const most = 25
+	slices.SortStableFunc(remarks, func(a, b remark) int {
+		return cmp.Or(cmp.Compare(a.source, b.source), cmp.Compare(a.line, b.line))
+	})
+	var lines []string
+	counts := map[int]int{}
+	for i, one := range remarks {
+		counts[one.source]++
+		switch count, last := counts[one.source], i+1 == len(remarks) || remarks[i+1].source != one.source; {
+		case one.line == 0:
+			lines = append(lines, one.text)
+		case count <= most:
+			lines = append(lines, r.where(one.place)+": "+one.text)
+		case last:
+			lines = append(lines, fmt.Sprintf("%s: and %d more %s", r.sources[one.source].Name, count-most, kind))
+		}
+	}
+	return lines
+}
+
+// outsiders are the records of one source that are not under the base DN. They
+// are one fault, since they mostly have one cause.
+type outsiders struct {
+	first  place
+	name   dn.DN // of the first
+	suffix dn.DN // that all of them share
+	count  int
+}
+
+func (o *outsiders) add(at place, name dn.DN) {
+	if o.count++; o.count == 1 {
+		o.first, o.name, o.suffix = at, name, name
+	}
+	for !name.Within(o.suffix) {
+		o.suffix = o.suffix.Parent()
+	}
+}
+
+func (o *outsiders) fault(base dn.DN) error {
+	if o.count == 0 {
+		return nil
+	}
+	subject := fmt.Sprintf("%.200q is", o.name)
+	if o.count > 1 {
+		subject = fmt.Sprintf("%.200q and %d more are", o.name, o.count-1)
+	}
+	// A source need not have its suffix entry, and these types seldom name one.
+	suffix := o.suffix
+	for suffix.Depth() > 1 && slices.Contains([]string{"uid", "cn", "ou"}, suffix.RDN()[0].Type) {
+		suffix = suffix.Parent()
+	}
+	if suffix.IsRoot() {
+		return fmt.Errorf("%s outside the base DN %s: rename them, or start with their suffix as --base-dn", subject, base)
+	}
+	return fmt.Errorf("%s outside the base DN %s: start with --base-dn %.200q, or rename what is under that", subject, base, suffix)
+}
