@@ -76,9 +76,6 @@ type Use struct {
 	backdating, lifetime time.Duration
 }
 
-// Backdating returns how long before its issue such a certificate begins.
-func (u Use) Backdating() time.Duration { return u.backdating }
-
 // The uses.
 var (
 	certifying = Use{key: x509.KeyUsageCertSign | x509.KeyUsageCRLSign, backdating: history, lifetime: 30 * year}

@@ -12,7 +12,9 @@ import (
 const (
 	cacheBytes = 128 << 20
 	// minCost also bounds the number of entries, at that of the PDP's subjects.
-	minCost = 4 << 10
+	minCost = 1 << 10
+	// overhead is about what a reading takes beside its key and its certificates.
+	overhead = 192
 	// parsedPKC is about how many times its DER a parsed certificate takes.
 	parsedPKC = 6
 )
@@ -26,10 +28,10 @@ type reading struct {
 }
 
 func (r *reading) cost(key string) int {
-	cost := len(key)
+	cost := len(key) + overhead
 	if r.entry != nil {
 		for _, der := range r.entry.ACs {
-			cost += cap(der) + 64
+			cost += cap(der) + overhead/4
 		}
 		for _, pkc := range r.entry.PKCs {
 			cost += parsedPKC * len(pkc.Raw)

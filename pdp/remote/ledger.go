@@ -15,8 +15,19 @@ import (
 type edition struct {
 	*attrcert.RevocationList
 	signer *x509.Certificate
-	// before is the last one that was in force, while this one is dated ahead.
-	before *edition
+	// While it is dated ahead, earlier are one that is in force, and perhaps one
+	// that will be sooner than it.
+	earlier []*edition
+}
+
+// settle drops the earlier editions that are of no more use.
+func (e *edition) settle(now time.Time) {
+	switch {
+	case !now.Before(e.ThisUpdate):
+		e.earlier = nil
+	case len(e.earlier) == 2 && !now.Before(e.earlier[1].ThisUpdate):
+		e.earlier = []*edition{e.earlier[1]}
+	}
 }
 
 // compare orders the editions of a series, and those that the AA signs together.
@@ -45,10 +56,11 @@ func newLedger(trust Trust) *ledger {
 
 func (l *ledger) setTrust(trust Trust) {
 	l.trust = trust
-	l.later = slices.DeleteFunc(l.later, func(key *x509.Certificate) bool { return !l.isLaterKey(key) })
+	l.admit(nil, trust.ACRLs)
+	live := l.liveKeys()
+	l.later = slices.DeleteFunc(l.later, func(key *x509.Certificate) bool { return !l.isLaterKey(key) || !slices.Contains(live, key) })
 	signers := slices.Concat(l.ownKeys(), trust.Others)
 	l.editions = slices.DeleteFunc(l.editions, func(e *edition) bool { return !slices.ContainsFunc(signers, e.signer.Equal) })
-	l.admit(nil, trust.ACRLs)
 	l.unkept = true
 }
 
@@ -59,7 +71,7 @@ func (l *ledger) ownKeys() []*x509.Certificate { return slices.Concat(l.later, l
 // was made. Its serials grow, and it gives no other certificate of that name the
 // right to sign ACRLs.
 func (l *ledger) isLaterKey(key *x509.Certificate) bool {
-	return key.SerialNumber.Cmp(l.trust.Own[0].SerialNumber) > 0 && !key.NotBefore.Before(l.trust.LaterFrom) &&
+	return key.SerialNumber.Cmp(l.trust.Own[0].SerialNumber) > 0 &&
 		bytes.Equal(key.RawSubject, l.trust.Own[0].RawSubject) && key.KeyUsage&x509.KeyUsageCRLSign != 0 && !key.IsCA &&
 		key.CheckSignatureFrom(l.trust.CA) == nil
 }
@@ -109,26 +121,37 @@ func (l *ledger) enter(e *edition) *edition {
 		return held.SameSeries(e.RevocationList) && bytes.Equal(held.signer.RawSubjectPublicKeyInfo, e.signer.RawSubjectPublicKeyInfo)
 	})
 	switch {
+	case i < 0 && !l.adopt(e):
+		return nil
 	case i < 0:
 		l.editions = append(l.editions, e)
-		l.adopt(e.signer)
 	case e.compare(l.editions[i]) < 0:
 		return nil
 	case e.compare(l.editions[i]) == 0:
 		return l.editions[i]
 	default:
-		e.before, l.editions[i] = cmp.Or(l.editions[i].before, l.editions[i]), e
+		old := l.editions[i]
+		if e.earlier = old.earlier; len(e.earlier) < 2 {
+			e.earlier = append(e.earlier, old)
+		}
+		old.earlier, l.editions[i] = nil, e
 	}
 	l.unkept = true
 	return e
 }
 
-// adopt notes a later key of the AA.
-func (l *ledger) adopt(key *x509.Certificate) {
-	if l.isLaterKey(key) && !slices.ContainsFunc(l.later, key.Equal) {
-		l.later = append(l.later, key)
-		slices.SortFunc(l.later, func(a, b *x509.Certificate) int { return b.SerialNumber.Cmp(a.SerialNumber) })
+// adopt notes the signer of e if it is a later key of the AA, and reports whether
+// it is trusted. A key whose ACRL is behind already has come and gone.
+func (l *ledger) adopt(e *edition) bool {
+	if slices.ContainsFunc(slices.Concat(l.ownKeys(), l.trust.Others), e.signer.Equal) {
+		return true
 	}
+	if current := l.current(); current != nil && e.compare(current) < 0 {
+		return false
+	}
+	l.later = append(l.later, e.signer)
+	slices.SortFunc(l.later, func(a, b *x509.Certificate) int { return b.SerialNumber.Cmp(a.SerialNumber) })
+	return true
 }
 
 func (l *ledger) editionOf(key *x509.Certificate) *edition {
@@ -138,20 +161,28 @@ func (l *ledger) editionOf(key *x509.Certificate) *edition {
 	return nil
 }
 
-// current returns the newest ACRL of the AA's newest key, or nil.
-func (l *ledger) current() *edition { return l.editionOf(l.ownKeys()[0]) }
-
-// liveKeys returns the AA's keys that count. The AA signs each edition with
-// all that it has, so one that falls behind the newest was given up in a reset.
-func (l *ledger) liveKeys() []*x509.Certificate {
-	keys, current := l.ownKeys(), l.current()
-	live := keys[:1:1]
-	for _, key := range keys[1:] {
-		if e := l.editionOf(key); e != nil && current != nil && e.compare(current) == 0 {
-			live = append(live, key)
+// current returns the AA's newest ACRL, or nil. Its numbers run on from key to key.
+func (l *ledger) current() (newest *edition) {
+	for _, key := range l.ownKeys() {
+		if e := l.editionOf(key); e != nil && (newest == nil || e.compare(newest) > 0) {
+			newest = e
 		}
 	}
-	return live
+	return newest
+}
+
+// liveKeys returns the AA's keys that count, one at least. The AA signs each
+// edition with all that it has, so one that falls behind went in a reset or was
+// lost in a restore.
+func (l *ledger) liveKeys() []*x509.Certificate {
+	current := l.current()
+	if current == nil {
+		return l.trust.Own[:1]
+	}
+	return slices.DeleteFunc(l.ownKeys(), func(key *x509.Certificate) bool {
+		e := l.editionOf(key)
+		return e == nil || e.compare(current) != 0
+	})
 }
 
 // lists sorts the editions into those that may vouch for an AC and those that
@@ -159,14 +190,11 @@ func (l *ledger) liveKeys() []*x509.Certificate {
 func (l *ledger) lists(now time.Time, shown func(*edition) bool) (vouching, withheld [][]byte) {
 	live := l.liveKeys()
 	for _, e := range l.editions {
-		if !now.Before(e.ThisUpdate) {
-			e.before = nil
-		}
-		switch {
+		switch e.settle(now); {
 		case !slices.ContainsFunc(live, e.signer.Equal) && (!shown(e) || e.Issuer.Equal(live[0].RawSubject)):
 			withheld = append(withheld, e.Raw)
-		case e.before != nil: // its signer's clock is ahead of ours, and yet it revokes
-			vouching = append(vouching, e.Raw, e.before.Raw)
+		case len(e.earlier) > 0: // its signer's clock is ahead of ours, and yet it revokes
+			vouching = append(vouching, e.Raw, e.earlier[0].Raw)
 		default:
 			vouching = append(vouching, e.Raw)
 		}
@@ -186,6 +214,9 @@ func (l *ledger) memo() []byte {
 		m.Keys = append(m.Keys, key.Raw)
 	}
 	for _, e := range l.editions {
+		for _, earlier := range e.earlier {
+			m.ACRLs = append(m.ACRLs, earlier.Raw)
+		}
 		m.ACRLs = append(m.ACRLs, e.Raw)
 	}
 	l.unkept = false

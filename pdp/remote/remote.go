@@ -32,20 +32,22 @@ const (
 	// background, and from maxAge on while the question waits.
 	refreshAge = 600 * time.Millisecond
 	maxAge     = 1250 * time.Millisecond
-	// recheckAge is when an entry is read again although nothing shows a change.
-	recheckAge = time.Minute
+
+	// What was read is read again although nothing shows a change, which an
+	// offline load may not: the ACRLs and the policy at redownloadAge, and an
+	// entry at recheckAge.
+	redownloadAge = time.Minute
+	recheckAge    = 10 * time.Minute
 	// recheckBeats is how often the PDP is made to ask for such entries.
-	recheckBeats = 100
+	recheckBeats = 600
 )
 
 // Trust is what a node has from the appliance itself.
 type Trust struct {
 	CA *x509.Certificate
 	// Own are the keys of the appliance's AA, the current one first. Those that
-	// it takes later are known by the CA's signature, on a certificate whose
-	// NotBefore is LaterFrom or after.
-	Own       []*x509.Certificate
-	LaterFrom time.Time
+	// it takes later are known by the CA's signature.
+	Own []*x509.Certificate
 	// Others are the further AAs that are trusted.
 	Others []*x509.Certificate
 	// ACRLs count as seen.
@@ -127,10 +129,14 @@ func (r *Repository) pace(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-tick:
-			if r.restless.Swap(false) || r.since(r.state.Load().heard) > refreshAge || n%recheckBeats == 0 {
-				r.version.Add(1)
-			}
+			r.beat(n)
 		}
+	}
+}
+
+func (r *Repository) beat(n int) {
+	if r.restless.Swap(false) || r.since(r.state.Load().heard) > refreshAge || n%recheckBeats == 0 {
+		r.version.Add(1)
 	}
 }
 

@@ -152,7 +152,7 @@ func (f *follower) searchHolders(ctx context.Context, limit bound, attributes ..
 func (f *follower) mayHaveChanged(s signs) bool {
 	// A second change within a second leaves a coarse stamp as it was.
 	settled := !s.coarse || f.downloaded.Sub(f.stamped) > time.Second
-	return s.stamps != f.last.stamps || f.since(f.downloaded) > recheckAge || !settled && (s.csn == "" || s.csn != f.last.csn)
+	return s.stamps != f.last.stamps || f.since(f.downloaded) > redownloadAge || !settled && (s.csn == "" || s.csn != f.last.csn)
 }
 
 func (f *follower) download(ctx context.Context, s signs) ([]*ldap.Entry, error) {

@@ -50,7 +50,7 @@ type Status struct {
 	Directories []Directory
 	// Heard is when a directory was last of use. It is zero if none ever was.
 	Heard time.Time
-	// ACRLNumber is the highest of the AA's current key that has been seen.
+	// ACRLNumber is the highest of the AA's that has been seen.
 	ACRLNumber int64
 	// Downloads counts those of the ACRLs and the policy.
 	Downloads uint64

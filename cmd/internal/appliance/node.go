@@ -140,10 +140,8 @@ func withRoots(directories []ldapclient.Server, labCA *x509.Certificate) []ldapc
 	return directories
 }
 
-// trustIn dates a bundle by its TLS certificate, which is made with it.
 func trustIn(b *nodes.Bundle) remote.Trust {
-	made := b.Node.TLS[0].NotBefore.Add(ca.TLSServer.Backdating())
-	return remote.Trust{CA: b.CA[0], Own: b.AA, LaterFrom: made.Add(-ca.AttributeAuthority.Backdating()), Others: b.Authorities, ACRLs: b.ACRLs}
+	return remote.Trust{CA: b.CA[0], Own: b.AA, Others: b.Authorities, ACRLs: b.ACRLs}
 }
 
 // wire builds the server, once the ports are known.
