@@ -28,13 +28,13 @@ func healthCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "health",
 		Short: "Say whether an appliance or a node is ready",
-		Long: "Say whether an appliance or a node is ready. It needs no credentials, and finds an appliance's ports itself.\n" +
+		Long: "Say whether an appliance or a node is ready. It needs no credentials, and finds the ports itself.\n" +
 			"The exit code is 0 if it is ready, and 1 if it is not.",
 		Args: noOperands,
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&f.data, "data", defaultData, "find the appliance through its data `folder`")
+	flags.StringVar(&f.data, "data", defaultData, "find the appliance through its data `folder`, or a node through its --state or --bundle")
 	flags.StringVar(&f.url, "url", "", "ask the listener at this `URL` instead")
 	flags.StringVar(&f.ca, "ca", "", "trust the CA in this `file` for an https or ldaps --url")
 	flags.DurationVar(&f.wait, "wait", 0, "keep trying for this `long`, such as 30s")
@@ -45,7 +45,7 @@ func (f *healthFlags) run(cmd *cobra.Command) error {
 	if err := applyEnvironment(cmd.Flags(), "data", "url", "ca"); err != nil {
 		return err
 	}
-	check := func() error { return probeFolder(cmd, appliance.FilesIn(f.data)) }
+	check := func() error { return probeFolder(cmd, f.data) }
 	if f.url != "" {
 		roots, err := loadRoots(cmd, f.ca)
 		if err != nil {
@@ -63,8 +63,13 @@ func (f *healthFlags) run(cmd *cobra.Command) error {
 
 // probeFolder asks one listener, since they open and close together. LDAP
 // comes last: a test may be counting its operations, or have the next one fail.
-func probeFolder(cmd *cobra.Command, files appliance.Files) error {
+func probeFolder(cmd *cobra.Command, folder string) error {
+	files := appliance.Files(folder) // a node's
 	urls, err := files.Endpoints()
+	if err != nil {
+		files = appliance.FilesIn(folder)
+		urls, err = files.Endpoints()
+	}
 	if errors.Is(err, fs.ErrNotExist) {
 		return fmt.Errorf("there is no %s: the appliance is still seeding, has stopped, or has another --data", files.Path(appliance.EndpointsFile))
 	}
