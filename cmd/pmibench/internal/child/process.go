@@ -62,7 +62,30 @@ func Serve(ctx context.Context, spec Spec, program string, flags ...string) (*Pr
 	if err != nil {
 		return nil, err
 	}
-	// It prints nothing to standard output until it is ready.
+	return p.awaitEndpoints()
+}
+
+// ServeNode enrols a decision node with own, and is [Serve] for that node. It
+// reads own's directory, and has its bundle where [Process.Files] looks.
+func ServeNode(ctx context.Context, spec Spec, program string, own *Process) (*Process, error) {
+	spec.Role = Pmibox
+	bundle := string(appliance.FilesIn(spec.Data))
+	enroller, err := launch(ctx, Spec{Role: Pmibox}, program, "node", "enroll", "measured", "--out", bundle, "--data", own.Data)
+	if err == nil {
+		err = enroller.wait()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("no node was enrolled: %w", err)
+	}
+	p, err := launch(ctx, spec, program, "node", "serve", "--bundle", bundle, "--directory", own.URLs.LDAP, "--http", AnyPort, "--https", AnyPort)
+	if err != nil {
+		return nil, err
+	}
+	return p.awaitEndpoints()
+}
+
+func (p *Process) awaitEndpoints() (_ *Process, err error) {
+	// It prints nothing to standard output until it listens.
 	if _, err := p.out.Peek(1); err != nil {
 		return nil, fmt.Errorf("pmibox did not start: %w", cmp.Or(p.wait(), err))
 	}

@@ -40,10 +40,13 @@ const (
 
 // evaluation returns an AuthZEN request. It names every other user by uid, and the rest by DN.
 func evaluation(q population.Question, authorization string) []byte {
-	subject := q.User.UID()
 	if q.User%2 == 0 {
-		subject = q.User.DN()
+		return evaluationOf(q.User.DN(), q, authorization)
 	}
+	return evaluationOf(q.User.UID(), q, authorization)
+}
+
+func evaluationOf(subject string, q population.Question, authorization string) []byte {
 	body := fmt.Appendf(nil, `{"subject":{"type":"user","id":%q},"action":{"name":%q},"resource":{"type":"resource","id":%q}}`, subject, q.Action, q.Resource)
 	return lean.Request("POST /access/v1/evaluation", body, authorization, jsonType)
 }

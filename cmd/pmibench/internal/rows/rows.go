@@ -33,6 +33,7 @@ var All = []Row{
 	{"add", measure.Target{Must: 1, Goal: 2}, ofUsers("Durable LDAP add to %s entries, 8 connections"), adds},
 	{"decide", measure.Target{Must: 20, Goal: 50}, ofPolicy("Decision in process"), workers(child.PDP, child.OPA, child.Casbin)},
 	{"authzen", measure.Target{Must: .6, Goal: .85, Share: true}, ofPolicy("AuthZEN over HTTP"), evaluations},
+	{"node", measure.Target{Must: .8, Goal: .95, Share: true}, ofPolicy("AuthZEN at a warm decision node"), nodeEvaluations},
 	{"saml", measure.Target{Must: .65, Goal: .85, Share: true}, ofPolicy("Signed SAML decision, no evidence"), signedDecisions},
 	{"sso", measure.Target{Must: 1, Goal: 1.2}, ofUsers("SSO response, %s users"), singleSignOn},
 	{"batch", measure.Target{Must: .7, Goal: .9, Share: true}, ofBatch, batches},
