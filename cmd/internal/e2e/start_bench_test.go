@@ -1,10 +1,6 @@
 package e2e_test
 
 import (
-	"fmt"
-	"os"
-	"regexp"
-	"strconv"
 	"testing"
 
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
@@ -21,7 +17,7 @@ func BenchmarkStart(b *testing.B) {
 			folder := data()
 			a := e2e.Start(b, folder, e2e.Command(b, pmibox, e2e.ServeArgs(folder)...))
 			b.StopTimer()
-			peak = max(peak, peakMiB(b, a.PID()))
+			peak = max(peak, a.PeakMiB())
 			a.Stop()
 			b.StartTimer()
 		}
@@ -33,14 +29,4 @@ func BenchmarkStart(b *testing.B) {
 		a.Stop()
 		measure(b, func() string { return a.Data })
 	})
-}
-
-func peakMiB(b *testing.B, pid int) float64 {
-	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
-	if err != nil {
-		b.Skipf("resident memory is read from Linux's /proc: %v", err)
-	}
-	kiB, err := strconv.Atoi(string(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(status)[1]))
-	check(b, err)
-	return float64(kiB) / 1024
 }

@@ -36,6 +36,9 @@ func TestEnrolling(t *testing.T) {
 	if !slices.Equal(names, bundleFiles) {
 		t.Errorf("the bundle has %q", names)
 	}
+	if saml := must(tls.X509KeyPair(read(bundle, "saml.pem"), read(bundle, "saml.key"))); saml.Leaf.Subject.CommonName != "one" {
+		t.Errorf("saml.key is that of %s", saml.Leaf.Subject)
+	}
 	pair := must(tls.X509KeyPair(read(bundle, "tls.pem"), read(bundle, "tls.key")))
 	if _, err := pair.Leaf.Verify(x509.VerifyOptions{Roots: l.roots(), DNSName: "one.example"}); err != nil {
 		t.Error(err)

@@ -80,3 +80,24 @@ func TestANodeTurnsToTheBestDirectory(t *testing.T) {
 	second.stop()
 	n.expect(user3, flights, pep.Permit)
 }
+
+func TestANodeFollowsADelegationChain(t *testing.T) {
+	t.Parallel()
+	l := serve(t)
+	n := ready(t, l.enroll("one"), "--directory", l.LDAP)
+	n.expect(user1, flights, pep.Deny)
+	serial := l.issue(user4, "personnel", `"delegable": true`)
+	l.pmibox("ac", "delegate", serial, user1)
+	n.await(user1, flights, pep.Permit, "")
+	l.pmibox("ac", "suspend", serial)
+	n.await(user1, flights, pep.Deny, "")
+	l.pmibox("ac", "reinstate", serial)
+	n.await(user1, flights, pep.Permit, "")
+
+	// A directory that drops the link above breaks the chain.
+	m := l.unguarded()
+	n = ready(t, l.enroll("two"), "--directory", m.url)
+	n.expect(user1, flights, pep.Permit)
+	m.replace(user4, acs)
+	n.await(user1, flights, pep.Deny, "holds no AC")
+}

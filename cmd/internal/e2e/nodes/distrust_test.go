@@ -171,16 +171,20 @@ func TestAFrozenDirectoryServesUntilItsACRLRunsOut(t *testing.T) {
 	}
 }
 
+const partnerName, others = "cn=Partner,o=Elsewhere", "cn=other authorities,ou=authorities," + base
+
+// partnerPolicy lets the partner make personnel of those in ou=atm.
+var partnerPolicy = strings.NewReplacer(
+	`</SOAPolicy>`, `<SOASpec ID="partner" LDAPDN="`+partnerName+`"/></SOAPolicy>`,
+	`</RoleAssignmentPolicy>`, `<RoleAssignment ID="partner"><SubjectDomain ID="atm"/><RoleList><Role Type="permisRole" Value="personnel"/></RoleList>
+		<Delegate Depth="0"/><SOA ID="partner"/><Validity/></RoleAssignment></RoleAssignmentPolicy>`,
+).Replace(labPolicy)
+
 func TestWhatIsUnsignedOrWithheldGrantsNothing(t *testing.T) {
 	t.Parallel()
-	const partnerName, others = "cn=Partner,o=Elsewhere", "cn=other authorities,ou=authorities," + base
 	l, partner := serve(t), newOutsider(partnerName)
-	l.setPolicy(strings.NewReplacer(
-		`<Include LDAPDN="`+notices+`"/>`, `<Include LDAPDN="`+notices+`"/><ObjectClass Name="applicationProcess"/>`,
-		`</SOAPolicy>`, `<SOASpec ID="partner" LDAPDN="`+partnerName+`"/></SOAPolicy>`,
-		`</RoleAssignmentPolicy>`, `<RoleAssignment ID="partner"><SubjectDomain ID="atm"/><RoleList><Role Type="permisRole" Value="personnel"/></RoleList>
-			<Delegate Depth="0"/><SOA ID="partner"/><Validity/></RoleAssignment></RoleAssignmentPolicy>`,
-	).Replace(labPolicy))
+	const domain = `<Include LDAPDN="` + notices + `"/>`
+	l.setPolicy(strings.Replace(partnerPolicy, domain, domain+`<ObjectClass Name="applicationProcess"/>`, 1))
 	bundle := l.enroll("one")
 	ac := partner.sign(user5, attrcert.PermisRoles("personnel"))
 	l.call(http.MethodPost, "/api/v1/authorities", string(partner.certificate.Raw))
@@ -204,9 +208,7 @@ func TestWhatIsUnsignedOrWithheldGrantsNothing(t *testing.T) {
 	n.await(user5, flights, pep.Deny, "no usable ACRL")
 	m.replace(others, acrls, partner.acrl(2, ac))
 	n.refuse(user5, flights, "AC "+must(attrcert.Parse([]byte(ac))).SerialNumber.Text(16)+" for personnel does not count: revoked")
-	downloads := n.metric("pmibox_node_acrl_downloads_total")
 	m.replace(others, acrls, partner.acrl(1))
-	eventually(t, "a download", func() (bool, any) { return n.metric("pmibox_node_acrl_downloads_total") > downloads, downloads })
 
 	// A deleted holder's entry is kept, with its AC and the PKC that this is bound to.
 	l.issue(user1, "personnel", `"pkc": "latest"`)
@@ -216,5 +218,5 @@ func TestWhatIsUnsignedOrWithheldGrantsNothing(t *testing.T) {
 	mirror{t, l.LDAP, m.password, nil}.write(func(conn *ldap.Conn) { check(t, conn.Del(ldap.NewDelRequest(user1, nil))) })
 	m.replace(aa, acrls, l.snapshot().values(aa, acrls)...)
 	n.await(user1, flights, pep.Deny, "cessationOfOperation")
-	n.expect(user5, flights, pep.Deny)
+	n.expect(user5, flights, pep.Deny) // the partner's older ACRL came with that download at the latest
 }

@@ -29,6 +29,7 @@ const (
 	user1   = "cn=User1,ou=airline," + base
 	user2   = "cn=User2,ou=atm," + base
 	user3   = "cn=User3,ou=caac," + base
+	user4   = "cn=User4,ou=airline," + base
 	user5   = "cn=User5,ou=atm," + base
 	flights = "cn=flight_information,ou=resources," + base
 	notices = "cn=public_information,ou=resources," + base

@@ -1,0 +1,45 @@
+package nodes_test
+
+import (
+	"net/http"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/pmibox/pmibox/cmd/internal/e2e"
+)
+
+func page() string { return string(must(os.ReadFile("../../../../docs/nodes.md"))) }
+
+func TestTheCommandsInTheDocsRunAsPrinted(t *testing.T) {
+	t.Parallel()
+	e2e.Program(t, "curl", "curl")
+	folder, bin, pmibox := t.TempDir(), t.TempDir(), e2e.Pmibox(t)
+	a := e2e.ServeData(t, filepath.Join(folder, "pmibox-data"))
+	check(t, os.Symlink(pmibox.Path, filepath.Join(bin, "pmibox")))
+
+	script := strings.NewReplacer(
+		"ldap://localhost:1389", a.LDAP,
+		"http://localhost:8081", `$(grep -o 'http://[0-9.:]*' one/endpoints.json)`,
+	).Replace(regexp.MustCompile("(?s)```sh\n(.*?)```").FindStringSubmatch(page())[1])
+	shell := e2e.Command(t, "sh", "-ec", "trap 'kill $!; wait' EXIT\n"+script)
+	shell.Dir, shell.Env = folder, pmibox.Env
+	shell.Env = append(shell.Env, "PATH="+bin+":"+os.Getenv("PATH"), "PMIBOX_HTTP=127.0.0.1:0", "PMIBOX_HTTPS=127.0.0.1:0")
+	contains(t, e2e.Output(t, shell), "\nready\n", `{"decision":true`, "urn:pmibox:node:one")
+}
+
+func TestTheDocsNameEveryFlagAndMetric(t *testing.T) {
+	t.Parallel()
+	l := serve(t)
+	help := strings.ReplaceAll(e2e.Output(t, e2e.Pmibox(t, "node", "serve", "--help")), "--help", "")
+	metrics := ready(t, l.enroll("one"), "--directory", l.LDAP).call(http.MethodGet, "/metrics", "")
+	names := regexp.MustCompile(`--[a-z-]+|pmibox_node_\w+`).FindAllString(help+metrics, -1)
+	contains(t, strings.Join(names, " "), "--max-stale", "pmibox_node_acrl_number")
+	for _, name := range names {
+		if !strings.Contains(page(), "`"+name+"`") {
+			t.Errorf("docs/nodes.md lacks %s", name)
+		}
+	}
+}
