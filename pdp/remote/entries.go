@@ -22,11 +22,14 @@ const (
 	stagger = 250 * time.Millisecond
 	// maxNames bounds a list of subjects or resources.
 	maxNames = 100_000
+	// maxNameSize is more than that of any entry. Asked for a far longer name,
+	// a directory hangs up.
+	maxNameSize = 32 << 10
 )
 
 // Entry implements [pdp.Repository].
 func (r *Repository) Entry(name dn.DN) (*pdp.Entry, error) {
-	if !name.Within(r.config.Base) {
+	if !name.Within(r.config.Base) || len(name.Key()) > maxNameSize {
 		return nil, nil
 	}
 	s := r.state.Load()

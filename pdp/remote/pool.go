@@ -59,8 +59,7 @@ func (p *pool) search(ctx context.Context, request *ldap.SearchRequest, limit bo
 	case <-ctx.Done():
 		return nil, context.Cause(ctx)
 	}
-	for {
-		c := p.take()
+	for c := p.take(); ; c = new(connection) {
 		reused := c.ldap != nil
 		entries, err := c.search(ctx, p.server, request, limit.bytes)
 		if c.ldap != nil && (err == nil || isMissing(err)) {

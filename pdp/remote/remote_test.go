@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -53,8 +54,9 @@ func TestAQuietDirectoryIsAskedAboutASubjectOnce(t *testing.T) {
 		t.Errorf("%+v, and the version went from %d to %d", status, version, n.Version())
 	}
 	n.expect(t, "cn=Ann,o=elsewhere", "Deny", "")
+	n.expect(t, "cn="+strings.Repeat("n", maxNameSize)+","+annName, "Deny", "")
 	if d.reads.Load() != 1 {
-		t.Error("a name outside the base was looked up")
+		t.Error("a name that no entry can have was looked up")
 	}
 }
 
