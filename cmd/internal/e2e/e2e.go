@@ -53,7 +53,11 @@ func Pmibox(tb testing.TB, args ...string) *exec.Cmd {
 
 // Command is [exec.Command] for a process that cannot outlive the test.
 func Command(tb testing.TB, program string, args ...string) *exec.Cmd {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	limit := patience
+	if _, isBenchmark := tb.(*testing.B); isBenchmark {
+		limit = time.Hour // its servers last as long as -benchtime says
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), limit)
 	tb.Cleanup(cancel)
 	return exec.CommandContext(ctx, program, args...)
 }

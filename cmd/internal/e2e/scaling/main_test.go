@@ -33,11 +33,14 @@ const (
 	acrls = "attributeCertificateRevocationList;binary"
 )
 
+// patience bounds each wait.
+const patience = 2 * time.Minute
+
 // eventually waits until check finds nothing wrong. How long that takes is
 // for the benchmarks to say.
 func eventually(tb testing.TB, check func() error) {
 	tb.Helper()
-	for deadline := time.Now().Add(time.Minute); ; time.Sleep(20 * time.Millisecond) {
+	for deadline := time.Now().Add(patience); ; time.Sleep(20 * time.Millisecond) {
 		err := check()
 		if err == nil {
 			return

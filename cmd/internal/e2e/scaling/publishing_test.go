@@ -299,20 +299,3 @@ func TestBadPublishingFlags(t *testing.T) {
 		}
 	}
 }
-
-func TestResetAndRestoreReachTheTarget(t *testing.T) {
-	t.Parallel()
-	target := newTarget(t, "")
-	s := serve(t, t.TempDir(), publishTo(t, target.URL)...)
-	ours := dial(t, s.LDAP)
-	ours.add("cn=early,"+suffix, "objectClass: device", "cn: early")
-	backup := s.backup()
-	ours.rename("ou=atm,"+suffix, "ou=tower", "")
-	s.issue(user1, "official")
-	s.requireCopy(target.URL)
-
-	s.do("restore", backup)
-	s.requireCopy(target.URL)
-	s.do("reset")
-	s.requireCopy(target.URL)
-}

@@ -1,9 +1,6 @@
 package scaling_test
 
-import (
-	"path/filepath"
-	"testing"
-)
+import "testing"
 
 func TestTheTargetFollowsAResetAndARestore(t *testing.T) {
 	t.Parallel()
@@ -14,10 +11,10 @@ func TestTheTargetFollowsAResetAndARestore(t *testing.T) {
 
 	// The backup has changes that wait in the outbox, and are long past when it comes back.
 	target.Kill()
-	ours, backup := dial(t, s.LDAP), filepath.Join(t.TempDir(), "backup")
+	ours := dial(t, s.LDAP)
 	ours.rename("ou=atm,"+suffix, "ou=tower", "")
 	ours.delete(user3)
-	s.do("backup", backup)
+	backup := s.backup()
 	must(t, target.Start())
 	ours.add(since, "objectClass: device", "cn: since")
 	ours.add(user3, "objectClass: device", "cn: User3")

@@ -86,13 +86,17 @@ func (s source) backup() (path string) {
 
 func (s source) status(args ...string) publisher.Status {
 	s.tb.Helper()
-	return decode[publisher.Status](s.tb, s.run(append([]string{"publish", "status", "--json"}, args...)...).Stdout)
+	printed := s.run(append([]string{"publish", "status", "--json"}, args...)...)
+	if printed.Stdout == "" {
+		s.tb.Fatalf("no status: %+v\n%s", printed, s.Output())
+	}
+	return decode[publisher.Status](s.tb, printed.Stdout)
 }
 
 // settle waits until all has been sent, and demands a state.
 func (s source) settle(want publisher.State) publisher.Status {
 	s.tb.Helper()
-	status := s.status("--wait", "1m")
+	status := s.status("--wait", patience.String())
 	if status.State != want {
 		s.tb.Fatalf("publishing is %+v, want it %s\n%s", status, want, s.Output())
 	}
