@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/ldapclient"
 )
 
 const (
@@ -32,7 +33,7 @@ const (
 // Config is what a [Publisher] works with.
 type Config struct {
 	Store  *directory.Store
-	Target Target
+	Target ldapclient.Server
 	// ListHolders is a filter for the entries that may hold revocation lists.
 	ListHolders string
 	Now         func() time.Time
@@ -97,7 +98,7 @@ type session struct {
 func (p *Publisher) runSession(ctx context.Context) error {
 	ctx, hangUp := context.WithCancel(ctx)
 	defer hangUp()
-	target, err := p.Target.connect(ctx)
+	target, err := connect(ctx, p.Target)
 	if err != nil {
 		return err
 	}

@@ -1,14 +1,10 @@
 package publisher
 
 import (
-	"cmp"
 	"context"
-	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
-	"net/url"
 	"slices"
 	"strings"
 	"time"
@@ -16,6 +12,7 @@ import (
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/ldapclient"
 )
 
 const (
@@ -25,76 +22,33 @@ const (
 	maxWrite = 16<<20 - 64<<10
 )
 
-// A Target says where to publish, and as whom.
-type Target struct {
-	// URL is ldaps://HOST[:PORT] or ldap://HOST[:PORT].
-	URL string
-	// BindDN and Password are for a simple bind.
-	BindDN, Password string
-	// RootCAs verify the target. Nil means the system's. With an ldap:// URL
-	// they turn on StartTLS.
-	RootCAs *x509.CertPool
-}
-
-// address returns where the target listens, and whether TLS begins there at once.
-func (t Target) address() (host, port string, ldaps bool, err error) {
-	u, err := url.Parse(t.URL)
-	if err != nil || u.Scheme != "ldap" && u.Scheme != "ldaps" || u.Hostname() == "" || u.User != nil || strings.Trim(u.Path, "/")+u.RawQuery != "" {
-		return "", "", false, errors.New("the URL must name a server and nothing else: give one such as ldaps://ldap.example.org:636")
-	}
-	if u.Scheme == "ldaps" {
-		return u.Hostname(), cmp.Or(u.Port(), ldap.DefaultLdapsPort), true, nil
-	}
-	return u.Hostname(), cmp.Or(u.Port(), ldap.DefaultLdapPort), false, nil
-}
-
-// Check reports what is wrong with the URL. It does not repeat it, as it may hold a password.
-func (t Target) Check() error {
-	_, _, _, err := t.address()
-	return err
-}
-
 // A connection is bound to the target. Its reads may run side by side.
 type connection struct {
 	ldap *ldap.Conn
 }
 
 // connect returns a connection that lasts until ctx ends.
-func (t Target) connect(ctx context.Context) (*connection, error) {
-	host, port, ldaps, err := t.address()
-	if err != nil {
-		return nil, err
+func connect(ctx context.Context, target ldapclient.Server) (*connection, error) {
+	attempt, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	var socket net.Conn
+	conn, err := target.Connect(attempt, func(dialled net.Conn) net.Conn {
+		socket = dialled
+		return impatient{socket}
+	})
+	switch {
+	case err == nil:
+		conn.SetTimeout(patience)
+		context.AfterFunc(ctx, func() { _, _ = socket.Close(), conn.Close() })
+		return &connection{conn}, nil
+	case attempt.Err() != nil:
+		return nil, fmt.Errorf("the target has not answered for %v", patience)
+	case errors.Is(err, ldapclient.ErrTLS):
+		return nil, fmt.Errorf("%w: see that --publish-ca signed the target's certificate", err)
+	case isRefusal(describe(err)):
+		return nil, fmt.Errorf("cannot bind as %s: %w", target.BindDN, describe(err))
 	}
-	dialer := net.Dialer{Timeout: patience}
-	socket, err := dialer.DialContext(ctx, "tcp", net.JoinHostPort(host, port))
-	if err != nil {
-		return nil, err
-	}
-	var wire net.Conn = impatient{socket}
-	config := &tls.Config{ServerName: host, RootCAs: t.RootCAs}
-	if ldaps {
-		wire = tls.Client(wire, config)
-	}
-	c := &connection{ldap.NewConn(wire, ldaps)}
-	c.ldap.SetTimeout(patience)
-	// The timeout above does not cover a handshake.
-	handshake := time.AfterFunc(patience, func() { _ = socket.Close() })
-	defer handshake.Stop()
-	c.ldap.Start()
-	context.AfterFunc(ctx, func() { _, _ = socket.Close(), c.ldap.Close() })
-
-	if secure, ok := wire.(*tls.Conn); ok {
-		err = secure.HandshakeContext(ctx)
-	} else if t.RootCAs != nil {
-		err = c.ldap.StartTLS(config)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("cannot start TLS: %w: see that --publish-ca signed the target's certificate", describe(err))
-	}
-	if err := c.ldap.Bind(t.BindDN, t.Password); err != nil {
-		return nil, fmt.Errorf("cannot bind as %s: %w", t.BindDN, describe(err))
-	}
-	return c, nil
+	return nil, err
 }
 
 // An impatient connection gives up on a peer that has stopped reading, which

@@ -23,6 +23,7 @@ import (
 	"github.com/pmibox/pmibox/cmd/internal/seed"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/ldapclient"
 	"github.com/pmibox/pmibox/directory/ldapserver"
 	"github.com/pmibox/pmibox/directory/publisher"
 	"github.com/pmibox/pmibox/directory/session"
@@ -61,7 +62,7 @@ type Config struct {
 	LabControls     bool
 	Zone            *time.Location
 
-	PublishTo *publisher.Target // nil for none
+	PublishTo *ldapclient.Server // nil for none
 
 	Now func() time.Time
 	Log *slog.Logger

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/ldapclient"
 	"github.com/pmibox/pmibox/directory/publisher"
 )
 
@@ -28,8 +29,8 @@ func (f *publishFlags) addTo(flags *pflag.FlagSet) {
 }
 
 // target returns nil if there is none.
-func (f *publishFlags) target(cmd *cobra.Command) (_ *publisher.Target, err error) {
-	target := &publisher.Target{URL: f.url, BindDN: f.bindDN}
+func (f *publishFlags) target(cmd *cobra.Command) (_ *ldapclient.Server, err error) {
+	target := &ldapclient.Server{URL: f.url, BindDN: f.bindDN, StartTLS: f.ca != ""}
 	if target.Password, err = f.password.read(cmd); err != nil {
 		return nil, err
 	}

@@ -17,6 +17,7 @@ import (
 	"github.com/pmibox/pmibox/authority/publish"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/ldapclient"
 	"github.com/pmibox/pmibox/directory/publisher"
 )
 
@@ -37,7 +38,7 @@ func newTree(t *testing.T, url string) tree {
 		return tx.Add(&directory.Entry{DN: store.Suffix(), Attributes: []directory.Attribute{attribute("objectClass", "organization"), attribute("o", "pmi")}})
 	}))
 	return tree{store, publisher.New(publisher.Config{
-		Store: store, Target: publisher.Target{URL: url, BindDN: admin, Password: password},
+		Store: store, Target: ldapclient.Server{URL: url, BindDN: admin, Password: password},
 		ListHolders: publish.ACRLHolders, Now: time.Now, Log: slog.New(slog.DiscardHandler),
 	})}
 }
