@@ -1,11 +1,41 @@
 package scaling_test
 
 import (
+	"os"
+	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
 	"github.com/pmibox/pmibox/directory/publisher"
 )
+
+const addedSchema = `
+objectidentifier crew 1.3.6.1.4.1.32473.1
+attributetype ( crew:1 NAME 'licence' DESC 'Erlaubnis für Flüge' SUP name )
+attributetype ( crew:2 NAME 'cockpitPassword' SYNTAX 1.3.6.1.4.1.1466.115.121.1.40 )
+attributetype ( crew:3 NAME 'lastFlown' SYNTAX 1.3.6.1.4.1.1466.115.121.1.24 USAGE directoryOperation )
+objectclass ( crew:4 NAME 'pilot' AUXILIARY MUST licence MAY cockpitPassword )
+`
+
+func TestAddedSchemaReachesTheTarget(t *testing.T) {
+	t.Parallel()
+	target := newTarget(t, "")
+	seed := filepath.Dir(writeFile(t, "crew.schema", addedSchema))
+	s := serve(t, t.TempDir(), publishTo(t, target.URL, "--seed", seed)...)
+	const pilot = "cn=pilot," + suffix
+	dial(t, s.LDAP).add(pilot, "objectClass: device", "objectClass: pilot", "cn: pilot", "licence: ATPL", "cockpitPassword: hidden")
+	requireText(t, s.settle(publisher.Incomplete).Refused[0].Reason, "`pmibox schema`")
+
+	target.Stop()
+	must(t, os.WriteFile(filepath.Join(target.Folder, "pmibox.schema"), []byte(s.do("schema")), 0o600))
+	must(t, target.Start())
+	s.do("publish", "compare")
+	if got := dial(t, target.URL).snapshot(); got.text(pilot, "licence") != "ATPL" || got.get(pilot, "cockpitPassword") != nil {
+		t.Errorf("the target has %q", got[strings.ToLower(pilot)])
+	}
+	requireText(t, loadAsConfig(t, s.do("schema", "--format", "ldif")), "NAME 'pilot'")
+}
 
 func TestSchemaNeedsNoAppliance(t *testing.T) {
 	t.Parallel()
