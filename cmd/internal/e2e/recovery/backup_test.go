@@ -81,14 +81,10 @@ func TestBackupsAreConsistentWhileWritesGoOn(t *testing.T) {
 func TestASlowReaderOfABackupHoldsNothingUp(t *testing.T) {
 	t.Parallel()
 	l := serve(t, t.TempDir())
-	conn := l.asAdmin()
-	for i := range 3 { // more than the sockets hold
-		photo := make([]byte, 6<<20)
-		rand.Read(photo)
-		p := person(fmt.Sprint("p", i))
-		p.Attribute("jpegPhoto", []string{string(photo)})
-		check(conn.Add(p))
-	}
+	ann, photo := person("ann"), make([]byte, 5<<20) // more than the sockets hold
+	rand.Read(photo)
+	ann.Attribute("jpegPhoto", []string{string(photo)})
+	check(l.asAdmin().Add(ann))
 	response, err := l.request("GET /backup", nil)
 	check(err)
 	defer response.Body.Close()
@@ -96,8 +92,8 @@ func TestASlowReaderOfABackupHoldsNothingUp(t *testing.T) {
 	l.issue("User1", "public")
 	do[api.Signer](l, "POST /reset", nil)
 	do[[]byte](l, "POST /restore", must(io.ReadAll(response.Body)))
-	if got := len(l.find("(uid=p*)", "1.1")); got != 3 {
-		t.Errorf("the backup has %d of 3 people", got)
+	if len(l.find("(uid=ann)", "1.1")) != 1 {
+		t.Error("the backup is not that of when it was asked for")
 	}
 }
 

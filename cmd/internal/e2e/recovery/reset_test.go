@@ -182,7 +182,7 @@ func TestResetReadsTheSeedAnewAndABadOneLosesNothing(t *testing.T) {
 	write("people.ldif", account("bob"))
 	wantFailure(t, pmibox(t, l.Data, "reset"), 2, "nothing was reset", "roles.csv", "ann")
 	check(os.Rename(seed, seed+"-away"))
-	wantFailure(t, pmibox(t, l.Data, "reset"), 2, "nothing was reset", "--seed")
+	wantFailure(t, pmibox(t, l.Data, "reset"), 2, "nothing was reset", seed, "no such file")
 	check(os.Rename(seed+"-away", seed))
 	wantSameFiles(t, files(l.Data), store)
 	wantSameFiles(t, files(l.Path("")), lab)

@@ -1,9 +1,13 @@
 package recovery_test
 
 import (
+	"os"
+	"path/filepath"
 	"testing"
 
 	"github.com/go-ldap/ldap/v3"
+
+	"github.com/pmibox/pmibox/cmd/internal/e2e"
 )
 
 // These tests follow what holds state beside the entries and the certificates.
@@ -31,6 +35,34 @@ func TestAnLDAPConnectionClosesIfItsLoginEnds(t *testing.T) {
 		wantOpen(asAdmin, "dn:"+admin)
 		wantOpen(asUser1, "dn:"+user1)
 		wantOpen(asNobody, "")
+	}
+}
+
+func TestTheSchemaGoesWithTheEntries(t *testing.T) {
+	t.Parallel()
+	schema := e2e.TempFile(t, "shoes.schema", []byte("attributetype ( 1.3.6.1.4.1.32473.9 NAME 'shoeSize' SUP name )\n"))
+	l := serve(t, t.TempDir(), "--seed", filepath.Dir(schema))
+	addShod := func(l *lab, uid string) error {
+		p := person(uid)
+		p.Attributes[0].Vals = append(p.Attributes[0].Vals, "extensibleObject")
+		p.Attribute("shoeSize", []string{"Nine"})
+		return l.asAdmin().Add(p)
+	}
+	check(addShod(l, "ann"))
+	backup := l.backup()
+
+	check(os.Remove(schema))
+	l.run("reset")
+	if err := addShod(l, "bob"); !ldap.IsErrorWithCode(err, ldap.LDAPResultUndefinedAttributeType) {
+		t.Errorf("a seed without the schema leaves it: %v", err)
+	}
+	l.run("restore", backup)
+	elsewhere := t.TempDir()
+	e2e.Output(t, e2e.Pmibox(t, "restore", backup, "--data", elsewhere))
+	for _, l := range []*lab{l, serve(t, elsewhere)} {
+		if err := addShod(l, "bob"); err != nil || len(l.find("(shoeSize=nine)")) != 2 {
+			t.Errorf("the backup does not bring its schema: %v", err)
+		}
 	}
 }
 
