@@ -113,6 +113,7 @@ func mostSpecific(classes []*schema.ObjectClass) []*schema.ObjectClass {
 // A posting is a key that an index is to gain or lose.
 type posting struct {
 	key     string
+	order   int32 // among those that wait, since the last for a key counts
 	present bool
 }
 
@@ -124,7 +125,8 @@ func (tx *Tx) reindex(before, after row) {
 	post := func(terms, others []term, key []byte, present bool) {
 		for _, t := range terms {
 			if _, shared := slices.BinarySearchFunc(others, t, term.compare); moved || !shared {
-				tx.unindexed[t.attribute] = append(tx.unindexed[t.attribute], posting{t.text + string(key), present})
+				waiting := tx.unindexed[t.attribute]
+				tx.unindexed[t.attribute] = append(waiting, posting{t.text + string(key), int32(len(waiting)), present}) //nolint:gosec // memory ends first
 			}
 		}
 	}
@@ -146,7 +148,7 @@ func (tx *Tx) flushIndex(attribute string) error {
 		return err
 	}
 	packIfBulk(bucket, len(postings))
-	slices.SortStableFunc(postings, func(a, b posting) int { return strings.Compare(a.key, b.key) })
+	slices.SortFunc(postings, func(a, b posting) int { return cmp.Or(strings.Compare(a.key, b.key), cmp.Compare(a.order, b.order)) })
 	for _, p := range postings {
 		if p.present {
 			err = bucket.Put([]byte(p.key), nil)

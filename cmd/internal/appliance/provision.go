@@ -9,6 +9,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/ca"
+	"github.com/pmibox/pmibox/cmd/internal/headroom"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/record"
 	"github.com/pmibox/pmibox/pdp"
@@ -34,6 +35,7 @@ type keys struct{ saml, pep ca.KeyPair }
 // provision makes what a new store lacks and renews what an old one needs, in
 // one transaction: a start that is cut off leaves the store as it was.
 func (a *Appliance) provision(ctx context.Context) error {
+	defer headroom.Spare()()
 	var applied []account
 	err := a.store.Update(func(tx *directory.Tx) error {
 		stored, err := states.Get(tx, stateKey)

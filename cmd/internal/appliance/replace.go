@@ -10,6 +10,7 @@ import (
 	"maps"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/cmd/internal/headroom"
 	"github.com/pmibox/pmibox/cmd/internal/recovery"
 	"github.com/pmibox/pmibox/directory"
 )
@@ -24,6 +25,7 @@ type replacement struct {
 // replace runs fill, which gives the store and a.state new content, in one
 // transaction, and clears the lab controls. If that fails, all are as they were.
 func (a *Appliance) replace(passwords map[string]string, fill func(*directory.Tx) error) (replacement, error) {
+	defer headroom.Spare()()
 	former, undo := a.state, func() {}
 	err := a.store.Update(func(tx *directory.Tx) error {
 		undo = a.panel.Reset() // here, where no other write can see the clock move

@@ -14,6 +14,8 @@ import (
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
+	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -25,6 +27,11 @@ const (
 	busyGap  = 50 * time.Millisecond
 	quietGap = time.Minute
 
+	// A bulk load makes at most this much garbage between collections, or this
+	// share of the heap if that is more.
+	bulkRoom     = 64 << 20
+	leastPercent = 20
+
 	// These are the runtime's: its GOGC, and the heap that it assumes at least.
 	usualPercent = 100
 	leastHeap    = 4 << 20
@@ -32,10 +39,29 @@ const (
 
 // Keep paces the collector for the rest of the process, unless the user has
 // done so with GOGC.
-func Keep() {
+func Keep() { keep() }
+
+var keep = sync.OnceFunc(func() {
 	if os.Getenv("GOGC") == "" {
 		new(pacer).awaitCollection()
 	}
+})
+
+// bulkLoads counts those under way.
+var bulkLoads atomic.Int32
+
+// Spare is [Keep], and until done is called keeps the garbage small beside a
+// large heap. It is for a transaction that fills the store, all of which is in
+// memory until the commit. A memory limit would stall a larger load instead.
+func Spare() (done func()) {
+	Keep()
+	bulkLoads.Add(1)
+	return func() { bulkLoads.Add(-1) }
+}
+
+// sparing returns the GOGC during a bulk load.
+func sparing(live uint64) int {
+	return min(max(int(100*bulkRoom/max(live, leastHeap)), leastPercent), usualPercent)
 }
 
 type pacer struct {
@@ -47,7 +73,11 @@ type pacer struct {
 // next collection.
 func (p *pacer) awaitCollection() {
 	runtime.AddCleanup(new(pacer), func(p *pacer) {
-		debug.SetGCPercent(p.next(time.Now(), liveHeap()))
+		if live := liveHeap(); bulkLoads.Load() > 0 {
+			debug.SetGCPercent(sparing(live))
+		} else {
+			debug.SetGCPercent(p.next(time.Now(), live))
+		}
 		p.awaitCollection()
 	}, p)
 }
