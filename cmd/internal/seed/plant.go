@@ -48,8 +48,11 @@ func (s *Seed) Plant(ctx context.Context, tx *directory.Tx, open func() (Authori
 		p.outcome.LabACs = p.applyFolder(s.lab)
 		p.applyFolder(s.own)
 	}
-	if p.Folder != "" && len(s.own) > 0 && !slices.ContainsFunc(s.own, func(f *file) bool { return f.kind != skipped }) {
+	if len(s.own) > 0 && !slices.ContainsFunc(s.own, func(f *file) bool { return f.kind != skipped }) {
 		p.outcome.Warnings = append(p.outcome.Warnings, p.Folder+" has no file to load")
+	}
+	if p.long && p.faults == nil && !p.Trial {
+		p.Log.Info("seeding", "progress", "indexing and saving") // which the commit does, in one step
 	}
 	p.outcome.list(s.own, p.faults == nil)
 	return p.outcome, cmp.Or(ctx.Err(), p.verdict())
@@ -61,6 +64,7 @@ type planting struct {
 	Config
 	ctx       context.Context
 	due       <-chan time.Time
+	long      bool // progress has been shown
 	dir       *directory.Tx
 	authority *authority.Tx
 	registry  *registry.Registry
@@ -80,6 +84,7 @@ const progressInterval = 2 * time.Second
 func (p *planting) progress(step directory.Progress) error {
 	select {
 	case <-p.due:
+		p.long = true
 		p.Log.Info("seeding", "progress", step.String())
 	default:
 	}
