@@ -38,7 +38,7 @@ func Is(document []byte) bool {
 func Read(document []byte, roles ...Role) ([]Service, error) {
 	root, err := xmltree.Parse(document)
 	if err != nil {
-		return nil, fmt.Errorf("%sthe metadata: %w", whereIllFormed(document), err)
+		return nil, faultAt(illFormedLine(document), err)
 	}
 	if !md.Name("EntityDescriptor").Is(root) && !md.Name("EntitiesDescriptor").Is(root) {
 		return nil, fmt.Errorf("expected SAML metadata, an <EntityDescriptor> of the namespace %s, got <%.40s> of %.80q", md.URI, root.Tag, root.NamespaceURI())
@@ -56,21 +56,28 @@ func Read(document []byte, roles ...Role) ([]Service, error) {
 		services = append(services, readNodes(&r, entity, roles)...)
 	}
 	if r.Err() != nil {
-		return nil, fmt.Errorf("the metadata: %w", r.Err())
+		return nil, faultAt(r.Line(root, document), r.Err())
 	}
 	return services, nil
 }
 
-// whereIllFormed returns "line N: " for the first fault of syntax, of which the
-// tree's parser keeps no position, or else "".
-func whereIllFormed(document []byte) string {
+func faultAt(line int, err error) error {
+	if line == 0 {
+		return fmt.Errorf("the metadata: %w", err)
+	}
+	return fmt.Errorf("line %d: the metadata: %w", line, err)
+}
+
+// illFormedLine returns that of the first fault of syntax, which the tree's
+// parser does not tell, or 0.
+func illFormedLine(document []byte) int {
 	if len(document) > xmltree.MaxSize {
-		return ""
+		return 0
 	}
 	if fault, ok := errors.AsType[*xml.SyntaxError](xml.Unmarshal(document, new(struct{}))); ok {
-		return fmt.Sprintf("line %d: ", fault.Line)
+		return fault.Line
 	}
-	return ""
+	return 0
 }
 
 func entities(el *etree.Element) []*etree.Element {
@@ -141,7 +148,7 @@ func readEndpoints(r *xmltree.Reader, role *etree.Element, name string) Endpoint
 	for _, el := range elements {
 		e := Endpoint{r.Required(el, "Binding"), r.Required(el, "Location"), xmltree.Attr(el, "ResponseLocation"), xmltree.Attr(el, "index")}
 		if err := cmp.Or(CheckLocation(e.Location), CheckLocation(cmp.Or(e.ResponseLocation, e.Location))); err != nil {
-			r.Failf("the location of <%s>: %w", name, err)
+			r.FailAt(el, "the location of <%s>: %w", name, err)
 		}
 		endpoints = append(endpoints, e)
 	}

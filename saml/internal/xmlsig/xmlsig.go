@@ -150,7 +150,7 @@ func ReadKeyInfos(r *xmltree.Reader, parent *etree.Element) []*x509.Certificate 
 			if all := xmltree.Children(data, DS.Name("X509Certificate")); len(all) > 0 {
 				certificate, err := x509.ParseCertificate(r.Base64(all[0]))
 				if err != nil {
-					r.Failf("a certificate in <%s> cannot be read: %w", parent.Tag, err)
+					r.FailAt(parent, "a certificate in <%s> cannot be read: %w", parent.Tag, err)
 					return nil
 				}
 				certificates = append(certificates, certificate)

@@ -1,7 +1,9 @@
 package xmltree
 
 import (
+	"bytes"
 	"encoding/base64"
+	"encoding/xml"
 	"fmt"
 	"strings"
 	"time"
@@ -38,23 +40,49 @@ func Attr(el *etree.Element, name string) string {
 
 // A Reader takes values out of elements and remembers the first fault, so that
 // its caller checks once. Its methods take a nil element for an absent one.
-type Reader struct{ err error }
+type Reader struct {
+	err error
+	at  *etree.Element // may be nil
+}
 
 // Err returns the first fault.
 func (r *Reader) Err() error { return r.err }
 
 // Failf notes a fault.
-func (r *Reader) Failf(format string, args ...any) {
+func (r *Reader) Failf(format string, args ...any) { r.FailAt(nil, format, args...) }
+
+// FailAt notes a fault of el.
+func (r *Reader) FailAt(el *etree.Element, format string, args ...any) {
 	if r.err == nil {
-		r.err = fmt.Errorf(format, args...)
+		r.err, r.at = fmt.Errorf(format, args...), el
 	}
+}
+
+// Line returns where the element of the first fault begins in the document that
+// root was parsed from, or 0. The tree keeps no positions, so it reads both again.
+func (r *Reader) Line(root *etree.Element, document []byte) int {
+	decoder := xml.NewDecoder(bytes.NewReader(document))
+	for waiting := []*etree.Element{root}; len(waiting) > 0; {
+		line, _ := decoder.InputPos()
+		token, err := decoder.RawToken()
+		if err != nil {
+			break
+		}
+		if _, starts := token.(xml.StartElement); starts {
+			if waiting[0] == r.at {
+				return line
+			}
+			waiting = append(waiting[0].ChildElements(), waiting[1:]...)
+		}
+	}
+	return 0
 }
 
 // Optional returns el's only child of that name, or nil.
 func (r *Reader) Optional(el *etree.Element, name Name) *etree.Element {
 	children := Children(el, name)
 	if len(children) > 1 {
-		r.Failf("<%s> has more than one <%s>", el.Tag, name.Local)
+		r.FailAt(el, "<%s> has more than one <%s>", el.Tag, name.Local)
 	}
 	if len(children) != 1 {
 		return nil
@@ -66,7 +94,7 @@ func (r *Reader) Optional(el *etree.Element, name Name) *etree.Element {
 func (r *Reader) One(el *etree.Element, name Name) *etree.Element {
 	child := r.Optional(el, name)
 	if el != nil && child == nil {
-		r.Failf("<%s> lacks <%s> of the namespace %s", el.Tag, name.Local, name.URI)
+		r.FailAt(el, "<%s> lacks <%s> of the namespace %s", el.Tag, name.Local, name.URI)
 	}
 	return child
 }
@@ -75,7 +103,7 @@ func (r *Reader) One(el *etree.Element, name Name) *etree.Element {
 func (r *Reader) Required(el *etree.Element, name string) string {
 	value := Attr(el, name)
 	if el != nil && value == "" {
-		r.Failf("<%s> lacks the attribute %s", el.Tag, name)
+		r.FailAt(el, "<%s> lacks the attribute %s", el.Tag, name)
 	}
 	return value
 }
@@ -87,7 +115,7 @@ func (r *Reader) Flag(el *etree.Element, name string) bool {
 		return true
 	case "false", "0", "":
 	default:
-		r.Failf("%s of <%s> is %.40q: expected true or false", name, el.Tag, value)
+		r.FailAt(el, "%s of <%s> is %.40q: expected true or false", name, el.Tag, value)
 	}
 	return false
 }
@@ -104,7 +132,7 @@ func (r *Reader) Time(el *etree.Element, name string) time.Time {
 		t, err = time.Parse("2006-01-02T15:04:05", value)
 	}
 	if err != nil {
-		r.Failf("%s of <%s> is %.40q: expected a time such as 2030-01-31T12:00:00Z", name, el.Tag, value)
+		r.FailAt(el, "%s of <%s> is %.40q: expected a time such as 2030-01-31T12:00:00Z", name, el.Tag, value)
 	}
 	return t
 }
@@ -121,7 +149,7 @@ func (r *Reader) RawText(el *etree.Element) string {
 		case *etree.CharData:
 			text.WriteString(child.Data)
 		case *etree.Element:
-			r.Failf("<%s> must hold text, not <%.40s>", el.Tag, child.Tag)
+			r.FailAt(el, "<%s> must hold text, not <%.40s>", el.Tag, child.Tag)
 		}
 	}
 	return text.String()
@@ -143,7 +171,7 @@ func (r *Reader) Texts(el *etree.Element, name Name) []string {
 func (r *Reader) Base64(el *etree.Element) []byte {
 	decoded, err := base64.StdEncoding.DecodeString(strings.Join(strings.Fields(r.RawText(el)), ""))
 	if err != nil {
-		r.Failf("<%s> is not base64: %w", el.Tag, err)
+		r.FailAt(el, "<%s> is not base64: %w", el.Tag, err)
 	}
 	return decoded
 }

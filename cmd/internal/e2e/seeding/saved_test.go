@@ -57,6 +57,19 @@ func TestFilesAsPeopleSaveThemGiveTheSameLab(t *testing.T) {
 	}
 }
 
+func TestWhatCannotBeReadIsNamed(t *testing.T) {
+	t.Parallel()
+	for want, seed := range map[string]files{
+		`^roles.csv:2: 69491 looks like a spreadsheet's number`: clean().edited("roles.csv", "2090-04-03", "69491"),
+		`^roles.csv: this is a workbook`:                        clean().with(files{"roles.csv": "PK\x03\x04\x00\x00"}),
+		`^app.xml:3: the line is not UTF-8`:                     clean().edited("app.xml", "<SPSSO", "<!-- \xe9 --><SPSSO"),
+		`^app.xml:4: .*lacks the attribute Location`:            clean().edited("app.xml", " Location=", " Place="),
+		`^app.xml:4: .*location of <AssertionConsumerService>`:  clean().edited("app.xml", "https://roster.example.org/acs", "acs"),
+	} {
+		wantLines(t, seed.check(t), 1, want)
+	}
+}
+
 func TestWhatIsAmbiguousNamesTheFlagThatSettlesIt(t *testing.T) {
 	t.Parallel()
 	seed := clean().edited("roles.csv", "2090-04-03", "03/04/2090").
