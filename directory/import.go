@@ -145,7 +145,7 @@ func (im *importer) readSource(i int) {
 		}
 	}
 	im.fail(outside.first, outside.fault(im.tx.store.Suffix()))
-	if im.report.Sources[i] == (SourceReport{}) && !im.hasFault(i) {
+	if im.report.Sources[i] == (SourceReport{}) && !im.mention(i) {
 		im.warn(place{i, 1}, "the file has no entries and no schema: if it is an export, that may have failed")
 	}
 }

@@ -79,8 +79,9 @@ func (r *remarks) fail(at place, err error) {
 	}
 }
 
-func (r *remarks) hasFault(source int) bool {
-	return slices.ContainsFunc(r.faults, func(fault remark) bool { return fault.source == source })
+func (r *remarks) mention(source int) bool {
+	about := func(one remark) bool { return one.source == source }
+	return slices.ContainsFunc(r.faults, about) || slices.ContainsFunc(r.warnings, about)
 }
 
 func (r *remarks) warn(at place, format string, args ...any) {

@@ -3,6 +3,7 @@ package appliance
 import (
 	"cmp"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -114,7 +115,14 @@ func (account account) add(tx *directory.Tx, password string) error {
 const userPassword = "userPassword"
 
 func setHashes(tx *directory.Tx, name dn.DN, hashes ...[]byte) error {
-	if err := tx.Modify(name, directory.Modification{Op: directory.ModifyReplace, Attribute: directory.Attribute{Name: userPassword, Values: hashes}}); err != nil {
+	set := directory.Modification{Op: directory.ModifyReplace, Attribute: directory.Attribute{Name: userPassword, Values: hashes}}
+	err := tx.Modify(name, set)
+	// In slapd the administrator's password is configuration, so a seeded entry may have no class for it.
+	if refusal, ok := errors.AsType[*directory.Error](err); ok && refusal.Code == directory.ObjectClassViolation {
+		class := directory.Attribute{Name: "objectClass", Values: [][]byte{[]byte("simpleSecurityObject")}}
+		err = tx.Modify(name, directory.Modification{Op: directory.ModifyAdd, Attribute: class}, set)
+	}
+	if err != nil {
 		return fmt.Errorf("the password of %s: %w", name, err)
 	}
 	return nil

@@ -38,6 +38,9 @@ func (s *Seed) Plant(ctx context.Context, tx *directory.Tx, open func() (Authori
 	if err := p.importEntries(sound(all, entries)); err != nil {
 		return Outcome{}, err
 	}
+	if slices.ContainsFunc(all, func(f *file) bool { return f.kind == entries && f.unread != nil }) {
+		p.doubts.Holders = func(string) bool { return true }
+	}
 	to, err := open()
 	if err != nil && p.faults == nil { // or else it may follow from them
 		return Outcome{}, err
@@ -48,14 +51,24 @@ func (s *Seed) Plant(ctx context.Context, tx *directory.Tx, open func() (Authori
 		p.outcome.LabACs = p.applyFolder(s.lab)
 		p.applyFolder(s.own)
 	}
-	if len(s.own) > 0 && !slices.ContainsFunc(s.own, func(f *file) bool { return f.kind != skipped }) {
-		p.outcome.Warnings = append(p.outcome.Warnings, p.Folder+" has no file to load")
-	}
+	p.outcome.Warnings = append(p.outcome.Warnings, s.omissions()...)
 	if p.long && p.faults == nil && !p.Trial {
 		p.Log.Info("seeding", "progress", "indexing and saving") // which the commit does, in one step
 	}
 	p.outcome.list(s.own, p.faults == nil)
 	return p.outcome, cmp.Or(ctx.Err(), p.verdict())
+}
+
+// omissions warns of what the folder's author will have meant it to hold.
+func (s *Seed) omissions() []string {
+	holds := func(k kind) func(*file) bool { return func(f *file) bool { return f.kind == k } }
+	switch {
+	case len(s.own) > 0 && !slices.ContainsFunc(s.own, func(f *file) bool { return f.kind != skipped }):
+		return []string{s.config.Folder + " has no file to load"}
+	case slices.ContainsFunc(s.own, holds(roles)) && !slices.ContainsFunc(slices.Concat(s.lab, s.own), holds(policy)):
+		return []string{s.config.Folder + " has roles but no policy, so all is denied: add one as *.xml"}
+	}
+	return nil
 }
 
 // A planting is a seed on its way into a store. It goes on after a fault, to

@@ -119,6 +119,8 @@ func (f *file) read(folder fs.FS, name string, page charset.CodePage) {
 		return
 	}
 	switch f.Content, err = fs.ReadFile(folder, name); {
+	case errors.Is(err, fs.ErrNotExist):
+		f.unread = errors.New("it is a link to a file that is not there: put the file itself in the folder")
 	case err != nil:
 		f.unread = fmt.Errorf("%w: let the user with the ID %d read it", withoutPath(err), os.Getuid())
 	case f.kind != policy: // XML names its own encoding

@@ -87,9 +87,20 @@ func TestOnlyAPolicyCountsAsASecondOne(t *testing.T) {
 	wantLines(t, clean().with(files{"app.xml": ""}).check(t), 1, `\Aapp.xml:1: the document is empty\nthe seed has faults`)
 }
 
-func TestAFolderWithoutASeedIsToldSo(t *testing.T) {
+func TestWhatAFolderLacksIsToldOnce(t *testing.T) {
 	t.Parallel()
 	wantLines(t, files{"notes.txt": "none"}.check(t), 0, `^warning: .*has no file to load`)
+	unruled := clean()
+	delete(unruled, "policy.xml")
+	wantLines(t, unruled.check(t), 0, `^warning: .*has roles but no policy`)
+	wantLines(t, files{"acl.ldif": "dn: olcDatabase={1}mdb,cn=config\nchangetype: modify\nreplace: olcAccess\n"}.check(t), 0,
+		`^warning: acl.ldif:1: slapd's configuration is skipped.*\nthe seed is sound`)
+
+	folder := clean().saveIn(t.TempDir())
+	people := filepath.Join(folder, "people.ldif")
+	check(os.Remove(people))
+	check(os.Symlink("elsewhere", people))
+	wantLines(t, e2e.Run(t, e2e.Pmibox(t, "seed", "check", folder, "--base-dn", suffix)), 1, `\A.*people.ldif: it is a link .*\nthe seed has faults`)
 }
 
 func TestTheSchemaFilesOfOpenLDAPLoadInBothForms(t *testing.T) {

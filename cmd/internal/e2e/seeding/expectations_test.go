@@ -104,6 +104,20 @@ func TestASeedLeavesTheOtherSettingsAlone(t *testing.T) {
 	}
 }
 
+func TestASeedMayBringTheAppliancesOwnEntries(t *testing.T) {
+	t.Parallel()
+	l := serve(t, clean().with(files{"own.ldif": "dn: " + admin + "\nobjectClass: organizationalRole\n\n" +
+		"dn: ou=authorities," + suffix + "\nobjectClass: organizationalUnit\n\n" +
+		"dn: cn=registrars,ou=authorities," + suffix + "\nobjectClass: groupOfNames\nmember: " + ann + "\n"}))
+	for _, when := range []string{"at first", "after a reset"} {
+		if err := l.bind(admin, l.Secret("admin.password")); err != nil {
+			t.Errorf("%s: %v", when, err)
+		}
+		wantLines(t, l.try("", "ac", "list", "--holder", "jose", "--user", "ann", "--password", "secret"), 0, "trainee")
+		l.run("reset")
+	}
+}
+
 func TestASeedInConflictWithTheFlagsDoesNotStart(t *testing.T) {
 	t.Parallel()
 	start := func(seed string) e2e.Result {
