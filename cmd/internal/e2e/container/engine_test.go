@@ -57,6 +57,13 @@ func newEngine(tb testing.TB) *engine {
 	return e
 }
 
+// within returns the engine for a subtest.
+func (e *engine) within(tb testing.TB) *engine {
+	sub := *e
+	sub.tb = tb
+	return &sub
+}
+
 // bud builds the Dockerfile in folder.
 func (e *engine) bud(tag, folder string, flags ...string) {
 	e.tb.Helper()

@@ -7,8 +7,10 @@ import (
 	"io"
 	"net/http"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -62,18 +64,13 @@ func TestTheImage(t *testing.T) {
 	if err != nil || size >= 30<<20 {
 		t.Errorf("the image has %d bytes (%v), and should stay under 30 MiB", size, err)
 	}
-	for name, test := range map[string]func(*testing.T, *engine){"defaults": testDefaults, "seeded": testSeeded} {
-		t.Run(name, func(t *testing.T) {
-			within := *e
-			within.tb = t
-			test(t, &within)
-		})
-	}
+	t.Run("defaults", func(t *testing.T) { testDefaults(t, e.within(t)) })
+	t.Run("seeded", func(t *testing.T) { testSeeded(t, e.within(t)) })
 }
 
 // testDefaults runs the image on its own ports, in a network that has only a loopback.
 func testDefaults(t *testing.T, e *engine) {
-	c := e.start("--network=none", "--hostname=lab.example")
+	c := e.start("--network=none", "--hostname=lab.example", "--env=PMIBOX_ZONE=Asia/Shanghai") // it has no zone files
 	e.do("healthcheck", "run", c.id)
 	expect(t, c.pmibox("", "files", "endpoints.json"), `"ldap": "ldap://127.0.0.1:1389"`)
 	expect(t, c.pmibox("", "version"), "pmibox "+version+"\n")
@@ -115,21 +112,38 @@ func testSeeded(t *testing.T, e *engine) {
 	c.pmibox("holder,role\nada,official\n", "ac", "batch", "-")
 	expect(t, c.pmibox("", "ac", "list", "--holder", "ada"), "official")
 	expect(t, c.pmibox("", "user", "issue", "ada", "--out", "-"), "BEGIN PRIVATE KEY")
+
+	backup := c.pmibox("", "backup", "-")
+	c.pmibox("", "reset")
+	if listed := c.pmibox("", "ac", "list", "--holder", "ada"); strings.Contains(listed, "official") {
+		t.Errorf("a reset left:\n%s", listed)
+	}
+	c.pmibox(backup, "restore", "-")
+	expect(t, c.pmibox("", "ac", "list", "--holder", "ada"), "official")
 }
 
-// BenchmarkReady times a new container from its creation until "pmibox health"
-// succeeds in it. As "engine", it times one that only prints the version.
+// BenchmarkReady times "podman run" of a new example lab until its ports are
+// open. As "engine", it times a container that only prints the version.
 func BenchmarkReady(b *testing.B) {
 	e := newEngine(b)
 	e.build(runtime.GOARCH)
+	run := func(b *testing.B, args ...string) *exec.Cmd {
+		return e.within(b).command(slices.Concat([]string{"run", "--rm", "--pull=never"}, onLoopback, args)...)
+	}
 	b.Run("lab", func(b *testing.B) {
 		for b.Loop() {
-			e.start(onLoopback...)
+			data := b.TempDir()
+			check(b, os.Chmod(data, 0o777))
+			a := e2e.Start(b, data, run(b, "--volume="+data+":/data", image))
+			expect(b, fetch(b, a.HTTP+"/readyz", "", ""), "ok")
+			b.StopTimer()
+			a.Stop()
+			b.StartTimer()
 		}
 	})
 	b.Run("engine", func(b *testing.B) {
 		for b.Loop() {
-			e.do("run", "--rm", "--network=host", image, "version")
+			e2e.Output(b, run(b, image, "version"))
 		}
 	})
 }
