@@ -11,6 +11,7 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/pmibox/pmibox/cmd/internal/appliance"
 )
@@ -50,10 +51,15 @@ func rootCommand() *cobra.Command {
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
+	serve := serveCommand()
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		// Arguments to a container replace its "serve", which is easily forgotten.
+		if unknown, ok := errors.AsType[*pflag.NotExistError](err); ok && cmd == root && serve.Flag(unknown.GetSpecifiedName()) != nil {
+			return fmt.Errorf("%w: put `serve` before it", err)
+		}
 		return fmt.Errorf("%w: `%s --help` lists the flags", err, cmd.CommandPath())
 	})
-	root.AddCommand(serveCommand(), demoCommand(), requestCommand(), acCommand(), userCommand(), authorityCommand(), auditCommand(), policyCommand())
+	root.AddCommand(serve, demoCommand(), requestCommand(), acCommand(), userCommand(), authorityCommand(), auditCommand(), policyCommand())
 	root.AddCommand(decideCommand(), decisionsCommand(), rightsCommand(), whoCommand(), spCommand(), pepCommand(), labCommand())
 	root.AddCommand(schemaCommand(), publishCommand(), nodeCommand())
 	root.AddCommand(seedCommand(), importCommand(), exportCommand(), backupCommand(), restoreCommand(), resetCommand(), storeCommand())

@@ -55,6 +55,11 @@ func TestFilesComeAndGoThroughStandardInputAndOutput(t *testing.T) {
 	expect(t, run(t, a.Data, "", "user", "issue", "User1", "--out", "no/folder").Stderr, "or - for standard output")
 }
 
+func TestAFlagWithoutServeIsToldSo(t *testing.T) {
+	expect(t, run(t, "", "", "--lab-controls").Stderr, "put `serve` before it")
+	expect(t, run(t, "", "", "version", "--lab-controls").Stderr, "`pmibox version --help` lists the flags")
+}
+
 func TestVersionNamesTheStoreFormat(t *testing.T) {
 	var build appliance.Build
 	check(t, json.Unmarshal([]byte(e2e.Output(t, e2e.Pmibox(t, "version", "--json"))), &build))

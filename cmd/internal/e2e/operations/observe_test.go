@@ -123,7 +123,7 @@ func (s *secrets) useHTTP(t *testing.T, a *e2e.Appliance) {
 
 func (s *secrets) useCommands(t *testing.T, a *e2e.Appliance) {
 	key := output(t, a, "", "user", "issue", "User1", "--out", "-")
-	s.addKey(key[strings.Index(key, "PRIVATE"):])
+	s.addKey(findAll(t, `(?s)BEGIN PRIVATE KEY(.*)END PRIVATE KEY`, key)[0])
 	output(t, a, key, "authority", "import", "-")
 	output(t, a, "", "user", "issue", "User1", "--p12-password", s.invent())
 	output(t, a, "", "rights", "--user", "User1", "--password", a.Secret("user.password"))
