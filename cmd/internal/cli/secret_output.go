@@ -17,8 +17,8 @@ func (o *output) checkSecret(cmd *cobra.Command) error {
 		}
 		return nil
 	}
-	switch info, err := os.Stat(o.path); {
-	case err != nil: // writing says why, unless it is just not there
+	switch info, _ := os.Stat(o.path); {
+	case info == nil: // writing says why, unless it is just not there
 	case !info.Mode().IsRegular():
 		return fmt.Errorf("%s is no plain file: name one, or give - for standard output", o.path)
 	case !o.force:
