@@ -95,14 +95,14 @@ func TestALyingDirectoryGetsNoWrongPermit(t *testing.T) {
 			h.replacePolicy(m, n)
 
 			m.show(h.unrevoked)
-			n.refuse(user5, flights, "it is behind")
+			n.refuse(user5, "it is behind")
 			n.awaitReadiness(http.StatusServiceUnavailable, "which this node has seen")
 			n.Stop()
 			n = start(t, h.bundle, flags...)
-			n.refuse(user5, flights, "it is behind")
+			n.refuse(user5, "it is behind")
 
 			m.replace(aa, acrls, h.latest.values(aa, acrls)...)
-			n.refuse(user5, flights, "revoked at")
+			n.refuse(user5, "revoked at")
 			n.await(user2, flights, pep.Permit, "")
 
 			m.stop()
@@ -115,22 +115,22 @@ func TestALyingDirectoryGetsNoWrongPermit(t *testing.T) {
 func (h history) forge(m mirror, n node) {
 	forger := newOutsider(aa)
 	m.replace(user1, acs, h.latest.values(user2, acs)...)
-	n.refuse(user1, flights, "it belongs to "+user2)
+	n.refuse(user1, "it belongs to "+user2)
 
 	// With it come a key for the AA, and an ACRL that would outnumber all genuine ones.
 	m.replace(aa, pkcs, append(h.latest.values(aa, pkcs), string(forger.certificate.Raw))...)
 	m.replace(aa, acrls, append(h.latest.values(aa, acrls), forger.acrl(1<<40))...)
 	m.replace(user1, acs, forger.sign(user1, attrcert.PermisRoles("personnel")))
-	n.refuse(user1, flights, "signature")
+	n.refuse(user1, "signature")
 	m.show(h.latest)
 	n.await(user1, notices, pep.Permit, "")
 }
 
 func (h history) replacePolicy(m mirror, n node) {
 	m.replace(aa, acs, newOutsider(aa).sign(aa, attrcert.Text(attrcert.OIDPermisPolicy, openPolicy)))
-	n.refuse(user1, flights, "which is not the trusted")
+	n.refuse(user1, "which is not the trusted")
 	m.replace(aa, acs, h.open.values(aa, acs)...)
-	n.refuse(user1, flights, "superseded")
+	n.refuse(user1, "superseded")
 	n.awaitReadiness(http.StatusServiceUnavailable, "superseded")
 	m.replace(aa, acs)
 	n.await(user2, flights, pep.Indeterminate, "it shows no policy")
@@ -165,7 +165,7 @@ func TestAFrozenDirectoryServesUntilItsACRLRunsOut(t *testing.T) {
 			ahead.Store(int64(23 * time.Hour))
 			n.await(user2, flights, pep.Permit, "")
 			ahead.Store(int64(25 * time.Hour))
-			n.refuse(user2, flights, "it has been stale since")
+			n.refuse(user2, "it has been stale since")
 			n.awaitReadiness(http.StatusServiceUnavailable, "stale")
 		})
 	}
@@ -199,15 +199,15 @@ func TestWhatIsUnsignedOrWithheldGrantsNothing(t *testing.T) {
 	if status != http.StatusServiceUnavailable || !strings.Contains(answer, "unsigned") {
 		t.Errorf("a search that hangs on object classes: %d %s", status, answer)
 	}
-	n.refuse("User2", flights, "by DN only")
+	n.refuse("User2", "by DN only")
 
-	n.refuse(user5, flights, "the only trusted AA is")
+	n.refuse(user5, "the only trusted AA is")
 	l.pmibox("node", "refresh", "--bundle", bundle)
 	n.await(user5, flights, pep.Permit, "")
 	m.replace(others, acrls)
 	n.await(user5, flights, pep.Deny, "no usable ACRL")
 	m.replace(others, acrls, partner.acrl(2, ac))
-	n.refuse(user5, flights, "AC "+must(attrcert.Parse([]byte(ac))).SerialNumber.Text(16)+" for personnel does not count: revoked")
+	n.refuse(user5, "AC "+must(attrcert.Parse([]byte(ac))).SerialNumber.Text(16)+" for personnel does not count: revoked")
 	m.replace(others, acrls, partner.acrl(1))
 
 	// A deleted holder's entry is kept, with its AC and the PKC that this is bound to.

@@ -127,13 +127,13 @@ func (f front) await(subject, resource string, effect pep.Effect, words string) 
 	})
 }
 
-// refuse is await for a subject who must get no Permit meanwhile either.
-func (f front) refuse(subject, resource, words string) {
+// refuse is await for a subject who must get no Permit for flights meanwhile either.
+func (f front) refuse(subject, words string) {
 	f.tb.Helper()
 	eventually(f.tb, "a refusal with "+words, func() (bool, any) {
-		d := f.query(subject, resource)
+		d := f.query(subject, flights)
 		if d.Effect == pep.Permit {
-			f.tb.Fatalf("%s may query %s: %s", subject, resource, d.Reason)
+			f.tb.Fatalf("%s may query %s: %s", subject, flights, d.Reason)
 		}
 		return strings.Contains(d.Reason, words), d
 	})

@@ -30,7 +30,7 @@ type snapshot []*ldap.Entry
 
 func (l lab) snapshot() snapshot {
 	conn := must(ldap.DialURL(l.LDAP))
-	defer conn.Close()
+	defer func() { _ = conn.Close() }()
 	entries := must(conn.Search(&ldap.SearchRequest{BaseDN: base, Scope: ldap.ScopeWholeSubtree, Filter: "(!(cn=admin))"})).Entries
 	slices.SortStableFunc(entries, func(a, b *ldap.Entry) int { return dn.MustParse(a.DN).Depth() - dn.MustParse(b.DN).Depth() })
 	return entries
@@ -78,7 +78,7 @@ func (l lab) unguarded() mirror {
 
 func (m mirror) write(change func(*ldap.Conn)) {
 	conn := must(ldap.DialURL(m.url))
-	defer conn.Close()
+	defer func() { _ = conn.Close() }()
 	check(m.tb, conn.Bind(admin, m.password))
 	change(conn)
 }

@@ -65,10 +65,10 @@ func TestAKeyThatWentInAResetCountsOnlyAfterARestore(t *testing.T) {
 	// The key from before is in the bundle, and its ACRL is fresh and lacks the AC.
 	m.replace(user1, acs, before.values(user1, acs)...)
 	m.replace(aa, acrls, append(before.values(aa, acrls), l.snapshot().values(aa, acrls)...)...)
-	n.refuse(user1, flights, "for personnel does not count: issuer")
+	n.refuse(user1, "for personnel does not count: issuer")
 	n.Stop()
 	n = ready(t, bundle, "--directory", m.url)
-	n.refuse(user1, flights, "for personnel does not count: issuer")
+	n.refuse(user1, "for personnel does not count: issuer")
 
 	l.pmibox("restore", backup)
 	m.show(l.snapshot())
