@@ -36,7 +36,7 @@ func BenchmarkSeed(b *testing.B) {
 		began := time.Now()
 		a := e2e.Start(b, data, e2e.Command(b, pmibox, e2e.ServeArgs(data, "--base-dn", seedSuffix, "--seed", filepath.Dir(ldif))...))
 		defer a.Stop()
-		peak = max(peak, peakMiB(b, a.PID()))
+		peak = max(peak, a.PeakMiB())
 		return time.Since(began)
 	}
 	var first, restart, small, slapadd time.Duration
