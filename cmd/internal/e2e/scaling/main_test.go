@@ -68,7 +68,7 @@ func dial(tb testing.TB, url string) client {
 	tb.Helper()
 	conn, err := ldap.DialURL(url)
 	must(tb, err)
-	tb.Cleanup(func() { conn.Close() })
+	tb.Cleanup(func() { _ = conn.Close() })
 	must(tb, conn.Bind(admin, password))
 	return client{tb, conn}
 }

@@ -33,7 +33,7 @@ type tree struct {
 func newTree(t *testing.T, url string) tree {
 	store, err := directory.Open(filepath.Join(t.TempDir(), "store"), directory.Config{Suffix: dn.MustParse(suffix)})
 	must(t, err)
-	t.Cleanup(func() { store.Close() })
+	t.Cleanup(func() { must(t, store.Close()) })
 	must(t, store.Update(func(tx *directory.Tx) error {
 		return tx.Add(&directory.Entry{DN: store.Suffix(), Attributes: []directory.Attribute{attribute("objectClass", "organization"), attribute("o", "pmi")}})
 	}))

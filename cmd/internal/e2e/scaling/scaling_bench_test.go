@@ -50,7 +50,7 @@ func BenchmarkRevocation(b *testing.B) {
 				holder := fmt.Sprintf("cn=Holder%d,ou=atm,%s", len(delays), suffix)
 				ours := dial(b, top.LDAP)
 				ours.add(holder, "objectClass: person", fmt.Sprint("cn: Holder", len(delays)), "sn: Holder")
-				ours.Close()
+				must(b, ours.Close())
 				issued := decode[certificate](b, post(b, certificates, token, `{"holder": "`+holder+`", "roles": ["personnel"]}`))
 				top.await(holder, flights, pep.Permit)
 				time.Sleep(rand.N(time.Second)) // out of step with the nodes' polls
@@ -95,11 +95,11 @@ func footprintOf(b *testing.B, seed string) (f footprint) {
 	// The store's file grows in large steps, so ask how much of it is in use.
 	store, err := bbolt.Open(filepath.Join(s.Data, "pmibox.db"), 0, &bbolt.Options{ReadOnly: true})
 	must(b, err)
-	defer store.Close()
 	must(b, store.View(func(tx *bbolt.Tx) error {
 		f.store = tx.Size()
 		return nil
 	}))
+	must(b, store.Close())
 	return f
 }
 

@@ -65,9 +65,9 @@ func decode[T any](tb testing.TB, text string) (value T) {
 
 type certificate struct{ Serial string }
 
-func (s source) issue(holder, role string) (serial string) {
+func (s source) issue(holder, role string) {
 	s.tb.Helper()
-	return decode[certificate](s.tb, s.do("ac", "issue", holder, "--role", role, "--json")).Serial
+	s.do("ac", "issue", holder, "--role", role)
 }
 
 // revoke revokes the one AC that a holder has.
