@@ -21,6 +21,9 @@ type Faults interface {
 type Fault struct {
 	// Delay passes first. It ends early if a search is abandoned, or the server shuts down.
 	Delay time.Duration
+	// Cleared, once it is closed, ends the delay and fails the operation, which
+	// must not reach a lab that has been put in order since it was sent.
+	Cleared <-chan struct{}
 	// Refusal, unless it is nil, is the operation's result.
 	Refusal *directory.Error
 	// Drop closes the connection without a word.
@@ -39,7 +42,10 @@ func Operations() (names []string) {
 
 func nameOf(o protocol.Operation) string { return strings.ReplaceAll(o.String(), " ", "") }
 
-var errDropped = &directory.Error{Code: directory.Unavailable, Message: "the connection was dropped on purpose"}
+var (
+	errDropped = &directory.Error{Code: directory.Unavailable, Message: "the connection was dropped on purpose"}
+	errCleared = &directory.Error{Code: directory.Unavailable, Message: "the lab controls were cleared while they delayed this operation: send it again"}
+)
 
 // disturb has op meet its fault, if it has one, and returns why it must then
 // not be performed.
@@ -52,13 +58,11 @@ func (g *gate) disturb(op *operation) error {
 	if fault == nil {
 		return nil
 	}
-	select {
-	case <-time.After(fault.Delay):
-	case <-op.ctx.Done():
-	case <-g.server.closing.Done():
-	}
+	cleared := fault.Delay > 0 && g.delay(op, fault)
 	// StartTLS goes on to its handshake unless it finds a Refusal.
 	switch {
+	case cleared:
+		op.Refusal = errCleared
 	case fault.Drop:
 		g.transport.socket.Close()
 		op.Refusal = errDropped
@@ -66,4 +70,19 @@ func (g *gate) disturb(op *operation) error {
 		op.Refusal = fault.Refusal
 	}
 	return op.Refusal
+}
+
+// delay waits out a fault, unless that is cleared. The login that sent op may
+// end meanwhile, and op is then anonymous.
+func (g *gate) delay(op *operation, fault *Fault) (cleared bool) {
+	sender, _ := newLogin(g.store, op.who) // if that fails, it has no UUID and ends with the next write
+	select {
+	case <-time.After(fault.Delay):
+	case <-fault.Cleared:
+		cleared = true
+	case <-op.ctx.Done():
+	case <-g.server.closing.Done():
+	}
+	op.who = sender.current(g.store)
+	return cleared
 }

@@ -126,7 +126,7 @@ func (p ldapFaults) Next(operation string) *ldapserver.Fault {
 	}
 	f := taken.fault
 	p.log.Info("lab controls: disturbing an LDAP operation", "operation", operation, "effect", f.effect(), "left", taken.left)
-	fault := &ldapserver.Fault{Delay: time.Duration(f.Delay), Drop: f.Drop}
+	fault := &ldapserver.Fault{Delay: time.Duration(f.Delay), Cleared: taken.cleared, Drop: f.Drop}
 	if f.Result != "" {
 		fault.Refusal = &directory.Error{Code: results[f.Result], Message: "the lab controls failed this operation on purpose"}
 	}

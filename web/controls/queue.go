@@ -25,13 +25,21 @@ type fault[F any] interface {
 type queue[F fault[F]] struct {
 	length atomic.Int32 // of faults, for those who cannot afford the lock
 
-	mu     sync.Mutex
-	faults []armed[F]
+	mu      sync.Mutex
+	faults  []armed[F]
+	cleared chan struct{} // that of each strike since the last swap
 }
 
 type armed[F any] struct {
 	fault F
 	left  int
+}
+
+// A strike is one use of a fault.
+type strike[F any] struct {
+	armed[F]
+	// cleared is closed when the queue next is.
+	cleared <-chan struct{}
 }
 
 // check returns how often a fault with this count strikes, if it can be added.
@@ -54,15 +62,18 @@ func (q *queue[F]) add(f F, count int) {
 }
 
 // take uses up one strike of the oldest fault that matches.
-func (q *queue[F]) take(matches func(F) bool) (taken armed[F], ok bool) {
+func (q *queue[F]) take(matches func(F) bool) (taken strike[F], ok bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	i := slices.IndexFunc(q.faults, func(a armed[F]) bool { return matches(a.fault) })
 	if i < 0 {
 		return taken, false
 	}
+	if q.cleared == nil {
+		q.cleared = make(chan struct{})
+	}
 	q.faults[i].left--
-	if taken = q.faults[i]; taken.left == 0 {
+	if taken = (strike[F]{q.faults[i], q.cleared}); taken.left == 0 {
 		q.set(slices.Delete(q.faults, i, i+1))
 	}
 	return taken, true
@@ -79,9 +90,14 @@ func (q *queue[F]) list() []F {
 	return faults
 }
 
+// swap replaces the faults, and ends the strikes that are under way.
 func (q *queue[F]) swap(faults []armed[F]) (old []armed[F]) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
+	if q.cleared != nil {
+		close(q.cleared)
+		q.cleared = nil
+	}
 	old = q.faults
 	q.set(faults)
 	return old

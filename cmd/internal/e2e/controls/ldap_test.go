@@ -5,6 +5,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/go-ldap/ldap/v3"
+
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
 	"github.com/pmibox/pmibox/directory/ldapserver"
 	"github.com/pmibox/pmibox/web/controls"
@@ -19,6 +21,16 @@ func (l lab) expectLDAP(code int, program string, args ...string) e2e.Result {
 		l.t.Errorf("%s %q: exit code %d; want %d\n%s%s", program, args, result.Code, code, result.Stdout, result.Stderr)
 	}
 	return result
+}
+
+// awaitStrike returns once every LDAP fault has struck.
+func (l lab) awaitStrike() {
+	l.t.Helper()
+	for deadline := time.Now().Add(time.Minute); len(runJSON[controls.Status](l, "lab status").LDAP) > 0; time.Sleep(10 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			l.t.Fatal("no operation has met the fault")
+		}
+	}
 }
 
 func TestEachOperationFailsOnceAndIsNotPerformed(t *testing.T) {
@@ -84,15 +96,33 @@ func TestADelayHoldsUpOneOperationAndNoShutdown(t *testing.T) {
 	if err := waiting.Start(); err != nil {
 		t.Fatal(err)
 	}
-	for deadline := time.Now().Add(time.Minute); len(runJSON[controls.Status](l, "lab status").LDAP) > 0; time.Sleep(10 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatal("the bind has not met its fault")
-		}
-	}
+	l.awaitStrike()
 	l.expectLDAP(0, "ldapwhoami")
 	l.Stop()
 	_ = waiting.Wait() // its bind is answered, and what follows may not be
 	if strings.Contains(l.Output(), "without waiting") {
 		t.Errorf("the delay held up the shutdown:\n%s", l.Output())
+	}
+}
+
+func TestNoDelayedWriteOutlastsTheControls(t *testing.T) {
+	t.Parallel()
+	l := serveLab(t)
+	conn := must(ldap.DialURL(l.LDAP))
+	defer conn.Close() //nolint:errcheck // the answers are in by then
+	conn.SetTimeout(time.Minute)
+	if err := conn.Bind("cn=admin,"+base, l.Secret("admin.password")); err != nil {
+		t.Fatal(err)
+	}
+	for _, command := range []string{"lab clear ldap", "reset"} {
+		l.run("lab ldap --operation delete --delay 10m")
+		result := make(chan error, 1)
+		go func() { result <- conn.Del(ldap.NewDelRequest(user2, nil)) }()
+		l.awaitStrike()
+		l.run(command)
+		if err := <-result; !ldap.IsErrorWithCode(err, ldap.LDAPResultUnavailable) {
+			t.Fatalf("after %q the delete ends with %v", command, err)
+		}
+		l.decide("User2", "Permit")
 	}
 }
