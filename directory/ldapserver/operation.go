@@ -8,8 +8,6 @@ import (
 	"runtime"
 	"sync"
 
-	"github.com/jimlambrt/gldap"
-
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/ldapserver/internal/ber"
@@ -28,9 +26,8 @@ type operation struct {
 	target  dn.DN // the entry that the request names, once that is parsed
 
 	// out holds responses that are not yet sent.
-	out      *ber.Encoder
-	result   protocol.Result
-	controls []gldap.Control
+	out    *ber.Encoder
+	result protocol.Result
 }
 
 var buffers = sync.Pool{New: func() any { return new(ber.Encoder) }}
@@ -116,7 +113,7 @@ func (g *gate) settle(op *operation, err error) {
 			g.log.Error("an LDAP operation failed", "operation", op.Operation.String(), "entry", op.target.String(), "error", err)
 			refusal = excuse(err)
 		}
-		op.result = protocol.Result{Code: refusal.Code, MatchedDN: refusal.MatchedDN.String(), Message: refusal.Message}
+		op.result = protocol.Result{Code: refusal.Code, MatchedDN: refusal.MatchedDN.String(), Message: refusal.Message, Controls: op.result.Controls}
 	}
 	g.server.counts.result(op.Operation, op.result.Code)
 	if g.log.Enabled(op.ctx, slog.LevelDebug) {

@@ -7,7 +7,6 @@ import (
 	"github.com/jimlambrt/gldap"
 
 	"github.com/pmibox/pmibox/directory"
-	"github.com/pmibox/pmibox/directory/ldapserver/internal/ber"
 	"github.com/pmibox/pmibox/directory/ldapserver/internal/protocol"
 )
 
@@ -37,30 +36,23 @@ func handler[M any](g *gate, decoded func(*gldap.Request) (M, error), perform fu
 				return err
 			}
 			return perform(op, message)
-		}, func() error { return g.respond(w, response(r, op), op.out) })
+		}, func() error { return g.respond(w, r, op) })
 	}
 }
 
-// respond has gldap write a response, which lands whole at the end of out.
-func (g *gate) respond(w *gldap.ResponseWriter, response gldap.Response, out *ber.Encoder) error {
+// respond has gldap write the result of op, which lands whole at the end of
+// op.out. That of a search is written as its entries were.
+func (g *gate) respond(w *gldap.ResponseWriter, r *gldap.Request, op *operation) error {
+	if op.Operation == protocol.Search {
+		protocol.AppendResult(op.out, op.Message, op.result)
+		return nil
+	}
 	g.replying.Lock()
 	defer g.replying.Unlock()
-	g.reply = out
+	g.reply = op.out
 	defer func() { g.reply = nil }()
-	return w.Write(response)
-}
-
-func response(r *gldap.Request, op *operation) gldap.Response {
-	code := gldap.WithResponseCode(int(op.result.Code))
-	if op.Operation != protocol.Search {
-		return r.NewResponse(code, gldap.WithApplicationCode(op.Operation.ResultTag().Number()),
-			gldap.WithMatchedDN(op.result.MatchedDN), gldap.WithDiagnosticMessage(op.result.Message))
-	}
-	done := r.NewSearchDoneResponse(code)
-	done.SetMatchedDN(op.result.MatchedDN)
-	done.SetDiagnosticMessage(op.result.Message)
-	done.SetControls(op.controls...)
-	return done
+	return w.Write(r.NewResponse(gldap.WithResponseCode(int(op.result.Code)), gldap.WithApplicationCode(op.Operation.ResultTag().Number()),
+		gldap.WithMatchedDN(op.result.MatchedDN), gldap.WithDiagnosticMessage(op.result.Message)))
 }
 
 // search writes the entries itself, many at a time: gldap would encode each
@@ -103,8 +95,8 @@ func (g *gate) search(op *operation, m *gldap.SearchMessage) error {
 	return err
 }
 
-func (op *operation) addControl(oid string, value []byte) {
-	op.controls = append(op.controls, &gldap.ControlString{ControlType: oid, ControlValue: string(value)})
+func (op *operation) addControl(c protocol.ResponseControl) {
+	op.result.Controls = append(op.result.Controls, c)
 }
 
 func (g *gate) add(op *operation, m *gldap.AddMessage) error {

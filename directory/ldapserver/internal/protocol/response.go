@@ -20,8 +20,15 @@ type Result struct {
 	MatchedDN, Message string
 	// Name and Value belong to an extended response, and are left out if they
 	// are "" and nil.
-	Name  string
-	Value []byte
+	Name     string
+	Value    []byte
+	Controls []ResponseControl
+}
+
+// A ResponseControl goes with a [Result], and is never critical.
+type ResponseControl struct {
+	oid   string
+	value []byte
 }
 
 // ResultTag returns the tag of the response that ends o.
@@ -52,6 +59,16 @@ func AppendResult(out *ber.Encoder, m *Message, result Result) {
 		out.Bytes(responseValueTag, result.Value)
 	}
 	out.End(body)
+	if len(result.Controls) > 0 {
+		list := out.Begin(controlsTag)
+		for _, c := range result.Controls {
+			start := out.Begin(ber.Sequence)
+			out.String(ber.OctetString, c.oid)
+			out.Bytes(ber.OctetString, c.value)
+			out.End(start)
+		}
+		out.End(list)
+	}
 	out.End(envelope)
 }
 
@@ -94,18 +111,18 @@ func GeneratedPassword(password string) []byte {
 
 // PageControl returns the response control that follows a page. It gives no
 // estimate of the whole result's size.
-func PageControl(cookie []byte) (oid string, value []byte) {
+func PageControl(cookie []byte) ResponseControl {
 	var out ber.Encoder
 	start := out.Begin(ber.Sequence)
 	out.Int(ber.Integer, 0)
 	out.Bytes(ber.OctetString, cookie)
 	out.End(start)
-	return pagingOID, out
+	return ResponseControl{pagingOID, out}
 }
 
 // SortControl returns the response control that says whether a result is
 // sorted, and if not, which attribute was at fault.
-func SortControl(code directory.ResultCode, attribute string) (oid string, value []byte) {
+func SortControl(code directory.ResultCode, attribute string) ResponseControl {
 	var out ber.Encoder
 	start := out.Begin(ber.Sequence)
 	out.Int(ber.Enumerated, int(code))
@@ -113,5 +130,5 @@ func SortControl(code directory.ResultCode, attribute string) (oid string, value
 		out.String(ber.Context+0, attribute)
 	}
 	out.End(start)
-	return sortResultOID, out
+	return ResponseControl{sortResultOID, out}
 }
