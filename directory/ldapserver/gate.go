@@ -9,8 +9,10 @@ import (
 	"net"
 	"runtime/debug"
 	"sync"
+	"sync/atomic"
 
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/ldapserver/internal/ber"
 	"github.com/pmibox/pmibox/directory/ldapserver/internal/gldapconn"
 	"github.com/pmibox/pmibox/directory/ldapserver/internal/protocol"
@@ -45,6 +47,8 @@ type gate struct {
 	handed  *operation // the last of them, until gldap has started its handler
 	unread  []byte     // what gldap has yet to read of it
 	cause   error      // why gldap was told that the input has ended
+
+	base atomic.Pointer[dn.DN] // of the last search, and likely of the next
 
 	// reply is where gldap's writes go while replying is held.
 	replying sync.Mutex

@@ -58,7 +58,7 @@ func (g *gate) respond(w *gldap.ResponseWriter, r *gldap.Request, op *operation)
 // search writes the entries itself, many at a time: gldap would encode each
 // twice and send it alone.
 func (g *gate) search(op *operation, m *gldap.SearchMessage) error {
-	if err := op.aim(m.BaseDN); err != nil {
+	if err := g.aimSearch(op, m.BaseDN); err != nil {
 		return err
 	}
 	request := directory.SearchRequest{
@@ -94,6 +94,24 @@ func (g *gate) search(op *operation, m *gldap.SearchMessage) error {
 	}
 	return err
 }
+
+// aimSearch is [operation.aim], but parses a base that a client repeats only once.
+func (g *gate) aimSearch(op *operation, base string) error {
+	if last := g.base.Load(); last != nil && last.String() == base {
+		op.target = *last
+		return nil
+	}
+	if err := op.aim(base); err != nil {
+		return err
+	}
+	if len(base) <= maxKeptBase {
+		g.base.Store(new(op.target))
+	}
+	return nil
+}
+
+// maxKeptBase bounds what an idle connection holds on to.
+const maxKeptBase = 256
 
 func (op *operation) addControl(c protocol.ResponseControl) {
 	op.result.Controls = append(op.result.Controls, c)

@@ -37,7 +37,11 @@ func (c *copier) search(d *ber.Decoder) {
 	c.choice(d, "derefAliases", maxDeref)
 	c.limit(d, "size")
 	c.limit(d, "time")
-	c.out.Bool(ber.Boolean, d.Bool(ber.Boolean))
+	typesOnly := 0
+	if d.Bool(ber.Boolean) {
+		typesOnly = 1
+	}
+	c.number(ber.Boolean, typesOnly)
 	c.filter(d, 1)
 	c.strings(d, ber.Sequence)
 }
@@ -92,7 +96,7 @@ func (c *copier) choice(d *ber.Decoder, name string, last int) {
 	if n < 0 || n > last {
 		c.message.refuse(Errorf(directory.ProtocolError, "%s %d is unknown: it must be from 0 to %d", name, n, last))
 	}
-	c.out.Int(ber.Enumerated, n)
+	c.number(ber.Enumerated, n)
 }
 
 func (c *copier) limit(d *ber.Decoder, name string) {
@@ -100,7 +104,17 @@ func (c *copier) limit(d *ber.Decoder, name string) {
 	if n < 0 {
 		c.message.refuse(Errorf(directory.ProtocolError, "the %s limit is negative: use 0 for none", name))
 	}
-	c.out.Int(ber.Integer, n)
+	c.number(ber.Integer, n)
+}
+
+// number leaves a zero without contents. That is not BER, but gldap reads it,
+// and is spared the 512 bytes that it allocates for any contents at all.
+func (c *copier) number(tag ber.Tag, n int) {
+	if n == 0 {
+		c.out.Bytes(tag, nil)
+	} else {
+		c.out.Int(tag, n)
+	}
 }
 
 // SplitValues returns the values of one change in a [RoutedRequest], which
