@@ -30,6 +30,10 @@ var foreignBookkeeping = []string{
 	"authtimestamp", "nsuniqueid", "entryid", "parentid", "numsubordinates",
 }
 
+// passwordPolicy is the operational attributes by which OpenLDAP keeps a user
+// from logging in. It has them built in, so no schema file defines them.
+var passwordPolicy = []string{"pwdaccountlockedtime", "pwdaccounttmplockoutend", "pwdendtime", "pwdpolicysubentry", "pwdreset", "pwdstarttime"}
+
 // receive checks an entry and adds it to the arrivals, if it is sound.
 func (im *importer) receive(at place, name dn.DN, fields []ldif.Field) (sound bool) {
 	ed := im.tx.store
@@ -52,6 +56,9 @@ func (im *importer) receive(at place, name dn.DN, fields []ldif.Field) (sound bo
 		return false
 	}
 	if stored != nil {
+		if im.AsClient && a.plainPassword {
+			im.tx.store.keepHashes(d, stored)
+		}
 		if im.AsClient && d.sameAs(stored) {
 			im.report.Unchanged++
 			return true
@@ -86,6 +93,9 @@ func (im *importer) receiveField(entry *arrival, d *draft, f ldif.Field) error {
 	a, err := im.tx.store.accept(Attribute{f.Name, [][]byte{f.Value}})
 	switch {
 	case err != nil && slices.Contains(foreignBookkeeping, strings.ToLower(f.Name)):
+		return nil
+	case err != nil && slices.Contains(passwordPolicy, strings.ToLower(f.Name)):
+		im.warnOnce(at, f.Name+" is left out: pmibox has no password policy, so an account that it locked can log in")
 		return nil
 	case err != nil && im.lacksDefinition(f):
 		return fmt.Errorf("%w, or add the schema file that defines it", err)

@@ -2,6 +2,7 @@ package directory
 
 import (
 	"iter"
+	"math"
 	"slices"
 
 	"github.com/pmibox/pmibox/directory/internal/schema"
@@ -64,11 +65,28 @@ func (ed *edition) checkAllowed(a attribute, classes []*schema.ObjectClass) erro
 		return nil
 	}
 	fix := "remove it"
-	for _, c := range ed.schema.ObjectClasses {
-		// The last one wins, since extensibleObject, which allows any, is the first.
-		if c.IsAuxiliary() && allows(c) {
-			fix = "remove it, or add the object class " + c.Name
-		}
+	if class := ed.auxiliaryFor(a.Type); class != nil {
+		fix = "remove it, or add the object class " + class.Name
 	}
 	return refuse(ObjectClassViolation, "no object class of the entry allows %s: %s", a.Type.Name, fix)
+}
+
+// auxiliaryFor returns the auxiliary class that allows t and requires the least
+// beside it, or nil. One that names t comes before extensibleObject.
+func (ed *edition) auxiliaryFor(t *schema.AttributeType) (best *schema.ObjectClass) {
+	cost := func(c *schema.ObjectClass) int {
+		switch {
+		case slices.Contains(c.Must, t):
+			return len(c.Must) - 1
+		case slices.Contains(c.May, t):
+			return len(c.Must)
+		}
+		return math.MaxInt
+	}
+	for _, c := range ed.schema.ObjectClasses {
+		if c.IsAuxiliary() && c.Allows(t) && (best == nil || cost(c) < cost(best)) {
+			best = c
+		}
+	}
+	return best
 }

@@ -1,6 +1,7 @@
 package directory
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"slices"
@@ -192,8 +193,14 @@ func (im *importer) change(at place, name dn.DN, r ldif.Record) {
 		return
 	}
 	im.settle()
-	if key := im.tx.store.key(name); !im.refused[string(key)] || im.tx.row(key).exists() {
+	switch key := im.tx.store.key(name); {
+	case im.tx.row(key).exists():
+		if r.Kind == ldif.Rename {
+			im.blameOrphans(key) // which would not be found under their new names
+		}
 		im.write(at, func(tx *Tx) error { return tx.remove(name, r) })
+	case !im.refused[string(key)]:
+		im.fail(at, fmt.Errorf("there is no entry %.200q yet: correct the DN, or put this change after the entry, or in a later file", name))
 	}
 	im.report.Changed++
 }
@@ -263,9 +270,14 @@ func (im *importer) finish() {
 			im.fail(m.place, fmt.Errorf("there is no entry %.200q to modify: add it, or correct the DN", m.name))
 		}
 	}
+	im.blameOrphans(nil)
+}
+
+// blameOrphans reports those that still lack a parent, and whose keys begin with subtree.
+func (im *importer) blameOrphans(subtree []byte) {
 	for _, a := range im.orphans {
 		parent := parentKey(a.key)
-		if im.tx.row(a.key).exists() && !im.tx.row(parent).exists() && !im.refused[string(parent)] {
+		if bytes.HasPrefix(a.key, subtree) && im.tx.row(a.key).exists() && !im.tx.row(parent).exists() && !im.refused[string(parent)] {
 			im.fail(a.place, fmt.Errorf("the parent entry %.200q is missing: add it, or correct the DN", a.name().Parent()))
 			im.refused[string(parent)] = true // once is enough
 		}

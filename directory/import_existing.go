@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/internal/password"
 	"github.com/pmibox/pmibox/directory/internal/schema"
 )
 
@@ -42,12 +43,38 @@ func (im *importer) inherit(d, stored *draft) {
 	}
 }
 
-// borrowClass gives d the auxiliary class of stored that allows t, unless one of its own does.
+// borrowClass gives d an auxiliary class that allows t, unless one of its own
+// does: that of stored, if it has one.
 func (ed *edition) borrowClass(d, stored *draft, t *schema.AttributeType) {
+	classes := ed.own(objectClass)
 	allows := func(class []byte) bool { return ed.schema.ObjectClass(string(class)).Allows(t) }
-	for _, class := range stored.get(ed.own(objectClass)) {
-		if allows(class) && ed.schema.ObjectClass(string(class)).IsAuxiliary() && !slices.ContainsFunc(d.get(ed.own(objectClass)), allows) {
-			d.extend(attribute{ed.own(objectClass), [][]byte{class}})
+	if slices.ContainsFunc(d.get(classes), allows) {
+		return
+	}
+	for _, class := range stored.get(classes) {
+		if allows(class) && ed.schema.ObjectClass(string(class)).IsAuxiliary() {
+			d.extend(attribute{classes, [][]byte{class}})
+			return
+		}
+	}
+	if class := ed.auxiliaryFor(t); class != nil {
+		d.extend(attribute{classes, texts(class.Name)})
+	}
+}
+
+// keepHashes lets each plain password of d that stored has stand for its hash,
+// since under another salt the two would differ.
+func (ed *edition) keepHashes(d, stored *draft) {
+	values := d.get(ed.own(userPassword))
+	others := slices.DeleteFunc(slices.Clone(stored.get(ed.own(userPassword))), func(hashed []byte) bool {
+		return slices.ContainsFunc(values, func(value []byte) bool { return bytes.Equal(value, hashed) })
+	})
+	for i, value := range values {
+		if !password.IsPlain(value) {
+			continue
+		}
+		if hashed := password.Match(others, value); hashed != nil {
+			values[i] = hashed
 		}
 	}
 }

@@ -116,6 +116,64 @@ entryUUID: `+read(t, s, ann).Text("entryUUID"))
 	}
 }
 
+func TestARenameHidesNoMissingParent(t *testing.T) {
+	_, err := load(exampleStore(t), `dn: cn=x,ou=gap,ou=people,dc=example,dc=org
+objectClass: device
+
+dn: ou=people,dc=example,dc=org
+changetype: modrdn
+newrdn: ou=staff
+`)
+	wantMessage(t, err, `a.ldif:1: the parent entry "ou=gap,ou=people,dc=example,dc=org" is missing`)
+}
+
+func TestADeleteBeforeItsEntryIsToldOfTheOrder(t *testing.T) {
+	_, err := load(emptyStore(t), "dn: cn=x,dc=example,dc=org\nchangetype: delete\n", "dn: cn=x,dc=example,dc=org\nobjectClass: device\n")
+	wantMessage(t, err, "a.ldif:1: there is no entry", "in a later file")
+}
+
+// loadAsClient imports one text, which may replace entries if replace is set.
+func loadAsClient(s *Store, text string, replace bool) (report ImportReport, err error) {
+	options := ImportOptions{AsClient: true, Replaces: func(dn.DN) bool { return replace }}
+	err = s.Update(func(tx *Tx) error {
+		report, err = tx.ImportWith(options, Source{"a.ldif", []byte(text)})
+		return err
+	})
+	return report, err
+}
+
+func TestAnImportOfPlainPasswordsCanBeRepeated(t *testing.T) {
+	s := exampleStore(t)
+	const kim = "dn: cn=kim,dc=example,dc=org\nobjectClass: person\nsn: Kim\nuserPassword: " + secretHash + "\nuserPassword: "
+	_, err := loadAsClient(s, kim+"secret", false)
+	must(t, err)
+	if report, err := loadAsClient(s, kim+"secret", false); err != nil || report.Unchanged != 1 {
+		t.Errorf("the same file again gives %+v, %v", report, err)
+	}
+	_, err = loadAsClient(s, kim+"another", false)
+	wantMessage(t, err, "which differs")
+	_, err = loadAsClient(s, kim+"another", true)
+	must(t, err)
+	must(t, s.Bind(ctx, named("cn=kim"), []byte("another")))
+}
+
+func TestAReplacedEntryGetsAClassForWhatItKeeps(t *testing.T) {
+	s := emptyStore(t)
+	_, err := load(s, "dn: "+admin.String()+"\nobjectClass: person\nsn: Administrator\nuserPassword: "+secretHash)
+	must(t, err)
+	_, err = loadAsClient(s, "dn: "+admin.String()+"\nobjectClass: organizationalRole\n", true)
+	must(t, err)
+	wantValues(t, read(t, s, admin), "objectClass", "organizationalRole", "simpleSecurityObject")
+	must(t, s.Bind(ctx, admin, []byte("secret")))
+}
+
+func TestADumpWithAPasswordPolicyLoadsWithAWarning(t *testing.T) {
+	report, err := load(emptyStore(t), "dn: cn=x,dc=example,dc=org\nobjectClass: device\npwdAccountLockedTime: 000001010000Z\n")
+	if err != nil || len(report.Warnings) != 1 || !strings.HasPrefix(report.Warnings[0], "a.ldif:3: pwdAccountLockedTime is left out") {
+		t.Errorf("the report is %+v, %v", report, err)
+	}
+}
+
 func TestAnEmptySourceIsReported(t *testing.T) {
 	if report, err := load(emptyStore(t), "# nothing\n"); err != nil || len(report.Warnings) != 1 {
 		t.Errorf("the report is %+v, %v", report, err)
@@ -180,6 +238,9 @@ func FuzzImport(f *testing.F) {
 		tx, _ := s.newTx(bolt)
 		if _, err := tx.Import(Source{"fuzz", []byte(text)}); err == nil {
 			checkIndexes(t, tx)
+			if found := tx.Check()[0]; found.Faults > 0 {
+				t.Errorf("the entries are no tree: %q", found.Details)
+			}
 		}
 	})
 }
