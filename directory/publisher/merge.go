@@ -39,6 +39,10 @@ func (r replica) hasClass(class string) bool {
 // origin returns the entryUUID for which pmibox made r, or "" if somebody else made it.
 func (r replica) origin() string { return strings.Join(r.get(markEntry), "") }
 
+func isMark(description string) bool {
+	return description == fold(markEntry) || description == fold(markAttribute) || description == fold(markValue)
+}
+
 func digest(description, value string) string {
 	if description == objectClass {
 		value = fold(value)
@@ -80,6 +84,7 @@ func merge(ours *directory.PublicEntry, theirs replica) replica {
 	for _, a := range ours.Attributes {
 		description, values := fold(a.Name), texts(a.Values)
 		switch class, isCredential := credentials[description]; {
+		case isMark(description): // from a dump of a target; it must not pass for ours
 		case description == objectClass:
 			if alike {
 				merged.share(objectClass, values...)

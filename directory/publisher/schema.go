@@ -52,7 +52,9 @@ func SchemaOf(tx *directory.Tx) Schema { return schemaFor(tx.Schema()) }
 
 func schemaFor(s *schema.Schema) Schema {
 	types, classes := s.BeyondOpenLDAP()
-	return Schema{slices.Concat(types, markTypes), slices.Concat(classes, markClasses)}
+	// A store has the marks too, if this very schema was imported into it.
+	definesMark := func(definition string) bool { return strings.Contains(definition, markArc+".") }
+	return Schema{append(slices.DeleteFunc(types, definesMark), markTypes...), append(slices.DeleteFunc(classes, definesMark), markClasses...)}
 }
 
 // File returns s as a file for slapd.conf to include.

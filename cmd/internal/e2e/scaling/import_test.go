@@ -1,6 +1,7 @@
 package scaling_test
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -41,6 +42,36 @@ func TestTheTargetFollowsAnImport(t *testing.T) {
 	s.requireCopy(target.URL)
 	got := dial(t, target.URL).snapshot()
 	if got.has(user3) || !strings.HasPrefix(got.text("cn=Pilot,ou=crew,"+suffix, "objectClass"), "device") {
+		t.Errorf("the target has %.40q", got)
+	}
+}
+
+// An appliance may be filled from a dump of the target, marks and all.
+func TestMarksInTheStoreMeanNothing(t *testing.T) {
+	t.Parallel()
+	const marked = `
+dn: cn=%s,o=pmi,c=GB
+objectClass: device
+objectClass: pmiboxPublished
+pmiboxEntry: 430b0a29-1ef7-5f93-a893-bab2641029cc
+pmiboxAttribute: cn
+`
+	target := newTarget(t, "")
+	s := serve(t, t.TempDir(), publishTo(t, target.URL)...)
+	s.settle(publisher.Level)
+	theirs, shared := dial(t, target.URL), "cn=Theirs,"+suffix
+	theirs.add(shared, "objectClass: device", "cn: Theirs")
+
+	schema := s.do("schema")
+	s.do("import", writeFile(t, "pmibox.schema", schema))
+	if now := s.do("schema"); now != schema {
+		t.Errorf("the schema has become:\n%s", now)
+	}
+	s.do("import", writeFile(t, "dump.ldif", fmt.Sprintf(marked+marked, "Ours", "Theirs")))
+	s.settle(publisher.Level)
+	dial(t, s.LDAP).delete(shared)
+	s.settle(publisher.Level)
+	if got := theirs.snapshot(); !got.has(shared) || !got.has("cn=Ours,"+suffix) {
 		t.Errorf("the target has %.40q", got)
 	}
 }
