@@ -27,11 +27,27 @@ func (s *session) deliver() error {
 				return err
 			}
 		}
-		err = s.Store.Update(func(tx *directory.Tx) error { return tx.DropNotices(notices[len(notices)-1].Number) })
-		if err != nil || len(notices) < batchSize {
+		if err := s.drop(notices[len(notices)-1].Number); err != nil || len(notices) < batchSize {
 			return err
 		}
 	}
+}
+
+// drop removes the notices up to a number. That may have to wait for a long
+// write of somebody else's, and a revocation must not wait with it.
+func (s *session) drop(last uint64) (err error) {
+	dropped := make(chan error)
+	go func() { dropped <- s.Store.Update(func(tx *directory.Tx) error { return tx.DropNotices(last) }) }()
+	for err == nil {
+		select {
+		case err := <-dropped:
+			return err
+		case <-s.revoked:
+			err = s.levelLists()
+		}
+	}
+	<-dropped
+	return err
 }
 
 // follow does in the target what a write did in the store. To follow a notice
@@ -84,10 +100,12 @@ func (s *session) vacate(n directory.Notice) error {
 // attempt runs one step about a name, after any revocation that is waiting. A
 // refusal is noted for a later try, and holds back nothing else.
 func (s *session) attempt(name dn.DN, step func() error) error {
-	if s.revoked.Swap(false) {
+	select {
+	case <-s.revoked:
 		if err := s.levelLists(); err != nil {
 			return err
 		}
+	default:
 	}
 	return s.settle(name, step())
 }

@@ -43,8 +43,8 @@ type Config struct {
 // A Publisher is safe for concurrent use.
 type Publisher struct {
 	Config
-	wakeup  chan struct{}
-	revoked atomic.Bool // a revocation list has changed
+	wakeup  signal
+	revoked signal // a revocation list has changed
 	writes  atomic.Uint64
 
 	mu       sync.Mutex
@@ -53,17 +53,20 @@ type Publisher struct {
 
 // New has the store keep an outbox from now on, as [directory.Store.KeepOutbox] says.
 func New(config Config) *Publisher {
-	p := &Publisher{Config: config, wakeup: make(chan struct{}, 1), progress: progress{refused: map[string]*Refusal{}}}
+	p := &Publisher{Config: config, wakeup: make(signal, 1), revoked: make(signal, 1), progress: progress{refused: map[string]*Refusal{}}}
 	config.Store.KeepOutbox(&directory.Outbox{
-		Capacity: capacity, Written: p.wake, Lost: p.Compare,
-		UrgentAttribute: acrls, Urgent: func() { p.revoked.Store(true) },
+		Capacity: capacity, Written: p.wakeup.raise, Lost: p.Compare,
+		UrgentAttribute: acrls, Urgent: p.revoked.raise,
 	})
 	return p
 }
 
-func (p *Publisher) wake() {
+// A signal stays raised until it is received.
+type signal chan struct{}
+
+func (s signal) raise() {
 	select {
-	case p.wakeup <- struct{}{}:
+	case s <- struct{}{}:
 	default:
 	}
 }

@@ -60,7 +60,7 @@ func (p *Publisher) accepted(name dn.DN) {
 	if state.refused[name.Key()] != nil && state.moreRefused { // what cured this one may have cured those
 		state.moreRefused = false
 		state.requested++
-		p.wake()
+		p.wakeup.raise()
 	}
 	delete(state.refused, name.Key())
 }

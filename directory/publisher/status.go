@@ -110,7 +110,7 @@ func (p *Publisher) Compare() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.progress.requested++
-	p.wake()
+	p.wakeup.raise()
 }
 
 func (p *Publisher) comparisonDue() (request uint64, due bool) {

@@ -2,13 +2,16 @@ package scaling_test
 
 import (
 	"context"
+	"errors"
 	"flag"
 	"fmt"
 	"log/slog"
 	"maps"
+	"net/http"
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -48,15 +51,23 @@ func attribute(name, value string) directory.Attribute {
 }
 
 // publish runs the publisher until it has sent everything.
-func (tr tree) publish(t *testing.T) (status publisher.Status) {
-	ctx, stop := context.WithCancel(t.Context())
+func (tr tree) publish(t *testing.T) publisher.Status {
+	defer tr.run(t)()
+	return tr.settle(t)
+}
+
+func (tr tree) run(t *testing.T) (stop func()) {
+	ctx, cancel := context.WithCancel(t.Context())
 	stopped := make(chan struct{})
-	defer func() { stop(); <-stopped }()
 	tr.publisher.Compare()
 	go func() {
 		tr.publisher.Run(ctx)
 		close(stopped)
 	}()
+	return func() { cancel(); <-stopped }
+}
+
+func (tr tree) settle(t *testing.T) (status publisher.Status) {
 	eventually(t, func() (err error) {
 		if status, err = tr.publisher.Status(); err == nil && !status.Settled() {
 			err = fmt.Errorf("publishing is %+v", status)
@@ -155,4 +166,33 @@ func (tr tree) saveOutbox(t *testing.T) (restore func()) {
 			return nil
 		}))
 	}
+}
+
+func TestARevocationDoesNotWaitForTheWriteAfterIt(t *testing.T) {
+	t.Parallel()
+	target, list := newTarget(t, ""), get(t, http.DefaultClient, serve(t, t.TempDir()).HTTP+"/api/v1/acrl")
+	tr, theirs := newTree(t, target.URL), dial(t, target.URL)
+	defer tr.run(t)()
+	tr.settle(t)
+	add := func(cn string, attributes ...directory.Attribute) {
+		must(t, tr.Update(func(tx *directory.Tx) error {
+			return tx.Add(&directory.Entry{DN: tr.Suffix().Child("cn", cn), Attributes: append(attributes, attribute("objectClass", "device"), attribute("cn", cn))})
+		}))
+	}
+
+	// The publisher is busy with one change, whose notice it will want to drop.
+	must(t, syscall.Kill(target.PID(), syscall.SIGSTOP))
+	add("first")
+	time.Sleep(100 * time.Millisecond) // if this is too short, the test only proves less
+	add("AA", attribute("objectClass", "pmiAA"), attribute(acrls, string(list)))
+	must(t, tr.Update(func(*directory.Tx) error { // as long as a bulk load
+		must(t, syscall.Kill(target.PID(), syscall.SIGCONT))
+		eventually(t, func() error {
+			if theirs.snapshot().get("cn=AA,"+suffix, acrls) == nil {
+				return errors.New("the ACRL has not arrived")
+			}
+			return nil
+		})
+		return nil
+	}))
 }
