@@ -1,6 +1,7 @@
 package inspect
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"slices"
@@ -172,7 +173,7 @@ func indented(text string) []string {
 // so that they cannot pass for further values.
 func textLines(text string) []string {
 	lines := strings.Split(strings.NewReplacer("\r\n", "\n", "\t", "    ").Replace(text), "\n")
-	return append([]string{"  " + visible(lines[0])}, all(lines[1:], func(line string) string { return "  | " + line })...)
+	return append([]string{"  " + shown(lines[0])}, all(lines[1:], func(line string) string { return "  | " + line })...)
 }
 
 func stamp(t time.Time) string { return t.Format(time.RFC3339) }
@@ -182,7 +183,7 @@ type page struct{ strings.Builder }
 
 func (p *page) field(label string, lines ...string) {
 	for _, line := range lines {
-		fmt.Fprintf(p, "%-17s %s\n", label, visible(line))
+		fmt.Fprintf(p, "%-17s %s\n", label, shown(line))
 		label = ""
 	}
 }
@@ -210,13 +211,17 @@ func (p *page) ending(extensions []Extension, s Seal) {
 	p.field("SHA-256", s.SHA256)
 }
 
-// visible quotes text that is empty, or could move a cursor or reorder a line.
-func visible(text string) string {
-	if text == "" || strings.ContainsFunc(text, isInvisible) {
-		return strconv.Quote(text)
+// Visible quotes other people's text if it could steer a terminal, or break or
+// reorder a line.
+func Visible(text string) string {
+	if strings.ContainsFunc(text, isInvisible) {
+		return strconv.QuoteToGraphic(text)
 	}
 	return text
 }
+
+// shown is [Visible] for a value, which must be seen even if it is empty.
+func shown(text string) string { return cmp.Or(Visible(text), `""`) }
 
 func isInvisible(r rune) bool { return !unicode.IsGraphic(r) }
 

@@ -39,10 +39,11 @@ func acListCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "list", Short: "List the ACs that the AA issued, the newest first", Args: noOperands}
 	holder := cmd.Flags().String("holder", "", "only those of this `uid or DN`")
 	role := cmd.Flags().String("role", "", "only those with this `role`")
-	state := choiceFlag(cmd, "state", "only those in this `state`",
+	var state authority.State
+	choiceFlag(cmd, &state, "state", "only those in this `state`",
 		authority.Valid, authority.NotYetValid, authority.Expired, authority.Suspended, authority.Revoked)
 	return issuedACs.listCommand(cmd, func([]string) url.Values {
-		return url.Values{"holder": {*holder}, "role": {*role}, "state": {*state}}
+		return url.Values{"holder": {*holder}, "role": {*role}, "state": {string(state)}}
 	})
 }
 

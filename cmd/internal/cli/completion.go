@@ -15,10 +15,12 @@ func completeWith[T ~string](cmd *cobra.Command, flag string, choices ...T) {
 
 // choiceFlag adds a flag that is empty by default, and lists its choices in
 // the help and to a shell. Whoever gets the value checks it.
-func choiceFlag[T ~string](cmd *cobra.Command, flag, usage string, choices ...T) *string {
-	value := cmd.Flags().String(flag, "", usage+": "+among(choices...))
+func choiceFlag[T ~string](cmd *cobra.Command, value *T, flag, usage string, choices ...T) {
+	cmd.Flags().Func(flag, usage+": "+among(choices...), func(text string) error {
+		*value = T(text)
+		return nil
+	})
 	completeWith(cmd, flag, choices...)
-	return value
 }
 
 // among lists two or more choices in a sentence.

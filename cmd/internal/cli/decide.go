@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pmibox/pmibox/authority/attrcert"
+	"github.com/pmibox/pmibox/authority/inspect"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/pdp/policy"
 	"github.com/pmibox/pmibox/web/api"
@@ -71,7 +72,7 @@ func (d decisionAnswer) String() string {
 
 func allVisible(lines []string) []string {
 	for i, line := range lines {
-		lines[i] = visible(line)
+		lines[i] = inspect.Visible(line)
 	}
 	return lines
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/attrcert"
+	"github.com/pmibox/pmibox/authority/inspect"
 	"github.com/pmibox/pmibox/directory/ldapserver"
 	"github.com/pmibox/pmibox/saml/idp"
 	"github.com/pmibox/pmibox/web/controls"
@@ -70,7 +71,7 @@ func labACCommand() *cobra.Command {
 		Example: "  pmibox lab ac User1 --role official --flaw expired -o expired.pem",
 		Args:    operands(1, "one holder, by uid or DN"),
 	}
-	addChoice(cmd, &terms.Flaw, "flaw", "the `flaw`", authority.Flaws())
+	choiceFlag(cmd, &terms.Flaw, "flaw", "the `flaw`", authority.Flaws()...)
 	cmd.Flags().BoolVar(&terms.Publish, "publish", false, "also put it into the holder's entry")
 	addTerms(cmd, &terms.Terms)
 	out.addTo(cmd)
@@ -81,7 +82,7 @@ func labACCommand() *cobra.Command {
 			return err
 		}
 		if ac.Published {
-			fmt.Fprintf(cmd.ErrOrStderr(), "it is in the entry %s: `pmibox lab withdraw %s` takes it out\n", visible(ac.Holder.String()), ac.Serial)
+			fmt.Fprintf(cmd.ErrOrStderr(), "it is in the entry %s: `pmibox lab withdraw %s` takes it out\n", inspect.Visible(ac.Holder.String()), ac.Serial)
 		}
 		if !r.asJSON || out.path != "" {
 			err = out.write(cmd, &pem.Block{Type: attrcert.PEMType, Bytes: ac.DER})
@@ -108,10 +109,10 @@ func labAssertionsCommand() *cobra.Command {
 		Example: "  pmibox lab assertions --flaw bad-signature --application urn:pmibox:lab:pep --kind decision",
 		Args:    noOperands,
 	}
-	addChoice(cmd, &fault.Flaw, "flaw", "the `flaw`", idp.Flaws())
+	choiceFlag(cmd, &fault.Flaw, "flaw", "the `flaw`", idp.Flaws()...)
 	fault.Count = cmd.Flags().Int("count", 1, "the next `N` assertions")
 	cmd.Flags().StringVar(&fault.Application, "application", "", "only those for the service provider with this `ID` or entity ID")
-	addChoice(cmd, &fault.Kind, "kind", "only those of this `kind`", idp.Kinds())
+	choiceFlag(cmd, &fault.Kind, "kind", "only those of this `kind`", idp.Kinds()...)
 	return remoteCommand(cmd, func(r *remote, _ []string) error { return r.control(http.MethodPost, "/assertions", fault) })
 }
 
@@ -129,15 +130,6 @@ func labLDAPCommand() *cobra.Command {
 	completeWith(cmd, "result", controls.Results()...)
 	flags.BoolVar(&fault.Drop, "drop", false, "close the connection without an answer")
 	fault.Count = flags.Int("count", 1, "the next `N` operations")
-	addChoice(cmd, &fault.Operation, "operation", "only those of this `kind`", ldapserver.Operations())
+	choiceFlag(cmd, &fault.Operation, "operation", "only those of this `kind`", ldapserver.Operations()...)
 	return remoteCommand(cmd, func(r *remote, _ []string) error { return r.control(http.MethodPost, "/ldap", fault) })
-}
-
-// addChoice adds a flag whose value the appliance checks.
-func addChoice[T ~string](cmd *cobra.Command, value *T, name, usage string, choices []T) {
-	cmd.Flags().Func(name, usage+": "+among(choices...), func(text string) error {
-		*value = T(text)
-		return nil
-	})
-	completeWith(cmd, name, choices...)
 }

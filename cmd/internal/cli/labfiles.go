@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pmibox/pmibox/authority/inspect"
 	"github.com/pmibox/pmibox/cmd/internal/appliance"
 )
 
@@ -43,7 +44,7 @@ func filesCommand() *cobra.Command {
 			return errors.Join(archive.AddFS(os.DirFS(string(lab))), archive.Close())
 		case len(args) == 0:
 			for _, name := range names {
-				fmt.Fprintln(out, visible(name))
+				fmt.Fprintln(out, inspect.Visible(name))
 			}
 			return nil
 		case !slices.Contains(names, args[0]):

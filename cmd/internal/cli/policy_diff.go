@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pmibox/pmibox/authority/inspect"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/pdp/policy"
 	"github.com/pmibox/pmibox/web/api"
@@ -84,7 +85,7 @@ type policyPreview struct {
 func (p policyPreview) String() string {
 	var b strings.Builder
 	for _, impact := range p.Subjects {
-		b.WriteString(listUnder(visible(impact.Subject.String()), impact.Lines()))
+		b.WriteString(listUnder(inspect.Visible(impact.Subject.String()), impact.Lines()))
 	}
 	if !p.Empty() {
 		return policyDifference(p.Difference).String() + "\n" + cmp.Or(b.String(), "no subject in the directory gains or loses\n")

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/go-ldap/ldap/v3"
+
+	"github.com/pmibox/pmibox/authority/inspect"
 )
 
 // probeTime is less than the time that the image gives its health check.
@@ -37,7 +39,7 @@ func probeHTTP(ctx context.Context, url string, trust *tls.Config) error {
 	defer response.Body.Close()
 	if response.StatusCode != http.StatusOK {
 		why, _ := io.ReadAll(io.LimitReader(response.Body, 200)) // the status will do without it
-		return fmt.Errorf("%s answers %s: %s", url, response.Status, visible(strings.TrimSpace(string(why))))
+		return fmt.Errorf("%s answers %s: %s", url, response.Status, inspect.Visible(strings.TrimSpace(string(why))))
 	}
 	return nil
 }

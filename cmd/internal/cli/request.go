@@ -48,10 +48,11 @@ func requestSubmitCommand() *cobra.Command {
 
 func requestListCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "list", Short: "List requests, the newest first", Args: noOperands}
-	state := choiceFlag(cmd, "state", "only those in this `state`",
+	var state authority.RequestState
+	choiceFlag(cmd, &state, "state", "only those in this `state`",
 		authority.Pending, authority.Approved, authority.Rejected, authority.Withdrawn, authority.Lapsed)
 	party := cmd.Flags().String("party", "", "only those made by or for this `uid or DN`")
-	return acRequests.listCommand(cmd, func([]string) url.Values { return url.Values{"state": {*state}, "party": {*party}} })
+	return acRequests.listCommand(cmd, func([]string) url.Values { return url.Values{"state": {string(state)}, "party": {*party}} })
 }
 
 func requestShowCommand() *cobra.Command {

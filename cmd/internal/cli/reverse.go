@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pmibox/pmibox/authority/inspect"
 	"github.com/pmibox/pmibox/pdp"
 )
 
@@ -35,7 +36,7 @@ func (r subjectRights) String() string {
 	for _, finding := range r.Certificates {
 		certificates = append(certificates, finding.String())
 	}
-	heading := visible(r.Subject.String())
+	heading := inspect.Visible(r.Subject.String())
 	if r.NoEntry {
 		heading += " has no entry in the directory"
 	}

@@ -101,16 +101,16 @@ func (c seedCheck) print(out io.Writer, asJSON bool) error {
 	}
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	for _, account := range c.Applied {
-		fmt.Fprintf(w, "loads\t%s\t%s\n", visible(account.File), visible(account.Detail))
+		fmt.Fprintf(w, "loads\t%s\t%s\n", inspect.Visible(account.File), inspect.Visible(account.Detail))
 	}
 	for _, account := range c.Skipped {
-		fmt.Fprintf(w, "skipped\t%s\t%s\n", visible(account.File), account.Detail)
+		fmt.Fprintf(w, "skipped\t%s\t%s\n", inspect.Visible(account.File), account.Detail)
 	}
 	for _, warning := range c.Warnings {
-		fmt.Fprintln(w, "warning:", visible(warning))
+		fmt.Fprintln(w, "warning:", inspect.Visible(warning))
 	}
 	for _, fault := range c.Faults {
-		fmt.Fprintln(w, visible(fault))
+		fmt.Fprintln(w, inspect.Visible(fault))
 	}
 	if c.Sound {
 		fmt.Fprintln(w, "the seed is sound")

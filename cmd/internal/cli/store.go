@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/authority/inspect"
 	"github.com/pmibox/pmibox/cmd/internal/appliance"
 	"github.com/pmibox/pmibox/cmd/internal/recovery"
 	"github.com/pmibox/pmibox/directory"
@@ -156,10 +157,10 @@ func printCheck(r *remote, check api.StoreCheck) error {
 	}
 	for _, f := range check.Findings {
 		for _, detail := range f.Details {
-			fmt.Fprintf(r.cmd.OutOrStdout(), "%s: %s\n", visible(f.Part), visible(detail))
+			fmt.Fprintf(r.cmd.OutOrStdout(), "%s: %s\n", inspect.Visible(f.Part), inspect.Visible(detail))
 		}
 		if more := f.Faults - len(f.Details); more > 0 {
-			fmt.Fprintf(r.cmd.OutOrStdout(), "%s: and %d more\n", visible(f.Part), more)
+			fmt.Fprintf(r.cmd.OutOrStdout(), "%s: and %d more\n", inspect.Visible(f.Part), more)
 		}
 	}
 	return nil

@@ -5,11 +5,9 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strconv"
 	"strings"
 	"text/tabwriter"
 	"time"
-	"unicode"
 
 	"github.com/pmibox/pmibox/authority/inspect"
 )
@@ -30,7 +28,7 @@ func (t table[T]) printAll(r *remote, items []T) error {
 	for _, item := range items {
 		cells := t.cells(item)
 		for i, cell := range cells {
-			cells[i] = cmp.Or(visible(cell), "-")
+			cells[i] = cmp.Or(inspect.Visible(cell), "-")
 		}
 		fmt.Fprintln(w, strings.Join(cells, "\t"))
 	}
@@ -66,7 +64,7 @@ func (r *remote) printFields(item any, fields ...[]field) error {
 	w := tabwriter.NewWriter(r.cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
 	for _, f := range slices.Concat(fields...) {
 		if f.value != "" {
-			fmt.Fprintf(w, "%s:\t%s\n", f.name, visible(f.value))
+			fmt.Fprintf(w, "%s:\t%s\n", f.name, inspect.Visible(f.value))
 		}
 	}
 	return w.Flush()
@@ -78,14 +76,6 @@ func (r *remote) printJSON(value any) error {
 		_, err = io.WriteString(r.cmd.OutOrStdout(), text)
 	}
 	return err
-}
-
-// visible quotes other people's text if it could steer a terminal or break a row.
-func visible(text string) string {
-	if strings.ContainsFunc(text, func(r rune) bool { return !unicode.IsGraphic(r) }) {
-		return strconv.QuoteToGraphic(text)
-	}
-	return text
 }
 
 // stamp returns t in RFC 3339, or "" if it is zero.

@@ -14,6 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pmibox/pmibox/authority/inspect"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/charset"
 	"github.com/pmibox/pmibox/web/api"
@@ -53,7 +54,7 @@ func importCommand() *cobra.Command {
 			return r.printJSON(report)
 		}
 		for _, warning := range report.Warnings {
-			fmt.Fprintln(cmd.ErrOrStderr(), "warning:", visible(warning))
+			fmt.Fprintln(cmd.ErrOrStderr(), "warning:", inspect.Visible(warning))
 		}
 		fmt.Fprintf(cmd.OutOrStdout(), "entries: %d added, %d replaced, %d unchanged; changes: %d; new in the schema: %d\n",
 			report.Added, report.Replaced, report.Unchanged, report.Changed, report.Defined)

@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pmibox/pmibox/authority/ca"
+	"github.com/pmibox/pmibox/authority/inspect"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/web/api"
 )
@@ -83,7 +84,7 @@ func (f *userIssueFlags) issue(r *remote, user string) error {
 			fmt.Fprint(r.cmd.OutOrStdout(), pkc.Certificate, pkc.Key)
 			return fmt.Errorf("PKC %s was issued, but not saved, so it is printed instead: %w", pkc.Serial, err)
 		}
-		fmt.Fprintln(r.cmd.ErrOrStderr(), "wrote", visible(file.Name()))
+		fmt.Fprintln(r.cmd.ErrOrStderr(), "wrote", inspect.Visible(file.Name()))
 	}
 	pkc.Key, pkc.PKCS12 = "", nil
 	return userPKCs.printOne(r, pkc)
