@@ -71,6 +71,9 @@ func (c *Controls) Status(caller dn.DN) (status Status, err error) {
 // IssueAC signs a flawed AC.
 func (c *Controls) IssueAC(caller dn.DN, terms authority.FlawedTerms) (ac *authority.FlawedAC, err error) {
 	err = c.update(caller, func(t *turn) error {
+		if err := choose("flaw", &terms.Flaw, authority.Flaws()); err != nil {
+			return err
+		}
 		ac, err = t.IssueFlawed(terms)
 		return err
 	})

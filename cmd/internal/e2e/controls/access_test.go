@@ -14,7 +14,7 @@ import (
 // uses has one of each command, with what it writes into the audit trail.
 var uses = [][2]string{
 	{"lab clock forward 36h", "1d12h ahead of real time"},
-	{"lab ac User1 --role public --flaw expired --publish --reason because", "expired; roles public; published"},
+	{"lab ac User1 --role public --flaw Expired --publish --reason because", "expired; roles public; published"},
 	{"lab assertions --flaw expired --count 2", "the next 2 assertions for any application: expired"},
 	{"lab ldap --operation MODIFYDN --result 51", "the next modifyDN operation: fail with busy (51)"},
 	{"lab clock real", "lab.clear"},
