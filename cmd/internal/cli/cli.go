@@ -64,24 +64,28 @@ func rootCommand() *cobra.Command {
 	root.AddCommand(schemaCommand(), publishCommand(), nodeCommand())
 	root.AddCommand(seedCommand(), importCommand(), exportCommand(), backupCommand(), restoreCommand(), resetCommand(), storeCommand())
 	root.AddCommand(healthCommand(), filesCommand(), versionCommand())
+	root.InitDefaultCompletionCmd()
+	// The help is no script for a shell to read.
+	if completion, _, err := root.Find([]string{"completion"}); err == nil {
+		completion.Args, completion.RunE = nil, helpOrRefuse
+	}
 	return root
 }
 
 // group returns a command that only holds others.
 func group(name, short string, commands ...*cobra.Command) *cobra.Command {
-	cmd := &cobra.Command{
-		Use:   name,
-		Short: short,
-		// Without this, cobra answers a misspelt command with the help and exit code 0.
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if len(args) == 0 {
-				return cmd.Help()
-			}
-			return fmt.Errorf("no command %q: `%s --help` lists them", args[0], cmd.CommandPath())
-		},
-	}
+	cmd := &cobra.Command{Use: name, Short: short, RunE: helpOrRefuse}
 	cmd.AddCommand(commands...)
 	return cmd
+}
+
+// helpOrRefuse runs a group. Without it, cobra answers a misspelt command with
+// the help and exit code 0.
+func helpOrRefuse(cmd *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return cmd.Help()
+	}
+	return fmt.Errorf("no command %q: `%s --help` lists them", args[0], cmd.CommandPath())
 }
 
 // operands demands one argument for each of the operands that what describes.

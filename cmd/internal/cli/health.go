@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -29,7 +30,7 @@ func healthCommand() *cobra.Command {
 		Use:   "health",
 		Short: "Say whether an appliance or a node is ready",
 		Long: "Say whether an appliance or a node is ready. It needs no credentials, and finds the ports itself.\n" +
-			"The exit code is 0 if it is ready, and 1 if it is not.",
+			"The exit code is 0 if it is ready, 1 if it is not, and 2 if a flag is wrong.",
 		Args: noOperands,
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
@@ -48,12 +49,15 @@ func (f *healthFlags) run(cmd *cobra.Command) error {
 	check := func() error { return probeFolder(cmd, f.data) }
 	if f.url != "" {
 		roots, err := loadRoots(cmd, f.ca)
-		if err != nil {
+		if err := cmp.Or(checkListenerURL(f.url), err); err != nil {
 			return err
 		}
 		check = func() error { return probe(cmd.Context(), f.url, &tls.Config{RootCAs: roots}) }
 	}
 	if err := retry(cmd.Context(), f.wait, check); err != nil {
+		if _, untrusted := errors.AsType[x509.UnknownAuthorityError](err); untrusted && f.url != "" {
+			err = fmt.Errorf("%w: give the appliance's ca.pem as --ca", err)
+		}
 		fmt.Fprintln(cmd.OutOrStdout(), "not ready:", err)
 		return exitNegative
 	}

@@ -7,6 +7,8 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"net/url"
+	"slices"
 	"strings"
 	"time"
 
@@ -18,9 +20,17 @@ import (
 // probeTime is less than the time that the image gives its health check.
 const probeTime = 3 * time.Second
 
+// checkListenerURL refuses what no waiting would let [probe] reach.
+func checkListenerURL(text string) error {
+	if u, err := url.Parse(text); err != nil || u.Host == "" || !slices.Contains([]string{"ldap", "ldaps", "http", "https"}, u.Scheme) {
+		return fmt.Errorf("--url %q is no listener's URL: give one such as http://localhost:8080 or ldap://localhost:1389", text)
+	}
+	return nil
+}
+
 // probe returns nil if the listener at url answers a request that needs no login.
 func probe(ctx context.Context, url string, trust *tls.Config) error {
-	if strings.HasPrefix(url, "ldap") {
+	if strings.HasPrefix(strings.ToLower(url), "ldap") {
 		return probeLDAP(url, trust)
 	}
 	return probeHTTP(ctx, strings.TrimRight(url, "/")+"/readyz", trust)

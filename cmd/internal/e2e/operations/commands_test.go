@@ -69,6 +69,12 @@ func TestVersionNamesTheStoreFormat(t *testing.T) {
 	expect(t, e2e.Output(t, e2e.Pmibox(t, "version")), "pmibox "+build.Version+"\nstore format ")
 }
 
+func TestAnUnknownShellGetsNoScript(t *testing.T) {
+	if got := run(t, "", "", "completion", "tcsh"); got.Code != 2 || got.Stdout != "" || !strings.Contains(got.Stderr, `no command "tcsh"`) {
+		t.Errorf("got %+v", got)
+	}
+}
+
 // The script is given the line as Readline would give it, and prints what it offers.
 const completeInBash = `source "$1"; source <("$2" completion bash)
 COMP_LINE="$2 $3" COMP_WORDS=("$2" $3)

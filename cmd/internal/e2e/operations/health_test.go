@@ -32,12 +32,23 @@ func TestHealthNeedsNoSecretAndAnyOneListener(t *testing.T) {
 		expectHealth(t, run(t, data, "", "health"), 0, "ready")
 		url := a.LDAP + a.LDAPS + a.HTTP + a.HTTPS
 		expectHealth(t, run(t, "elsewhere", string(a.Read("ca.pem")), "health", "--url", url, "--ca", "-"), 0, "ready")
+		if a.LDAPS+a.HTTPS != "" {
+			expectHealth(t, run(t, data, "", "health", "--url", url), 1, "ca.pem as --ca")
+		}
 
 		// A process that was killed leaves its endpoints behind.
 		endpoints := a.Read("endpoints.json")
 		a.Stop()
 		check(t, os.WriteFile(a.Path("endpoints.json"), endpoints, 0o600))
 		expectHealth(t, run(t, data, "", "health", "--wait", "100ms"), 1, "not ready")
+	}
+}
+
+func TestHealthDoesNotWaitForWhatIsNoURL(t *testing.T) {
+	for _, url := range []string{"localhost:0", "127.0.0.1:0", "ftp://localhost:0", "ldap://"} {
+		if got := run(t, "", "", "health", "--url", url, "--wait", "1h"); got.Code != 2 || !strings.Contains(got.Stderr, "such as http://") {
+			t.Errorf("%s: %+v", url, got)
+		}
 	}
 }
 
