@@ -5,7 +5,7 @@ import (
 	"sync/atomic"
 
 	"github.com/pmibox/pmibox/directory"
-	"github.com/pmibox/pmibox/directory/ldapserver/internal/ber"
+	"github.com/pmibox/pmibox/directory/internal/ber"
 	"github.com/pmibox/pmibox/directory/ldapserver/internal/protocol"
 )
 

@@ -12,8 +12,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/internal/ber"
 	"github.com/pmibox/pmibox/directory/ldapserver"
-	"github.com/pmibox/pmibox/directory/ldapserver/internal/ber"
 )
 
 // specimens has a message of every kind that gets an answer. None changes the

@@ -13,7 +13,7 @@ import (
 
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
-	"github.com/pmibox/pmibox/directory/ldapserver/internal/ber"
+	"github.com/pmibox/pmibox/directory/internal/ber"
 	"github.com/pmibox/pmibox/directory/ldapserver/internal/gldapconn"
 	"github.com/pmibox/pmibox/directory/ldapserver/internal/protocol"
 )

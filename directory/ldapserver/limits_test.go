@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/internal/ber"
 	"github.com/pmibox/pmibox/directory/ldapserver"
-	"github.com/pmibox/pmibox/directory/ldapserver/internal/ber"
 )
 
 // simulate runs a test on a clock that moves only when all is blocked.

@@ -10,7 +10,7 @@ import (
 
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
-	"github.com/pmibox/pmibox/directory/ldapserver/internal/ber"
+	"github.com/pmibox/pmibox/directory/internal/ber"
 	"github.com/pmibox/pmibox/directory/ldapserver/internal/protocol"
 )
 

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/internal/ber"
 	"github.com/pmibox/pmibox/directory/ldapserver"
-	"github.com/pmibox/pmibox/directory/ldapserver/internal/ber"
 )
 
 func TestRefusalsKeepTheConnection(t *testing.T) {

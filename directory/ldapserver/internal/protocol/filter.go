@@ -5,8 +5,8 @@ import (
 	"errors"
 
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/internal/ber"
 	"github.com/pmibox/pmibox/directory/internal/filter"
-	"github.com/pmibox/pmibox/directory/ldapserver/internal/ber"
 )
 
 // The choices of a filter (RFC 4511 section 4.5.1.7).

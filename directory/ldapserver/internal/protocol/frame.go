@@ -6,7 +6,7 @@ import (
 	"io"
 
 	"github.com/pmibox/pmibox/directory"
-	"github.com/pmibox/pmibox/directory/ldapserver/internal/ber"
+	"github.com/pmibox/pmibox/directory/internal/ber"
 )
 
 // Limits bound one message.

@@ -14,7 +14,7 @@ import (
 	"maps"
 
 	"github.com/pmibox/pmibox/directory"
-	"github.com/pmibox/pmibox/directory/ldapserver/internal/ber"
+	"github.com/pmibox/pmibox/directory/internal/ber"
 )
 
 // An Operation is a kind of request. Its value is the request's tag.

@@ -2,7 +2,7 @@ package protocol
 
 import (
 	"github.com/pmibox/pmibox/directory"
-	"github.com/pmibox/pmibox/directory/ldapserver/internal/ber"
+	"github.com/pmibox/pmibox/directory/internal/ber"
 )
 
 const (

@@ -2,7 +2,7 @@ package protocol
 
 import (
 	"github.com/pmibox/pmibox/directory"
-	"github.com/pmibox/pmibox/directory/ldapserver/internal/ber"
+	"github.com/pmibox/pmibox/directory/internal/ber"
 )
 
 // A copier writes out a request as it reads it, by the request's grammar. What

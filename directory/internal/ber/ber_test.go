@@ -10,7 +10,7 @@ import (
 	asn1ber "github.com/go-asn1-ber/asn1-ber"
 	"pgregory.net/rapid"
 
-	"github.com/pmibox/pmibox/directory/ldapserver/internal/ber"
+	"github.com/pmibox/pmibox/directory/internal/ber"
 )
 
 // The property tests run on one seed, unless -rapid.seed gives another.
