@@ -103,14 +103,17 @@ func allowedMethods(router *mux.Router, r *http.Request) string {
 	}), ", ")
 }
 
+// Every answer shares these values.
+var noStore, noSniff = []string{"no-store"}, []string{"nosniff"}
+
 func (s *server) handler(rt route) http.Handler {
 	// A browser adds a remembered Basic login to another site's requests too.
 	sameOrigin := http.NewCrossOriginProtection()
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		w.Header().Set("Cache-Control", "no-store")
-		w.Header().Set("X-Content-Type-Options", "nosniff")
+		header := w.Header()
+		header["Cache-Control"], header["X-Content-Type-Options"] = noStore, noSniff
 		if id := r.Header.Get("X-Request-Id"); id != "" {
-			w.Header().Set("X-Request-Id", id)
+			header.Set("X-Request-Id", id)
 		}
 		c := &call{server: s, w: w, r: r}
 		err := sameOrigin.Check(r)

@@ -6,6 +6,9 @@ import (
 	"net/http"
 	"strings"
 
+	jsonv2 "github.com/go-json-experiment/json"
+	jsonv1 "github.com/go-json-experiment/json/v1"
+
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/pdp/policy"
 )
@@ -104,11 +107,15 @@ func decodeAuthZEN(r *http.Request, content []byte, into any) error {
 	if _, isBatch := into.(*evaluations); isBatch && isLongBatch(content) {
 		return errLongBatch
 	}
-	if err := json.Unmarshal(content, into); err != nil {
-		return badJSON(err)
+	if err := jsonv2.Unmarshal(content, into, likeEncodingJSON); err != nil {
+		return badJSON(cmp.Or(json.Unmarshal(content, into), err)) // worded as everywhere else
 	}
 	return nil
 }
+
+// likeEncodingJSON has the successor of encoding/json read what that does, in
+// one pass and half the time.
+var likeEncodingJSON = jsonv2.JoinOptions(jsonv1.DefaultOptionsV1(), jsonv1.ReportErrorsWithLegacySemantics(false))
 
 var errLongBatch = problemf(http.StatusBadRequest, "the batch has too many evaluations: the limit is %d decisions", pdp.MaxBatch)
 
