@@ -114,7 +114,7 @@ func outOfScope(t Target, a *action, domains []*domain) string {
 	switch {
 	case a == nil:
 		return "the policy does not declare this action"
-	case t.name != nil && t.name.Doubt() != "":
+	case len(domains) == 0 && t.name != nil && t.name.Doubt() != "":
 		return t.name.Doubt()
 	case len(domains) == 0:
 		return "the target lies in no target domain"

@@ -302,7 +302,7 @@ func FuzzParseTarget(f *testing.F) {
 // Rules are searched in one way if the subject's roles are few and another if
 // they are many, and likewise for the roles that the rules name.
 func TestTheFirstRuleGrantsHoweverManyRolesThereAre(t *testing.T) {
-	for _, rules := range []int{3, 100} {
+	for _, rules := range []int{3, 100, 150} {
 		p := parse(t, large(rules, true))
 		for _, held := range []int{1, 2, 40} {
 			var numbers []string

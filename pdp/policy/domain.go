@@ -22,6 +22,7 @@ type Target struct {
 type location struct {
 	policy  *Policy
 	domains []*domain
+	room    [4]*domain // for domains, which are usually few
 }
 
 // ParseTarget reads a URL, ldap:///DN or a bare DN.
@@ -39,7 +40,9 @@ func ParseTarget(text string) (Target, error) {
 // Locate returns t with a note of where it lies in p, which spares p the search
 // for its domains in every decision. Any policy answers the same for the two.
 func (p *Policy) Locate(t Target) Target {
-	return Target{t.name, &location{p, p.domainsOf(t, nil)}}
+	at := &location{policy: p}
+	at.domains = p.domainsOf(Target{name: t.name}, at.room[:])
+	return Target{t.name, at}
 }
 
 // domainsOf returns the domains that hold the name of t, whatever its classes.

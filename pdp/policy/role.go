@@ -40,6 +40,7 @@ type roleType struct {
 type role struct {
 	Role
 	source.Position
+	policy  *Policy
 	id      int
 	oid     string // of its type
 	juniors []junior
@@ -111,7 +112,12 @@ func (p *Policy) LookupRole(text string) (Role, error) {
 type RoleSet struct {
 	policy *Policy
 	held   []holding // by id
+	// first repeats held for the first roles of the policy, which in most are
+	// all. Among many subjects, held is seldom in the processor's cache.
+	first [firstRoles / 64]uint64
 }
+
+const firstRoles = 128
 
 // A holding is a role, and the step in the hierarchy that led to it, if any.
 type holding struct {
@@ -141,7 +147,13 @@ func (p *Policy) closure(roles []*role) RoleSet {
 		}
 	}
 	slices.SortFunc(held, func(a, b holding) int { return a.id - b.id })
-	return RoleSet{p, held}
+	set := RoleSet{policy: p, held: held}
+	for _, h := range held {
+		if h.id < firstRoles {
+			set.first[h.id/64] |= 1 << (h.id % 64)
+		}
+	}
+	return set
 }
 
 // Roles returns all the roles in the set, juniors too, in the policy's order.
@@ -150,9 +162,8 @@ func (s RoleSet) Roles() []Role { return collect(s.held, holding.name) }
 func (s RoleSet) members() []*role { return collect(s.held, func(h holding) *role { return h.role }) }
 
 func (s RoleSet) has(r *role) bool {
-	const few = 16 // to compare so many pointers costs less than to follow some
-	if len(s.held) <= few {
-		return slices.ContainsFunc(s.held, func(h holding) bool { return h.role == r })
+	if r.id < firstRoles {
+		return r.policy == s.policy && s.first[r.id/64]&(1<<(r.id%64)) != 0
 	}
 	i, found := slices.BinarySearchFunc(s.held, r.id, func(h holding, id int) int { return h.id - id })
 	return found && s.held[i].role == r
@@ -181,7 +192,7 @@ func (l *loader) loadRoles(hierarchy *source.Element) {
 
 func (l *loader) loadRoleType(t *roleType, spec *source.Element) {
 	for e := range spec.All("SupRole") {
-		r := &role{Role: Role{t.Name, e.Get("Value")}, Position: e.Position, id: len(l.roles), oid: t.OID}
+		r := &role{Role: Role{t.Name, e.Get("Value")}, Position: e.Position, policy: l.Policy, id: len(l.roles), oid: t.OID}
 		if t.roles.declare(l, e, "role", r.Value, r) {
 			l.roles = append(l.roles, r)
 		}
