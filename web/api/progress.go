@@ -49,8 +49,10 @@ func withProgress[Line any](c *call, failed func(*Problem) Line, work func(tell 
 	}
 }
 
+// stream sends a line. The answer may last as long as the client takes them.
 func (c *call) stream(line any) {
 	c.answered = true
+	_ = http.NewResponseController(c.w).SetWriteDeadline(time.Now().Add(transferTime))
 	c.w.Header().Set("Content-Type", ProgressType)
 	if json.NewEncoder(c.w).Encode(line) == nil {
 		_ = http.NewResponseController(c.w).Flush() // a failure means that the client has gone

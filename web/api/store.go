@@ -2,9 +2,7 @@ package api
 
 import (
 	"crypto/x509"
-	"net/http"
 	"slices"
-	"time"
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/directory"
@@ -14,11 +12,7 @@ import (
 // BackupType is the media type of a backup.
 const BackupType = "application/gzip"
 
-const (
-	maxBackup = 1 << 30
-	// backupTime is how long a backup may take to arrive.
-	backupTime = 10 * time.Minute
-)
+const maxBackup = 1 << 30
 
 // A Keeper works on the store as a whole. Each method refuses every caller but
 // the administrator.
@@ -55,11 +49,7 @@ func backup(c *call, _ nothing) ([]byte, error) { return c.Keeper.Backup(c.calle
 
 // restore reads its body itself, since that has a limit of its own.
 func restore(c *call, _ nothing) (authority.Restoration, error) {
-	return c.Keeper.Restore(c.caller, func() ([]byte, error) {
-		// A connection that cannot have more time keeps what it has.
-		_ = http.NewResponseController(c.w).SetReadDeadline(time.Now().Add(backupTime))
-		return c.readAll(maxBackup, "backup")
-	})
+	return c.Keeper.Restore(c.caller, func() ([]byte, error) { return c.readLarge(maxBackup, "backup") })
 }
 
 func reset(c *call, _ nothing) (Signer, error) {

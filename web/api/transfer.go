@@ -8,6 +8,7 @@ import (
 	"mime/multipart"
 	"net/http"
 	"strconv"
+	"time"
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/directory"
@@ -61,8 +62,18 @@ func importFiles(c *call, _ nothing) (Import, error) {
 	})
 }
 
+// transferTime is how long a large body may take to arrive, and a line of a
+// long answer to be taken. A connection that cannot have more time keeps what it has.
+const transferTime = 10 * time.Minute
+
+// readLarge is readAll for a caller who is known to be the administrator.
+func (c *call) readLarge(limit int64, what string) ([]byte, error) {
+	_ = http.NewResponseController(c.w).SetReadDeadline(time.Now().Add(transferTime))
+	return c.readAll(limit, what)
+}
+
 func (c *call) readSources() ([]directory.Source, error) {
-	body, err := c.readAll(maxImport, "import")
+	body, err := c.readLarge(maxImport, "import")
 	if err != nil {
 		return nil, err
 	}
