@@ -6,13 +6,16 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"path"
 	"slices"
+	"strings"
 
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/authority/audit"
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/authority/publish"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/charset"
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
@@ -92,6 +95,11 @@ func (tx *Tx) Import(sources []directory.Source, replace bool, progress func(dir
 	if err := tx.RequireAdmin("import"); err != nil {
 		return directory.ImportReport{}, err
 	}
+	for _, source := range sources {
+		if advice := misdirected(source); advice != "" {
+			return directory.ImportReport{}, refuse(Invalid, "%s is neither LDIF nor schema: %s", source.Name, advice)
+		}
+	}
 	own := []dn.DN{tx.a.config.Store.Admin(), tx.a.name.Parent(), tx.a.name, tx.a.registrars()}
 	intake := &Intake{aa: tx.a.name, tx: tx}
 	report, err := tx.dir.ImportWith(directory.ImportOptions{
@@ -109,4 +117,18 @@ func (tx *Tx) Import(sources []directory.Source, replace bool, progress func(dir
 		err = tx.audit(audit.Event{Action: "schema.add", Detail: fmt.Sprintf("attribute types and object classes: %d", report.Defined)})
 	}
 	return report, err
+}
+
+// misdirected says what to do with a file that is plainly for another command, or returns "".
+func misdirected(source directory.Source) string {
+	text := bytes.TrimSpace(charset.Decode(source.Content[:min(len(source.Content), 1024)]))
+	switch extension := strings.ToLower(path.Ext(source.Name)); {
+	case bytes.HasPrefix(source.Content, []byte("\x1f\x8b")):
+		return "unpack it with gunzip, or if it is a backup give it to `pmibox restore`"
+	case bytes.HasPrefix(text, []byte("<")):
+		return "give a policy to `pmibox policy set`, and metadata to `pmibox sp add`"
+	case extension == ".csv", extension == ".tsv":
+		return "give roles to `pmibox ac batch`"
+	}
+	return ""
 }

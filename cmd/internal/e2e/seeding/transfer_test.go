@@ -84,6 +84,11 @@ func TestImport(t *testing.T) {
 		wantLines(t, got, 2, `standard input:7: .*already an entry.*--replace`, `standard input:17: mail: `)
 		wantSame(t, "the directory", l.entries(nothing), before)
 	})
+	t.Run("names the command for a file of another kind", func(t *testing.T) {
+		wantLines(t, l.try("", "import", "testdata/seed/roles.csv"), 2, `\Apmibox: testdata/seed/roles.csv is neither LDIF nor schema: .*ac batch`)
+		wantLines(t, l.try("", "import", "testdata/seed/policy.xml"), 2, `policy set`)
+		wantLines(t, l.try(l.run("backup", "-"), "import", "-"), 2, `pmibox restore`)
+	})
 	t.Run("needs the code page", func(t *testing.T) {
 		wantLines(t, l.try(person("eva", "title: \xe9"), "import", "-"), 2, `standard input:5: .*--code-page`)
 		wantLines(t, l.try(person("eva", "title: \xe9"), "import", "-", "--code-page", "windows-1252"), 0, `1 added`)
