@@ -4,17 +4,13 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"path/filepath"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/directory"
-	"github.com/pmibox/pmibox/directory/charset"
 	"github.com/pmibox/pmibox/saml/registry"
-	"github.com/pmibox/pmibox/web/labapps"
 )
 
 // Authorities take the files that hold no entries.
@@ -30,7 +26,7 @@ type Authorities struct {
 // all of them, and the outcome still has its warnings. After any error tx must
 // be given up.
 func (s *Seed) Plant(ctx context.Context, tx *directory.Tx, open func() (Authorities, error)) (Outcome, error) {
-	p := &planting{Config: s.config, ctx: ctx, dir: tx, due: time.Tick(progressInterval)}
+	p := &planting{Config: s.config, ctx: ctx, dir: tx, due: time.Tick(progressInterval), describedIn: map[string]*file{}}
 	all := slices.Concat(s.lab, s.own)
 	for _, f := range all {
 		p.blame(f, f.unread)
@@ -63,7 +59,10 @@ func (s *Seed) Plant(ctx context.Context, tx *directory.Tx, open func() (Authori
 func (s *Seed) omissions() []string {
 	holds := func(k kind) func(*file) bool { return func(f *file) bool { return f.kind == k } }
 	switch {
-	case len(s.own) > 0 && !slices.ContainsFunc(s.own, func(f *file) bool { return f.kind != skipped }):
+	case s.config.Folder == "":
+	case len(s.own) == 0 && !s.config.Trial: // as the image's is, until one is mounted
+		s.config.Log.Info("seed skipped: the folder is empty", "seed", s.config.Folder)
+	case !slices.ContainsFunc(s.own, func(f *file) bool { return f.kind != skipped }):
 		return []string{s.config.Folder + " has no file to load"}
 	case slices.ContainsFunc(s.own, holds(roles)) && !slices.ContainsFunc(slices.Concat(s.lab, s.own), holds(policy)):
 		return []string{s.config.Folder + " has roles but no policy, so all is denied: add one as *.xml"}
@@ -81,6 +80,8 @@ type planting struct {
 	dir       *directory.Tx
 	authority *authority.Tx
 	registry  *registry.Registry
+
+	describedIn map[string]*file // by entity ID
 
 	outcome Outcome
 	faults  directory.Faults
@@ -121,54 +122,6 @@ func (p *planting) importEntries(files []*file) error {
 		files[i].holds = counts(count{held.Definitions, "definition", "definitions"}, count{held.Entries, "entry", "entries"}, count{held.Changes, "change", "changes"})
 	}
 	return nil
-}
-
-// applyFolder applies all but the entries, and returns the ACs that it issued.
-func (p *planting) applyFolder(files []*file) (issued []*authority.Certificate) {
-	p.setPolicy(files)
-	for _, f := range sound(files, roles) {
-		issued = append(issued, p.issue(f)...)
-	}
-	for _, f := range sound(files, providers) {
-		added, err := p.registry.AddWithin(p.dir, p.Store.Admin(), registry.Registration{Metadata: string(f.Content)})
-		f.holds = counts(count{len(added), "service provider", "service providers"})
-		p.blame(f, err)
-	}
-	for _, f := range sound(files, applications) {
-		f.holds = "applications"
-		p.blame(f, labapps.Seed(p.dir, charset.Decode(f.Content), p.Now()))
-	}
-	return issued
-}
-
-// setPolicy puts the one policy among files in force.
-func (p *planting) setPolicy(files []*file) {
-	var inForce *file
-	for _, f := range sound(files, policy) {
-		version, err := p.authority.SetPolicy(f.Content, "seeded from "+filepath.Base(f.Name))
-		if err == nil && inForce != nil {
-			err = fmt.Errorf("this and %s would both be the policy: keep one", inForce.Name)
-		}
-		if p.blame(f, err); err == nil {
-			inForce, f.holds = f, "the policy "+version.OID
-		}
-	}
-	if slices.ContainsFunc(files, func(f *file) bool { return f.kind == policy && f != inForce }) {
-		p.doubts.Policy = true
-	}
-}
-
-func (p *planting) issue(f *file) []*authority.Certificate {
-	if p.faults != nil {
-		p.blame(f, p.authority.CheckBatch(f.Content, p.DateOrder, p.doubts))
-		return nil
-	}
-	issued, err := p.authority.IssueBatch(f.Content, p.DateOrder, func(done, total int) {
-		_ = p.progress(directory.Progress{Step: "issuing ACs", Done: done, Total: total}) // Plant looks at ctx afterwards
-	})
-	f.holds = counts(count{len(issued), "AC", "ACs"})
-	p.blame(f, err)
-	return issued
 }
 
 func (p *planting) verdict() error {

@@ -81,6 +81,18 @@ func TestAPolicyOrRolesOfAnotherBaseDNAreToldSo(t *testing.T) {
 	wantLines(t, clean().edited("policy.xml", "authorities,dc=example", "authorities,dc=other").check(t), 1, `cn=AA,ou=authorities,dc=example,dc=org`)
 }
 
+func TestASoundPolicyIsStillReviewed(t *testing.T) {
+	t.Parallel()
+	alone := files{"policy.xml": clean()["policy.xml"]}
+	wantLines(t, alone.check(t, "--base-dn", "dc=example,dc=net"), 0, `^warning: policy.xml: no SOASpec names cn=AA,ou=authorities,dc=example,dc=net.*--base-dn`)
+	wantLines(t, alone.edited("policy.xml", ` Depth="0"`, "").check(t), 0, `^warning: policy.xml:19: .*unlimited delegation`)
+}
+
+func TestTwoFilesOfOneProviderAreBothNamed(t *testing.T) {
+	t.Parallel()
+	wantLines(t, clean().with(files{"copy.xml": clean()["app.xml"]}).check(t), 1, `^copy.xml: https://roster.example.org/saml is also in app.xml`)
+}
+
 func TestOnlyAPolicyCountsAsASecondOne(t *testing.T) {
 	t.Parallel()
 	wantLines(t, clean().with(files{"second.xml": clean()["policy.xml"]}).check(t), 1, `^second.xml: this and policy.xml would both be the policy`)
@@ -90,6 +102,8 @@ func TestOnlyAPolicyCountsAsASecondOne(t *testing.T) {
 func TestWhatAFolderLacksIsToldOnce(t *testing.T) {
 	t.Parallel()
 	wantLines(t, files{"notes.txt": "none"}.check(t), 0, `^warning: .*has no file to load`)
+	wantLines(t, e2e.Run(t, e2e.Pmibox(t, "seed", "check", t.TempDir())), 0, `^warning: .*has no file to load`)
+	serveFolder(t, t.TempDir(), t.TempDir()).wantLogged(`INFO.*seed skipped: the folder is empty`)
 	unruled := clean()
 	delete(unruled, "policy.xml")
 	wantLines(t, unruled.check(t), 0, `^warning: .*has roles but no policy`)
