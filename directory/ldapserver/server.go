@@ -1,10 +1,10 @@
 // Package ldapserver serves a [directory.Store] over LDAP (RFC 4511). It holds
 // the wire and no rule of the directory.
 //
-// gldap decodes, routes and answers simple bind, search, add, modify and
-// delete. It reads and writes each connection through a gate, which frames and
-// checks the messages, enforces limits and timeouts, does TLS, knows who is
-// bound, and answers the other operations itself.
+// gldap decodes and routes simple bind, search, add, modify and delete, and
+// encodes the answers to all but a search. It reads and writes each connection
+// through a gate, which frames and checks the messages, enforces limits and
+// timeouts, does TLS, knows who is bound, and answers the other operations itself.
 //
 // The package is the appliance's own and makes no compatibility promise.
 package ldapserver
