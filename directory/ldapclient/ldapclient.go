@@ -15,6 +15,8 @@ import (
 	"strings"
 
 	"github.com/go-ldap/ldap/v3"
+
+	"github.com/pmibox/pmibox/directory/internal/ber"
 )
 
 // A Server says where a directory is, and whom to be there.
@@ -50,9 +52,9 @@ func (s Server) Check() error {
 // ErrTLS marks a failure to agree on TLS with a server.
 var ErrTLS = errors.New("cannot start TLS")
 
-// Connect returns a bound connection, unless ctx ends first. All its bytes pass
+// Dial returns a bound connection, unless ctx ends first. All its bytes pass
 // through what wrap makes of the socket, which is the place for deadlines.
-func (s Server) Connect(ctx context.Context, wrap func(net.Conn) net.Conn) (*ldap.Conn, error) {
+func (s Server) Dial(ctx context.Context, wrap func(net.Conn) net.Conn) (*Conn, error) {
 	host, port, ldaps, err := s.address()
 	if err != nil {
 		return nil, err
@@ -63,35 +65,57 @@ func (s Server) Connect(ctx context.Context, wrap func(net.Conn) net.Conn) (*lda
 	}
 	defer context.AfterFunc(ctx, func() { _ = socket.Close() })()
 
-	wire, config := wrap(socket), &tls.Config{ServerName: host, RootCAs: s.RootCAs}
-	if ldaps {
-		secure := tls.Client(wire, config)
-		if err := secure.HandshakeContext(ctx); err != nil {
-			_ = socket.Close()
-			return nil, fmt.Errorf("%w: %w", ErrTLS, err)
-		}
-		wire = secure
+	c := &Conn{socket: socket}
+	c.use(wrap(socket))
+	if ldaps || s.StartTLS {
+		err = c.startTLS(ctx, &tls.Config{ServerName: host, RootCAs: s.RootCAs}, ldaps)
 	}
-	conn := ldap.NewConn(wire, ldaps)
-	conn.Start()
-	if err := s.introduce(conn, config, s.StartTLS && !ldaps); err != nil {
-		_, _ = socket.Close(), conn.Close()
+	if err == nil && s.BindDN != "" {
+		err = c.bind(s.BindDN, s.Password)
+	}
+	if err != nil {
+		_ = c.Close()
 		return nil, err
 	}
-	return conn, nil
+	return c, nil
 }
 
-func (s Server) introduce(conn *ldap.Conn, config *tls.Config, startTLS bool) error {
-	if startTLS {
-		if err := conn.StartTLS(config); err != nil {
-			return fmt.Errorf("%w: %w", ErrTLS, err)
-		}
+// startTLS asks for it first (RFC 4511 section 4.14), unless it begins at once.
+func (c *Conn) startTLS(ctx context.Context, config *tls.Config, atOnce bool) (err error) {
+	const oid = "1.3.6.1.4.1.1466.20037"
+	if !atOnce {
+		err = c.ask(ldap.ApplicationExtendedRequest, ldap.ApplicationExtendedResponse, func(e *ber.Encoder) { e.String(ber.Context, oid) })
 	}
-	if s.BindDN == "" {
-		return nil
+	secure := tls.Client(c.wire, config)
+	if err == nil {
+		err = secure.HandshakeContext(ctx)
 	}
-	if err := conn.Bind(s.BindDN, s.Password); err != nil {
-		return fmt.Errorf("cannot bind as %s: %w", s.BindDN, err)
+	if err != nil {
+		return fmt.Errorf("%w: %w", ErrTLS, err)
+	}
+	c.use(secure)
+	c.secure = true
+	return nil
+}
+
+// bind is a simple one (RFC 4511 section 4.2).
+func (c *Conn) bind(name, password string) error {
+	const version = 3
+	err := c.ask(ldap.ApplicationBindRequest, ldap.ApplicationBindResponse, func(e *ber.Encoder) {
+		e.Int(ber.Integer, version)
+		e.String(ber.OctetString, name)
+		e.String(ber.Context, password)
+	})
+	if err != nil {
+		return fmt.Errorf("cannot bind as %s: %w", name, err)
 	}
 	return nil
+}
+
+// Trust hands the connection over to go-ldap, which has every operation and no
+// bound on what an answer costs. Only [Conn.Close] may be called after it.
+func (c *Conn) Trust() *ldap.Conn {
+	conn := ldap.NewConn(c.wire, c.secure)
+	conn.Start()
+	return conn
 }

@@ -31,15 +31,12 @@ type connection struct {
 func connect(ctx context.Context, target ldapclient.Server) (*connection, error) {
 	attempt, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	var socket net.Conn
-	conn, err := target.Connect(attempt, func(dialled net.Conn) net.Conn {
-		socket = dialled
-		return impatient{socket}
-	})
+	bound, err := target.Dial(attempt, func(socket net.Conn) net.Conn { return impatient{socket} })
 	switch {
 	case err == nil:
+		conn := bound.Trust()
 		conn.SetTimeout(patience)
-		context.AfterFunc(ctx, func() { _, _ = socket.Close(), conn.Close() })
+		context.AfterFunc(ctx, func() { _, _ = bound.Close(), conn.Close() })
 		return &connection{conn}, nil
 	case attempt.Err() != nil:
 		return nil, fmt.Errorf("the target has not answered for %v", patience)

@@ -8,9 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/go-ldap/ldap/v3"
-
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/ldapclient"
 	"github.com/pmibox/pmibox/pdp"
 )
 
@@ -94,14 +93,14 @@ func (r *Repository) refresh(ctx context.Context) {
 func (r *Repository) read(ctx context.Context, s *state, name dn.DN) (*reading, error) {
 	r.reads.Add(1)
 	began := r.config.Now()
-	request := &ldap.SearchRequest{BaseDN: name.String(), Filter: anyEntry, Attributes: []string{acAttribute, pkcAttribute}}
+	request := ldapclient.Search{Base: name.String(), Filter: anyEntry, Attributes: []string{acAttribute, pkcAttribute}}
 	found, from, err := s.ask(ctx, request, small, stagger)
 	if err != nil {
 		return nil, err
 	}
 	got := &reading{began: began, mark: from.mark}
 	if len(found) > 0 {
-		got.entry = &pdp.Entry{ACs: valuesOf(found[0], acAttribute), PKCs: parsePKCs(valuesOf(found[0], pkcAttribute)), Unconfirmed: true}
+		got.entry = &pdp.Entry{ACs: found[0].Values(acAttribute), PKCs: parsePKCs(found[0].Values(pkcAttribute)), Unconfirmed: true}
 	}
 	r.entries.put(name, got)
 	return got, nil
@@ -109,14 +108,14 @@ func (r *Repository) read(ctx context.Context, s *state, name dn.DN) (*reading, 
 
 // ask returns the first answer to request. It turns to the next source as soon
 // as one fails, or has kept it waiting for wait.
-func (s *state) ask(ctx context.Context, request *ldap.SearchRequest, limit bound, wait time.Duration) ([]*ldap.Entry, source, error) {
+func (s *state) ask(ctx context.Context, request ldapclient.Search, limit bound, wait time.Duration) ([]ldapclient.Entry, source, error) {
 	if len(s.sources) == 0 {
 		return nil, source{}, s.outage()
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	type answer struct {
-		entries []*ldap.Entry
+		entries []ldapclient.Entry
 		from    source
 		err     error
 	}
@@ -163,9 +162,8 @@ func (r *Repository) Subtree(base dn.DN) ([]dn.DN, error) {
 func (r *Repository) names(base dn.DN, filter string) ([]dn.DN, error) {
 	r.listing.Lock()
 	defer r.listing.Unlock()
-	found, _, err := r.state.Load().ask(context.Background(), &ldap.SearchRequest{
-		BaseDN: base.String(), Scope: ldap.ScopeWholeSubtree, Filter: filter, Attributes: []string{"1.1"}, SizeLimit: maxNames, EnforceSizeLimit: true,
-	}, large, patience)
+	request := ldapclient.Search{Base: base.String(), Subtree: true, Filter: filter, Attributes: []string{"1.1"}}
+	found, _, err := r.state.Load().ask(context.Background(), request, listing, patience)
 	if err != nil {
 		return nil, fmt.Errorf("listing the names under %s, of which a node takes at most %d: %w", base, maxNames, err)
 	}

@@ -212,7 +212,7 @@ func (n *node) start(config Config) {
 
 func (n *node) stop() {
 	for _, replica := range n.replicas {
-		replica.pool.close()
+		replica.close()
 	}
 }
 

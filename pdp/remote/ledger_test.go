@@ -103,3 +103,17 @@ func FuzzRecall(f *testing.F) {
 		}
 	})
 }
+
+// A poll runs outside any request, where a panic would end the node.
+func FuzzAdmit(f *testing.F) {
+	later := ca.certify(aaName, 20)
+	f.Add(aa.pkc.Raw, aa.acrl(1, aa.issue(annName)))
+	f.Add(later.pkc.Raw, later.acrl(1))
+	f.Fuzz(func(t *testing.T, pkc, acrl []byte) {
+		for _, e := range newLedger(trust()).admit(parsePKCs([][]byte{pkc}), [][]byte{acrl}) {
+			if e.signer.CheckSignatureFrom(ca.pkc) != nil || e.Number.Int64() != 1 {
+				t.Errorf("%s was admitted", e)
+			}
+		}
+	})
+}

@@ -1,12 +1,13 @@
 package remote
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net"
+	"os"
 	"strings"
-	"sync/atomic"
 	"time"
 
 	"github.com/go-ldap/ldap/v3"
@@ -22,35 +23,34 @@ const (
 
 // A bound is the most that one search may take.
 type bound struct {
-	time  time.Duration
-	bytes int64
+	time time.Duration
+	ldapclient.Limit
 }
 
 var (
-	small = bound{2 * patience, 1 << 20} // a subject's entry, or stamps
-	large = bound{time.Minute, 64 << 20} // the ACRLs and the policy, or names
+	small   = bound{2 * patience, ldapclient.Limit{Bytes: 1 << 20, Parts: 4096}}     // a subject's entry, or stamps
+	large   = bound{time.Minute, ldapclient.Limit{Bytes: 64 << 20, Parts: 4096}}     // the ACRLs and the policy
+	listing = bound{time.Minute, ldapclient.Limit{Bytes: 32 << 20, Parts: maxNames}} // names
 )
 
 var (
-	errSilent   = fmt.Errorf("it has not answered for %v", patience)
-	errSlow     = errors.New("its answer takes too long")
-	errTooLarge = errors.New("its answer is too large")
+	errSilent = fmt.Errorf("it has not answered for %v", patience)
+	errSlow   = errors.New("its answer takes too long")
 )
 
 // A pool is the connections to one directory. Each carries one search at a time.
 type pool struct {
 	server ldapclient.Server
 	turns  chan struct{}
-	idle   chan *connection
+	idle   chan *ldapclient.Conn
 }
 
-func newPool(server ldapclient.Server) *pool {
-	return &pool{server, make(chan struct{}, maxConnections), make(chan *connection, maxConnections)}
+func newPool(server ldapclient.Server, connections int) *pool {
+	return &pool{server, make(chan struct{}, connections), make(chan *ldapclient.Conn, connections)}
 }
 
 // search returns all that request finds, which is nothing if its base is missing.
-// It follows no referral.
-func (p *pool) search(ctx context.Context, request *ldap.SearchRequest, limit bound) ([]*ldap.Entry, error) {
+func (p *pool) search(ctx context.Context, request ldapclient.Search, limit bound) ([]ldapclient.Entry, error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, limit.time, errSlow)
 	defer cancel()
 	select {
@@ -59,32 +59,43 @@ func (p *pool) search(ctx context.Context, request *ldap.SearchRequest, limit bo
 	case <-ctx.Done():
 		return nil, context.Cause(ctx)
 	}
-	for c := p.take(); ; c = new(connection) {
-		reused := c.ldap != nil
-		entries, err := c.search(ctx, p.server, request, limit.bytes)
-		if c.ldap != nil && (err == nil || isMissing(err)) {
-			p.idle <- c
-			return entries, nil
-		}
-		hungUp := reused && !c.wasCut && (c.ldap.IsClosing() || ldap.IsErrorWithCode(err, ldap.ErrorNetwork))
-		if c.close(); !hungUp { // as a directory may do to an idle connection
-			return nil, plainly(err)
+	if c := p.take(); c != nil {
+		// The directory may have hung up while the connection was idle.
+		if entries, err := p.searchOn(ctx, c, request, limit); err == nil || ctx.Err() != nil || errors.Is(err, errSilent) {
+			return entries, err
 		}
 	}
+	c, err := p.server.Dial(ctx, func(socket net.Conn) net.Conn { return impatient{socket} })
+	if err != nil {
+		return nil, plainly(cmp.Or(context.Cause(ctx), err))
+	}
+	return p.searchOn(ctx, c, request, limit)
 }
 
-func (p *pool) take() *connection {
+// searchOn then keeps c for the next search, or closes it.
+func (p *pool) searchOn(ctx context.Context, c *ldapclient.Conn, request ldapclient.Search, limit bound) ([]ldapclient.Entry, error) {
+	entries, err := c.Search(ctx, request, limit.Limit)
+	if err != nil && !isMissing(err) {
+		_ = c.Close()
+		return nil, plainly(err)
+	}
+	p.idle <- c
+	return entries, nil
+}
+
+// take returns an idle connection, or nil.
+func (p *pool) take() *ldapclient.Conn {
 	select {
 	case c := <-p.idle:
 		return c
 	default:
-		return &connection{}
+		return nil
 	}
 }
 
 func (p *pool) close() {
-	for c := p.take(); c.ldap != nil; c = p.take() {
-		c.close()
+	for c := p.take(); c != nil; c = p.take() {
+		_ = c.Close()
 	}
 }
 
@@ -96,6 +107,8 @@ func isMissing(err error) bool {
 func plainly(err error) error {
 	var fix string
 	switch {
+	case errors.Is(err, errSilent):
+		return errSilent
 	case errors.Is(err, ldapclient.ErrTLS):
 		fix = ": give --directory-ca the CA that signed its certificate"
 	case ldap.IsErrorAnyOf(err, ldap.LDAPResultInvalidCredentials, ldap.LDAPResultInsufficientAccessRights, ldap.LDAPResultInappropriateAuthentication):
@@ -105,65 +118,14 @@ func plainly(err error) error {
 	return errors.New(strings.ReplaceAll(quoted[1:len(quoted)-1], `\"`, `"`) + fix)
 }
 
-// A connection is made by its first search.
-type connection struct {
-	net.Conn // the socket, whose Read it meters
-	ldap     *ldap.Conn
-	meter    atomic.Pointer[meter] // of the search under way
-	wasCut   bool                  // whether the last search was
-}
+// An impatient connection gives up on a directory that is silent.
+type impatient struct{ net.Conn }
 
-// A meter cuts a search off.
-type meter struct {
-	left    atomic.Int64
-	silence *time.Timer
-	cut     context.CancelCauseFunc
-}
-
-func (c *connection) search(ctx context.Context, server ldapclient.Server, request *ldap.SearchRequest, bytes int64) (_ []*ldap.Entry, err error) {
-	ctx, cut := context.WithCancelCause(ctx)
-	m := &meter{silence: time.AfterFunc(patience, func() { cut(errSilent) }), cut: cut}
-	m.left.Store(bytes)
-	c.meter.Store(m)
-	defer func() {
-		if c.wasCut = ctx.Err() != nil; c.wasCut {
-			err = context.Cause(ctx)
-		}
-		c.meter.Store(nil)
-		m.silence.Stop()
-		cut(nil)
-	}()
-
-	if c.ldap == nil {
-		c.ldap, err = server.Connect(ctx, func(socket net.Conn) net.Conn { c.Conn = socket; return c })
-		if err != nil {
-			return nil, err
-		}
-	}
-	defer context.AfterFunc(ctx, func() { _ = c.Close() })()
-	result, err := c.ldap.Search(request)
-	if err != nil {
-		return nil, err
-	}
-	return result.Entries, nil
-}
-
-func (c *connection) Read(p []byte) (int, error) {
+func (c impatient) Read(p []byte) (int, error) {
+	_ = c.SetReadDeadline(time.Now().Add(patience)) // if it is closed, Read says so
 	n, err := c.Conn.Read(p)
-	switch m := c.meter.Load(); {
-	case m == nil:
-		return 0, net.ErrClosed // nothing was asked
-	case m.left.Add(-int64(n)) < 0:
-		m.cut(errTooLarge)
-		return 0, errTooLarge
-	default:
-		m.silence.Reset(patience)
-		return n, err
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		err = errSilent
 	}
-}
-
-func (c *connection) close() {
-	if c.ldap != nil {
-		_, _ = c.Close(), c.ldap.Close()
-	}
+	return n, err
 }

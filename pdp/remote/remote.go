@@ -100,7 +100,7 @@ func New(config Config) (*Repository, error) {
 		return nil, err
 	}
 	for _, server := range config.Directories {
-		r.replicas = append(r.replicas, &replica{pool: newPool(server), fault: errNotAsked})
+		r.replicas = append(r.replicas, newReplica(server))
 	}
 	r.state.Store(&state{})
 	r.publish()
@@ -111,7 +111,7 @@ func New(config Config) (*Repository, error) {
 func (r *Repository) Run(ctx context.Context) {
 	var group sync.WaitGroup
 	for _, replica := range r.replicas {
-		defer replica.pool.close()
+		defer replica.close()
 		group.Go(func() { r.follow(ctx, replica) })
 	}
 	for range refreshers {

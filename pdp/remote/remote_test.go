@@ -227,3 +227,16 @@ func TestTheCacheKeepsToItsBound(t *testing.T) {
 		t.Errorf("a slow read has replaced a later one: %s", mark)
 	}
 }
+
+func TestARevocationDoesNotQueueBehindReads(t *testing.T) {
+	d, ac := newDirectory(t), aa.issue(annName)
+	d.give(annName, ac)
+	n := newNode(t, d)
+	n.expect(t, annName, "Permit", "")
+	for range maxConnections {
+		n.replicas[0].reads.turns <- struct{}{}
+	}
+	d.publish(aa.acrl(2, ac))
+	n.pass(pollInterval)
+	n.expect(t, annName, "Deny", "revoked")
+}

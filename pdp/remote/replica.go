@@ -1,6 +1,7 @@
 package remote
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -9,9 +10,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/go-ldap/ldap/v3"
-
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/ldapclient"
 )
 
 // Where things stand in a directory (X.509 and RFC 4523), and OpenLDAP's marks
@@ -31,8 +31,11 @@ var errNotAsked = errors.New("it has not been asked yet")
 
 // A replica is one of the directories.
 type replica struct {
-	pool   *pool
-	reread atomic.Bool
+	url string
+	// Polls have a connection of their own, or a revocation would queue behind
+	// the reads of a busy node.
+	polls, reads *pool
+	reread       atomic.Bool
 
 	// Its standing.
 	fault error     // why its last poll was of no use
@@ -40,6 +43,15 @@ type replica struct {
 	signs signs     // as of then, like the rest
 	shown []*edition
 	acs   [][]byte // of the AA
+}
+
+func newReplica(server ldapclient.Server) *replica {
+	return &replica{url: server.URL, polls: newPool(server, 1), reads: newPool(server, maxConnections), fault: errNotAsked}
+}
+
+func (r *replica) close() {
+	r.polls.close()
+	r.reads.close()
 }
 
 // signs are a directory's word on whether anything has changed. To lie in them
@@ -74,7 +86,7 @@ func (r *Repository) follow(ctx context.Context, replica *replica) {
 	f, reported := &follower{Repository: r, replica: replica}, false
 	for tick, began := time.Tick(pollInterval), r.config.Now(); ; {
 		fault := f.poll(ctx)
-		switch url := replica.pool.server.URL; {
+		switch url := replica.url; {
 		case ctx.Err() != nil:
 			return
 		case fault == nil:
@@ -97,7 +109,7 @@ func (r *Repository) follow(ctx context.Context, replica *replica) {
 func (f *follower) poll(ctx context.Context) error {
 	began := f.config.Now()
 	signs, err := f.readSigns(ctx)
-	var holders []*ldap.Entry
+	var holders []ldapclient.Entry
 	download := err == nil && (f.replica.reread.Swap(false) || f.mayHaveChanged(signs))
 	if download {
 		holders, err = f.download(ctx, signs)
@@ -120,7 +132,7 @@ func (f *follower) poll(ctx context.Context) error {
 
 func (f *follower) readSigns(ctx context.Context) (s signs, _ error) {
 	base := f.config.Base.String()
-	suffix, err := f.replica.pool.search(ctx, &ldap.SearchRequest{BaseDN: base, Filter: anyEntry, Attributes: []string{contextCSN}}, small)
+	suffix, err := f.replica.polls.search(ctx, ldapclient.Search{Base: base, Filter: anyEntry, Attributes: []string{contextCSN}}, small)
 	if err != nil {
 		return s, err
 	}
@@ -128,24 +140,24 @@ func (f *follower) readSigns(ctx context.Context) (s signs, _ error) {
 		return s, fmt.Errorf("it shows no entry %s: publish to it, and let this node read it", base)
 	}
 	// Each writer has a value, which begins with a time.
-	csns := slices.Sorted(slices.Values(suffix[0].GetEqualFoldAttributeValues(contextCSN)))
+	csns := slices.SortedFunc(slices.Values(suffix[0].Values(contextCSN)), bytes.Compare)
 	slices.Reverse(csns)
 
 	holders, err := f.searchHolders(ctx, small, entryCSN, modifyTimestamp)
 	stamps := make([]string, len(holders))
 	for i, holder := range holders {
-		exact := holder.GetEqualFoldAttributeValue(entryCSN)
-		stamps[i] = holder.DN + " " + exact + " " + holder.GetEqualFoldAttributeValue(modifyTimestamp)
-		s.coarse = s.coarse || exact == ""
+		exact := holder.Values(entryCSN)
+		stamps[i] = fmt.Sprintf("%s %s %s", holder.DN, exact, holder.Values(modifyTimestamp))
+		s.coarse = s.coarse || len(exact) == 0
 	}
 	slices.Sort(stamps)
-	s.csn, s.stamps = strings.Join(csns, " "), strings.Join(stamps, "\n")
+	s.csn, s.stamps = string(bytes.Join(csns, []byte(" "))), strings.Join(stamps, "\n")
 	return s, err
 }
 
-func (f *follower) searchHolders(ctx context.Context, limit bound, attributes ...string) ([]*ldap.Entry, error) {
-	request := &ldap.SearchRequest{BaseDN: f.config.Base.String(), Scope: ldap.ScopeWholeSubtree, Filter: acrlHolders, Attributes: attributes}
-	return f.replica.pool.search(ctx, request, limit)
+func (f *follower) searchHolders(ctx context.Context, limit bound, attributes ...string) ([]ldapclient.Entry, error) {
+	request := ldapclient.Search{Base: f.config.Base.String(), Subtree: true, Filter: acrlHolders, Attributes: attributes}
+	return f.replica.polls.search(ctx, request, limit)
 }
 
 // mayHaveChanged reports whether the holders of ACRLs must be downloaded again.
@@ -155,7 +167,7 @@ func (f *follower) mayHaveChanged(s signs) bool {
 	return s.stamps != f.last.stamps || f.since(f.downloaded) > redownloadAge || !settled && (s.csn == "" || s.csn != f.last.csn)
 }
 
-func (f *follower) download(ctx context.Context, s signs) ([]*ldap.Entry, error) {
+func (f *follower) download(ctx context.Context, s signs) ([]ldapclient.Entry, error) {
 	began := f.config.Now()
 	f.downloads.Add(1)
 	holders, err := f.searchHolders(ctx, large, acrlAttribute, acAttribute, pkcAttribute)
@@ -170,13 +182,13 @@ func (f *follower) download(ctx context.Context, s signs) ([]*ldap.Entry, error)
 	return holders, nil
 }
 
-func (f *follower) admit(holders []*ldap.Entry) {
+func (f *follower) admit(holders []ldapclient.Entry) {
 	var acrls, pkcs [][]byte
 	f.acs = nil
 	for _, holder := range holders {
-		acrls = append(acrls, valuesOf(holder, acrlAttribute)...)
+		acrls = append(acrls, holder.Values(acrlAttribute)...)
 		if name, err := dn.Parse(holder.DN); err == nil && name.Equal(f.ownName()) {
-			f.acs, pkcs = valuesOf(holder, acAttribute), valuesOf(holder, pkcAttribute)
+			f.acs, pkcs = holder.Values(acAttribute), holder.Values(pkcAttribute)
 		}
 	}
 	f.shown = f.ledger.admit(parsePKCs(pkcs), acrls)
@@ -197,14 +209,4 @@ func (f *follower) checkLevel() error {
 func (r *Repository) ownName() dn.DN {
 	name, _ := dn.FromDER(r.ledger.trust.Own[0].RawSubject) // the CA made it of a DN
 	return name
-}
-
-// valuesOf returns those of an attribute, whatever its options.
-func valuesOf(entry *ldap.Entry, attribute string) (values [][]byte) {
-	for _, a := range entry.Attributes {
-		if name, _, _ := strings.Cut(a.Name, ";"); strings.EqualFold(name, attribute) {
-			values = append(values, a.ByteValues...)
-		}
-	}
-	return values
 }

@@ -85,14 +85,14 @@ func (r *Repository) publish() {
 		next.acrlNumber = current.Number.Int64()
 	}
 	for _, replica := range r.replicas {
-		next.directories = append(next.directories, Directory{replica.pool.server.URL, replica.fault})
+		next.directories = append(next.directories, Directory{replica.url, replica.fault})
 		if replica.asOf.After(next.heard) {
 			next.heard = replica.asOf
 		}
 	}
 	ranked := r.rank()
 	for _, replica := range ranked {
-		next.sources = append(next.sources, source{replica.pool, replica.signs.mark()})
+		next.sources = append(next.sources, source{replica.reads, replica.signs.mark()})
 	}
 	next.mark, next.marks = previous.mark, previous.marks
 	if len(ranked) > 0 {
@@ -138,8 +138,9 @@ func (r *Repository) authorities() pdp.Authorities {
 			continue
 		}
 		shown = append(shown, replica.shown...)
+		earlier := found.OwnACs
 		for _, der := range replica.acs {
-			if !slices.ContainsFunc(found.OwnACs, func(known []byte) bool { return bytes.Equal(known, der) }) {
+			if !slices.ContainsFunc(earlier, func(known []byte) bool { return bytes.Equal(known, der) }) {
 				found.OwnACs = append(found.OwnACs, der)
 			}
 		}
