@@ -56,8 +56,15 @@ func BouncyCastle(tb testing.TB, source string, args ...string) string {
 
 func missing(tb testing.TB, what, debianPackage string) {
 	tb.Helper()
+	Unable(tb, what+" is missing: install the Debian package "+debianPackage)
+}
+
+// Unable ends a test that this machine cannot run, for a reason that names the
+// fix. The test skips, or fails under PMIBOX_INTEROP=required.
+func Unable(tb testing.TB, reason string) {
+	tb.Helper()
 	if os.Getenv("PMIBOX_INTEROP") == "required" {
-		tb.Fatalf("%s is missing, and PMIBOX_INTEROP=required: install the Debian package %s", what, debianPackage)
+		tb.Fatalf("PMIBOX_INTEROP=required, but %s", reason)
 	}
-	tb.Skipf("%s is missing: install the Debian package %s", what, debianPackage)
+	tb.Skip(reason)
 }

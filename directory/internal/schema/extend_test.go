@@ -91,7 +91,11 @@ func TestOrderDoesNotMatter(t *testing.T) {
 func TestDebiansSchemasLoadTogether(t *testing.T) {
 	files, _ := filepath.Glob("/etc/ldap/schema/*.schema")
 	if files == nil {
-		t.Skip("this needs Debian's package slapd")
+		const reason = "OpenLDAP's schema files are missing: install the Debian package slapd"
+		if os.Getenv("PMIBOX_INTEROP") == "required" {
+			t.Fatal(reason)
+		}
+		t.Skip(reason)
 	}
 	var all []schema.Statement
 	for _, file := range files {

@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -42,7 +43,7 @@ network_config_dir = %q
 
 func newEngine(tb testing.TB) *engine {
 	if os.Geteuid() != 0 {
-		tb.Skip("the image is built and run as root")
+		e2e.Unable(tb, "only root can build and run the image: .ci/run does so through sudo")
 	}
 	e2e.Program(tb, "runc", "runc")
 	e := &engine{tb: tb, buildah: e2e.Program(tb, "buildah", "buildah"), podman: e2e.Program(tb, "podman", "podman")}
@@ -54,6 +55,7 @@ func newEngine(tb testing.TB) *engine {
 	e.environment = append(os.Environ(), "TMPDIR="+storage,
 		"CONTAINERS_STORAGE_CONF="+e2e.TempFile(tb, "storage.conf", fmt.Appendf(nil, storageConf, storage+"/graph", state+"/run")),
 		"CONTAINERS_CONF="+e2e.TempFile(tb, "containers.conf", fmt.Appendf(nil, containersConf, state+"/tmp", state+"/networks")))
+	e.buildStandIn()
 	return e
 }
 
@@ -88,32 +90,40 @@ ENV PATH=/host/GOROOT/bin:/bin HOME=/root GOPROXY=off GOTOOLCHAIN=local GOMODCAC
 RUN mkdir -p /tmp
 `
 
-// build makes the project's image for an architecture.
-func (e *engine) build(architecture string) {
+// buildStandIn makes the image that compiles.
+func (e *engine) buildStandIn() {
 	e.tb.Helper()
 	busybox, err := os.ReadFile(e2e.File(e.tb, "/bin/busybox", "busybox-static"))
 	check(e.tb, err)
 	program, err := elf.NewFile(bytes.NewReader(busybox))
 	check(e.tb, err)
 	if program.Section(".interp") != nil {
-		e.tb.Skip("this busybox needs a C library: install the Debian package busybox-static")
+		e2e.Unable(e.tb, "this busybox needs a C library: install the Debian package busybox-static")
 	}
 	folder := filepath.Dir(e2e.TempFile(e.tb, "Dockerfile", []byte(standInFile)))
 	check(e.tb, os.WriteFile(filepath.Join(folder, "busybox"), busybox, 0o755))
 	check(e.tb, os.WriteFile(filepath.Join(folder, "roots"), nil, 0o644))
 	e.bud(standIn, folder)
+}
 
+// build makes the project's image for an architecture, under a tag.
+func (e *engine) build(tag, architecture string) {
+	e.tb.Helper()
 	goEnv := func(name string) string {
 		return strings.TrimSpace(e2e.Output(e.tb, e2e.Command(e.tb, "go", "env", name)))
 	}
-	flags := []string{"--platform", "linux/" + architecture, "--build-arg", "GO_IMAGE=" + standIn, "--build-arg", "VERSION=" + version}
+	flags := []string{
+		"--platform=linux/" + architecture, "--build-arg=BUILDPLATFORM=linux/" + runtime.GOARCH,
+		"--build-arg=GO_IMAGE=" + standIn, "--build-arg=VERSION=" + version,
+	}
+	check(e.tb, os.MkdirAll(goEnv("GOCACHE"), 0o755)) // under sudo, root may never have built anything
 	for name, mode := range map[string]string{"GOROOT": "ro", "GOMODCACHE": "ro", "GOCACHE": "rw"} {
 		flags = append(flags, "--volume", goEnv(name)+":/host/"+name+":"+mode)
 	}
 	root := filepath.Dir(goEnv("GOMOD"))
-	_, err = os.Stat(filepath.Join(root, "Dockerfile")) // so that the test cache sees it change
+	_, err := os.Stat(filepath.Join(root, "Dockerfile")) // so that the test cache sees it change
 	check(e.tb, err)
-	e.bud(image, root, flags...)
+	e.bud(tag, root, flags...)
 }
 
 func (e *engine) command(args ...string) *exec.Cmd {

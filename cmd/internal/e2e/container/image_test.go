@@ -3,6 +3,7 @@
 package container_test
 
 import (
+	"debug/elf"
 	"encoding/json"
 	"io"
 	"net/http"
@@ -57,15 +58,38 @@ func fetch(tb testing.TB, url, token, body string) string {
 	return string(answer)
 }
 
+// machines are those that the image is for.
+var machines = map[string]elf.Machine{"amd64": elf.EM_X86_64, "arm64": elf.EM_AARCH64}
+
 func TestTheImage(t *testing.T) {
 	e := newEngine(t)
-	e.build(runtime.GOARCH)
-	size, err := strconv.Atoi(strings.TrimSpace(e.do("image", "inspect", "--format", "{{.Size}}", image)))
+	testBuild(t, e, image, runtime.GOARCH)
+	t.Run("defaults", func(t *testing.T) { testDefaults(t, e.within(t)) })
+	t.Run("seeded", func(t *testing.T) { testSeeded(t, e.within(t)) })
+	for architecture := range machines {
+		if architecture != runtime.GOARCH {
+			t.Run(architecture, func(t *testing.T) { testBuild(t, e.within(t), image+":"+architecture, architecture) })
+		}
+	}
+}
+
+// testBuild makes the image for an architecture, which this machine need not be able to run.
+func testBuild(t *testing.T, e *engine, tag, architecture string) {
+	e.build(tag, architecture)
+	expect(t, e.do("image", "inspect", "--format", "{{.Architecture}}", tag), architecture)
+	size, err := strconv.Atoi(strings.TrimSpace(e.do("image", "inspect", "--format", "{{.Size}}", tag)))
 	if err != nil || size >= 30<<20 {
 		t.Errorf("the image has %d bytes (%v), and should stay under 30 MiB", size, err)
 	}
-	t.Run("defaults", func(t *testing.T) { testDefaults(t, e.within(t)) })
-	t.Run("seeded", func(t *testing.T) { testSeeded(t, e.within(t)) })
+
+	root := strings.TrimSpace(e.do("image", "mount", tag))
+	defer e.do("image", "unmount", tag)
+	program, err := elf.Open(filepath.Join(root, "bin", "pmibox"))
+	check(t, err)
+	defer program.Close() //nolint:errcheck // it is only read
+	if program.Machine != machines[architecture] || program.Section(".interp") != nil {
+		t.Errorf("the program is for %v, or is not static", program.Machine)
+	}
 }
 
 // testDefaults runs the image on its own ports, in a network that has only a loopback.
@@ -126,7 +150,7 @@ func testSeeded(t *testing.T, e *engine) {
 // open. As "engine", it times a container that only prints the version.
 func BenchmarkReady(b *testing.B) {
 	e := newEngine(b)
-	e.build(runtime.GOARCH)
+	e.build(image, runtime.GOARCH)
 	run := func(b *testing.B, args ...string) *exec.Cmd {
 		return e.within(b).command(slices.Concat([]string{"run", "--rm", "--pull=never"}, onLoopback, args)...)
 	}
