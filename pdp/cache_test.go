@@ -146,3 +146,15 @@ func TestTheNextDecisionSeesAChangeUnderConcurrentOnes(t *testing.T) {
 	done.Store(true)
 	askers.Wait()
 }
+
+// Spaces count for nothing in a name's key, so a short key can stand for megabytes.
+func TestAPaddedNameIsNotKept(t *testing.T) {
+	l, padded := newLab(), person("Ann"+strings.Repeat(" ", 1000)+"Lee")
+	l.publish(aa.issue(padded, "clerk"))
+	for range 2 {
+		l.expect(t, may(padded, "read"), policy.Permit)
+	}
+	if got := l.Validations(); got != 2 {
+		t.Errorf("two questions took %d validations", got)
+	}
+}

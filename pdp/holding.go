@@ -37,7 +37,9 @@ func (v view) holding(subject dn.DN, pushed [][]byte) (*holding, error) {
 	if err != nil {
 		return nil, err
 	}
-	if h.known { // or callers could crowd out the users with names of nobody
+	// Or callers could crowd out the users with names of nobody, and fill the
+	// memory with spaces that a key leaves out.
+	if h.known && len(subject.String()) <= maxCacheKey {
 		v.holdings.put(subject.Key(), h, maxHoldings)
 	}
 	return h, nil

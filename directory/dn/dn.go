@@ -67,7 +67,8 @@ func (d DN) String() string { return d.text }
 
 // Key returns a string that is the same for equal names and only for them.
 // It lists the RDNs from the root down, each ended by a zero byte, so the keys
-// of a subtree are exactly those that begin with the key of its base.
+// of a subtree are exactly those that begin with the key of its base. It shares
+// its memory with the name's text, which may be far longer.
 func (d DN) Key() string { return d.key }
 
 // IsRoot reports whether d has no RDN.

@@ -1,6 +1,7 @@
 package remote
 
 import (
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -65,7 +66,7 @@ func (c *entryCache) put(name dn.DN, r *reading) {
 	if c.readings == nil {
 		c.readings = make(map[string]*reading)
 	}
-	key := name.Key()
+	key := strings.Clone(name.Key()) // without the text, which a caller can pad
 	if old := c.readings[key]; old != nil {
 		if old.began.After(r.began) {
 			return
