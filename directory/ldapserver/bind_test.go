@@ -67,6 +67,23 @@ func TestALoginEndsWithItsEntry(t *testing.T) {
 	}
 }
 
+func TestALoginCanEndWhileItsRequestWaitsForRoom(t *testing.T) {
+	f := start(t, ldapserver.Config{})
+	user, administrator := f.dialAs(ann), f.dialAs(admin)
+	const inFlight = 32 // which cannot end, since the user does not read
+	for id := range inFlight {
+		user.send(message(id+1, readAnn))
+	}
+	user.send(message(inFlight+1, modifyAnn(directory.ModifyReplace, attribute("userPassword", "mine"))))
+	administrator.expect(directory.Success, "", remove(ann))
+	administrator.expect(directory.Success, "", add(ann, attribute("objectClass", "person"), attribute("sn", "Another")))
+	for range inFlight + 1 {
+		if got := user.result(); got.id > inFlight && got.code != directory.StrongerAuthRequired {
+			t.Errorf("a write to a later entry of the name ends with %+v", got)
+		}
+	}
+}
+
 func TestStartTLS(t *testing.T) {
 	simulate(t, func(_ *testing.T, f *fixture) {
 		p := f.dialAs(ann)

@@ -38,9 +38,9 @@ func (g *gate) begin(m *protocol.Message, size, number int) *operation {
 	if m.Operation == protocol.Search {
 		op.ctx, op.abandon = context.WithCancel(g.searching)
 	}
-	op.who = g.login.current(g.store)
 	op.out = buffers.Get().(*ber.Encoder)
 	g.flight.add(op, g.login.limits().Bytes)
+	op.who = g.login.current(g.store) // only now, since a login can end during that wait
 	return op
 }
 
