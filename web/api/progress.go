@@ -1,9 +1,11 @@
 package api
 
 import (
+	"context"
 	"encoding/json"
 	"net/http"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 )
@@ -17,34 +19,36 @@ const ProgressType = "application/x-ndjson"
 // the line that failed makes.
 func withProgress[Line any](c *call, failed func(*Problem) Line, work func(tell func(Line)) (Line, error)) (Line, error) {
 	var latest atomic.Pointer[Line]
-	var last Line
-	finished := make(chan error, 1)
-	// The transaction has a goroutine of its own, so that it never waits for the client.
-	go func() {
-		var err error
-		last, err = work(func(line Line) { latest.Store(&line) })
-		finished <- err
-	}()
-
-	var ticks <-chan time.Time
+	// The lines have a goroutine of their own, so that work never waits for the client.
+	var sender sync.WaitGroup
+	working, finish := context.WithCancel(c.r.Context())
 	if strings.Contains(c.r.Header.Get("Accept"), ProgressType) {
-		ticks = time.Tick(250 * time.Millisecond)
+		sender.Go(func() { streamLatest(working, c, &latest) })
 	}
-	for {
+	last, err := func() (Line, error) {
+		defer sender.Wait()
+		defer finish()
+		return work(func(line Line) { latest.Store(&line) })
+	}()
+	if !c.answered {
+		return last, err
+	}
+	if err != nil {
+		last = failed(c.problemOf(err, c.r))
+	}
+	c.stream(last)
+	return last, nil
+}
+
+func streamLatest[Line any](ctx context.Context, c *call, latest *atomic.Pointer[Line]) {
+	for ticks := time.Tick(250 * time.Millisecond); ; {
 		select {
+		case <-ctx.Done():
+			return
 		case <-ticks:
 			if line := latest.Load(); line != nil {
 				c.stream(line)
 			}
-		case err := <-finished:
-			if !c.answered {
-				return last, err
-			}
-			if err != nil {
-				last = failed(c.problemOf(err, c.r))
-			}
-			c.stream(last)
-			return last, nil
 		}
 	}
 }

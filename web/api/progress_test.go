@@ -40,3 +40,15 @@ func TestProgressOutlastsTheServersTimeForAnAnswer(t *testing.T) {
 		t.Errorf("the last line is %s", last)
 	}
 }
+
+// There net/http recovers from it. On another it would end the process.
+func TestAPanicInWorkIsOnTheHandlersGoroutine(t *testing.T) {
+	r := httptest.NewRequest(http.MethodPost, "/", nil)
+	r.Header.Set("Accept", ProgressType)
+	defer func() {
+		if fault := recover(); fault != "a fault" {
+			t.Errorf("recovered %v", fault)
+		}
+	}()
+	_, _ = withProgress(&call{w: httptest.NewRecorder(), r: r}, nil, func(func(string)) (string, error) { panic("a fault") })
+}
