@@ -1,6 +1,8 @@
 package publisher
 
 import (
+	"errors"
+
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/pmibox/pmibox/directory"
@@ -46,8 +48,7 @@ func (s *session) drop(last uint64) (err error) {
 			err = s.levelLists()
 		}
 	}
-	<-dropped
-	return err
+	return errors.Join(err, <-dropped)
 }
 
 // follow does in the target what a write did in the store. To follow a notice

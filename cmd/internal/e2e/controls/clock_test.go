@@ -16,7 +16,10 @@ import (
 )
 
 func (l lab) download(path string) []byte {
-	response := must(http.Get(l.HTTP + path))
+	response, err := http.Get(l.HTTP + path)
+	if err != nil {
+		l.t.Fatal(err)
+	}
 	defer response.Body.Close()
 	return must(io.ReadAll(response.Body))
 }

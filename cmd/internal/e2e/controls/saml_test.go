@@ -49,8 +49,8 @@ func (l lab) asEvidence(config pep.Config, assertion []byte) string {
 }
 
 func postSOAP(client *http.Client, url string, envelope []byte) string {
-	response := must(client.Post(url, "text/xml", bytes.NewReader(envelope)))
-	defer response.Body.Close()
+	response, err := client.Post(url, "text/xml", bytes.NewReader(envelope))
+	defer must(response, err).Body.Close()
 	return string(must(io.ReadAll(response.Body)))
 }
 

@@ -36,7 +36,7 @@ memberof-member-ad uniqueMember
 func startBoth(t *testing.T) (slapdURL, pmiboxURL string) {
 	t.Helper()
 	e2e.Program(t, "slapd", "slapd")
-	appliance := e2e.Serve(t, seeded("testdata/seed")...)
+	appliance := e2e.Serve(t, seeded()...)
 	slapdURL = e2e.Slapd(t, slapd.Config{
 		Suffix: suffix, Password: adminPassword, Certificate: appliance.Path("pep.cer"), Key: appliance.Path("pep.key"),
 		Global: "moduleload memberof\nmoduleload refint\nmoduleload sssvlv", Database: likePmibox,

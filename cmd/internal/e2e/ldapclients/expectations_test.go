@@ -35,7 +35,7 @@ const (
 // TestReadingClients runs each expectation on an anonymous connection of its own.
 func TestReadingClients(t *testing.T) {
 	t.Parallel()
-	appliance := e2e.Serve(t, seeded("testdata/seed")...)
+	appliance := e2e.Serve(t, seeded()...)
 	for name, test := range map[string]func(*testing.T, client){
 		"the root DSE leads to schema and suffix": rootDSE,
 		"the schema declares all that is served":  completeSchema,
@@ -254,7 +254,7 @@ func responseTypes(t *testing.T, url string) {
 
 func TestBothWaysToChangeAPassword(t *testing.T) {
 	t.Parallel()
-	appliance := e2e.Serve(t, seeded("testdata/seed", "--log-level", "debug")...)
+	appliance := e2e.Serve(t, seeded("--log-level", "debug")...)
 	c := dial(t, appliance.LDAP)
 	c.must(c.Bind(ann, "ann-secret"))
 	replace := ldap.NewModifyRequest(ann, nil)
@@ -276,7 +276,7 @@ func TestBothWaysToChangeAPassword(t *testing.T) {
 
 func TestRenameKeepsGroupsAndUUID(t *testing.T) {
 	t.Parallel()
-	appliance := e2e.Serve(t, seeded("testdata/seed")...)
+	appliance := e2e.Serve(t, seeded()...)
 	c := dialAdmin(t, appliance.LDAP)
 	uuid := c.read(ann, "entryUUID").GetAttributeValue("entryUUID")
 	const anne = "uid=anne,ou=contractors," + people
@@ -289,14 +289,14 @@ func TestRenameKeepsGroupsAndUUID(t *testing.T) {
 
 	t.Run("and so does a restart", func(t *testing.T) {
 		appliance.Stop()
-		restarted := e2e.ServeData(t, appliance.Data, seeded("testdata/seed")...)
+		restarted := e2e.ServeData(t, appliance.Data, seeded()...)
 		dial(t, restarted.LDAP).finds(suffix, sub, "(entryUUID="+uuid+")", anne)
 	})
 }
 
 func TestTheServersOwnLimitsOnReading(t *testing.T) {
 	t.Parallel()
-	c := dial(t, e2e.Serve(t, seeded("testdata/seed", "--anonymous=false", "--size-limit", "3")...).LDAP)
+	c := dial(t, e2e.Serve(t, seeded("--anonymous=false", "--size-limit", "3")...).LDAP)
 	c.holds("", "namingContexts", suffix)
 	_, err := c.Search(query(ann, base, "(&)"))
 	c.refused(ldap.LDAPResultInsufficientAccessRights, err)
@@ -311,7 +311,7 @@ func TestTheServersOwnLimitsOnReading(t *testing.T) {
 
 func TestBinaryValuesStayExact(t *testing.T) {
 	t.Parallel()
-	c := dialAdmin(t, e2e.Serve(t, seeded("testdata/seed")...).LDAP)
+	c := dialAdmin(t, e2e.Serve(t, seeded()...).LDAP)
 	certificate := c.read(ann, "userCertificate").GetRawAttributeValue("userCertificate;binary")
 	photo := make([]byte, 70_000)
 	for i := range photo {

@@ -21,9 +21,9 @@ const (
 	adminPassword = "admin-secret"
 )
 
-// seeded returns the flags that serve a seed folder under suffix.
-func seeded(folder string, more ...string) []string {
-	return append([]string{"--base-dn", suffix, "--seed", folder, "--admin-password", adminPassword}, more...)
+// seeded returns the flags that serve the test seed under suffix.
+func seeded(more ...string) []string {
+	return append([]string{"--base-dn", suffix, "--seed", "testdata/seed", "--admin-password", adminPassword}, more...)
 }
 
 // tool returns a command of OpenLDAP's, with no settings but the variables given.

@@ -184,7 +184,7 @@ func TestARevocationDoesNotWaitForTheWriteAfterIt(t *testing.T) {
 	must(t, syscall.Kill(target.PID(), syscall.SIGSTOP))
 	add("first")
 	time.Sleep(100 * time.Millisecond) // if this is too short, the test only proves less
-	add("AA", attribute("objectClass", "pmiAA"), attribute(acrls, string(list)))
+	add("AA", attribute("objectClass", "pmiAA"), attribute(acrls, list))
 	must(t, tr.Update(func(*directory.Tx) error { // as long as a bulk load
 		must(t, syscall.Kill(target.PID(), syscall.SIGCONT))
 		eventually(t, func() error {
