@@ -35,8 +35,7 @@ func main() {
 	child.Divert()
 	// On more, the client's idle threads would spin on the servers' time.
 	runtime.GOMAXPROCS(max(1, runtime.GOMAXPROCS(0)/2))
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	ctx := untilSignal()
 
 	o, err := parseOptions(os.Args[1:], os.Stdout)
 	if errors.Is(err, pflag.ErrHelp) {
@@ -53,6 +52,19 @@ func main() {
 		fmt.Fprintln(os.Stderr, "pmibench:", err)
 		os.Exit(1)
 	}
+}
+
+// untilSignal catches those that would end the process before it has stopped
+// its servers and removed their data.
+func untilSignal() context.Context {
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // as from "pmibench | head"
+	endings := []os.Signal{os.Interrupt, syscall.SIGTERM}
+	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
+		endings = append(endings, syscall.SIGHUP)
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), endings...)
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	return ctx
 }
 
 // run goes on after a row that fails, and reports the others.
@@ -103,8 +115,11 @@ func (o *options) program(ctx context.Context, folder string) (string, error) {
 		return exec.LookPath(o.pmibox)
 	}
 	program := filepath.Join(folder, "pmibox")
-	output, err := exec.CommandContext(ctx, "go", "build", "-o", program, "github.com/pmibox/pmibox/cmd/pmibox").CombinedOutput()
-	if err != nil {
+	build := exec.CommandContext(ctx, "go", "build", "-o", program, "github.com/pmibox/pmibox/cmd/pmibox")
+	// A build that is cut short neither ends its compilers nor removes its files.
+	build.Env, build.SysProcAttr = append(os.Environ(), "GOTMPDIR="+folder), &syscall.SysProcAttr{Setpgid: true}
+	build.Cancel = func() error { return syscall.Kill(-build.Process.Pid, syscall.SIGKILL) }
+	if output, err := build.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("cannot build pmibox: run this in a clone, or give --pmibox: %w\n%s", err, output)
 	}
 	return program, nil

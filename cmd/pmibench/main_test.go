@@ -1,10 +1,14 @@
 package main
 
 import (
+	"fmt"
 	"io"
 	"os"
+	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
@@ -13,9 +17,70 @@ import (
 	"github.com/pmibox/pmibox/cmd/pmibench/internal/rows"
 )
 
+// asPmibench, in the environment, turns the test binary into pmibench.
+const asPmibench = "RUN_AS_PMIBENCH"
+
 func TestMain(m *testing.M) {
 	child.Divert()
+	if os.Getenv(asPmibench) != "" {
+		main()
+		return
+	}
 	os.Exit(m.Run())
+}
+
+// pmibench returns a command that must leave no temporary file behind.
+func pmibench(t *testing.T, args ...string) *exec.Cmd {
+	temporary := t.TempDir()
+	t.Cleanup(func() { expectEmpty(t, temporary) })
+	cmd := e2e.Command(t, os.Args[0], args...)
+	cmd.Env = append(os.Environ(), asPmibench+"=1", "TMPDIR="+temporary, "GOTMPDIR=")
+	return cmd
+}
+
+func expectEmpty(t *testing.T, folder string) {
+	t.Helper()
+	if left, err := os.ReadDir(folder); err != nil || len(left) > 0 {
+		t.Errorf("left behind: %v, %v", left, err)
+	}
+}
+
+// slowGo stands in for a build, with its files and its compiler, during which pmibench gets a signal.
+const slowGo = `#!/bin/sh
+mkdir "${GOTMPDIR:-$TMPDIR}/go-build"
+sleep 150 && touch "$TMPDIR/compiled" &
+kill -$SIGNAL $PPID
+wait`
+
+func TestASignalLeavesNothingBehind(t *testing.T) {
+	tools := t.TempDir()
+	if err := os.WriteFile(filepath.Join(tools, "go"), []byte(slowGo), 0o700); err != nil {
+		t.Fatal(err)
+	}
+	for _, ending := range []syscall.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP} {
+		if signal.Ignored(ending) {
+			continue // by whoever runs the tests, and so by pmibench
+		}
+		cmd := pmibench(t, "--quick")
+		cmd.Env = append(cmd.Env, "PATH="+tools+":"+os.Getenv("PATH"), fmt.Sprintf("SIGNAL=%d", ending))
+		if result := e2e.Run(t, cmd); result.Code != 1 || !strings.Contains(result.Stderr, ending.String()) {
+			t.Errorf("%s: %+v", ending, result)
+		}
+	}
+}
+
+func TestAReaderWhoLeavesLeavesNothingBehind(t *testing.T) {
+	reader, writer, err := os.Pipe()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer writer.Close()
+	reader.Close()
+	cmd := pmibench(t, "--quick", "--rows", "saml", "--pmibox", "false")
+	cmd.Stdout = writer
+	if err := cmd.Run(); cmd.ProcessState.ExitCode() != 1 {
+		t.Errorf("it ended with %v", err)
+	}
 }
 
 // With --profile this binary stands in for pmibox, so the race detector sees the servers too.
@@ -38,9 +103,7 @@ func TestEveryRowAndTheMixedLoadGiveTheRightAnswers(t *testing.T) {
 			t.Error(err)
 		}
 	}
-	if left, err := os.ReadDir(folder); err != nil || len(left) > 0 {
-		t.Errorf("left behind: %v, %v", left, err)
-	}
+	expectEmpty(t, folder)
 }
 
 func TestOptions(t *testing.T) {

@@ -1,9 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -62,7 +65,9 @@ func parseOptions(args []string, help io.Writer) (*options, error) {
 			}
 		}
 	}
-	return &o, errors.Join(o.check(), o.scale(*scale), o.choose(*chosen, names))
+	var err error
+	o.folder, err = filepath.Abs(cmp.Or(o.folder, os.TempDir()))
+	return &o, errors.Join(err, o.check(), o.scale(*scale), o.choose(*chosen, names))
 }
 
 func (o *options) check() error {
