@@ -49,9 +49,6 @@ func (s Server) Check() error {
 	return err
 }
 
-// ErrTLS marks a failure to agree on TLS with a server.
-var ErrTLS = errors.New("cannot start TLS")
-
 // Dial returns a bound connection, unless ctx ends first. All its bytes pass
 // through what wrap makes of the socket, which is the place for deadlines.
 func (s Server) Dial(ctx context.Context, wrap func(net.Conn) net.Conn) (*Conn, error) {
@@ -91,12 +88,15 @@ func (c *Conn) startTLS(ctx context.Context, config *tls.Config, atOnce bool) (e
 		err = secure.HandshakeContext(ctx)
 	}
 	if err != nil {
-		return fmt.Errorf("%w: %w", ErrTLS, err)
+		return fmt.Errorf("cannot start TLS: %w", err)
 	}
 	c.use(secure)
 	c.secure = true
 	return nil
 }
+
+// ErrBind marks a failure to bind.
+var ErrBind = errors.New("cannot bind")
 
 // bind is a simple one (RFC 4511 section 4.2).
 func (c *Conn) bind(name, password string) error {
@@ -107,7 +107,7 @@ func (c *Conn) bind(name, password string) error {
 		e.String(ber.Context, password)
 	})
 	if err != nil {
-		return fmt.Errorf("cannot bind as %s: %w", name, err)
+		return fmt.Errorf("%w as %s: %w", ErrBind, name, err)
 	}
 	return nil
 }

@@ -2,6 +2,7 @@ package publisher
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
@@ -40,9 +41,9 @@ func connect(ctx context.Context, target ldapclient.Server) (*connection, error)
 		return &connection{conn}, nil
 	case attempt.Err() != nil:
 		return nil, fmt.Errorf("the target has not answered for %v", patience)
-	case errors.Is(err, ldapclient.ErrTLS):
+	case errors.As(err, new(*tls.CertificateVerificationError)):
 		return nil, fmt.Errorf("%w: see that --publish-ca signed the target's certificate", err)
-	case isRefusal(describe(err)):
+	case errors.Is(err, ldapclient.ErrBind) && isRefusal(describe(err)):
 		return nil, fmt.Errorf("cannot bind as %s: %w", target.BindDN, describe(err))
 	}
 	return nil, err

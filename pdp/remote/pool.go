@@ -3,6 +3,7 @@ package remote
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
@@ -109,12 +110,12 @@ func plainly(err error) error {
 	switch {
 	case errors.Is(err, errSilent):
 		return errSilent
-	case errors.Is(err, ldapclient.ErrTLS):
+	case errors.As(err, new(*tls.CertificateVerificationError)):
 		fix = ": give --directory-ca the CA that signed its certificate"
 	case ldap.IsErrorAnyOf(err, ldap.LDAPResultInvalidCredentials, ldap.LDAPResultInsufficientAccessRights, ldap.LDAPResultInappropriateAuthentication):
 		fix = ": check --directory-bind-dn and --directory-password-file"
 	}
-	quoted := fmt.Sprintf("%.300q", err)
+	quoted := fmt.Sprintf("%.300q", strings.TrimSuffix(err.Error(), ": "))
 	return errors.New(strings.ReplaceAll(quoted[1:len(quoted)-1], `\"`, `"`) + fix)
 }
 
