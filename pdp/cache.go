@@ -2,17 +2,23 @@ package pdp
 
 import "sync"
 
+// DefaultMaxSubjects is [Config.MaxSubjects] if that is zero.
+const DefaultMaxSubjects = 1 << 17
+
 const (
-	maxHoldings  = 1 << 17
 	maxResources = 1 << 15
 	maxCacheKey  = 512 // callers choose the keys, so long ones are not kept
 )
 
 // A cache is a bounded map that is safe for concurrent use. The zero cache is empty.
-type cache[V any] struct {
+type cache[V weighty] struct {
 	mu     sync.RWMutex
 	values map[string]V
+	weight int
 }
+
+// A weighty value counts as so many usual ones, and always as the same number.
+type weighty interface{ weight() int }
 
 func (c *cache[V]) get(key string) (V, bool) {
 	c.mu.RLock()
@@ -21,9 +27,10 @@ func (c *cache[V]) get(key string) (V, bool) {
 	return value, ok
 }
 
-// put makes room for value, if the cache has limit others.
+// put makes room for value, so that all weigh no more than limit.
 func (c *cache[V]) put(key string, value V, limit int) {
-	if len(key) > maxCacheKey {
+	weight := value.weight()
+	if len(key) > maxCacheKey || weight > limit {
 		return
 	}
 	c.mu.Lock()
@@ -31,11 +38,19 @@ func (c *cache[V]) put(key string, value V, limit int) {
 	if c.values == nil {
 		c.values = make(map[string]V)
 	}
-	if _, replaces := c.values[key]; !replaces && len(c.values) >= limit {
-		for victim := range c.values { // a random one
-			delete(c.values, victim)
+	c.remove(key)
+	for victim := range c.values { // random ones
+		if c.weight+weight <= limit {
 			break
 		}
+		c.remove(victim)
 	}
-	c.values[key] = value
+	c.values[key], c.weight = value, c.weight+weight
+}
+
+func (c *cache[V]) remove(key string) {
+	if value, ok := c.values[key]; ok {
+		c.weight -= value.weight()
+		delete(c.values, key)
+	}
 }

@@ -2,6 +2,7 @@ package pdp_test
 
 import (
 	"crypto/x509"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -9,6 +10,7 @@ import (
 	"time"
 
 	"github.com/pmibox/pmibox/authority/attrcert"
+	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/pdp/policy"
 )
@@ -156,5 +158,30 @@ func TestAPaddedNameIsNotKept(t *testing.T) {
 	}
 	if got := l.Validations(); got != 2 {
 		t.Errorf("two questions took %d validations", got)
+	}
+}
+
+func TestASubjectWithManyACsCountsAsSeveral(t *testing.T) {
+	l := newLab()
+	l.PDP = pdp.New(pdp.Config{Repository: repository{l}, Now: l.clock, MaxSubjects: 3})
+	askTwice := func(subjects ...dn.DN) (validations uint64) {
+		before := l.Validations()
+		for _, subject := range slices.Concat(subjects, subjects) {
+			l.Decide(may(subject, "read"))
+		}
+		return l.Validations() - before
+	}
+	if got := askTwice(ann, bob, cat); got != 3 {
+		t.Errorf("three subjects who fit took %d validations", got)
+	}
+	l.publish(aa.issue(ann, strings.Repeat("r", 3<<10)))
+	if got := askTwice(ann, bob, cat); got < 2 {
+		t.Errorf("one who has grown pushed out no other: there were %d validations", got)
+	}
+	for range 100 {
+		l.put(ann, []byte("no AC"))
+	}
+	if got := askTwice(ann); got != 2 {
+		t.Errorf("one who is too large took %d validations", got)
 	}
 }

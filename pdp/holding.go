@@ -24,6 +24,19 @@ type holding struct {
 	assigned []policy.Role
 }
 
+// weight goes by the findings, which whoever writes the entry can make many and long.
+func (h *holding) weight() int {
+	const usual, perItem = 2 << 10, 128 // bytes
+	size := 0
+	for _, f := range h.findings {
+		size += perItem + len(f.Serial) + len(f.Issuer) + len(f.Reason)
+		for _, role := range f.Claimed {
+			size += perItem + len(role.Type) + len(role.Value)
+		}
+	}
+	return 1 + size/usual
+}
+
 // holding validates the subject's ACs under the policy in force, or recalls
 // that it has. Nothing is remembered of a question that brings its own.
 func (v view) holding(subject dn.DN, pushed [][]byte) (*holding, error) {
@@ -40,7 +53,7 @@ func (v view) holding(subject dn.DN, pushed [][]byte) (*holding, error) {
 	// Or callers could crowd out the users with names of nobody, and fill the
 	// memory with spaces that a key leaves out.
 	if h.known && len(subject.String()) <= maxCacheKey {
-		v.holdings.put(subject.Key(), h, maxHoldings)
+		v.holdings.put(subject.Key(), h, v.pdp.config.MaxSubjects)
 	}
 	return h, nil
 }

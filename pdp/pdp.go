@@ -9,6 +9,7 @@
 package pdp
 
 import (
+	"cmp"
 	"crypto/x509"
 	"sync"
 	"sync/atomic"
@@ -74,6 +75,8 @@ type Config struct {
 	Names []attrcert.GeneralName
 	// Zone is that of the times in a policy.
 	Zone *time.Location
+	// MaxSubjects bounds those whose verified roles are kept. One with many ACs counts as several.
+	MaxSubjects int
 }
 
 // A PDP is safe for concurrent use.
@@ -87,4 +90,7 @@ type PDP struct {
 }
 
 // New returns a PDP. It reads nothing until it is asked something.
-func New(config Config) *PDP { return &PDP{config: config} }
+func New(config Config) *PDP {
+	config.MaxSubjects = cmp.Or(config.MaxSubjects, DefaultMaxSubjects)
+	return &PDP{config: config}
+}

@@ -19,6 +19,8 @@ type resource struct {
 	objectClasses func() ([]string, error)
 }
 
+func (resource) weight() int { return 1 }
+
 func (v view) resource(text string) (resource, error) {
 	if r, ok := v.resources.get(text); ok {
 		return r, nil

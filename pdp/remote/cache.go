@@ -1,6 +1,7 @@
 package remote
 
 import (
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -11,38 +12,41 @@ import (
 )
 
 const (
-	cacheBytes = 128 << 20
-	// minCost also bounds the number of entries, at that of the PDP's subjects.
+	// minCost is the bytes that each of Config.MaxSubjects may take. A larger
+	// entry counts as several.
 	minCost = 1 << 10
 	// overhead is about what a reading takes beside its key and its certificates.
 	overhead = 192
-	// parsedPKC is about how many times its DER a parsed certificate takes.
-	parsedPKC = 6
 )
 
 // A reading is an entry as a directory gave it.
 type reading struct {
-	entry      *pdp.Entry // nil if there is none
+	found      bool
+	acs, pkcs  [][]byte // a parsed PKC would take several times as much
 	began      time.Time
 	mark       string // what that directory showed before
 	refreshing atomic.Bool
 }
 
+func (r *reading) entry() *pdp.Entry {
+	if !r.found {
+		return nil
+	}
+	return &pdp.Entry{ACs: r.acs, PKCs: parsePKCs(r.pkcs), Unconfirmed: true}
+}
+
 func (r *reading) cost(key string) int {
 	cost := len(key) + overhead
-	if r.entry != nil {
-		for _, der := range r.entry.ACs {
-			cost += cap(der) + overhead/4
-		}
-		for _, pkc := range r.entry.PKCs {
-			cost += parsedPKC * len(pkc.Raw)
-		}
+	for _, der := range slices.Concat(r.acs, r.pkcs) {
+		cost += cap(der) + overhead/4
 	}
 	return max(cost, minCost)
 }
 
-// An entryCache holds readings up to cacheBytes. The zero cache is empty.
+// An entryCache holds readings up to a cost of limit, or else only the last.
 type entryCache struct {
+	limit int
+
 	mu       sync.RWMutex
 	readings map[string]*reading
 	cost     int
@@ -75,7 +79,7 @@ func (c *entryCache) put(name dn.DN, r *reading) {
 	}
 	c.cost += r.cost(key)
 	for victim := range c.readings { // random ones
-		if c.cost <= cacheBytes {
+		if c.cost <= c.limit {
 			break
 		}
 		c.remove(victim)

@@ -1,6 +1,7 @@
 package remote
 
 import (
+	"fmt"
 	"runtime"
 	"strings"
 	"testing"
@@ -21,5 +22,25 @@ func TestTheCacheKeepsNoPaddedName(t *testing.T) {
 	}
 	if cache.get(dn.MustParse("cn=Ann Lee,o=x")) == nil {
 		t.Error("the reading is lost")
+	}
+}
+
+func TestTheCacheKeepsToItsBound(t *testing.T) {
+	const limit = 128 << 20
+	c := entryCache{limit: limit}
+	large, name := make([]byte, 1<<20), func(i int) dn.DN { return dn.MustParse(fmt.Sprint("cn=", i)) }
+	for i := range 300 {
+		c.put(name(i%200), &reading{acs: [][]byte{large[: len(large)/2 : len(large)/2]}, pkcs: [][]byte{large[len(large)/2:]}})
+		if c.get(name(i%200)) == nil || c.len()*len(large) > limit {
+			t.Fatalf("after %d entries it has %d, and the last is %v", i+1, c.len(), c.get(name(i%200)))
+		}
+	}
+	if c.len() < limit/len(large)-1 {
+		t.Errorf("it has only %d entries", c.len())
+	}
+	c.put(name(0), &reading{began: noon, mark: "newer"})
+	c.put(name(0), &reading{began: noon.Add(-beat), mark: "older"})
+	if mark := c.get(name(0)).mark; mark != "newer" {
+		t.Errorf("a slow read has replaced a later one: %s", mark)
 	}
 }

@@ -39,7 +39,7 @@ func (r *Repository) Entry(name dn.DN) (*pdp.Entry, error) {
 	if s.mark == "" || got.mark != s.mark {
 		r.restless.Store(true)
 	}
-	return got.entry, nil
+	return got.entry(), nil
 }
 
 // reading returns a recent one, or in an outage one that is not yet too stale.
@@ -98,9 +98,9 @@ func (r *Repository) read(ctx context.Context, s *state, name dn.DN) (*reading, 
 	if err != nil {
 		return nil, err
 	}
-	got := &reading{began: began, mark: from.mark}
-	if len(found) > 0 {
-		got.entry = &pdp.Entry{ACs: found[0].Values(acAttribute), PKCs: parsePKCs(found[0].Values(pkcAttribute)), Unconfirmed: true}
+	got := &reading{found: len(found) > 0, began: began, mark: from.mark}
+	if got.found {
+		got.acs, got.pkcs = found[0].Values(acAttribute), found[0].Values(pkcAttribute)
 	}
 	r.entries.put(name, got)
 	return got, nil

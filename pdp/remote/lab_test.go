@@ -7,6 +7,7 @@ import (
 	"crypto/sha256"
 	"crypto/x509"
 	"flag"
+	"fmt"
 	"log/slog"
 	"maps"
 	"math/big"
@@ -60,9 +61,14 @@ type signer struct {
 	key ed25519.PrivateKey
 }
 
+// keys counts them. They are made of the count, so that the workers of a fuzz
+// test have those that signed its seeds.
+var keys atomic.Int64
+
 // certify makes a new key for an AA, but for edits. The zero signer makes a CA.
 func (s signer) certify(name string, serial int64, edits ...func(*x509.Certificate)) signer {
-	public, key, _ := ed25519.GenerateKey(nil)
+	key := ed25519.NewKeyFromSeed(fmt.Appendf(nil, "%032d", keys.Add(1)))
+	public := key.Public().(ed25519.PublicKey)
 	id := sha256.Sum256(public)
 	template := &x509.Certificate{
 		RawSubject: must(attrcert.ParseName(name)), SerialNumber: big.NewInt(serial), NotBefore: noon.Add(-9 * day), NotAfter: noon.Add(9 * day),

@@ -235,8 +235,14 @@ func (l *ledger) recall(kept []byte) error {
 	return err
 }
 
+// parsePKCs leaves out those that cannot be read, and any past the size of a
+// subject's entry: parsing can make seventy bytes of one.
 func parsePKCs(values [][]byte) (pkcs []*x509.Certificate) {
+	left := small.Bytes
 	for _, der := range values {
+		if left -= len(der); left < 0 {
+			break
+		}
 		if pkc, err := x509.ParseCertificate(der); err == nil {
 			pkcs = append(pkcs, pkc)
 		}

@@ -10,6 +10,7 @@
 package remote
 
 import (
+	"cmp"
 	"context"
 	"crypto/x509"
 	"errors"
@@ -62,6 +63,8 @@ type Config struct {
 	Trust       Trust
 	// MaxStale is how long what was read serves while no directory is of use.
 	MaxStale time.Duration
+	// MaxSubjects is as in [pdp.Config], for the entries that are kept.
+	MaxSubjects int
 
 	// Keep is given what must outlast the process, before any decision rests on
 	// it. Kept is what an earlier process gave it last, if anything.
@@ -96,6 +99,7 @@ type Repository struct {
 // It fails only if it cannot read Config.Kept.
 func New(config Config) (*Repository, error) {
 	r := &Repository{config: config, ledger: newLedger(config.Trust), refreshes: make(chan dn.DN, maxRefreshes)}
+	r.entries.limit = cmp.Or(config.MaxSubjects, pdp.DefaultMaxSubjects) * minCost
 	if err := r.ledger.recall(config.Kept); err != nil {
 		return nil, err
 	}

@@ -3,7 +3,6 @@ package remote
 import (
 	"context"
 	"errors"
-	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -11,7 +10,6 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/pmibox/pmibox/authority/attrcert"
-	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/pdp"
 )
 
@@ -206,25 +204,6 @@ func TestNoDirectoryUndoesARevocationThatWasSeen(t *testing.T) {
 	})
 	if permits == 0 {
 		t.Error("there was never a Permit")
-	}
-}
-
-func TestTheCacheKeepsToItsBound(t *testing.T) {
-	var c entryCache
-	large, name := make([]byte, 1<<20), func(i int) dn.DN { return dn.MustParse(fmt.Sprint("cn=", i)) }
-	for i := range 300 {
-		c.put(name(i%200), &reading{entry: &pdp.Entry{ACs: [][]byte{large}}})
-		if c.get(name(i%200)) == nil || c.len()*len(large) > cacheBytes {
-			t.Fatalf("after %d entries it has %d, and the last is %v", i+1, c.len(), c.get(name(i%200)))
-		}
-	}
-	if c.len() < cacheBytes/len(large)-1 {
-		t.Errorf("it has only %d entries", c.len())
-	}
-	c.put(name(0), &reading{began: noon, mark: "newer"})
-	c.put(name(0), &reading{began: noon.Add(-beat), mark: "older"})
-	if mark := c.get(name(0)).mark; mark != "newer" {
-		t.Errorf("a slow read has replaced a later one: %s", mark)
 	}
 }
 

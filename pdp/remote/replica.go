@@ -3,6 +3,7 @@ package remote
 import (
 	"bytes"
 	"context"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"slices"
@@ -67,7 +68,8 @@ func (s signs) mark() string {
 	if s.csn == "" {
 		return ""
 	}
-	return s.csn + " " + s.stamps
+	sum := sha256.Sum256([]byte(s.csn + " " + s.stamps)) // every reading keeps it, and a directory can make them long
+	return string(sum[:])
 }
 
 // A follower polls one replica.

@@ -35,6 +35,7 @@ type NodeConfig struct {
 	// Directories without RootCAs get the system's and the bundle's CA.
 	Directories []ldapclient.Server
 	MaxStale    time.Duration
+	MaxSubjects int
 
 	HTTP, HTTPS             string // host:port, or Off
 	PublicURL, PublicTLSURL string // default: the one that the node is enrolled with
@@ -115,6 +116,7 @@ func (n *Node) openRepository(bundle *nodes.Bundle) error {
 			Base:        bundle.Appliance.BaseDN,
 			Trust:       trustIn(bundle),
 			MaxStale:    n.config.MaxStale,
+			MaxSubjects: n.config.MaxSubjects,
 			Kept:        kept,
 			Keep:        func(seen []byte) error { return n.state.write(nodeFile{seenFile, seen, 0o644}) },
 			Now:         n.config.Now,
@@ -154,7 +156,7 @@ func (n *Node) wire(bundle *nodes.Bundle, site *Config) error {
 	now := func() time.Time { return n.config.Now().Round(0) }
 	public, publicTLS := site.publicURLs(n.listeners.addresses())
 	names := append(targetNames(bundle.Appliance.EntityID, bundle.Appliance.URLs...), targetNames(bundle.Node.EntityID, public, publicTLS)...)
-	decider := pdp.New(pdp.Config{Repository: n.repository, Names: names, Now: now, Zone: zone})
+	decider := pdp.New(pdp.Config{Repository: n.repository, Names: names, Now: now, Zone: zone, MaxSubjects: n.config.MaxSubjects})
 	services, err := idp.NewNode(idp.Entity{
 		EntityID:     bundle.Node.EntityID,
 		PublicURL:    public,

@@ -3,6 +3,7 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -13,6 +14,7 @@ import (
 	"github.com/pmibox/pmibox/cmd/internal/headroom"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/ldapclient"
+	"github.com/pmibox/pmibox/pdp"
 )
 
 // minStale leaves room for a few polls.
@@ -43,6 +45,7 @@ func nodeServeCommand() *cobra.Command {
 	flags.StringVar(&f.bindDN, "directory-bind-dn", "", "the `DN` to bind as there (default: anonymous)")
 	f.password.addTo(flags, "directory-password", "the `password` of that DN")
 	flags.DurationVar(&config.MaxStale, "max-stale", time.Minute, "how `long` to go on deciding without a directory")
+	flags.IntVar(&config.MaxSubjects, "max-subjects", pdp.DefaultMaxSubjects, "the `number` of subjects to keep in memory, at about 3 KiB each")
 	flags.StringVar((*string)(&config.State), "state", "", "the `folder` for the ACRLs that it has seen, and endpoints.json (default: the bundle's)")
 	flags.StringVar(&config.HTTP, "http", "127.0.0.1:8081", "the `address` for HTTP; port 0 picks one, and off disables it")
 	flags.StringVar(&config.HTTPS, "https", "127.0.0.1:8444", "the `address` for HTTPS")
@@ -79,6 +82,8 @@ func (f *nodeFlags) complete(cmd *cobra.Command, urls []string) error {
 		return errors.New("--directory is missing: give the URL of an OpenLDAP server or an appliance, such as ldap://localhost:1389")
 	case f.config.MaxStale < minStale:
 		return fmt.Errorf("--max-stale %v is too short: give %v or more", f.config.MaxStale, minStale)
+	case f.config.MaxSubjects < 1 || f.config.MaxSubjects > math.MaxInt32:
+		return fmt.Errorf("--max-subjects %d is out of range: give a number such as %d", f.config.MaxSubjects, pdp.DefaultMaxSubjects)
 	}
 	server, err := f.access(cmd)
 	if err != nil {

@@ -16,7 +16,10 @@ import (
 	"github.com/pmibox/pmibox/pdp"
 )
 
-var users = flag.Int("users", 600_000, "how many BenchmarkMemory asks about")
+var (
+	users       = flag.Int("users", 400_000, "how many BenchmarkMemory asks about")
+	maxSubjects = flag.Int("max-subjects", pdp.DefaultMaxSubjects, "how many of them its node keeps")
+)
 
 // crowd returns a directory without end, in which every name has a good AC.
 // It makes each up when it is asked, since storing them would take far longer.
@@ -59,7 +62,7 @@ func BenchmarkMemory(b *testing.B) {
 	url := l.crowd()
 	bundle := l.enroll("one")
 	for b.Loop() {
-		n := ready(b, bundle, "--directory", url)
+		n := ready(b, bundle, "--directory", url, "--max-subjects", fmt.Sprint(*maxSubjects))
 		b.ReportMetric(n.PeakMiB(), "MiB-idle")
 		var peaks [4]float64
 		for quarter, asked := 0, 0; quarter < len(peaks); quarter++ {

@@ -80,6 +80,7 @@ func TestEnrolling(t *testing.T) {
 		"as `pmibox node enroll`":  append([]string{"serve", "--bundle", fresh, "--directory", l.LDAP}, run...),
 		"seen.json cannot be read": append([]string{"serve", "--bundle", damaged, "--directory", l.LDAP}, run...),
 		"together, or neither":     append([]string{"serve", "--bundle", bundle, "--directory", l.LDAP, "--directory-bind-dn", user1}, run...),
+		"0 is out of range":        append([]string{"serve", "--bundle", bundle, "--directory", l.LDAP, "--max-subjects", "0"}, run...),
 		"0s is too short":          append([]string{"serve", "--bundle", bundle, "--directory", l.LDAP, "--max-stale", "0"}, run...),
 	} {
 		if result := e2e.Run(t, e2e.Pmibox(t, append([]string{"node"}, args...)...)); result.Code != 2 || !strings.Contains(result.Stderr, want) {

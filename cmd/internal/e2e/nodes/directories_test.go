@@ -101,3 +101,14 @@ func TestANodeFollowsADelegationChain(t *testing.T) {
 	m.replace(user4, acs)
 	n.await(user1, flights, pep.Deny, "holds no AC")
 }
+
+func TestANodeKeepsNoMoreSubjectsThanItMay(t *testing.T) {
+	t.Parallel()
+	l := serve(t)
+	url := l.crowd()
+	n := ready(t, l.enroll("one"), "--directory", url, "--max-subjects", "10")
+	check(t, n.permitBatch(0))
+	if kept := n.metric("pmibox_node_cached_entries"); kept < 5 || kept > 10 {
+		t.Errorf("it keeps %v entries", kept)
+	}
+}
