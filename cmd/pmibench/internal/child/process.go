@@ -121,6 +121,11 @@ func launch(ctx context.Context, spec Spec, program string, args ...string) (p *
 		if err := p.cmd.Wait(); err != nil {
 			return fmt.Errorf("%w: %s", err, bytes.TrimSpace(p.stderr.Bytes()))
 		}
+		for line := range strings.Lines(p.stderr.String()) {
+			if strings.Contains(line, " level=ERROR ") {
+				return fmt.Errorf("it logged an error: %s", strings.TrimSpace(line))
+			}
+		}
 		return nil
 	})
 	return p, p.cmd.Start()
@@ -150,7 +155,8 @@ func (p *Process) Worker() measure.Side {
 	}}
 }
 
-// Stop ends the child in good order, and reports whether all went well in it.
+// Stop ends the child in good order, and reports whether all went well in it:
+// whether it ended cleanly, and logged no error.
 func (p *Process) Stop() error {
 	p.in.Close()
 	if p.Role == Pmibox {

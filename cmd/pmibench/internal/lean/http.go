@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"crypto/tls"
+	"errors"
 	"fmt"
 	"io"
 	"net/http/httputil"
@@ -32,8 +33,11 @@ func Request(methodAndTarget string, body []byte, headers ...string) []byte {
 	return append(append(request, "\r\n"...), body...)
 }
 
+// ErrRefused marks an answer with any status but 2xx.
+var ErrRefused = errors.New("the request was refused")
+
 // Do sends a request and returns the body of its answer, which is good until
-// the next. Any status but 2xx is an error.
+// the next.
 func (c *HTTP) Do(request []byte) ([]byte, error) {
 	if _, err := c.Write(request); err != nil {
 		return nil, err
@@ -50,7 +54,7 @@ func (c *HTTP) Do(request []byte) ([]byte, error) {
 		return nil, err
 	}
 	if refusal != "" {
-		return nil, fmt.Errorf("the answer is %q: %.300q", refusal, c.body.Bytes())
+		return nil, fmt.Errorf("%w with %q: %.300q", ErrRefused, refusal, c.body.Bytes())
 	}
 	return c.body.Bytes(), nil
 }

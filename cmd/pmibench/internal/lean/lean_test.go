@@ -3,6 +3,7 @@ package lean
 import (
 	"bufio"
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -36,7 +37,7 @@ func TestHTTPKeepsInStepWithNetHTTP(t *testing.T) {
 		if got, err := conn.Do(Request("POST /", sent)); err != nil || !bytes.Equal(got, sent) {
 			t.Errorf("%d bytes came back as %d: %v", len(sent), len(got), err)
 		}
-		if _, err := conn.Do(Request("POST /", sent, "Refuse: yes")); err == nil || !strings.Contains(err.Error(), "403") {
+		if _, err := conn.Do(Request("POST /", sent, "Refuse: yes")); !errors.Is(err, ErrRefused) || !strings.Contains(err.Error(), "403") {
 			t.Errorf("a refusal gives %v", err)
 		}
 	}

@@ -15,15 +15,21 @@ import (
 // A decider puts questions to a server, over one connection.
 type decider func(*population.Question) (permitted bool, err error)
 
-// answering returns the operation that asks questions in turn and checks the answers.
-func (d decider) answering(questions []population.Question) measure.Operation {
-	return func(n int) error {
-		q := &questions[n%len(questions)]
-		permitted, err := d(q)
-		if err != nil {
-			return err
-		}
-		return q.Check(permitted)
+// A binding connects a decider by one protocol, until ctx ends.
+type binding func(ctx context.Context) (decider, error)
+
+// answering dials callers who ask questions in turn and check the answers.
+func (b binding) answering(questions []population.Question) dialer {
+	return func(ctx context.Context) (measure.Operation, error) {
+		decide, err := b(ctx)
+		return func(n int) error {
+			q := &questions[n%len(questions)]
+			permitted, err := decide(q)
+			if err != nil {
+				return err
+			}
+			return q.Check(permitted)
+		}, err
 	}
 }
 
@@ -38,16 +44,20 @@ const (
 	jsonType     = "Content-Type: application/json"
 )
 
-// evaluation returns an AuthZEN request. It names every other user by uid, and the rest by DN.
-func evaluation(q population.Question, authorization string) []byte {
-	if q.User%2 == 0 {
-		return evaluationOf(q.User.DN(), q, authorization)
+// A naming gives the id by which a request names its subject.
+type naming func(population.User) string
+
+// byDNOrUID names every other user in each way.
+func byDNOrUID(u population.User) string {
+	if u%2 == 0 {
+		return u.DN()
 	}
-	return evaluationOf(q.User.UID(), q, authorization)
+	return u.UID()
 }
 
-func evaluationOf(subject string, q population.Question, authorization string) []byte {
-	body := fmt.Appendf(nil, `{"subject":{"type":"user","id":%q},"action":{"name":%q},"resource":{"type":"resource","id":%q}}`, subject, q.Action, q.Resource)
+// evaluation returns an AuthZEN request.
+func evaluation(q population.Question, name naming, authorization string) []byte {
+	body := fmt.Appendf(nil, `{"subject":{"type":"user","id":%q},"action":{"name":%q},"resource":{"type":"resource","id":%q}}`, name(q.User), q.Action, q.Resource)
 	return lean.Request("POST /access/v1/evaluation", body, authorization, jsonType)
 }
 
@@ -64,14 +74,18 @@ func evaluate(conn *lean.HTTP, request []byte) (permitted bool, err error) {
 	return false, fmt.Errorf("the answer is neither Permit nor Deny: %.300q", body)
 }
 
-// dialAuthZEN returns a decider that encodes each request as it goes.
-func dialAuthZEN(ctx context.Context, own *child.Process) (decider, error) {
-	authorization, err := bearer(own, pepTokenFile)
-	if err != nil {
-		return nil, err
+// byAuthZEN encodes each request as it goes.
+func byAuthZEN(own *child.Process) binding {
+	return func(ctx context.Context) (decider, error) {
+		authorization, err := bearer(own, pepTokenFile)
+		if err != nil {
+			return nil, err
+		}
+		conn, err := lean.DialHTTP(ctx, own.URLs.HTTP, nil)
+		return func(q *population.Question) (bool, error) {
+			return evaluate(conn, evaluation(*q, byDNOrUID, authorization))
+		}, err
 	}
-	conn, err := lean.DialHTTP(ctx, own.URLs.HTTP, nil)
-	return func(q *population.Question) (bool, error) { return evaluate(conn, evaluation(*q, authorization)) }, err
 }
 
 // deciding starts pmibox with every user's AC verified, as it is after some time in use.
@@ -80,16 +94,34 @@ func (s *stage) deciding(questions []population.Question) (*child.Process, error
 	if err != nil {
 		return nil, err
 	}
-	ctx, hangUp := context.WithCancel(s.calls)
-	defer hangUp()
-	callers, err := connect(connections, func() (measure.Operation, error) {
-		decide, err := dialAuthZEN(ctx, own)
-		return decide.answering(questions), err
+	return own, cover(s.calls, byAuthZEN(own).answering(questions), s.Population.Users)
+}
+
+// An exam is questions, and the AuthZEN request for each.
+type exam struct {
+	questions []population.Question
+	requests  [][]byte
+}
+
+// newExam encodes the questions with the PEP's token of server.
+func newExam(server *child.Process, questions []population.Question, name naming) (exam, error) {
+	authorization, err := bearer(server, pepTokenFile)
+	return exam{questions, encodeEach(questions, func(q population.Question) []byte { return evaluation(q, name, authorization) })}, err
+}
+
+// callers returns those who put the exam to server. Only a fixed body may answer wrongly.
+func (e exam) callers(ctx context.Context, server *child.Process) ([]measure.Operation, error) {
+	return connect(ctx, connections, func(ctx context.Context) (measure.Operation, error) {
+		conn, err := lean.DialHTTP(ctx, server.URLs.HTTP, nil)
+		return func(n int) error {
+			n %= len(e.requests)
+			permitted, err := evaluate(conn, e.requests[n])
+			if err != nil || server.Role == child.FixedBody {
+				return err
+			}
+			return e.questions[n].Check(permitted)
+		}, err
 	})
-	if err != nil {
-		return nil, err
-	}
-	return own, measure.Cover(ctx, callers, s.Population.Users)
 }
 
 func evaluations(s *stage) (sides []measure.Side, err error) {
@@ -102,23 +134,12 @@ func evaluations(s *stage) (sides []measure.Side, err error) {
 	if err != nil {
 		return nil, err
 	}
-	authorization, err := bearer(own, pepTokenFile)
+	exam, err := newExam(own, questions, byDNOrUID)
 	if err != nil {
 		return nil, err
 	}
-	requests := encodeEach(questions, func(q population.Question) []byte { return evaluation(q, authorization) })
 	for _, server := range []*child.Process{own, fixed} {
-		callers, err := connect(connections, func() (measure.Operation, error) {
-			conn, err := lean.DialHTTP(s.calls, server.URLs.HTTP, nil)
-			return func(n int) error {
-				n %= len(requests)
-				permitted, err := evaluate(conn, requests[n])
-				if err != nil || server == fixed {
-					return err
-				}
-				return questions[n].Check(permitted)
-			}, err
-		})
+		callers, err := exam.callers(s.calls, server)
 		if err != nil {
 			return nil, err
 		}

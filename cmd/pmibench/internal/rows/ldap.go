@@ -65,7 +65,7 @@ func (s *stage) directories(d dataset, prepare func(directory) (measure.Side, er
 
 // side connects so many callers, each of which repeats call.
 func (d directory) side(ctx context.Context, count int, call func(conn *lean.LDAP, n int) error) (measure.Side, error) {
-	callers, err := connect(count, func() (measure.Operation, error) {
+	callers, err := connect(ctx, count, func(ctx context.Context) (measure.Operation, error) {
 		conn, err := lean.DialLDAP(ctx, d.url)
 		return func(n int) error { return call(conn, n) }, err
 	})
@@ -200,8 +200,8 @@ func adds(s *stage) ([]measure.Side, error) {
 			}
 			return nil
 		})
-		callers, err := connect(connections, func() (measure.Operation, error) {
-			conn, err := dialAsAdmin(s.calls, d.url)
+		callers, err := connect(s.calls, connections, func(ctx context.Context) (measure.Operation, error) {
+			conn, err := dialAsAdmin(ctx, d.url)
 			return func(n int) error {
 				newcomer := s.Population.Newcomer(n)
 				mu.Lock()

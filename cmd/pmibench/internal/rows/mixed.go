@@ -32,12 +32,13 @@ type mix struct {
 type strand struct {
 	what    string
 	callers int
-	dial    func(context.Context) (measure.Operation, error)
+	dial    dialer
 	done    int
 }
 
 // Mix gives pmibox every kind of work at once, and writes what came of it. It
-// fails on any error or wrong answer, and if memory or goroutines keep growing.
+// fails on any error, wrong answer or bad signature, and if memory or
+// goroutines keep growing.
 func (l *Lab) Mix(ctx context.Context, duration time.Duration, out io.Writer) (err error) {
 	m := &mix{stage: l.newStage(ctx, "mixed", duration), questions: l.Population.Questions()}
 	defer func() { err = m.clear(err) }()
@@ -54,19 +55,27 @@ func (l *Lab) Mix(ctx context.Context, duration time.Duration, out io.Writer) (e
 	if err := m.startProfiles(); err != nil {
 		return err
 	}
+	signer, err := certificateIn(m.own, signerFile)
+	if err != nil {
+		return err
+	}
+	authZEN, saml := byAuthZEN(m.own), bySAML(m.own, signer)
 	strands := []*strand{
 		{what: "LDAP searches", callers: 2, dial: m.dialSearcher},
 		{what: "entries added, read and deleted", callers: 1, dial: m.dialWriter},
-		{what: "AuthZEN decisions", callers: 2, dial: m.answering(m.authZEN)},
-		{what: "signed SAML decisions", callers: 1, dial: m.answering(m.saml)},
+		{what: "AuthZEN decisions", callers: 2, dial: authZEN.answering(m.questions)},
+		{what: "signed SAML decisions", callers: 1, dial: saml.answering(m.questions)},
 		{what: "ACs issued and revoked", callers: 1, dial: m.revoker.dial},
-		{what: "AuthZEN decisions on their holder", callers: 1, dial: m.revoker.watching(m.authZEN)},
-		{what: "SAML decisions on their holder", callers: 1, dial: m.revoker.watching(m.saml)},
+		{what: "AuthZEN decisions on their holder", callers: 1, dial: m.revoker.watching(authZEN)},
+		{what: "SAML decisions on their holder", callers: 1, dial: m.revoker.watching(saml)},
 	}
 	if err := m.run(strands, gauge, duration); err != nil {
 		return err
 	}
 	if err := gauge.settle(m.calls); err != nil {
+		return err
+	}
+	if err := m.own.Stop(); err != nil { // its log may have what no client saw
 		return err
 	}
 	var counts []string
@@ -89,7 +98,7 @@ func (m *mix) run(strands []*strand, gauge *gauge, duration time.Duration) error
 	}
 	var loads []measure.Load
 	for _, s := range strands {
-		callers, err := connect(s.callers, func() (measure.Operation, error) { return s.dial(ctx) })
+		callers, err := connect(ctx, s.callers, s.dial)
 		if err != nil {
 			return fmt.Errorf("%s: %w", s.what, err)
 		}
@@ -137,7 +146,7 @@ func pause(ctx context.Context, duration time.Duration) error {
 // dialIdlers opens the idle connections. Touch requires that each still answers.
 func (m *mix) dialIdlers(ctx context.Context) (touch func() error, err error) {
 	anonymous, health := lean.Bind("", ""), lean.Request("GET /healthz", nil)
-	pairs, err := connect(idleConnections/2, func() (measure.Operation, error) {
+	pairs, err := connect(ctx, idleConnections/2, func(ctx context.Context) (measure.Operation, error) {
 		ldap, err := lean.DialLDAP(ctx, m.own.URLs.LDAP)
 		if err != nil {
 			return nil, err
@@ -162,16 +171,6 @@ func (m *mix) dialIdlers(ctx context.Context) (touch func() error, err error) {
 		}
 		return nil
 	}, err
-}
-
-func (m *mix) authZEN(ctx context.Context) (decider, error) { return dialAuthZEN(ctx, m.own) }
-func (m *mix) saml(ctx context.Context) (decider, error)    { return dialSAML(ctx, m.own, nil) }
-
-func (m *mix) answering(dial func(context.Context) (decider, error)) func(context.Context) (measure.Operation, error) {
-	return func(ctx context.Context) (measure.Operation, error) {
-		decide, err := dial(ctx)
-		return decide.answering(m.questions), err
-	}
 }
 
 func (m *mix) dialSearcher(ctx context.Context) (measure.Operation, error) {

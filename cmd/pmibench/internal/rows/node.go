@@ -1,6 +1,7 @@
 package rows
 
 import (
+	"errors"
 	"time"
 
 	"github.com/pmibox/pmibox/cmd/pmibench/internal/child"
@@ -35,11 +36,12 @@ func nodeEvaluations(s *stage) ([]measure.Side, error) {
 	return []measure.Side{atNode, atHome}, err
 }
 
+// awaitReady waits while the node refuses, but not once it has hung up.
 func (s *stage) awaitReady(node *child.Process) error {
 	conn, err := lean.DialHTTP(s.calls, node.URLs.HTTP, nil)
 	for err == nil {
-		if _, err := conn.Do(lean.Request("GET /readyz", nil)); err == nil {
-			return nil
+		if _, err := conn.Do(lean.Request("GET /readyz", nil)); !errors.Is(err, lean.ErrRefused) {
+			return err
 		}
 		err = pause(s.calls, 50*time.Millisecond)
 	}
@@ -49,23 +51,11 @@ func (s *stage) awaitReady(node *child.Process) error {
 // warmByDN returns the side of a server that has been asked about every user.
 // It names them by DN, as a node demands.
 func (s *stage) warmByDN(name string, server *child.Process) (side measure.Side, err error) {
-	authorization, err := bearer(server, pepTokenFile)
+	exam, err := newExam(server, s.Population.Questions(), population.User.DN)
 	if err != nil {
 		return side, err
 	}
-	questions := s.Population.Questions()
-	requests := encodeEach(questions, func(q population.Question) []byte { return evaluationOf(q.User.DN(), q, authorization) })
-	callers, err := connect(connections, func() (measure.Operation, error) {
-		conn, err := lean.DialHTTP(s.calls, server.URLs.HTTP, nil)
-		return func(n int) error {
-			n %= len(requests)
-			permitted, err := evaluate(conn, requests[n])
-			if err != nil {
-				return err
-			}
-			return questions[n].Check(permitted)
-		}, err
-	})
+	callers, err := exam.callers(s.calls, server)
 	if err != nil {
 		return side, err
 	}

@@ -46,7 +46,7 @@ func (r *revoker) dial(ctx context.Context) (measure.Operation, error) {
 	if err != nil {
 		return nil, err
 	}
-	decide, err := dialAuthZEN(ctx, r.own)
+	decide, err := byAuthZEN(r.own)(ctx)
 	// It asks at once itself, so that no change goes unchecked.
 	stand := func(permit bool) error {
 		r.standing.Store(&permit)
@@ -72,8 +72,8 @@ func (r *revoker) dial(ctx context.Context) (measure.Operation, error) {
 	}, err
 }
 
-// watching returns how to dial a caller who keeps asking about the newcomer.
-func (r *revoker) watching(dial func(context.Context) (decider, error)) func(context.Context) (measure.Operation, error) {
+// watching dials callers who keep asking about the newcomer.
+func (r *revoker) watching(dial binding) dialer {
 	return func(ctx context.Context) (measure.Operation, error) {
 		decide, err := dial(ctx)
 		return func(int) error { return r.ask(decide) }, err

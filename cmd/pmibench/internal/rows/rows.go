@@ -101,15 +101,29 @@ func workers(own child.Role, peers ...child.Role) func(*stage) ([]measure.Side, 
 	}
 }
 
-// connect returns so many callers, each from a call of dial.
-func connect(count int, dial func() (measure.Operation, error)) (callers []measure.Operation, err error) {
+// A dialer connects one caller, until ctx ends.
+type dialer func(ctx context.Context) (measure.Operation, error)
+
+// connect returns so many callers.
+func connect(ctx context.Context, count int, dial dialer) (callers []measure.Operation, err error) {
 	callers = make([]measure.Operation, count)
 	for i := range callers {
-		if callers[i], err = dial(); err != nil {
+		if callers[i], err = dial(ctx); err != nil {
 			return nil, err
 		}
 	}
 	return callers, nil
+}
+
+// cover is [measure.Cover] on connections of its own.
+func cover(ctx context.Context, dial dialer, count int) error {
+	ctx, hangUp := context.WithCancel(ctx)
+	defer hangUp()
+	callers, err := connect(ctx, connections, dial)
+	if err != nil {
+		return err
+	}
+	return measure.Cover(ctx, callers, count)
 }
 
 // served returns the side of a server that callers keep busy.

@@ -3,13 +3,19 @@ package rows
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
+	"net/http"
+	"net/http/httptest"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/pmibox/pmibox/cmd/internal/appliance"
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
 	"github.com/pmibox/pmibox/cmd/pmibench/internal/child"
 	"github.com/pmibox/pmibox/cmd/pmibench/internal/lean"
@@ -108,9 +114,37 @@ func TestASignatureByAnotherKeyFailsTheDecision(t *testing.T) {
 	check(t, err)
 	stranger, err := certificateIn(own, "aa.pem")
 	check(t, err)
-	decide, err := dialSAML(s.calls, own, stranger)
-	check(t, err)
-	expectFailure(t, decide.answering(s.Population.Questions())(0), "certificate")
+	questions := s.Population.Questions()
+	_, err = verifyThenSkim(s.calls, bySAML(own, stranger).answering(questions), bySAML(own, nil).answering(questions))
+	expectFailure(t, err, "certificate")
+}
+
+func TestAnErrorInPmiboxsLogFailsTheMixedLoad(t *testing.T) {
+	// Not in parallel: a script cannot be run while another test's fork has it open.
+	l := smallLab(t)
+	check(t, l.seed(t.Context(), privileged))
+	l.Program = filepath.Join(l.Folder, "pmibox")
+	script := fmt.Sprintf("#!/bin/sh\necho 'time=now level=ERROR msg=unseen' >&2\nexec %q \"$@\"", os.Args[0])
+	check(t, os.WriteFile(l.Program, []byte(script), 0o700))
+	var report strings.Builder
+	expectFailure(t, l.Mix(t.Context(), 100*time.Millisecond, &report), "msg=unseen")
+	if strings.Contains(report.String(), "no error") {
+		t.Errorf("the report is:\n%s", &report)
+	}
+}
+
+func TestANodeThatHangsUpIsNotWaitedFor(t *testing.T) {
+	var asked atomic.Int32
+	node := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		if asked.Add(1) > 1 {
+			panic(http.ErrAbortHandler)
+		}
+		w.WriteHeader(http.StatusServiceUnavailable)
+	}))
+	defer node.Close()
+	s := smallLab(t).newStage(t.Context(), "node", 0)
+	defer func() { check(t, s.clear(nil)) }()
+	expectFailure(t, s.awaitReady(&child.Process{URLs: appliance.Addresses{HTTP: node.URL}}), "EOF")
 }
 
 func TestOnlyAChangeUnderWayExcusesAnAnswer(t *testing.T) {

@@ -24,9 +24,20 @@ import (
 )
 
 // verifiedAnswers is how many signed answers of each side are parsed and
-// verified before the turns. In a turn that would cost a good part of making
-// them, so there the client only looks for the right text.
+// verified before the turns, on as many connections. In a turn that would cost a
+// good part of making them, so there the client only looks for the right text.
 const verifiedAnswers = 64
+
+// verifyThenSkim has [verifiedAnswers] verified, and returns the callers for the turns.
+func verifyThenSkim(ctx context.Context, verifying, skimming dialer) ([]measure.Operation, error) {
+	if err := cover(ctx, verifying, verifiedAnswers); err != nil {
+		return nil, err
+	}
+	return connect(ctx, connections, skimming)
+}
+
+// signerFile has the certificate of the key that signs assertions.
+const signerFile = "saml.pem"
 
 const namespaces = `xmlns:samlp="urn:oasis:names:tc:SAML:2.0:protocol" xmlns:saml="urn:oasis:names:tc:SAML:2.0:assertion"`
 
@@ -89,29 +100,32 @@ func decisionQuery(q *population.Question) (id string, request []byte) {
 	return id, lean.Request("POST "+idp.AuthorizationPath, envelope, "Content-Type: text/xml")
 }
 
-// dialSAML returns a decider that proves itself by TLS. It verifies each answer
-// if signer is not nil.
-func dialSAML(ctx context.Context, own *child.Process, signer *x509.Certificate) (decider, error) {
-	config, err := pepTLS(own)
-	if err != nil {
-		return nil, err
-	}
-	conn, err := lean.DialHTTP(ctx, own.URLs.HTTPS, config)
-	return func(q *population.Question) (bool, error) {
-		id, request := decisionQuery(q)
-		answer, err := conn.Do(request)
+// bySAML proves itself by TLS. It verifies each answer if signer is not nil.
+func bySAML(own *child.Process, signer *x509.Certificate) binding {
+	return func(ctx context.Context) (decider, error) {
+		config, err := pepTLS(own)
 		if err != nil {
-			return false, err
+			return nil, err
 		}
-		if signer != nil {
-			err = verifySigned(answer, "//Assertion", signer)
-		}
-		err = errors.Join(err, mentions(answer, id, q.User.DN(), "SignatureValue>"))
-		if bytes.Contains(answer, []byte(`Decision="Permit"`)) {
-			return true, err
-		}
-		return false, errors.Join(err, mentions(answer, `Decision="Deny"`))
-	}, err
+		conn, err := lean.DialHTTP(ctx, own.URLs.HTTPS, config)
+		return func(q *population.Question) (bool, error) { return query(conn, q, signer) }, err
+	}
+}
+
+func query(conn *lean.HTTP, q *population.Question, signer *x509.Certificate) (permitted bool, err error) {
+	id, request := decisionQuery(q)
+	answer, err := conn.Do(request)
+	if err != nil {
+		return false, err
+	}
+	if signer != nil {
+		err = verifySigned(answer, "//Assertion", signer)
+	}
+	err = errors.Join(err, mentions(answer, id, q.User.DN(), "SignatureValue>"))
+	if bytes.Contains(answer, []byte(`Decision="Permit"`)) {
+		return true, err
+	}
+	return false, errors.Join(err, mentions(answer, `Decision="Deny"`))
 }
 
 func signedDecisions(s *stage) ([]measure.Side, error) {
@@ -120,21 +134,11 @@ func signedDecisions(s *stage) ([]measure.Side, error) {
 	if err != nil {
 		return nil, err
 	}
-	signer, err := certificateIn(own, "saml.pem")
+	signer, err := certificateIn(own, signerFile)
 	if err != nil {
 		return nil, err
 	}
-	verifying, err := dialSAML(s.calls, own, signer)
-	if err != nil {
-		return nil, err
-	}
-	if err := measure.Cover(s.calls, []measure.Operation{verifying.answering(questions)}, verifiedAnswers); err != nil {
-		return nil, err
-	}
-	callers, err := connect(connections, func() (measure.Operation, error) {
-		decide, err := dialSAML(s.calls, own, nil)
-		return decide.answering(questions), err
-	})
+	callers, err := verifyThenSkim(s.calls, bySAML(own, signer).answering(questions), bySAML(own, nil).answering(questions))
 	if err != nil {
 		return nil, err
 	}

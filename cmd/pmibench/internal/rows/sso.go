@@ -93,14 +93,7 @@ func (p *identityProvider) prepare(ctx context.Context) (side measure.Side, err 
 		}
 		p.logins = append(p.logins, login{u, cookies})
 	}
-	verifying, err := p.dial(ctx, p.verify)
-	if err != nil {
-		return side, err
-	}
-	if err := measure.Cover(ctx, []measure.Operation{verifying}, verifiedAnswers); err != nil {
-		return side, err
-	}
-	callers, err := connect(connections, func() (measure.Operation, error) { return p.dial(ctx, skim) })
+	callers, err := verifyThenSkim(ctx, p.judgedBy(p.verify), p.judgedBy(skim))
 	return served(string(p.Role), p.PID(), callers), err
 }
 
@@ -148,8 +141,15 @@ func field(page []byte, name string) string {
 	return html.UnescapeString(string(value))
 }
 
-// dial returns a caller who asks by the Redirect binding, and has check judge each response.
-func (p *identityProvider) dial(ctx context.Context, check func(response []byte, id string, u population.User) error) (measure.Operation, error) {
+// A judge returns an error unless response is the one for u to the request with the ID.
+type judge func(response []byte, id string, u population.User) error
+
+func (p *identityProvider) judgedBy(check judge) dialer {
+	return func(ctx context.Context) (measure.Operation, error) { return p.dial(ctx, check) }
+}
+
+// dial returns a caller who asks by the Redirect binding.
+func (p *identityProvider) dial(ctx context.Context, check judge) (measure.Operation, error) {
 	deflater, err := flate.NewWriter(nil, flate.HuffmanOnly) // the cheapest to reset
 	if err != nil {
 		return nil, err
