@@ -65,7 +65,7 @@ func TestASearchFindsWhatWasSentIfThatFits(t *testing.T) {
 		values := rapid.SliceOf(rapid.StringN(0, 300, -1)).Draw(t, "values")
 		entry := ldap.NewEntry(rapid.String().Draw(t, "DN"), map[string][]string{"userCertificate;binary": values})
 		referral := message(1, ldap.ApplicationSearchResultReference, empty)
-		answer := append(referral, first.Found(entry)...)
+		answer := slices.Concat(referral, first.Found(entry))
 		size, parts := len(answer), 2+len(values)
 
 		found, err := searchIn(answer, Limit{size, parts})

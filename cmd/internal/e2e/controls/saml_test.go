@@ -50,7 +50,10 @@ func (l lab) asEvidence(config pep.Config, assertion []byte) string {
 
 func postSOAP(client *http.Client, url string, envelope []byte) string {
 	response, err := client.Post(url, "text/xml", bytes.NewReader(envelope))
-	defer must(response, err).Body.Close()
+	if err != nil {
+		panic(err)
+	}
+	defer response.Body.Close()
 	return string(must(io.ReadAll(response.Body)))
 }
 
