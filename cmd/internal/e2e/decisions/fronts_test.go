@@ -90,9 +90,11 @@ func TestTheFrontsAgree(t *testing.T) {
 	borrowed := pep.Query{Subject: user1, Resource: notices, Action: "publish", Certificates: [][]byte{must(os.ReadFile(file))}}
 	l.agree(enforcer, borrowed, pep.Deny, "it belongs to "+user2)
 
+	// Three users are validated once each. A subject with no entry is not kept,
+	// nor one who brings an AC, so each of those is validated by all three fronts.
 	if _, metrics, _ := send(t, http.MethodGet, l.HTTP+"/metrics", "", ""); !containsAll(metrics,
 		`pmibox_decisions_total{decision="Permit"} 6`+"\n", `{decision="Deny"} 18`+"\n", `{decision="Indeterminate"} 3`+"\n",
-		"\npmibox_policy_in_force 1\n", "\npmibox_validations_total 7\n") {
+		"\npmibox_policy_in_force 1\n", "\npmibox_validations_total 9\n") {
 		t.Errorf("the metrics are:\n%s", metrics)
 	}
 }
