@@ -74,8 +74,8 @@ func TestAReaderWhoLeavesLeavesNothingBehind(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer writer.Close()
-	reader.Close()
+	defer func() { _ = writer.Close() }()
+	_ = reader.Close()
 	cmd := pmibench(t, "--quick", "--rows", "saml", "--pmibox", "false")
 	cmd.Stdout = writer
 	if err := cmd.Run(); cmd.ProcessState.ExitCode() != 1 {

@@ -6,6 +6,7 @@ import (
 	"context"
 	"encoding/base64"
 	"encoding/xml"
+	"errors"
 	"fmt"
 	"html"
 	"io"
@@ -108,12 +109,12 @@ func (p *identityProvider) logIn(u population.User) (string, error) {
 		return "", err
 	}
 	browser := http.Client{Jar: jar, Transport: &http.Transport{DisableKeepAlives: true}}
-	form, err := bodyOf(browser.Get(address.String() + "?sp=" + url.QueryEscape(p.application.MetadataURL.String()))) //nolint:bodyclose // bodyOf does
+	form, err := bodyOf(browser.Get(address.String() + "?sp=" + url.QueryEscape(p.application.MetadataURL.String())))
 	if err != nil {
 		return "", err
 	}
 	fields := url.Values{"ticket": {field(form, "ticket")}, "username": {u.UID()}, "password": {u.Password()}}
-	if _, err := bodyOf(browser.PostForm(address.String(), fields)); err != nil { //nolint:bodyclose // bodyOf does
+	if _, err := bodyOf(browser.PostForm(address.String(), fields)); err != nil {
 		return "", err
 	}
 	var cookies []string
@@ -193,8 +194,11 @@ func (p *identityProvider) verify(response []byte, id string, u population.User)
 		return err
 	}
 	assertion, err := p.application.ParseXMLResponse(response, []string{id}, p.application.AcsURL)
+	if invalid, ok := errors.AsType[*saml.InvalidResponseError](err); ok {
+		return fmt.Errorf("%w: %w", err, invalid.PrivateErr) // its text leaves out the cause
+	}
 	if err != nil {
-		return fmt.Errorf("%#v", err) // its text leaves out the cause
+		return err
 	}
 	var roles []string
 	said, entry := population.Entry{}, u.Entry()
