@@ -9,6 +9,7 @@ import (
 	"errors"
 	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -32,8 +33,7 @@ func Main(m *testing.M) {
 	os.Exit(m.Run())
 }
 
-// Pmibox returns a command that runs pmibox with args, without the PMIBOX_
-// variables of whoever runs the tests.
+// Pmibox returns a command that runs pmibox with args.
 func Pmibox(tb testing.TB, args ...string) *exec.Cmd {
 	tb.Helper()
 	self, err := os.Executable()
@@ -42,16 +42,12 @@ func Pmibox(tb testing.TB, args ...string) *exec.Cmd {
 	}
 	cmd := Command(tb, self, args...)
 	// The race detector otherwise sleeps for a second at exit.
-	cmd.Env = []string{asPmibox + "=1", "GORACE=atexit_sleep_ms=0"}
-	for _, variable := range os.Environ() {
-		if !strings.HasPrefix(variable, "PMIBOX_") {
-			cmd.Env = append(cmd.Env, variable)
-		}
-	}
+	cmd.Env = append(cmd.Env, asPmibox+"=1", "GORACE=atexit_sleep_ms=0")
 	return cmd
 }
 
-// Command is [exec.Command] for a process that cannot outlive the test.
+// Command is [exec.Command] for a process that cannot outlive the test. It
+// lacks the PMIBOX_ variables of whoever runs the tests.
 func Command(tb testing.TB, program string, args ...string) *exec.Cmd {
 	limit := patience
 	if _, isBenchmark := tb.(*testing.B); isBenchmark {
@@ -59,7 +55,9 @@ func Command(tb testing.TB, program string, args ...string) *exec.Cmd {
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), limit)
 	tb.Cleanup(cancel)
-	return exec.CommandContext(ctx, program, args...)
+	cmd := exec.CommandContext(ctx, program, args...)
+	cmd.Env = slices.DeleteFunc(os.Environ(), func(variable string) bool { return strings.HasPrefix(variable, "PMIBOX_") })
+	return cmd
 }
 
 // A Result is what a finished command printed, and its exit code.

@@ -29,7 +29,7 @@ index member,uniqueMember,owner,manager,roleOccupant eq`
 // the size. Only pmibox makes keys, and waits for the disk.
 func BenchmarkSeed(b *testing.B) {
 	e2e.Program(b, "slapd", "slapd")
-	pmibox := install(b)
+	pmibox := e2e.Install(b)
 	large, tenth := population(b, *seedEntries), population(b, *seedEntries/10)
 	var peak float64
 	start := func(data, ldif string) time.Duration {

@@ -10,7 +10,7 @@ import (
 // and reports the most memory that was resident at any time until then. The
 // targets are absolute, so there is no peer.
 func BenchmarkStart(b *testing.B) {
-	pmibox := install(b)
+	pmibox := e2e.Install(b)
 	measure := func(b *testing.B, data func() string) {
 		var peak float64
 		for b.Loop() {

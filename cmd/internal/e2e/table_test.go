@@ -5,7 +5,6 @@ import (
 	"io/fs"
 	"net/http"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -97,7 +96,7 @@ func TestAChangedACChangesTheDecisionAndEvidenceOnlyNarrows(t *testing.T) {
 
 func TestTheInstalledDemoRunsOutsideTheClone(t *testing.T) {
 	folder := t.TempDir()
-	demo := e2e.Command(t, install(t), "demo")
+	demo := e2e.Command(t, e2e.Install(t), "demo")
 	demo.Dir, demo.Env = folder, []string{"TMPDIR=" + folder}
 	output := regexp.MustCompile(` +`).ReplaceAllString(e2e.Output(t, demo), " ")
 
@@ -121,14 +120,4 @@ func TestTheInstalledDemoRunsOutsideTheClone(t *testing.T) {
 	if left, _ := os.ReadDir(folder); len(left) > 0 {
 		t.Errorf("the demo left %v behind", left)
 	}
-}
-
-// install builds pmibox as the README says, and returns its path.
-func install(tb testing.TB) string {
-	bin := tb.TempDir()
-	// Not an e2e.Command: with a cold cache this can take longer than those may.
-	build := exec.CommandContext(tb.Context(), "go", "install", "github.com/pmibox/pmibox/cmd/pmibox")
-	build.Env = append(os.Environ(), "GOBIN="+bin)
-	e2e.Output(tb, build)
-	return filepath.Join(bin, "pmibox")
 }

@@ -8,9 +8,6 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"os"
-	"os/exec"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -40,17 +37,6 @@ func expect(t *testing.T, answer, limit string) {
 	}
 }
 
-// build makes pmibox as the image has it, since neither the race detector nor
-// the stacks of C threads fit under the cap.
-func build(t *testing.T) string {
-	pmibox := filepath.Join(t.TempDir(), "pmibox")
-	// Not an e2e.Command: with a cold cache this can take longer than those may.
-	cmd := exec.CommandContext(t.Context(), "go", "build", "-trimpath", "-o", pmibox, "github.com/pmibox/pmibox/cmd/pmibox")
-	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
-	e2e.Output(t, cmd)
-	return pmibox
-}
-
 func serveCapped(t *testing.T, pmibox string) *e2e.Appliance {
 	data := t.TempDir()
 	capped := []string{"-c", fmt.Sprintf(`ulimit -d %d && exec "$0" "$@"`, memoryCap>>10), pmibox}
@@ -68,7 +54,7 @@ func dial(t *testing.T, url string) net.Conn {
 }
 
 func TestEveryLimitIsNamedUnderAMemoryCap(t *testing.T) {
-	pmibox := build(t)
+	pmibox := e2e.Install(t) // neither the race detector nor the stacks of C threads fit under the cap
 	for _, group := range []struct {
 		name string
 		test func(*testing.T, *e2e.Appliance)

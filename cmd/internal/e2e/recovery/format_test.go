@@ -18,7 +18,7 @@ func TestABackupOfFormat1Loads(t *testing.T) {
 	t.Parallel()
 	store := must(io.ReadAll(must(gzip.NewReader(bytes.NewReader(must(os.ReadFile("../testdata/format-1.db.gz")))))))
 	itsOwn := filepath.Dir(e2e.TempFile(t, "pmibox.db", store))
-	wantSoundFolder(t, itsOwn)
+	e2e.Output(t, e2e.Pmibox(t, "store", "check", "--data", itsOwn))
 	for _, data := range []string{itsOwn, t.TempDir()} {
 		e2e.Output(t, e2e.Pmibox(t, "restore", "testdata/format-1.backup", "--data", data))
 		l := serve(t, data)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"sync"
@@ -24,11 +25,27 @@ const (
 	killsAtReplacing  = 10
 )
 
-func wantSoundFolder(t *testing.T, data string) {
-	t.Helper()
-	if got := pmibox(t, data, "store", "check"); got.Code != 0 {
-		t.Fatalf("store check: %+v", got)
-	}
+// A victim is the pmibox that gets killed. It is a plain build: under the race
+// detector, its hundreds of starts and checks would take minutes.
+type victim struct {
+	t    *testing.T
+	path string
+}
+
+func newVictim(t *testing.T) victim { return victim{t, e2e.Install(t)} }
+
+func (v victim) command(data string) *exec.Cmd {
+	return e2e.Command(v.t, v.path, e2e.ServeArgs(data)...)
+}
+
+func (v victim) serve(data string) *lab {
+	v.t.Helper()
+	return labOf(v.t, e2e.Start(v.t, data, v.command(data)))
+}
+
+func (v victim) wantSound(data string) {
+	v.t.Helper()
+	e2e.Output(v.t, e2e.Command(v.t, v.path, "store", "check", "--data", data))
 }
 
 // acknowledged is what an appliance has said that it has done.
@@ -166,7 +183,8 @@ func (a *acknowledged) killAtWork(t *testing.T, l *lab, round, writes int) {
 
 func TestKillsAtWorkLoseNothingAcknowledged(t *testing.T) {
 	t.Parallel()
-	a, l := newAcknowledged(), serve(t, t.TempDir())
+	v := newVictim(t)
+	a, l := newAcknowledged(), v.serve(t.TempDir())
 	check(l.asAdmin().Add(person("early")))
 	early := must(os.ReadFile(filepath.Join(l.Data, "pmibox.db")))
 	check(l.asAdmin().Del(ldap.NewDelRequest(person("early").DN, nil)))
@@ -174,15 +192,15 @@ func TestKillsAtWorkLoseNothingAcknowledged(t *testing.T) {
 
 	for round := range killsAtWork {
 		a.killAtWork(t, l, round, 1+rand.N(16))
-		wantSoundFolder(t, l.Data)
-		l = serve(t, l.Data)
+		v.wantSound(l.Data)
+		l = v.serve(l.Data)
 		if lost := a.losses(l); lost != nil {
 			t.Fatalf("kill %d loses %q", round+1, lost)
 		}
 	}
 
 	// A store that has gone back shows that each kind of write was made, and would be missed.
-	lost := strings.Join(a.losses(serve(t, filepath.Dir(e2e.TempFile(t, "pmibox.db", early)))), "\n")
+	lost := strings.Join(a.losses(v.serve(filepath.Dir(e2e.TempFile(t, "pmibox.db", early)))), "\n")
 	for _, kind := range []string{"the entry", "the deletion", "the AC", "the revocation", "the CRL number"} {
 		if !strings.Contains(lost, kind) {
 			t.Errorf("the loss of %s goes unseen", kind)
@@ -192,14 +210,15 @@ func TestKillsAtWorkLoseNothingAcknowledged(t *testing.T) {
 
 func TestKillsAtTheFirstStartLeaveAllOrNothing(t *testing.T) {
 	t.Parallel()
+	v := newVictim(t)
 	began := time.Now()
-	whole := serve(t, t.TempDir())
+	whole := v.serve(t.TempDir())
 	took, entries := time.Since(began), len(whole.find("(objectClass=*)"))
 	whole.Kill()
 
 	for round := range killsAtFirstStart {
 		data := t.TempDir()
-		cmd := e2e.Pmibox(t, e2e.ServeArgs(data)...)
+		cmd := v.command(data)
 		check(cmd.Start())
 		// Most of the time goes to making keys, and the files change before and after.
 		if file := []string{"", "pmibox.db", "lab/admin.password", "lab/user.password", "lab/ca.pem"}[round%5]; file == "" {
@@ -211,10 +230,10 @@ func TestKillsAtTheFirstStartLeaveAllOrNothing(t *testing.T) {
 		check(cmd.Process.Kill())
 		_ = cmd.Wait() // it says that it was killed
 		if _, err := os.Stat(filepath.Join(data, "pmibox.db")); err == nil {
-			wantSoundFolder(t, data)
+			v.wantSound(data)
 		}
 
-		l := serve(t, data)
+		l := v.serve(data)
 		l.asAdmin()
 		must(l.bind(user1, l.Secret("user.password")))
 		l.wantQuery("User2", "Permit")
@@ -237,7 +256,8 @@ func awaitFile(t *testing.T, path string) {
 
 func TestKillsDuringResetAndRestoreLeaveTheOldOrTheNew(t *testing.T) {
 	t.Parallel()
-	l := serve(t, t.TempDir())
+	v := newVictim(t)
+	l := v.serve(t.TempDir())
 	backup := do[[]byte](l, "GET /backup", nil)
 	for round := range killsAtReplacing {
 		route, body := "POST /reset", []byte(nil)
@@ -258,9 +278,9 @@ func TestKillsDuringResetAndRestoreLeaveTheOldOrTheNew(t *testing.T) {
 		time.Sleep(rand.N(took))
 		l.Kill()
 		done := <-answer == nil
-		wantSoundFolder(t, l.Data)
+		v.wantSound(l.Data)
 
-		l = serve(t, l.Data)
+		l = v.serve(l.Data)
 		l.asAdmin()
 		c, _ := try[api.Certificate](l, "GET /certificates/"+serial, nil)
 		if isOld := len(l.find("(uid=witness)")) == 1; isOld && done || isOld != (c.State == authority.Valid) {
