@@ -2,7 +2,6 @@ package publisher
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
@@ -14,6 +13,7 @@ import (
 
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/ldapclient"
+	"github.com/pmibox/pmibox/directory/tlstrust"
 )
 
 const (
@@ -33,7 +33,7 @@ func connect(ctx context.Context, target ldapclient.Server) (*connection, error)
 	attempt, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	bound, err := target.Dial(attempt, func(socket net.Conn) net.Conn { return impatient{socket} })
-	switch {
+	switch distrust := tlstrust.Advice(err, "see that --publish-ca signed the target's certificate"); {
 	case err == nil:
 		conn := bound.Trust()
 		conn.SetTimeout(patience)
@@ -41,8 +41,8 @@ func connect(ctx context.Context, target ldapclient.Server) (*connection, error)
 		return &connection{conn}, nil
 	case attempt.Err() != nil:
 		return nil, fmt.Errorf("the target has not answered for %v", patience)
-	case errors.As(err, new(*tls.CertificateVerificationError)):
-		return nil, fmt.Errorf("%w: see that --publish-ca signed the target's certificate", err)
+	case distrust != "":
+		return nil, fmt.Errorf("%w: %s", err, distrust)
 	case errors.Is(err, ldapclient.ErrBind) && isRefusal(describe(err)):
 		return nil, fmt.Errorf("cannot bind as %s: %w", target.BindDN, describe(err))
 	}

@@ -3,7 +3,6 @@ package remote
 import (
 	"cmp"
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
@@ -14,6 +13,7 @@ import (
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/pmibox/pmibox/directory/ldapclient"
+	"github.com/pmibox/pmibox/directory/tlstrust"
 )
 
 const (
@@ -107,11 +107,11 @@ func isMissing(err error) bool {
 // plainly adds the likely fix. The directory's own words may be many, and are quoted.
 func plainly(err error) error {
 	var fix string
-	switch {
+	switch distrust := tlstrust.Advice(err, "give --directory-ca the CA that signed its certificate"); {
 	case errors.Is(err, errSilent):
 		return errSilent
-	case errors.As(err, new(*tls.CertificateVerificationError)):
-		fix = ": give --directory-ca the CA that signed its certificate"
+	case distrust != "":
+		fix = ": " + distrust
 	case ldap.IsErrorAnyOf(err, ldap.LDAPResultInvalidCredentials, ldap.LDAPResultInsufficientAccessRights, ldap.LDAPResultInappropriateAuthentication):
 		fix = ": check --directory-bind-dn and --directory-password-file"
 	}

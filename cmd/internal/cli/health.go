@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -13,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pmibox/pmibox/cmd/internal/appliance"
+	"github.com/pmibox/pmibox/directory/tlstrust"
 )
 
 // healthInterval is the pause between the probes of --wait.
@@ -55,8 +55,8 @@ func (f *healthFlags) run(cmd *cobra.Command) error {
 		check = func() error { return probe(cmd.Context(), f.url, &tls.Config{RootCAs: roots}) }
 	}
 	if err := retry(cmd.Context(), f.wait, check); err != nil {
-		if _, untrusted := errors.AsType[x509.UnknownAuthorityError](err); untrusted && f.url != "" {
-			err = fmt.Errorf("%w: give the appliance's ca.pem as --ca", err)
+		if fix := tlstrust.Advice(err, giveCA); fix != "" && f.url != "" {
+			err = fmt.Errorf("%w: %s", err, fix)
 		}
 		fmt.Fprintln(cmd.OutOrStdout(), "not ready:", err)
 		return exitNegative
@@ -75,7 +75,7 @@ func probeFolder(cmd *cobra.Command, folder string) error {
 		urls, err = files.Endpoints()
 	}
 	if errors.Is(err, fs.ErrNotExist) {
-		return fmt.Errorf("there is no %s: the appliance is still seeding, has stopped, or has another --data", files.Path(appliance.EndpointsFile))
+		return fmt.Errorf("there is no %s in %s: the appliance or node is still starting, has stopped, or has another folder", appliance.EndpointsFile, folder)
 	}
 	if err != nil {
 		return err

@@ -20,6 +20,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/cmd/internal/appliance"
+	"github.com/pmibox/pmibox/directory/tlstrust"
 	"github.com/pmibox/pmibox/web/api"
 )
 
@@ -70,6 +71,8 @@ func unconnectedCommand(cmd *cobra.Command, run func(r *remote, args []string) e
 	}
 	return cmd
 }
+
+const giveCA = "give the appliance's ca.pem as --ca"
 
 // connect fills in from the data folder what the flags leave out. The folder's
 // token goes only to the folder's own appliance, never to a --url.
@@ -160,8 +163,8 @@ func (r *remote) open(method, path string, in any) (io.ReadCloser, error) {
 	}
 
 	response, err := r.client.Do(request)
-	if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted {
-		return nil, fmt.Errorf("%w: give the appliance's ca.pem as --ca", err)
+	if fix := tlstrust.Advice(err, giveCA); fix != "" {
+		return nil, fmt.Errorf("%w: %s", err, fix)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot reach the appliance: %w: see that `pmibox serve` is running", err)
