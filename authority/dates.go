@@ -41,8 +41,14 @@ func (o DateOrder) parseStart(text string) (time.Time, error) {
 	return t, err
 }
 
+var fullYear = regexp.MustCompile(`\d{4}`)
+
 func (o DateOrder) parseEnd(text string) (time.Time, error) {
 	t, wholeDay, err := o.parse(text)
+	// Go puts a two-digit year from 69 on in the last century, where no period is meant to end.
+	if year := t.Year(); err == nil && year/100 == 19 && !fullYear.MatchString(text) {
+		return time.Time{}, fmt.Errorf("the date %q can mean %d or %d: write the year in four digits", text, year, year+100)
+	}
 	if wholeDay {
 		t = t.Add(24*time.Hour - time.Second)
 	}

@@ -25,6 +25,10 @@ func TestParseEnd(t *testing.T) {
 		"1/2/2030":                  "can mean two days: write 2030-02-01 or 2030-01-02",
 		"2030-02-30":                "is no date",
 		"47562":                     "a spreadsheet's number for a day",
+		"31-Jan-30":                 "2030-01-31T23:59:59Z",
+		"31-Jan-70":                 "can mean 1970 or 2070: write the year in four digits",
+		"31-Jan-1970":               "1970-01-31T23:59:59Z",
+		"2000-01-01T00:00:00+08:00": "1999-12-31T16:00:00Z",
 		"31/1/30":                   "is no date",
 		"0001-01-01T00:00:00Z":      "outside the years", // it must not pass for no date at all
 	} {
