@@ -53,13 +53,16 @@ func (l *statementList) add(at place, st schema.Statement) {
 func (im *importer) extendSchema() {
 	var found statementList
 	for i, source := range im.sources {
-		before := len(found.places)
 		if isSchemaFile(source) {
 			im.findInSchemaFile(i, &found)
 		} else if ldif.Mentions(source.Content, schema.Defines) {
 			im.findInLDIF(i, &found)
 		}
-		im.report.Sources[i].Definitions = len(found.places) - before
+	}
+	for i, st := range found.statements {
+		if st.IsDefinition() {
+			im.report.Sources[found.places[i].source].Definitions++
+		}
 	}
 	im.extension = im.tx.store.schema.Extend(found.statements)
 	for _, fault := range im.extension.Faults {

@@ -96,7 +96,7 @@ func TestOfflineACCommands(t *testing.T) {
 		{"show good-altered.der", 0, "Roles             admin\n"},
 		{"show", exitFailure, "give one attribute certificate file"},
 		{"show absent", exitFailure, "open absent: no such file"},
-		{"show .", exitFailure, "is a directory"},
+		{"show .", exitFailure, "is a directory: name a file in it"},
 		{"show aa.pem", exitFailure, "aa.pem: this is a public-key certificate, not an attribute certificate"},
 		{"show acrl.der", exitFailure, "this is a revocation list"},
 

@@ -19,6 +19,9 @@ func openInput(cmd *cobra.Command, path string) (io.ReadCloser, error) {
 		cmd.SetIn(spentInput{})
 		return io.NopCloser(input), nil
 	}
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		return nil, fmt.Errorf("%s is a directory: name a file in it", path)
+	}
 	return os.Open(path)
 }
 

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/directory"
@@ -37,6 +38,8 @@ func (p *planting) setPolicy(files []*file) {
 		version, err := p.authority.SetPolicy(f.Content, "seeded from "+filepath.Base(f.Name))
 		if err == nil && inForce != nil {
 			err = fmt.Errorf("this and %s would both be the policy: keep one", inForce.Name)
+		} else if err != nil && isOtherXML(f.Content) {
+			err = fmt.Errorf("%w\nan *.xml file must be the policy or SAML metadata: if this is neither, move it out of the folder", err)
 		}
 		if p.blame(f, err); err == nil {
 			inForce, f.holds = f, "the policy "+version.OID
@@ -46,6 +49,12 @@ func (p *planting) setPolicy(files []*file) {
 	if slices.ContainsFunc(files, func(f *file) bool { return f.kind == policy && f != inForce }) {
 		p.doubts.Policy = true
 	}
+}
+
+// isOtherXML reports whether a document has tags, and no trace of a policy's root.
+func isOtherXML(document []byte) bool {
+	text := string(charset.Decode(document))
+	return strings.Contains(text, "<") && !strings.Contains(text, "PMI_RBAC_Policy")
 }
 
 // review warns of what a sound policy's author will not have meant.

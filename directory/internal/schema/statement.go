@@ -66,9 +66,13 @@ func statementAt(line string) Statement {
 	return Statement{directive: cmp.Or(directives[word], word), text: line[len(match[0]):]}
 }
 
+// IsDefinition reports whether pmibox acts on st.
+func (st Statement) IsDefinition() bool {
+	return slices.Contains([]string{typeDirective, classDirective, macroDirective, syntaxDirective}, st.directive)
+}
+
 func (st Statement) isKnown() bool {
-	return slices.Contains([]string{typeDirective, classDirective, macroDirective, syntaxDirective}, st.directive) ||
-		slices.Contains(idleDirectives, st.directive)
+	return st.IsDefinition() || slices.Contains(idleDirectives, st.directive)
 }
 
 // Statements yields each statement of a schema file with the line that it

@@ -99,6 +99,16 @@ func TestOnlyAPolicyCountsAsASecondOne(t *testing.T) {
 	wantLines(t, clean().with(files{"app.xml": ""}).check(t), 1, `\Aapp.xml:1: the document is empty\nthe seed has faults`)
 }
 
+func TestAnIncludeIsNoDefinition(t *testing.T) {
+	t.Parallel()
+	wantLines(t, files{"a.schema": "include core.schema\n"}.check(t), 0, `^loads +a.schema +nothing$`)
+}
+
+func TestAStrayXMLFileIsToldWhatItWasTakenFor(t *testing.T) {
+	t.Parallel()
+	wantLines(t, files{"pom.xml": "<project/>"}.check(t), 1, `^pom.xml:1: the root element is <project>`, `^pom.xml: .*move it out of the folder`)
+}
+
 func TestWhatAFolderLacksIsToldOnce(t *testing.T) {
 	t.Parallel()
 	wantLines(t, files{"notes.txt": "none"}.check(t), 0, `^warning: .*has no file to load`)
