@@ -21,8 +21,20 @@ type Keeper interface {
 	// Restore calls read for the backup, once it knows that caller may.
 	Restore(caller dn.DN, read func() ([]byte, error)) (authority.Restoration, error)
 	// Reset returns the certificate of the AA's new key.
-	Reset(caller dn.DN) (*x509.Certificate, error)
+	Reset(caller dn.DN) (*x509.Certificate, Seeding, error)
 	Check(caller dn.DN) ([]directory.Finding, error)
+}
+
+// A Seeding says what a reset found to load.
+type Seeding struct {
+	Loaded   []string `json:"loaded,omitempty"`
+	Warnings []string `json:"warnings,omitempty"`
+}
+
+// A Reset is the AA's new key, and what it starts with.
+type Reset struct {
+	Signer
+	Seeding
 }
 
 // A StoreCheck says whether the parts of a store agree.
@@ -52,12 +64,12 @@ func restore(c *call, _ nothing) (authority.Restoration, error) {
 	return c.Keeper.Restore(c.caller, func() ([]byte, error) { return c.readLarge(maxBackup, "backup") })
 }
 
-func reset(c *call, _ nothing) (Signer, error) {
-	key, err := c.Keeper.Reset(c.caller)
+func reset(c *call, _ nothing) (Reset, error) {
+	key, seeding, err := c.Keeper.Reset(c.caller)
 	if err != nil {
-		return Signer{}, err
+		return Reset{}, err
 	}
-	return showSigner(key), nil
+	return Reset{showSigner(key), seeding}, nil
 }
 
 func checkStore(c *call, _ nothing) (StoreCheck, error) {

@@ -14,7 +14,7 @@ func resetLab(v *visit) error {
 			"The CA, the SAML key, the tokens, the passwords and the lab users' key files stay, so clients need no change.",
 		},
 	}, func() error {
-		if _, err := v.Keeper.Reset(v.session.User); err != nil {
+		if _, _, err := v.Keeper.Reset(v.session.User); err != nil {
 			return err
 		}
 		return v.redirect(afterReset, "")

@@ -12,6 +12,7 @@ import (
 	"github.com/pmibox/pmibox/cmd/internal/recovery"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/web/api"
 )
 
 // spareKeys is how many keys wait for the next resets, once there has been one.
@@ -81,24 +82,24 @@ func (k *keeper) Restore(caller dn.DN, read func() ([]byte, error)) (authority.R
 	return result, k.follow(done)
 }
 
-func (k *keeper) Reset(caller dn.DN) (*x509.Certificate, error) {
+func (k *keeper) Reset(caller dn.DN) (*x509.Certificate, api.Seeding, error) {
 	if err := k.admit(caller, "reset the lab"); err != nil {
-		return nil, err
+		return nil, api.Seeding{}, err
 	}
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	key, err := k.keys[0]()
 	if err != nil {
-		return nil, err
+		return nil, api.Seeding{}, err
 	}
-	certificate, done, err := k.a.reset(key)
+	certificate, outcome, done, err := k.a.reset(key)
 	if err != nil {
-		return nil, err
+		return nil, api.Seeding{}, err
 	}
 	k.keys = slices.Delete(k.keys, 0, 1)
 	defer k.stockKeys(spareKeys)
 	k.a.config.Log.Info("reset to the seed", "key", authority.KeyID(certificate))
-	return certificate, k.follow(done)
+	return certificate, k.a.describe(outcome), k.follow(done)
 }
 
 // follow brings the routes and the files level with the store's new content.

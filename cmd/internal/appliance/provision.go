@@ -75,7 +75,7 @@ func (a *Appliance) firstStart(ctx context.Context, tx *directory.Tx) error {
 	if err != nil {
 		return err
 	}
-	if err := a.plant(ctx, tx, s, func() error { return a.openAuthorities(tx, aaKey, samlKey) }); err != nil {
+	if _, err := a.plant(ctx, tx, s, func() error { return a.openAuthorities(tx, aaKey, samlKey) }); err != nil {
 		return err
 	}
 	return a.generatePasswords(tx)

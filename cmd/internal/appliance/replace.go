@@ -12,6 +12,7 @@ import (
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/cmd/internal/headroom"
 	"github.com/pmibox/pmibox/cmd/internal/recovery"
+	"github.com/pmibox/pmibox/cmd/internal/seed"
 	"github.com/pmibox/pmibox/directory"
 )
 
@@ -90,16 +91,19 @@ func (a *Appliance) restore(b *recovery.Backup, open func(*directory.Tx) error) 
 
 // reset seeds the store anew from the files as they are now, and returns the
 // certificate of key, which becomes the AA's only one.
-func (a *Appliance) reset(key crypto.Signer) (certificate *x509.Certificate, done replacement, err error) {
+func (a *Appliance) reset(key crypto.Signer) (certificate *x509.Certificate, outcome seed.Outcome, done replacement, err error) {
 	s, err := a.readSeed()
 	if err != nil {
-		return nil, done, badSeed(err)
+		return nil, outcome, done, badSeed(err)
 	}
 	passwords := a.Files.passwords()
 	done, err = a.replace(passwords, func(tx *directory.Tx) error {
 		hashes := a.passwordHashes(tx)
 		a.state.LabUsers = nil
-		err := recovery.Reset(a.store, tx, a.authority, key, func(refound func() error) error { return badSeed(a.plant(context.Background(), tx, s, refound)) })
+		err := recovery.Reset(a.store, tx, a.authority, key, func(refound func() error) (err error) {
+			outcome, err = a.plant(context.Background(), tx, s, refound)
+			return badSeed(err)
+		})
 		if err != nil {
 			return err
 		}
@@ -110,7 +114,7 @@ func (a *Appliance) reset(key crypto.Signer) (certificate *x509.Certificate, don
 		certificate = keys[0]
 		return a.keepPasswords(tx, passwords, hashes)
 	})
-	return certificate, done, err
+	return certificate, outcome, done, err
 }
 
 func badSeed(err error) error {

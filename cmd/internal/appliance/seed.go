@@ -9,6 +9,7 @@ import (
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/cmd/internal/seed"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/web/api"
 )
 
 func (a *Appliance) seedConfig() seed.Config {
@@ -21,13 +22,31 @@ func (a *Appliance) readSeed() (*seed.Seed, error) { return seed.Read(a.seedConf
 
 // plant loads s into a store without entries. Once those of s are there it
 // calls open, which must leave the authority and the registry ready for use.
-func (a *Appliance) plant(ctx context.Context, tx *directory.Tx, s *seed.Seed, open func() error) error {
+func (a *Appliance) plant(ctx context.Context, tx *directory.Tx, s *seed.Seed, open func() error) (seed.Outcome, error) {
 	outcome, err := s.Plant(ctx, tx, a.authoritiesAfter(open))
 	outcome.Log(a.config.Log)
 	if err != nil {
-		return err
+		return outcome, err
 	}
-	return a.enroll(tx, a.authority.Join(tx, a.store.Admin()), outcome.LabACs)
+	return outcome, a.enroll(tx, a.authority.Join(tx, a.store.Admin()), outcome.LabACs)
+}
+
+// describe is for whoever asked for a reset, and may not see the log.
+func (a *Appliance) describe(outcome seed.Outcome) (s api.Seeding) {
+	if a.config.Lab {
+		s.Loaded = append(s.Loaded, "the example lab")
+	}
+	for _, account := range outcome.Applied {
+		s.Loaded = append(s.Loaded, account.File+": "+account.Detail)
+	}
+	for _, account := range outcome.Skipped {
+		s.Warnings = append(s.Warnings, account.File+" was skipped: "+account.Detail)
+	}
+	s.Warnings = append(s.Warnings, outcome.Warnings...)
+	if s.Loaded == nil {
+		s.Warnings = append(s.Warnings, "there was nothing to load, so the lab is empty: give serve a --seed with your files, and reset again")
+	}
+	return s
 }
 
 func (a *Appliance) authoritiesAfter(open func() error) func() (seed.Authorities, error) {

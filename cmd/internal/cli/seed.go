@@ -106,9 +106,7 @@ func (c seedCheck) print(out io.Writer, asJSON bool) error {
 	for _, account := range c.Skipped {
 		fmt.Fprintf(w, "skipped\t%s\t%s\n", inspect.Visible(account.File), account.Detail)
 	}
-	for _, warning := range c.Warnings {
-		fmt.Fprintln(w, "warning:", inspect.Visible(warning))
-	}
+	printEach(w, "warning:", c.Warnings)
 	for _, fault := range c.Faults {
 		fmt.Fprintln(w, inspect.Visible(fault))
 	}

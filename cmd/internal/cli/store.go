@@ -102,7 +102,7 @@ func restoreCommand() *cobra.Command {
 			return r.printFields(result, fields, []field{{"ACs revoked", strconv.Itoa(result.RevokedACs)}, {"PKCs revoked", strconv.Itoa(result.RevokedPKCs)}})
 		}
 		fmt.Fprintln(cmd.ErrOrStderr(), "pmibox: the folder was empty, so what was revoked or issued after the backup is not known, and verifies:"+
-			" repeat the revocations, and refresh any decision nodes")
+			" repeat the revocations, and refresh any decision node whose bundle is newer than the backup")
 		return r.printFields(result, fields)
 	})
 }
@@ -115,7 +115,18 @@ func resetCommand() *cobra.Command {
 			"The AA gets a new key, which is printed, so no AC from before verifies.",
 		Args: noOperands,
 	}
-	return remoteCommand(cmd, func(r *remote, _ []string) error { return aaKeys.printCall(r, http.MethodPost, "/reset", nil) })
+	return remoteCommand(cmd, func(r *remote, _ []string) error {
+		done, err := call[api.Reset](r, http.MethodPost, "/reset", nil)
+		if err != nil {
+			return err
+		}
+		if r.asJSON {
+			return r.printJSON(done)
+		}
+		printEach(cmd.ErrOrStderr(), "loaded", done.Loaded)
+		printEach(cmd.ErrOrStderr(), "warning:", done.Warnings)
+		return aaKeys.printOne(r, done.Signer)
+	})
 }
 
 var findings = table[directory.Finding]{

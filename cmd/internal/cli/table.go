@@ -52,6 +52,13 @@ func (t table[T]) printCall(r *remote, method, path string, in any) error {
 	return t.printOne(r, item)
 }
 
+// printEach prints a line for each of texts, which may be users' own.
+func printEach(w io.Writer, label string, texts []string) {
+	for _, text := range texts {
+		fmt.Fprintln(w, label, inspect.Visible(text))
+	}
+}
+
 // A field is one line about an item. One without a value is not printed.
 type field struct{ name, value string }
 

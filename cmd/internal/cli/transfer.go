@@ -14,7 +14,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pmibox/pmibox/authority/inspect"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/charset"
 	"github.com/pmibox/pmibox/web/api"
@@ -53,9 +52,7 @@ func importCommand() *cobra.Command {
 		if r.asJSON {
 			return r.printJSON(report)
 		}
-		for _, warning := range report.Warnings {
-			fmt.Fprintln(cmd.ErrOrStderr(), "warning:", inspect.Visible(warning))
-		}
+		printEach(cmd.ErrOrStderr(), "warning:", report.Warnings)
 		fmt.Fprintf(cmd.OutOrStdout(), "entries: %d added, %d replaced, %d unchanged; changes: %d; new in the schema: %d\n",
 			report.Added, report.Replaced, report.Unchanged, report.Changed, report.Defined)
 		return nil

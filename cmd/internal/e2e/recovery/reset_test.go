@@ -198,6 +198,19 @@ func TestResetReadsTheSeedAnewAndABadOneLosesNothing(t *testing.T) {
 	}
 }
 
+func TestResetSaysWhatItLoaded(t *testing.T) {
+	t.Parallel()
+	seed := t.TempDir()
+	people := filepath.Join(seed, "people.ldif")
+	check(os.WriteFile(people, []byte("dn: uid=ann,"+base+"\nobjectClass: account\n"), 0o600))
+	l := serve(t, t.TempDir(), "--seed", seed, "--lab=false")
+	if got := pmibox(t, l.Data, "reset"); got.Code != 0 || got.Stderr != "loaded "+people+": 1 entry\n" {
+		t.Errorf("a reset gives %+v", got)
+	}
+	check(os.Rename(people, people+".old"))
+	wantFailure(t, pmibox(t, l.Data, "reset"), 0, "people.ldif.old was skipped", "the lab is empty: give serve a --seed")
+}
+
 func TestNoDecisionFallsBetweenTheOldLabAndTheNew(t *testing.T) {
 	t.Parallel()
 	l := serve(t, t.TempDir())
