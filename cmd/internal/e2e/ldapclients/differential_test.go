@@ -11,6 +11,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/go-ldap/ldap/v3"
+
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
 	"github.com/pmibox/pmibox/cmd/internal/slapd"
 	"github.com/pmibox/pmibox/directory/dn"
@@ -53,7 +55,11 @@ func TestSameAnswersAsSlapd(t *testing.T) {
 		t.Fatalf("only %d commands were read", len(commands))
 	}
 	for _, c := range commands {
-		want, _ := c.run(t, slapdURL)
+		want, theirs := c.run(t, slapdURL)
+		// Its sssvlv can still be busy with one page when the next is asked for.
+		for tries := 1; theirs.Code == ldap.LDAPResultBusy && tries < 10; tries++ {
+			want, theirs = c.run(t, slapdURL)
+		}
 		if got, raw := c.run(t, pmiboxURL); got != want {
 			t.Errorf("%s\n--- slapd\n%s\n--- pmibox\n%s\n%s", c.source, want, got, raw.Stderr)
 		}
