@@ -7,6 +7,7 @@ import (
 	"io"
 	"log/slog"
 	"net"
+	"runtime"
 	"runtime/debug"
 	"sync"
 	"sync/atomic"
@@ -84,6 +85,11 @@ func (g *gate) serve() error {
 // Read gives gldap its next request, and no byte of the one after.
 func (g *gate) Read(p []byte) (int, error) {
 	for len(g.unread) == 0 {
+		// Most clients send nothing more before they have their result, so the
+		// handler goes first. A bind's is waited for anyway.
+		if g.handed != nil && !g.binding && !g.transport.pending() {
+			runtime.Gosched()
+		}
 		g.handed = nil
 		if g.cause = g.admit(); g.cause != nil {
 			return 0, io.EOF

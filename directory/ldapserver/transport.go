@@ -99,6 +99,9 @@ func (t *transport) await(idle func() bool) error {
 	return errShutdown
 }
 
+// pending reports whether a part of the next message has been received.
+func (t *transport) pending() bool { return t.in.Buffered() > 0 }
+
 // read returns the next message.
 func (t *transport) read(limits protocol.Limits, idle func() bool) ([]byte, error) {
 	if err := t.await(idle); err != nil {
