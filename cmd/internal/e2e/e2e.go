@@ -9,6 +9,7 @@ import (
 	"errors"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -43,6 +44,19 @@ func Pmibox(tb testing.TB, args ...string) *exec.Cmd {
 	cmd := Command(tb, self, args...)
 	// The race detector otherwise sleeps for a second at exit.
 	cmd.Env = append(cmd.Env, asPmibox+"=1", "GORACE=atexit_sleep_ms=0")
+	return cmd
+}
+
+// Shell returns a command that runs a shell in folder, with pmibox on its path.
+func Shell(tb testing.TB, folder, shell string, args ...string) *exec.Cmd {
+	tb.Helper()
+	pmibox, bin := Pmibox(tb), tb.TempDir()
+	if err := os.Symlink(pmibox.Path, filepath.Join(bin, "pmibox")); err != nil {
+		tb.Fatal(err)
+	}
+	cmd := Command(tb, shell, args...)
+	cmd.Dir, cmd.Env = folder, pmibox.Env
+	cmd.Env = append(cmd.Env, "PATH="+bin+":"+os.Getenv("PATH"))
 	return cmd
 }
 

@@ -13,16 +13,10 @@ import (
 // shell serves ./pmibox-data in a new folder, and returns a function that runs
 // a command line there with pmibox on the path.
 func shell(t *testing.T, flags ...string) func(line string) e2e.Result {
-	folder, bin, pmibox := t.TempDir(), t.TempDir(), e2e.Pmibox(t)
+	folder := t.TempDir()
 	a := e2e.ServeData(t, filepath.Join(folder, "pmibox-data"), flags...)
-	if err := os.Symlink(pmibox.Path, filepath.Join(bin, "pmibox")); err != nil {
-		t.Fatal(err)
-	}
 	return func(line string) e2e.Result {
-		cmd := e2e.Command(t, "sh", "-c", strings.ReplaceAll(line, "http://localhost:8080", a.HTTP))
-		cmd.Dir, cmd.Env = folder, pmibox.Env
-		cmd.Env = append(cmd.Env, "PATH="+bin+":"+os.Getenv("PATH"))
-		return e2e.Run(t, cmd)
+		return e2e.Run(t, e2e.Shell(t, folder, "sh", "-c", strings.ReplaceAll(line, "http://localhost:8080", a.HTTP)))
 	}
 }
 

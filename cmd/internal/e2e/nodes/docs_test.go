@@ -16,17 +16,15 @@ func page() string { return string(must(os.ReadFile("../../../../docs/nodes.md")
 func TestTheCommandsInTheDocsRunAsPrinted(t *testing.T) {
 	t.Parallel()
 	e2e.Program(t, "curl", "curl")
-	folder, bin, pmibox := t.TempDir(), t.TempDir(), e2e.Pmibox(t)
+	folder := t.TempDir()
 	a := e2e.ServeData(t, filepath.Join(folder, "pmibox-data"))
-	check(t, os.Symlink(pmibox.Path, filepath.Join(bin, "pmibox")))
 
 	script := strings.NewReplacer(
 		"ldap://localhost:1389", a.LDAP,
 		"http://localhost:8081", `$(grep -o 'http://[0-9.:]*' one/endpoints.json)`,
 	).Replace(regexp.MustCompile("(?s)```sh\n(.*?)```").FindStringSubmatch(page())[1])
-	shell := e2e.Command(t, "sh", "-ec", "trap 'kill $!; wait' EXIT\n"+script)
-	shell.Dir, shell.Env = folder, pmibox.Env
-	shell.Env = append(shell.Env, "PATH="+bin+":"+os.Getenv("PATH"), "PMIBOX_HTTP=127.0.0.1:0", "PMIBOX_HTTPS=127.0.0.1:0")
+	shell := e2e.Shell(t, folder, "sh", "-ec", "trap 'kill $!; wait' EXIT\n"+script)
+	shell.Env = append(shell.Env, "PMIBOX_HTTP=127.0.0.1:0", "PMIBOX_HTTPS=127.0.0.1:0")
 	contains(t, e2e.Output(t, shell), "\nready\n", `{"decision":true`, "urn:pmibox:node:one")
 }
 

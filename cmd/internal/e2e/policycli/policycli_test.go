@@ -5,7 +5,6 @@ import (
 	"bytes"
 	"encoding/json"
 	"os"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -23,14 +22,7 @@ const (
 // shell runs a command line among the example files, with pmibox on the path.
 func shell(t *testing.T, line string) e2e.Result {
 	t.Helper()
-	pmibox, bin := e2e.Pmibox(t), t.TempDir()
-	if err := os.Symlink(pmibox.Path, filepath.Join(bin, "pmibox")); err != nil {
-		t.Fatal(err)
-	}
-	cmd := e2e.Command(t, "sh", "-c", line)
-	cmd.Dir, cmd.Env = examples, pmibox.Env
-	cmd.Env = append(cmd.Env, "PATH="+bin+":"+os.Getenv("PATH"))
-	return e2e.Run(t, cmd)
+	return e2e.Run(t, e2e.Shell(t, examples, "sh", "-c", line))
 }
 
 func TestTheCommandsInTheDocsRunAsPrinted(t *testing.T) {

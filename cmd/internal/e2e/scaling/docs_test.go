@@ -12,8 +12,7 @@ import (
 func TestTheDocsCarryRevocationsOverToAStandby(t *testing.T) {
 	t.Parallel()
 	e2e.Program(t, "openssl", "openssl")
-	folder, bin, pmibox := t.TempDir(), t.TempDir(), e2e.Pmibox(t)
-	must(t, os.Symlink(pmibox.Path, filepath.Join(bin, "pmibox")))
+	folder := t.TempDir()
 	cases := []struct{ before, after, want, serial string }{
 		{want: "valid"},
 		{before: "suspend", want: "suspended"},
@@ -45,10 +44,7 @@ func TestTheDocsCarryRevocationsOverToAStandby(t *testing.T) {
 	standby.do("ac", "acrl", "--out", filepath.Join(folder, "own.acrl"))
 	page, err := os.ReadFile("../../../../docs/scaling.md")
 	must(t, err)
-	shell := e2e.Command(t, "bash", "-ec", string(regexp.MustCompile("listed\\(\\) [^`]*").Find(page)))
-	shell.Dir, shell.Env = folder, pmibox.Env
-	shell.Env = append(shell.Env, "PATH="+bin+":"+os.Getenv("PATH"))
-	e2e.Output(t, shell)
+	e2e.Output(t, e2e.Shell(t, folder, "bash", "-ec", string(regexp.MustCompile("listed\\(\\) [^`]*").Find(page))))
 
 	for _, c := range cases {
 		if got := decode[struct{ State string }](t, standby.do("ac", "get", c.serial, "--json")); got.State != c.want {
