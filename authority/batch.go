@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/pmibox/pmibox/authority/attrcert"
-	"github.com/pmibox/pmibox/directory/sheet"
+	"github.com/pmibox/pmibox/data/text/sheet"
 )
 
 var batchColumns = []sheet.Column{

@@ -14,8 +14,8 @@ import (
 	"github.com/pmibox/pmibox/authority/audit"
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/authority/publish"
+	"github.com/pmibox/pmibox/data/text/charset"
 	"github.com/pmibox/pmibox/directory"
-	"github.com/pmibox/pmibox/directory/charset"
 	"github.com/pmibox/pmibox/directory/dn"
 )
 

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"strings"
 
-	"github.com/pmibox/pmibox/directory/sheet"
+	"github.com/pmibox/pmibox/data/text/sheet"
 	"github.com/pmibox/pmibox/pdp/policy"
 )
 

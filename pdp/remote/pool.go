@@ -12,8 +12,8 @@ import (
 
 	"github.com/go-ldap/ldap/v3"
 
+	"github.com/pmibox/pmibox/data/tlstrust"
 	"github.com/pmibox/pmibox/directory/ldapclient"
-	"github.com/pmibox/pmibox/directory/tlstrust"
 )
 
 const (

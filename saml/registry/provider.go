@@ -13,7 +13,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/pmibox/pmibox/directory/charset"
+	"github.com/pmibox/pmibox/data/text/charset"
 	"github.com/pmibox/pmibox/saml/internal/metadata"
 	"github.com/pmibox/pmibox/saml/internal/xmlenc"
 )

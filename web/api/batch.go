@@ -5,7 +5,7 @@ import (
 	"net/http"
 
 	"github.com/pmibox/pmibox/authority"
-	"github.com/pmibox/pmibox/directory/charset"
+	"github.com/pmibox/pmibox/data/text/charset"
 )
 
 // A Batch is how far a batch has come. It is stored only once it has Serials.

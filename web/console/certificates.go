@@ -4,7 +4,7 @@ import (
 	"cmp"
 
 	"github.com/pmibox/pmibox/authority"
-	"github.com/pmibox/pmibox/directory/charset"
+	"github.com/pmibox/pmibox/data/text/charset"
 )
 
 type certificatesView struct {

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pmibox/pmibox/authority"
-	"github.com/pmibox/pmibox/directory/charset"
+	"github.com/pmibox/pmibox/data/text/charset"
 	"github.com/pmibox/pmibox/web/api"
 )
 

@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pmibox/pmibox/cmd/internal/appliance"
-	"github.com/pmibox/pmibox/directory/tlstrust"
+	"github.com/pmibox/pmibox/data/tlstrust"
 )
 
 // healthInterval is the pause between the probes of --wait.

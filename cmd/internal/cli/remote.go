@@ -20,7 +20,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/cmd/internal/appliance"
-	"github.com/pmibox/pmibox/directory/tlstrust"
+	"github.com/pmibox/pmibox/data/tlstrust"
 	"github.com/pmibox/pmibox/web/api"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pmibox/pmibox/directory/charset"
+	"github.com/pmibox/pmibox/data/text/charset"
 	"github.com/pmibox/pmibox/saml/idp"
 	"github.com/pmibox/pmibox/saml/registry"
 	"github.com/pmibox/pmibox/web/api"

@@ -14,8 +14,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pmibox/pmibox/data/text/charset"
 	"github.com/pmibox/pmibox/directory"
-	"github.com/pmibox/pmibox/directory/charset"
 	"github.com/pmibox/pmibox/web/api"
 )
 

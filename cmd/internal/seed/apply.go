@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/data/text/charset"
 	"github.com/pmibox/pmibox/directory"
-	"github.com/pmibox/pmibox/directory/charset"
 	"github.com/pmibox/pmibox/directory/dn"
 	permis "github.com/pmibox/pmibox/pdp/policy"
 	"github.com/pmibox/pmibox/saml/registry"

@@ -6,7 +6,7 @@ import (
 	"encoding/xml"
 
 	"github.com/pmibox/pmibox/data"
-	"github.com/pmibox/pmibox/directory/charset"
+	"github.com/pmibox/pmibox/data/text/charset"
 	"github.com/pmibox/pmibox/directory/dn"
 )
 

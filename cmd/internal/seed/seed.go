@@ -14,8 +14,8 @@ import (
 	"time"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/data/text/charset"
 	"github.com/pmibox/pmibox/directory"
-	"github.com/pmibox/pmibox/directory/charset"
 	"github.com/pmibox/pmibox/saml/registry"
 	"github.com/pmibox/pmibox/web/labapps"
 )

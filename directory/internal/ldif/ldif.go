@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pmibox/pmibox/directory/charset"
+	"github.com/pmibox/pmibox/data/text/charset"
 )
 
 // A Kind is what a record does. A record without a changetype is an Add.

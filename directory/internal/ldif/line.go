@@ -8,7 +8,7 @@ import (
 	"slices"
 	"unicode/utf8"
 
-	"github.com/pmibox/pmibox/directory/charset"
+	"github.com/pmibox/pmibox/data/text/charset"
 )
 
 const (

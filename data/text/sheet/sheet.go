@@ -16,7 +16,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/pmibox/pmibox/directory/charset"
+	"github.com/pmibox/pmibox/data/text/charset"
 )
 
 // A Column is a heading that a file may have. Headings compare without regard

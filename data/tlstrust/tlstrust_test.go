@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pmibox/pmibox/directory/tlstrust"
+	"github.com/pmibox/pmibox/data/tlstrust"
 )
 
 func TestEachRefusalHasItsOwnFix(t *testing.T) {

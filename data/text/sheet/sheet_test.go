@@ -11,7 +11,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"pgregory.net/rapid"
 
-	"github.com/pmibox/pmibox/directory/sheet"
+	"github.com/pmibox/pmibox/data/text/sheet"
 )
 
 // The property tests run on one seed, unless -rapid.seed gives another.
