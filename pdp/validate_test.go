@@ -4,14 +4,13 @@ import (
 	"bytes"
 	"crypto/x509"
 	"errors"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/pmibox/pmibox/authority/attrcert"
+	"github.com/pmibox/pmibox/data/samples"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/pdp/policy"
@@ -82,15 +81,12 @@ func TestASuspendedACCountsAgainOnceItIsReinstated(t *testing.T) {
 }
 
 func TestTheUnsignedPERMISSampleGivesNothing(t *testing.T) {
-	samples := os.Getenv("PMIBOX_SAMPLES")
-	if samples == "" {
-		t.Skip("PMIBOX_SAMPLES names no folder of samples")
-	}
+	unsigned := samples.Read(t, "permis/user0_unsigned.ace")
 	holder, issuer := dn.MustParse("cn=User0,o=PERMISv5,c=GB"), ca.certify(dn.MustParse("cn=A PERMIS Test User,o=PERMISv5,c=GB"))
 	l := newLab()
 	l.write(func() { l.authorities.Others = []*x509.Certificate{issuer.pkc} })
 	l.setPolicy(strings.NewReplacer(`"o=x"`, `""`, "auditor", "Role0", "cn=Partner,o=x", issuer.name().String()).Replace(document))
-	l.put(holder, must(os.ReadFile(filepath.Join(samples, "permis", "user0_unsigned.ace"))))
+	l.put(holder, unsigned)
 	l.expect(t, may(holder, "audit"), policy.Deny, "signature: ", "signed")
 	l.expect(t, may(holder, "audit", issuer.issue(holder, "Role0", noRevAvail)), policy.Permit)
 }

@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"pgregory.net/rapid"
+
+	"github.com/pmibox/pmibox/data/samples"
 )
 
 func TestVerifyStatus(t *testing.T) {
@@ -191,7 +193,7 @@ func TestReasonsAsText(t *testing.T) {
 
 func FuzzParseRevocationList(f *testing.F) {
 	f.Add(testAA.list(listing(Superseded), func(l *RevocationList) { l.DistributionPoint = []GeneralName{URI("http://a/")} }).Raw)
-	addSamples(f, "*/*.crl", "*/crls/*")
+	samples.Seed(f, "attribute-certificates/*/*.crl", "attribute-certificates/*/crls/*")
 	ac := testAA.issue()
 	f.Fuzz(func(t *testing.T, der []byte) {
 		l, err := ParseRevocationList(der)

@@ -17,6 +17,8 @@ import (
 
 	utf16 "golang.org/x/text/encoding/unicode"
 	"pgregory.net/rapid"
+
+	"github.com/pmibox/pmibox/data/samples"
 )
 
 func armor(label string, der []byte) string {
@@ -160,7 +162,7 @@ func FuzzParse(f *testing.F) {
 	for seed := range 8 {
 		f.Add(must(Create(rapid.Custom(drawTemplate).Example(seed), testAA.pkc, testAA.key)).Raw)
 	}
-	addSamples(f, "*/*.der")
+	samples.Seed(f, "attribute-certificates/*/*.der")
 	opts := trusting()
 	opts.HolderCertificates = pkcs(testAlice)
 	f.Fuzz(func(t *testing.T, der []byte) {

@@ -7,36 +7,24 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
+	"path"
 	"reflect"
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/pmibox/pmibox/data/samples"
 )
 
-// sample reads a file that other software made, from the folder in PMIBOX_SAMPLES.
+// sample reads a file among the attribute certificates that other software made.
 func sample(t *testing.T, name string) []byte {
 	t.Helper()
-	folder := os.Getenv("PMIBOX_SAMPLES")
-	if folder == "" {
-		t.Skip("PMIBOX_SAMPLES is not set")
-	}
-	return must(os.ReadFile(filepath.Join(folder, "attribute-certificates", name)))
+	return samples.Read(t, path.Join("attribute-certificates", name))
 }
 
 func sampleAC(t *testing.T, name string) *Certificate {
 	t.Helper()
 	return must(Parse(must(Decode(sample(t, name)))))
-}
-
-// addSamples seeds a fuzz target with the samples, if they are there.
-func addSamples(f *testing.F, patterns ...string) {
-	for _, pattern := range patterns {
-		for _, path := range must(filepath.Glob(filepath.Join(os.Getenv("PMIBOX_SAMPLES"), "attribute-certificates", pattern))) {
-			f.Add(must(os.ReadFile(path)))
-		}
-	}
 }
 
 // expected is what asn1crypto reads in the samples.
@@ -211,7 +199,7 @@ func TestSamplesVerify(t *testing.T) {
 		{ac: "../permis/user0.ace", aa: p256, check: CheckSignature, message: "SHA1-RSA"},
 		{ac: "../permis/user0_unsigned.ace", aa: p256, check: CheckSignature, message: "unsigned"},
 	} {
-		t.Run(filepath.Base(c.ac), func(t *testing.T) {
+		t.Run(path.Base(c.ac), func(t *testing.T) {
 			pkcsIn := func(name string) []*x509.Certificate { return must(DecodePKCs(sample(t, name))) }
 			opts := VerifyOptions{Issuers: pkcsIn(c.aa), Targets: c.targets, CurrentTime: must(time.Parse(time.DateOnly, cmp.Or(c.date, "2027-01-01")))}
 			if c.root != "" {

@@ -8,8 +8,6 @@ import (
 	"encoding/json"
 	"flag"
 	"math/big"
-	"os"
-	"path/filepath"
 	"reflect"
 	"strings"
 	"testing"
@@ -18,6 +16,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/pmibox/pmibox/authority/attrcert"
+	"github.com/pmibox/pmibox/data/samples"
 )
 
 // The property tests run on one seed, unless -rapid.seed gives another.
@@ -204,17 +203,10 @@ func TestTextStaysText(t *testing.T) {
 	})
 }
 
-// FuzzDescribe also describes every sample in PMIBOX_SAMPLES, if that is set.
 func FuzzDescribe(f *testing.F) {
 	f.Add(fullAC().Raw)
 	f.Add(testList().Raw)
-	if folder := os.Getenv("PMIBOX_SAMPLES"); folder != "" {
-		for _, pattern := range []string{"permis/*.ace", "attribute-certificates/*/*.*", "attribute-certificates/files/crls/*"} {
-			for _, path := range must(filepath.Glob(filepath.Join(folder, pattern))) {
-				f.Add(must(os.ReadFile(path)))
-			}
-		}
-	}
+	samples.Seed(f, "permis/*.ace", "attribute-certificates/*/*.*", "attribute-certificates/files/crls/*")
 	f.Fuzz(func(t *testing.T, file []byte) {
 		shown := notation(file)
 		der, _ := attrcert.Decode(file)

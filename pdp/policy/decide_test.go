@@ -5,28 +5,19 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
-	"os"
 	"path"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
 	"sync"
 	"testing"
 
+	"github.com/pmibox/pmibox/data/samples"
 	"github.com/pmibox/pmibox/pdp/policy"
 )
 
 func TestPERMISSample(t *testing.T) {
-	samples := os.Getenv("PMIBOX_SAMPLES")
-	if samples == "" {
-		t.Skip("PMIBOX_SAMPLES names no folder of samples")
-	}
-	document, err := os.ReadFile(filepath.Join(samples, "permis", "mysite-policy.xml"))
-	if err != nil {
-		t.Fatal(err)
-	}
-	p := parse(t, document)
+	p := parse(t, samples.Read(t, "permis/mysite-policy.xml"))
 	wantText(t, "warnings", p.Warnings().Error(), "")
 	member := p.Hold(p.Validate(p.SOAs()[1], chain("cn=anybody,c=fr: permisRole=member"), now).Roles...)
 	arguments := map[string]string{"arg0": "testArg", "arg1": "same"}

@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 	"crypto/x509"
 	"net/http"
-	"os"
 	"path/filepath"
 	"strings"
 	"sync"
@@ -19,6 +18,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
+	"github.com/pmibox/pmibox/data/samples"
 	"github.com/pmibox/pmibox/saml/pep"
 )
 
@@ -44,11 +44,7 @@ func TestChangingThePolicy(t *testing.T) {
 }
 
 func testSampleInForce(t *testing.T, l lab) {
-	samples := os.Getenv("PMIBOX_SAMPLES")
-	if samples == "" {
-		t.Skip("PMIBOX_SAMPLES names no folder of samples")
-	}
-	if result := l.pmibox("policy", "set", filepath.Join(samples, "permis", "mysite-policy.xml")); result.Code != 0 {
+	if result := l.pmibox("policy", "set", samples.Path(t, "permis/mysite-policy.xml")); result.Code != 0 {
 		t.Fatal(result)
 	}
 	const visitor = "cn=User0,o=PERMISv5,c=GB"
