@@ -85,19 +85,7 @@ func (v view) decide(q *Question) Decision {
 	if err != nil {
 		return undecided(err)
 	}
-	return v.judge(q, h, r)
-}
-
-// judge answers q for a subject whose ACs have been validated.
-func (v view) judge(q *Question, h *holding, r resource) Decision {
-	request := policy.Request{
-		Roles: h.roles, Target: r.target, Action: q.Action, Arguments: q.Arguments, Environment: q.Environment,
-		Time: v.now, ObjectClasses: r.objectClasses, Explain: q.Explain,
-	}
-	if q.Evidence != nil {
-		request.Roles = v.policy.narrow(h.roles, q.Evidence)
-	}
-
+	request := v.request(q, h, r)
 	outcome := v.policy.Decide(request)
 	d := Decision{Effect: outcome.Effect, Reason: outcome.Reason, Obligations: outcome.Obligations}
 	if d.Effect != policy.Permit {
@@ -110,6 +98,18 @@ func (v view) judge(q *Question, h *holding, r resource) Decision {
 		d.Explanation = &Explanation{slices.Clone(h.findings), outcome.Explanation}
 	}
 	return d
+}
+
+// request translates q into the policy's terms.
+func (v view) request(q *Question, h *holding, r resource) policy.Request {
+	roles := h.roles
+	if q.Evidence != nil {
+		roles = v.policy.narrow(roles, q.Evidence)
+	}
+	return policy.Request{
+		Roles: roles, Target: r.target, Action: q.Action, Arguments: q.Arguments, Environment: q.Environment,
+		Time: v.now, ObjectClasses: r.objectClasses, Explain: q.Explain,
+	}
 }
 
 func undecided(err error) Decision {

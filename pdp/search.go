@@ -106,22 +106,25 @@ func search[T any](p *PDP, q Question, paging Paging, list func(*Policy) ([]T, e
 	return page, nil
 }
 
-// permits is [view.judge] for a search. It fails if the answer hangs on object
-// classes that the repository did not give.
+// permits reports whether the policy grants q. It fails if the answer depends on
+// object classes that the repository could not give.
 func (v view) permits(q *Question, h *holding) (bool, error) {
 	r, err := v.resource(q.Resource)
 	if err != nil {
 		return false, nil //nolint:nilerr // a candidate that is no resource is not permitted
 	}
+	// The policy asks for the classes at most once, and reports a failure only in words.
 	var failure error
-	d := v.judge(q, h, resource{r.target, func() (classes []string, _ error) {
+	request := v.request(q, h, r)
+	request.ObjectClasses = func() (classes []string, _ error) {
 		classes, failure = r.objectClasses()
 		return classes, failure
-	}})
-	if d.Effect == policy.Indeterminate && failure != nil {
+	}
+	permitted := v.policy.Decide(request).Effect == policy.Permit
+	if !permitted && failure != nil {
 		return false, unreadable(fmt.Errorf("the object classes of %s: %w", q.Resource, failure))
 	}
-	return d.Effect == policy.Permit, nil
+	return permitted, nil
 }
 
 func unlessNoPolicy(err error) error {
