@@ -11,14 +11,14 @@ const (
 )
 
 // A cache is a bounded map that is safe for concurrent use. The zero cache is empty.
-type cache[V weighty] struct {
+type cache[V weighted] struct {
 	mu     sync.RWMutex
 	values map[string]V
 	weight int
 }
 
-// A weighty value counts as so many usual ones, and always as the same number.
-type weighty interface{ weight() int }
+// A weighted value counts as weight() values of the usual size. Its weight must not change.
+type weighted interface{ weight() int }
 
 func (c *cache[V]) get(key string) (V, bool) {
 	c.mu.RLock()
@@ -27,7 +27,7 @@ func (c *cache[V]) get(key string) (V, bool) {
 	return value, ok
 }
 
-// put makes room for value, so that all weigh no more than limit.
+// put stores value, and evicts others until the total weight is at most limit.
 func (c *cache[V]) put(key string, value V, limit int) {
 	weight := value.weight()
 	if len(key) > maxCacheKey || weight > limit {
@@ -39,7 +39,7 @@ func (c *cache[V]) put(key string, value V, limit int) {
 		c.values = make(map[string]V)
 	}
 	c.remove(key)
-	for victim := range c.values { // random ones
+	for victim := range c.values { // a map is iterated in random order
 		if c.weight+weight <= limit {
 			break
 		}

@@ -15,7 +15,8 @@ const MaxBatch = 1000
 // A Question asks whether a subject may do something.
 type Question struct {
 	Subject dn.DN
-	// Unnamed says why there is no Subject, if the caller's name for them gave no DN.
+	// Unnamed says why Subject is empty, if the caller's name for the subject could
+	// not be resolved to a DN.
 	Unnamed  string
 	Resource string // a URL, ldap:///DN or a DN
 	Action   string
@@ -27,7 +28,7 @@ type Question struct {
 	// hold. It only narrows: a role counts if it is also valid now.
 	Evidence []RoleValues
 	Explain  bool
-	// Asker says, for the log, who wants to know.
+	// Asker names the caller in the log of decisions.
 	Asker string
 }
 
@@ -45,27 +46,9 @@ type Decision struct {
 	Explanation *Explanation        `json:"explanation,omitempty"`
 }
 
-// An Explanation is the record of the evaluation that decided.
-type Explanation struct {
-	Certificates []Finding           `json:"certificates"`
-	Policy       *policy.Explanation `json:"policy"`
-}
-
-// Lines returns the explanation for people, a line for each fact.
-func (x *Explanation) Lines() []string {
-	var lines []string
-	for _, finding := range x.Certificates {
-		lines = append(lines, finding.String())
-	}
-	if len(lines) == 0 {
-		lines = append(lines, "the subject has no AC")
-	}
-	return append(lines, x.Policy.Lines()...)
-}
-
-// Decide answers q and logs that. Whatever goes wrong, the effect is not Permit.
+// Decide answers q and logs the decision. If anything fails, the effect is not Permit.
 func (p *PDP) Decide(q Question) Decision {
-	v, err := p.withPolicy()
+	v, err := p.viewWithPolicy()
 	if err != nil {
 		d := undecided(err)
 		p.log.add(p.config.Now(), &q, &d)
@@ -77,7 +60,7 @@ func (p *PDP) Decide(q Question) Decision {
 }
 
 func (v view) decide(q *Question) Decision {
-	h, err := v.holding(q.Subject, q.Pushed)
+	held, err := v.rolesOf(q.Subject, q.Pushed)
 	if err != nil {
 		return undecided(err)
 	}
@@ -85,24 +68,24 @@ func (v view) decide(q *Question) Decision {
 	if err != nil {
 		return undecided(err)
 	}
-	request := v.request(q, h, r)
+	request := v.request(q, held, r)
 	outcome := v.policy.Decide(request)
 	d := Decision{Effect: outcome.Effect, Reason: outcome.Reason, Obligations: outcome.Obligations}
 	if d.Effect != policy.Permit {
-		d.Reason += refusal{v.policy, &request, d.Effect}.cause(h, q.Evidence != nil)
+		d.Reason += denial{v.policy, &request, d.Effect}.cause(held, q.Evidence != nil)
 	}
-	if d.Effect == policy.Deny && !h.known && len(h.assigned) == 0 {
+	if d.Effect == policy.Deny && !held.known && len(held.assigned) == 0 {
 		d.Reason += "; " + cmp.Or(q.Unnamed, "the subject has no entry in the directory")
 	}
 	if q.Explain {
-		d.Explanation = &Explanation{slices.Clone(h.findings), outcome.Explanation}
+		d.Explanation = &Explanation{slices.Clone(held.findings), outcome.Explanation}
 	}
 	return d
 }
 
 // request translates q into the policy's terms.
-func (v view) request(q *Question, h *holding, r resource) policy.Request {
-	roles := h.roles
+func (v view) request(q *Question, held *subjectRoles, r resource) policy.Request {
+	roles := held.roles
 	if q.Evidence != nil {
 		roles = v.policy.narrow(roles, q.Evidence)
 	}
@@ -112,6 +95,8 @@ func (v view) request(q *Question, h *holding, r resource) policy.Request {
 	}
 }
 
+// undecided turns an error into a decision: Deny if there is no policy, and
+// otherwise Indeterminate.
 func undecided(err error) Decision {
 	if errors.Is(err, ErrNoPolicy) {
 		return Decision{Effect: policy.Deny, Reason: err.Error()}
@@ -119,7 +104,7 @@ func undecided(err error) Decision {
 	return Decision{Effect: policy.Indeterminate, Reason: err.Error()}
 }
 
-// narrow returns those of held that evidence also confers, juniors included.
+// narrow returns the roles in held that evidence also confers, juniors included.
 func (p *Policy) narrow(held policy.RoleSet, evidence []RoleValues) policy.RoleSet {
 	var said []policy.Role
 	for _, t := range p.RoleTypes() {

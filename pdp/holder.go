@@ -37,7 +37,7 @@ type holder struct {
 	name        attrcert.Name // nil if no certificate can name it
 	known       bool          // whether it has an entry
 	acs         []*attrcert.Certificate
-	garbled     int // values in the entry that are no ACs
+	malformed   int // values in the entry that are no ACs
 	pkcs        []*x509.Certificate
 	unconfirmed bool // as in [Entry]
 }
@@ -46,8 +46,9 @@ func (h *holder) holds(ac *attrcert.Certificate) bool {
 	return slices.ContainsFunc(h.acs, func(held *attrcert.Certificate) bool { return bytes.Equal(held.Raw, ac.Raw) })
 }
 
-// holder gathers the certificates of a name, once. If the repository fails,
-// there are none, and v.failure voids whatever v finds.
+// holder returns the certificates of a name, which it reads only once. If the
+// repository fails, it returns none and sets v.failure, which fails the
+// validation.
 func (v *validator) holder(name dn.DN) *holder {
 	if h, ok := v.holders[name.Key()]; ok {
 		return h
@@ -59,13 +60,13 @@ func (v *validator) holder(name dn.DN) *holder {
 	}
 	h.name, _ = name.DER()
 	if name.Equal(v.ownDN) {
-		// The basis has read this entry, which the policy and the ACRLs make large.
+		// The trustState has already read this entry, which the policy and the ACRLs make large.
 		h.known, h.acs, h.pkcs = true, slices.Clone(v.ownACs), v.published.Own
 	} else {
-		v.pull(h, name)
+		v.readEntry(h, name)
 	}
 	if h.name == nil {
-		h.acs = nil // to verify them against no name would check no holder
+		h.acs = nil // without a name, Verify would skip the holder check
 		return h
 	}
 	for _, ac := range v.pushed {
@@ -76,14 +77,14 @@ func (v *validator) holder(name dn.DN) *holder {
 	return h
 }
 
-// pull fills h from its entry.
-func (v *validator) pull(h *holder, name dn.DN) {
+// readEntry fills h from its entry in the repository.
+func (v *validator) readEntry(h *holder, name dn.DN) {
 	entry, err := v.pdp.config.Repository.Entry(name)
 	if err != nil {
 		v.failure = unreadable(err)
 		return
 	}
-	v.sources = append(v.sources, source{name, entry.digest()})
+	v.entries = append(v.entries, entryDigest{name, entry.digest()})
 	if h.known = entry != nil; !h.known {
 		return
 	}
@@ -92,25 +93,25 @@ func (v *validator) pull(h *holder, name dn.DN) {
 		// Somebody else's PKC in the entry must not bring their ACs with it.
 		if h.name.Equal(pkc.RawSubject) {
 			h.pkcs = append(h.pkcs, pkc)
-			v.span.note(pkc.NotBefore, pkc.NotAfter)
+			v.validity.endBefore(pkc.NotBefore, pkc.NotAfter)
 		}
 	}
 	for _, der := range entry.ACs {
 		if ac, err := attrcert.Parse(der); err == nil {
 			h.acs = append(h.acs, ac)
 		} else {
-			h.garbled++
+			h.malformed++
 		}
 	}
 }
 
-// A source is an entry as it was when it was read.
-type source struct {
+// An entryDigest records what an entry held when it was read.
+type entryDigest struct {
 	name   dn.DN
 	digest [sha256.Size]byte
 }
 
-// digest is zero for no entry.
+// digest returns a hash of the entry's certificates, or zero if e is nil.
 func (e *Entry) digest() (sum [sha256.Size]byte) {
 	if e == nil {
 		return sum

@@ -14,9 +14,9 @@ const (
 	maxLogText = 1024 // callers choose the texts, so long ones are cut
 )
 
-// A Logged is a decision that was made. It leaves out the arguments and the
-// environment, which may be confidential, but for a malformed value that the
-// reason quotes.
+// A Logged is the record of one decision. It leaves out the arguments and the
+// environment, which may be confidential, although the reason may quote a
+// malformed value.
 type Logged struct {
 	Time     time.Time     `json:"time"`
 	Asker    string        `json:"asker"`
@@ -36,7 +36,7 @@ type log struct {
 }
 
 func (l *log) add(now time.Time, q *Question, d *Decision) {
-	entry := Logged{now, cut(q.Asker), cut(q.Subject.String()), cut(q.Resource), cut(q.Action), d.Effect, cut(d.Reason)}
+	entry := Logged{now, truncate(q.Asker), truncate(q.Subject.String()), truncate(q.Resource), truncate(q.Action), d.Effect, truncate(d.Reason)}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.ring[l.total%logSize] = entry
@@ -44,7 +44,7 @@ func (l *log) add(now time.Time, q *Question, d *Decision) {
 	l.byEffect[d.Effect]++
 }
 
-func cut(text string) string {
+func truncate(text string) string {
 	if len(text) > maxLogText {
 		return strings.ToValidUTF8(text[:maxLogText], "") + "…"
 	}
@@ -70,6 +70,6 @@ func (p *PDP) Count(effect policy.Effect) uint64 {
 	return p.log.byEffect[effect]
 }
 
-// Validations returns how often a subject's ACs were verified rather than
-// recalled, since the PDP was made.
+// Validations returns how often, since the PDP was made, a subject's ACs were
+// verified rather than found in the cache.
 func (p *PDP) Validations() uint64 { return p.validations.Load() }

@@ -21,14 +21,14 @@ import (
 
 // A Repository is the directory as the PDP reads it.
 type Repository interface {
-	// Version changes with anything that the other methods return: decisions
-	// lag behind a change for as long as it does. Every decision asks for it.
+	// Version must change whenever the result of another method may have changed:
+	// until it does, decisions use what is cached. Every decision calls it.
 	Version() uint64
 	// Authorities returns whom to trust, and what they have published.
 	Authorities() (Authorities, error)
 	// Entry returns the named entry, or nil if there is none.
 	Entry(name dn.DN) (*Entry, error)
-	// ObjectClasses returns those of the named entry, with their superclasses.
+	// ObjectClasses returns the object classes of the named entry, with their superclasses.
 	ObjectClasses(name dn.DN) ([]string, error)
 	// Subjects lists the users and the other holders of ACs, in a stable order.
 	Subjects() ([]dn.DN, error)
@@ -36,8 +36,8 @@ type Repository interface {
 	Subtree(base dn.DN) ([]dn.DN, error)
 }
 
-// SubjectFilter is the LDAP filter for [Repository.Subjects]. It also finds the
-// AA, whose AC is the policy, and who is no subject.
+// SubjectFilter is the LDAP filter for [Repository.Subjects]. It also matches the
+// AA's entry, which holds the policy as an AC and must be left out.
 const SubjectFilter = "(|(objectClass=person)(objectClass=account)(objectClass=pmiUser))"
 
 // Authorities are the PDP's trust anchors and their current statements.
@@ -50,7 +50,7 @@ type Authorities struct {
 	CA *x509.Certificate
 	// OwnACs are the ACs in the AA's entry, the policy among them.
 	OwnACs [][]byte
-	// ACRLs are those of all issuers.
+	// ACRLs are the revocation lists of all issuers.
 	ACRLs [][]byte
 	// Withheld are genuine ACRLs that the directory has ceased to show. What
 	// they revoke stays revoked, and they vouch for nothing.
@@ -61,9 +61,9 @@ type Authorities struct {
 type Entry struct {
 	ACs  [][]byte
 	PKCs []*x509.Certificate // without any that are known to be revoked
-	// Unconfirmed is set if nobody vouches for PKCs, which may thus be forged or
-	// revoked. Those from the CA then serve for the own AA's ACs alone, which it
-	// revokes along with a PKC.
+	// Unconfirmed is set if the repository cannot vouch for PKCs, which may thus be
+	// forged or revoked. A PKC from the CA is then accepted only for ACs from the
+	// appliance's AA, which revokes an AC along with its holder's PKC.
 	Unconfirmed bool
 }
 
@@ -71,19 +71,20 @@ type Entry struct {
 type Config struct {
 	Repository Repository
 	Now        func() time.Time
-	// Names are those by which a targeted AC may address this PDP.
+	// Names are the names by which a targeted AC may address this PDP.
 	Names []attrcert.GeneralName
-	// Zone is that of the times in a policy.
+	// Zone is the time zone of the times in a policy.
 	Zone *time.Location
-	// MaxSubjects bounds those whose verified roles are kept. One with many ACs counts as several.
+	// MaxSubjects is the most subjects whose verified roles are cached. A subject with
+	// many ACs counts as several.
 	MaxSubjects int
 }
 
 // A PDP is safe for concurrent use.
 type PDP struct {
-	config  Config
-	edition atomic.Pointer[edition]
-	loading sync.Mutex // held while edition is replaced
+	config   Config
+	snapshot atomic.Pointer[snapshot]
+	loading  sync.Mutex // held while the snapshot is replaced
 
 	log         log
 	validations atomic.Uint64

@@ -11,8 +11,8 @@ import (
 
 // The searches leave one part of a question open and try each value that the
 // policy and the directory know for it. Each result is thus a Permit that
-// [PDP.Decide] would give. What cannot be read is an error, and not a search
-// that finds less: a resource, a pushed AC, or anything in the repository.
+// [PDP.Decide] would give. If the resource, a pushed AC or anything in the
+// repository cannot be read, a search fails: it never returns fewer results.
 
 // Paging asks for at most Limit results, from the candidate numbered From on.
 type Paging struct{ From, Limit int }
@@ -44,8 +44,9 @@ func (p *PDP) SearchActions(q Question, paging Paging) (Page[string], error) {
 	return search(p, q, paging, actions, func(q *Question, action string) { q.Action = action })
 }
 
-// SearchResources finds the resources on which q's subject may take its
-// action: of the bases of the policy's target domains, and the entries below them.
+// SearchResources finds the resources on which q's subject may take its action.
+// The candidates are the bases of the policy's target domains and the entries
+// below them.
 func (p *PDP) SearchResources(q Question, paging Paging) (Page[string], error) {
 	return search(p, q, paging, p.resources, func(q *Question, resource string) { q.Resource = resource })
 }
@@ -77,7 +78,7 @@ func search[T any](p *PDP, q Question, paging Paging, list func(*Policy) ([]T, e
 	if _, err := parsePushed(q.Pushed); err != nil {
 		return page, err
 	}
-	v, err := p.withPolicy()
+	v, err := p.viewWithPolicy()
 	if err != nil {
 		return page, unlessNoPolicy(err)
 	}
@@ -85,15 +86,15 @@ func search[T any](p *PDP, q Question, paging Paging, list func(*Policy) ([]T, e
 	if err != nil {
 		return page, unreadable(err)
 	}
-	var h *holding // that of q's subject, so that pushed ACs are verified only once
+	var held *subjectRoles // kept while the subject is the same, so that pushed ACs are verified only once
 	for i := max(paging.From, 0); i < len(candidates); i++ {
 		subject := q.Subject
-		if try(&q, candidates[i]); h == nil || q.Subject != subject {
-			if h, err = v.holding(q.Subject, q.Pushed); err != nil {
+		if try(&q, candidates[i]); held == nil || q.Subject != subject {
+			if held, err = v.rolesOf(q.Subject, q.Pushed); err != nil {
 				return Page[T]{}, err
 			}
 		}
-		switch permitted, err := v.permits(&q, h); {
+		switch permitted, err := v.permits(&q, held); {
 		case err != nil:
 			return Page[T]{}, err
 		case permitted && len(page.Results) == paging.Limit:
@@ -108,14 +109,14 @@ func search[T any](p *PDP, q Question, paging Paging, list func(*Policy) ([]T, e
 
 // permits reports whether the policy grants q. It fails if the answer depends on
 // object classes that the repository could not give.
-func (v view) permits(q *Question, h *holding) (bool, error) {
+func (v view) permits(q *Question, held *subjectRoles) (bool, error) {
 	r, err := v.resource(q.Resource)
 	if err != nil {
 		return false, nil //nolint:nilerr // a candidate that is no resource is not permitted
 	}
 	// The policy asks for the classes at most once, and reports a failure only in words.
 	var failure error
-	request := v.request(q, h, r)
+	request := v.request(q, held, r)
 	request.ObjectClasses = func() (classes []string, _ error) {
 		classes, failure = r.objectClasses()
 		return classes, failure

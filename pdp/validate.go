@@ -8,69 +8,69 @@ import (
 	"github.com/pmibox/pmibox/pdp/policy"
 )
 
-// A validator finds what one subject's ACs are worth.
+// A validator validates the ACs of one subject.
 type validator struct {
 	view
-	under  *Policy // that in force, or one that is proposed
-	pushed []*attrcert.Certificate
+	appliedPolicy *Policy // the policy in force, or one that is proposed
+	pushed        []*attrcert.Certificate
 
 	holders  map[string]*holder // by the key of the DN
-	verified map[claim]error
+	verified map[acUse]error
 	budget   int // what is left of maxLinks
 
-	// What the outcome depends on.
-	span    span
-	sources []source
-	failure error // of the repository
+	// These fields record what the result depends on.
+	validity validity
+	entries  []entryDigest
+	failure  error // set if the repository could not be read
 }
 
 // validate verifies the subject's ACs and judges them by a policy.
-func (w view) validate(under *Policy, subject dn.DN, pushed [][]byte) (*holding, error) {
+func (v view) validate(applied *Policy, subject dn.DN, pushed [][]byte) (*subjectRoles, error) {
 	acs, err := parsePushed(pushed)
 	if err != nil {
 		return nil, err
 	}
-	w.pdp.validations.Add(1)
-	v := &validator{
-		view: w, under: under, pushed: acs, span: spanFrom(w.now),
-		holders: make(map[string]*holder), verified: make(map[claim]error),
+	v.pdp.validations.Add(1)
+	check := &validator{
+		view: v, appliedPolicy: applied, pushed: acs, validity: validityFrom(v.now),
+		holders: make(map[string]*holder), verified: make(map[acUse]error),
 	}
-	holder := v.holder(subject)
-	findings := v.findings(holder)
-	if v.failure != nil {
-		return nil, v.failure
+	holder := check.holder(subject)
+	findings := check.findings(holder)
+	if check.failure != nil {
+		return nil, check.failure
 	}
 
-	h := &holding{span: v.span, sources: v.sources, known: holder.known, findings: findings}
-	h.version.Store(w.version)
+	held := &subjectRoles{validity: check.validity, entries: check.entries, known: holder.known, findings: findings}
+	held.version.Store(v.version)
 	for _, finding := range findings {
-		h.assigned = union(h.assigned, finding.Roles)
+		held.assigned = union(held.assigned, finding.Roles)
 	}
-	h.roles = under.Hold(h.assigned...)
-	h.setbacks = under.setbacks(h.assigned, findings)
-	return h, nil
+	held.roles = applied.Hold(held.assigned...)
+	held.rejections = applied.rejections(held.assigned, findings)
+	return held, nil
 }
 
 func (v *validator) findings(subject *holder) []Finding {
 	findings := []Finding{}
-	for range subject.garbled {
+	for range subject.malformed {
 		findings = append(findings, Finding{Claimed: []policy.Role{}, Roles: []policy.Role{}, Reason: "its encoding cannot be read"})
 	}
 	for _, ac := range subject.acs {
-		findings = append(findings, v.examine(ac, subject))
+		findings = append(findings, v.evaluate(ac, subject))
 	}
 	for _, ac := range v.pushed {
-		if !v.met(ac) {
-			stray := v.newFinding(ac)
-			stray.Reason = "it belongs to " + ac.Holder.String() + ", who is neither the subject nor their delegator"
-			findings = append(findings, stray)
+		if !v.isHeld(ac) {
+			foreign := v.newFinding(ac)
+			foreign.Reason = "it belongs to " + ac.Holder.String() + ", who is neither the subject nor their delegator"
+			findings = append(findings, foreign)
 		}
 	}
 	return findings
 }
 
-// met reports whether ac is that of the subject or of a delegator.
-func (v *validator) met(ac *attrcert.Certificate) bool {
+// isHeld reports whether ac belongs to the subject or to a delegator.
+func (v *validator) isHeld(ac *attrcert.Certificate) bool {
 	for _, h := range v.holders {
 		if h.holds(ac) {
 			return true
@@ -82,12 +82,12 @@ func (v *validator) met(ac *attrcert.Certificate) bool {
 func (v *validator) newFinding(ac *attrcert.Certificate) Finding {
 	return Finding{
 		Serial: ac.SerialNumber.Text(16), Issuer: ac.Issuer.String(), Pushed: slices.Contains(v.pushed, ac),
-		Claimed: v.under.claimed(ac), Roles: []policy.Role{},
+		Claimed: v.appliedPolicy.claimed(ac), Roles: []policy.Role{},
 	}
 }
 
-// examine finds what ac is worth to the subject, over every chain that leads to it.
-func (v *validator) examine(ac *attrcert.Certificate, subject *holder) Finding {
+// evaluate finds which roles ac gives the subject, over every chain that leads to it.
+func (v *validator) evaluate(ac *attrcert.Certificate, subject *holder) Finding {
 	finding := v.newFinding(ac)
 	v.budget = maxLinks
 	chains, err := v.chains([]link{{ac, subject}})
@@ -101,11 +101,11 @@ func (v *validator) examine(ac *attrcert.Certificate, subject *holder) Finding {
 	}
 	most := -1
 	for _, c := range chains {
-		validation := v.under.Validate(c.soa.String(), c.credentials, v.now)
-		v.span.note(validation.Until)
+		validation := v.appliedPolicy.Validate(c.soa.String(), c.credentials, v.now)
+		v.validity.endBefore(validation.Until)
 		finding.Roles = union(finding.Roles, validation.Roles)
-		// The chain that gives the most speaks for the AC.
-		if gives := len(v.under.Hold(validation.Roles...).Roles()); gives > most {
+		// The chain that gives the most roles supplies the reason.
+		if gives := len(v.appliedPolicy.Hold(validation.Roles...).Roles()); gives > most {
 			most, finding.Reason, finding.Lines, finding.DelegatedFrom = gives, validation.Reason, validation.Lines, c.above
 		}
 	}

@@ -6,35 +6,34 @@ import (
 	"time"
 )
 
-// An edition is the basis that one version of the repository gives.
-type edition struct {
+// A snapshot is the trustState at one version of the repository.
+type snapshot struct {
 	version uint64
-	*basis
+	*trustState
 }
 
-func (e *edition) holds(version uint64, now time.Time) bool {
-	return e != nil && e.version == version && e.span.covers(now)
+func (s *snapshot) isCurrent(version uint64, now time.Time) bool {
+	return s != nil && s.version == version && s.validity.contains(now)
 }
 
 // A view is what the PDP knows at one moment. A question is answered from one view.
 type view struct {
 	pdp *PDP
-	*edition
+	*snapshot
 	now time.Time
 }
 
-// look returns a view that has every change acknowledged so far. It need not
-// have a policy.
-func (p *PDP) look() (view, error) {
-	if v := (view{p, p.edition.Load(), p.config.Now()}); v.holds(p.config.Repository.Version(), v.now) {
+// currentView returns a view that has every change acknowledged so far. It may lack a policy.
+func (p *PDP) currentView() (view, error) {
+	if v := (view{p, p.snapshot.Load(), p.config.Now()}); v.isCurrent(p.config.Repository.Version(), v.now) {
 		return v, nil
 	}
 
 	p.loading.Lock()
 	defer p.loading.Unlock()
-	// The version is read before what it stands for, which is thus no older.
-	previous, version := p.edition.Load(), p.config.Repository.Version()
-	if now := p.config.Now(); previous.holds(version, now) {
+	// The version is read before the data, so the data is at least that new.
+	previous, version := p.snapshot.Load(), p.config.Repository.Version()
+	if now := p.config.Now(); previous.isCurrent(version, now) {
 		return view{p, previous, now}, nil
 	}
 	published, err := p.config.Repository.Authorities()
@@ -42,21 +41,22 @@ func (p *PDP) look() (view, error) {
 		return view{}, unreadable(err)
 	}
 	// The clock is read last, or an ACRL signed meanwhile would be from the future.
-	now, b := p.config.Now(), &basis{}
+	now, trust := p.config.Now(), &trustState{}
 	if previous != nil {
-		b = previous.basis
+		trust = previous.trustState
 	}
-	if !b.span.covers(now) || !b.published.Equal(published) {
-		b = b.successor(published, now, p.config.Zone)
+	if !trust.validity.contains(now) || !trust.published.Equal(published) {
+		trust = trust.reload(published, now, p.config.Zone)
 	}
-	next := &edition{version, b}
-	p.edition.Store(next)
+	next := &snapshot{version, trust}
+	p.snapshot.Store(next)
 	return view{p, next, now}, nil
 }
 
-// withPolicy is [PDP.look] for callers who can do nothing without a policy.
-func (p *PDP) withPolicy() (view, error) {
-	v, err := p.look()
+// viewWithPolicy is [PDP.currentView] for callers that need a policy. If there is
+// none, the error says why.
+func (p *PDP) viewWithPolicy() (view, error) {
+	v, err := p.currentView()
 	if err != nil {
 		return view{}, err
 	}
@@ -65,7 +65,7 @@ func (p *PDP) withPolicy() (view, error) {
 
 // Policy returns the policy in force, or why none is.
 func (p *PDP) Policy() (*Policy, error) {
-	v, err := p.withPolicy()
+	v, err := p.viewWithPolicy()
 	if err != nil {
 		return nil, err
 	}

@@ -21,7 +21,7 @@ import (
 // An Evaluator decides by one policy.
 type Evaluator struct {
 	Policy *policy.Policy
-	// Zone is that in which the policy was read, and questions are.
+	// Zone is the time zone of the policy and of the questions.
 	Zone *time.Location
 	Now  func() time.Time
 }
@@ -35,8 +35,8 @@ type Question struct {
 
 	Target, Action         string
 	Arguments, Environment map[string]string
-	// ObjectClasses are those of the target. Without any, those of a DN are
-	// unknown, and a URL has none, as in the appliance.
+	// ObjectClasses are the target's. If there are none, a DN's classes are unknown
+	// and a URL has none, as in the appliance.
 	ObjectClasses []string
 	// Time is when the request is made; by default, now.
 	Time string
@@ -88,8 +88,9 @@ func (e Evaluator) Evaluate(q Question) (Answer, error) {
 	return answer, nil
 }
 
-// validate uses a credential that is new and as good as endless, so that it
-// meets every Age and Minimum.
+// validate passes the roles through the policy's role assignments. It makes up a
+// credential that starts now and lasts 1,000 years, so that it meets every Age and
+// Minimum.
 func (e Evaluator) validate(q Question, roles []policy.Role, now time.Time) policy.Validation {
 	issuer := cmp.Or(q.Issuer, cmp.Or(e.Policy.SOAs()...))
 	if issuer == "" {

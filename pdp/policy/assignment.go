@@ -58,7 +58,7 @@ type assignment struct {
 	source.Position
 	soa      *authority
 	subjects *domain
-	// What may be assigned: every role, or those of some types and some others.
+	// The assignment covers every role, or else all roles of the types and the listed roles.
 	everyRole bool
 	types     []string
 	roles     []*role
@@ -74,7 +74,7 @@ type validity struct {
 func (a *assignment) describe(roles []*role) Assignment {
 	return Assignment{
 		Line: a.Line, SOA: a.soa.name.String(), Roles: collect(roles, (*role).name),
-		Subjects: a.subjects.describe(), Depth: a.depth, Validity: a.words(),
+		Subjects: a.subjects.describe(), Depth: a.depth, Validity: a.describeLimits(),
 	}
 }
 
@@ -90,7 +90,7 @@ func (p *Policy) listed(a *assignment) []*role {
 	return roles
 }
 
-// allowed returns those of roles that a may assign.
+// allowed returns the roles among the given ones that a may assign.
 func (p *Policy) allowed(a *assignment, roles []*role) []*role {
 	listed := p.closure(a.roles)
 	return slices.DeleteFunc(slices.Clone(roles), func(r *role) bool {
@@ -98,13 +98,13 @@ func (p *Policy) allowed(a *assignment, roles []*role) []*role {
 	})
 }
 
-func (v validity) words() string {
+func (v validity) describeLimits() string {
 	var limits []string
 	if !v.start.IsZero() {
-		limits = append(limits, "from "+stamp(v.start))
+		limits = append(limits, "from "+formatTime(v.start))
 	}
 	if !v.end.IsZero() {
-		limits = append(limits, "until "+stamp(v.end))
+		limits = append(limits, "until "+formatTime(v.end))
 	}
 	if v.age != nil {
 		limits = append(limits, fmt.Sprintf("at most %s old", v.age))
@@ -118,7 +118,7 @@ func (v validity) words() string {
 	return strings.Join(limits, ", ")
 }
 
-func stamp(t time.Time) string { return t.UTC().Format(time.RFC3339) }
+func formatTime(t time.Time) string { return t.UTC().Format(time.RFC3339) }
 
 func (l *loader) loadAuthorities(soaPolicy *source.Element) {
 	for e := range soaPolicy.All("SOASpec") {
@@ -187,7 +187,7 @@ func (l *loader) depth(delegate *source.Element) int {
 func (l *loader) validity(e *source.Element) validity {
 	absolute := e.First("Absolute")
 	v := validity{
-		start: l.moment(absolute, "Start"), end: l.moment(absolute, "End"),
+		start: l.time(absolute, "Start"), end: l.time(absolute, "End"),
 		age: l.span(e.First("Age")), maximum: l.span(e.First("Maximum")), minimum: l.span(e.First("Minimum")),
 	}
 	if !v.end.IsZero() && v.start.After(v.end) {
@@ -196,7 +196,7 @@ func (l *loader) validity(e *source.Element) validity {
 	return v
 }
 
-func (l *loader) moment(e *source.Element, name string) time.Time {
+func (l *loader) time(e *source.Element, name string) time.Time {
 	text, ok := e.Lookup(name)
 	if !ok {
 		return time.Time{}

@@ -64,14 +64,14 @@ func (c Change) String() string {
 func Compare(before *Policy, heldBefore RoleSet, after *Policy, heldAfter RoleSet) Comparison {
 	was, is := rightsOf(before, heldBefore), rightsOf(after, heldAfter)
 	var c Comparison
-	c.Gained, c.NewObligations = beyond(is, was)
-	c.Lost, _ = beyond(was, is)
+	c.Gained, c.NewObligations = rightsBeyond(is, was)
+	c.Lost, _ = rightsBeyond(was, is)
 	return c
 }
 
-// beyond returns what rights grant and others do not, and what others grant
+// rightsBeyond returns what rights grant and others do not, and what others grant
 // too but with different obligations.
-func beyond(rights, others []right) (changes []Change, obliged []Permission) {
+func rightsBeyond(rights, others []right) (changes []Change, obliged []Permission) {
 	settled := make(map[string]bool)
 	byAction := make(map[string][]right)
 	for _, other := range others {
@@ -84,7 +84,7 @@ func beyond(rights, others []right) (changes []Change, obliged []Permission) {
 			continue
 		}
 		settled[key] = true
-		if change, sameObligations := r.against(byAction[r.action.name]); change != nil {
+		if change, sameObligations := r.uncoveredBy(byAction[r.action.name]); change != nil {
 			changes = append(changes, *change)
 		} else if !sameObligations {
 			obliged = append(obliged, r.describe())
@@ -98,9 +98,10 @@ func (r right) key() string {
 	return fmt.Sprintf("%q %s %q %#v", r.action.name, r.where.key(), r.condition, r.obligations)
 }
 
-// against returns the part of r that others, for the same action, do not
-// cover, or nil and whether they cover it with the same obligations.
-func (r right) against(others []right) (change *Change, sameObligations bool) {
+// uncoveredBy returns the part of r that others, which are for the same action, do
+// not cover. If they cover all of it, it returns nil and whether their obligations
+// are the same.
+func (r right) uncoveredBy(others []right) (change *Change, sameObligations bool) {
 	var lacking []*names.Name
 	var unless []string
 	partial, sameObligations := false, true
@@ -113,7 +114,7 @@ func (r right) against(others []right) (change *Change, sameObligations bool) {
 		}
 		lacking = append(lacking, probe)
 		for _, o := range there {
-			unless = appendNew(unless, proviso(o.where.classes(), o.condition.String()))
+			unless = appendNew(unless, describeConditions(o.where.classes(), o.condition.String()))
 		}
 	}
 	if len(lacking) == 0 {

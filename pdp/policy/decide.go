@@ -23,7 +23,7 @@ type Request struct {
 	Arguments, Environment map[string]string
 	// Time is the clock. If it is zero, reading it is an evaluation error.
 	Time time.Time
-	// ObjectClasses returns those of the target. It is called at most once,
+	// ObjectClasses returns the target's object classes. It is called at most once,
 	// and only if a rule needs them. If it is nil or fails, that rule has an
 	// evaluation error.
 	ObjectClasses func() ([]string, error)
@@ -91,10 +91,10 @@ func (p *Policy) Decide(request Request) Decision {
 		action:  p.actions.get(request.Action),
 		facts:   condition.Facts{Arguments: request.Arguments, Environment: request.Environment, Time: request.Time},
 	}
-	var room [8]*domain
-	domains := p.domainsOf(request.Target, room[:])
+	var buf [8]*domain
+	domains := p.domainsOf(request.Target, buf[:])
 	if request.Explain {
-		e.trials = make(map[*rule]trial)
+		e.results = make(map[*rule]ruleResult)
 	}
 
 	var decision Decision
@@ -114,8 +114,8 @@ func outOfScope(t Target, a *action, domains []*domain) string {
 	switch {
 	case a == nil:
 		return "the policy does not declare this action"
-	case len(domains) == 0 && t.name != nil && t.name.Doubt() != "":
-		return t.name.Doubt()
+	case len(domains) == 0 && t.name != nil && t.name.Ambiguity() != "":
+		return t.name.Ambiguity()
 	case len(domains) == 0:
 		return "the target lies in no target domain"
 	case len(a.limits) > 0 && !slices.ContainsFunc(domains, a.limitedTo):
@@ -137,23 +137,25 @@ type evaluation struct {
 	// The first rule in the policy that grants, and the first with an error.
 	granted, failed *rule
 	failure         error
-	trials          map[*rule]trial // kept for an explanation only
+	results         map[*rule]ruleResult // kept for an explanation only
 }
 
-// A trial is how a rule fared whose roles, target name and action all match.
-// The zero trial is a grant.
-type trial struct {
+// A ruleResult is the result of evaluating a rule whose roles, target name and
+// action all match. The zero value means that the rule grants.
+type ruleResult struct {
 	missingClasses []string
-	blamed         *condition.Condition
+	failedPart     *condition.Condition
 	err            error
 }
 
-func (t trial) grants() bool { return t.missingClasses == nil && t.blamed == nil && t.err == nil }
+func (r ruleResult) grants() bool {
+	return r.missingClasses == nil && r.failedPart == nil && r.err == nil
+}
 
 func (e *evaluation) decide(domains []*domain) Decision {
 	for _, d := range domains {
-		if s := d.byAction[e.action]; s != nil {
-			e.search(s, d, domains)
+		if index := d.byAction[e.action]; index != nil {
+			e.search(index, d, domains)
 		}
 		e.search(&d.everyAction, d, domains)
 	}
@@ -166,19 +168,19 @@ func (e *evaluation) decide(domains []*domain) Decision {
 	return Decision{Effect: Deny, Reason: "no rule grants this action on this target"}
 }
 
-// search tries the rules on a shelf of the domain d, going by the subject's
-// roles if they are far fewer than the shelf's.
-func (e *evaluation) search(s *shelf, d *domain, domains []*domain) {
-	e.try(s.public, d, domains)
-	if len(e.Roles.held) < len(s.folders)/4 {
+// search tries the rules in one index of the domain d. It iterates over the
+// subject's roles if they are far fewer than the index's.
+func (e *evaluation) search(index *ruleIndex, d *domain, domains []*domain) {
+	e.try(index.public, d, domains)
+	if len(e.Roles.held) < len(index.groups)/4 {
 		for _, h := range e.Roles.held {
-			e.try(s.rulesOf(h.role), d, domains)
+			e.try(index.rulesOf(h.role), d, domains)
 		}
 		return
 	}
-	for _, f := range s.folders {
-		if e.Roles.has(f.role) {
-			e.try(f.rules, d, domains)
+	for _, group := range index.groups {
+		if e.Roles.has(group.role) {
+			e.try(group.rules, d, domains)
 		}
 	}
 }
@@ -191,53 +193,53 @@ func (e *evaluation) try(rules []*rule, d *domain, domains []*domain) {
 		if !e.Roles.hasAll(r.roles) {
 			continue
 		}
-		t := e.check(r, d, domains)
-		if t.grants() {
+		result := e.check(r, d, domains)
+		if result.grants() {
 			e.granted = r
-		} else if t.err != nil && (e.failed == nil || r.order < e.failed.order) {
-			e.failed, e.failure = r, t.err
+		} else if result.err != nil && (e.failed == nil || r.order < e.failed.order) {
+			e.failed, e.failure = r, result.err
 		}
-		// A rule may be met in several domains; an error is what to remember.
-		if e.trials != nil && e.trials[r].err == nil {
-			e.trials[r] = t
+		// A rule may be tried in several domains. An error in one of them is kept.
+		if e.results != nil && e.results[r].err == nil {
+			e.results[r] = result
 		}
 	}
 }
 
 // check tests the condition of r and then, if need be, the target's classes.
 // An error in one does not count if the other rules out a grant anyway.
-func (e *evaluation) check(r *rule, d *domain, domains []*domain) (t trial) {
+func (e *evaluation) check(r *rule, d *domain, domains []*domain) (result ruleResult) {
 	if r.condition != nil {
-		if t.blamed, t.err = r.condition.Evaluate(&e.facts); t.blamed != nil && t.err == nil {
-			return t
+		if result.failedPart, result.err = r.condition.Evaluate(&e.facts); result.failedPart != nil && result.err == nil {
+			return result
 		}
 	}
 	if classes := e.checkClasses(d, domains); !classes.grants() {
 		return classes
 	}
-	return t
+	return result
 }
 
 // checkClasses checks that the target has the object classes of the domain d,
 // and of one of the domains to which the action is limited.
-func (e *evaluation) checkClasses(d *domain, domains []*domain) trial {
-	t := e.hasClasses(d)
-	if !t.grants() {
-		return t
+func (e *evaluation) checkClasses(d *domain, domains []*domain) ruleResult {
+	result := e.hasClasses(d)
+	if !result.grants() {
+		return result
 	}
 	for _, limit := range domains {
 		if e.action.limitedTo(limit) {
-			if t = e.hasClasses(limit); t.grants() {
+			if result = e.hasClasses(limit); result.grants() {
 				break
 			}
 		}
 	}
-	return t
+	return result
 }
 
-func (e *evaluation) hasClasses(d *domain) trial {
+func (e *evaluation) hasClasses(d *domain) ruleResult {
 	if len(d.classes) == 0 {
-		return trial{}
+		return ruleResult{}
 	}
 	if !e.classesAsked {
 		e.classesAsked = true
@@ -248,7 +250,7 @@ func (e *evaluation) hasClasses(d *domain) trial {
 		}
 	}
 	if e.classesError != nil {
-		return trial{err: e.classesError}
+		return ruleResult{err: e.classesError}
 	}
-	return trial{missingClasses: missingClasses(d.classes, e.classes)}
+	return ruleResult{missingClasses: missingClasses(d.classes, e.classes)}
 }

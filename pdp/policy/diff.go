@@ -59,7 +59,8 @@ func (p *Policy) roleSets() [][]*role {
 	return sets
 }
 
-// holdLike holds the roles of p that correspond to roles of any policy.
+// holdLike returns the set of p's roles that have the same OID and value as roles,
+// which may be another policy's.
 func (p *Policy) holdLike(roles []*role) RoleSet {
 	var own []*role
 	for _, r := range roles {
@@ -71,18 +72,18 @@ func (p *Policy) holdLike(roles []*role) RoleSet {
 }
 
 func (p *Policy) assignmentsBeyond(other *Policy) []Assignment {
-	type power struct{ terms, role string }
-	powers := make(map[power]bool)
+	type entitlement struct{ terms, role string }
+	entitlements := make(map[entitlement]bool)
 	for _, a := range other.assignments {
 		terms := a.terms()
 		for _, h := range other.closure(other.listed(a)).held {
-			powers[power{terms, h.attribute()}] = true
+			entitlements[entitlement{terms, h.attribute()}] = true
 		}
 	}
 	beyond := []Assignment{}
 	for _, a := range p.assignments {
 		terms := a.terms()
-		roles := slices.DeleteFunc(p.closure(p.listed(a)).members(), func(r *role) bool { return powers[power{terms, r.attribute()}] })
+		roles := slices.DeleteFunc(p.closure(p.listed(a)).members(), func(r *role) bool { return entitlements[entitlement{terms, r.attribute()}] })
 		if len(roles) > 0 {
 			beyond = append(beyond, a.describe(roles))
 		}
@@ -92,5 +93,5 @@ func (p *Policy) assignmentsBeyond(other *Policy) []Assignment {
 
 // terms is the same for assignments that differ only in roles, IDs and spelling.
 func (a *assignment) terms() string {
-	return fmt.Sprintf("%q %s %d %s", a.soa.name.Key(), a.subjects.names.Key(), a.depth, a.words())
+	return fmt.Sprintf("%q %s %d %s", a.soa.name.Key(), a.subjects.names.Key(), a.depth, a.describeLimits())
 }

@@ -22,7 +22,7 @@ type Target struct {
 type location struct {
 	policy  *Policy
 	domains []*domain
-	room    [4]*domain // for domains, which are usually few
+	buf     [4]*domain // backs domains, which are usually few
 }
 
 // ParseTarget reads a URL, ldap:///DN or a bare DN.
@@ -37,24 +37,25 @@ func ParseTarget(text string) (Target, error) {
 	return Target{name: &name}, nil
 }
 
-// Locate returns t with a note of where it lies in p, which spares p the search
-// for its domains in every decision. Any policy answers the same for the two.
+// Locate returns t with its domains in p already looked up, which spares p that
+// search in every decision. Every policy gives the same answers for the result as
+// for t.
 func (p *Policy) Locate(t Target) Target {
 	at := &location{policy: p}
-	at.domains = p.domainsOf(Target{name: t.name}, at.room[:])
+	at.domains = p.domainsOf(Target{name: t.name}, at.buf[:])
 	return Target{t.name, at}
 }
 
-// domainsOf returns the domains that hold the name of t, whatever its classes.
-// They are for reading only, and lie in room or with t.
-func (p *Policy) domainsOf(t Target, room []*domain) []*domain {
+// domainsOf returns the domains that hold the name of t, whatever its classes. The
+// result may share memory with buf or with t, and must not be changed.
+func (p *Policy) domainsOf(t Target, buf []*domain) []*domain {
 	switch {
 	case t.name == nil:
 		return nil
 	case t.location != nil && t.location.policy == p:
 		return t.location.domains
 	}
-	return p.index.Append(room[:0], t.name)
+	return p.domainIndex.Append(buf[:0], t.name)
 }
 
 // String returns a URL as it was written, and a DN in RFC 4514 form.
@@ -153,8 +154,8 @@ type domain struct {
 	names   names.Domain
 	classes []string
 	// The rules that grant in this domain: some actions, or every one.
-	byAction    map[*action]*shelf
-	everyAction shelf
+	byAction    map[*action]*ruleIndex
+	everyAction ruleIndex
 }
 
 func (d *domain) describe() Domain {
@@ -190,7 +191,7 @@ func (l *loader) loadDomains(subjects, targets *source.Element) {
 	}
 	for e := range targets.All("TargetDomainSpec") {
 		if d := l.domain(e); l.domains.declare(l, e, "target domain", d.id, d) {
-			l.index.Add(d.names, d)
+			l.domainIndex.Add(d.names, d)
 		}
 	}
 }
@@ -241,8 +242,8 @@ func (l *loader) subtree(e *source.Element) (s names.Subtree, ok bool) {
 		l.Errorf(e.Position, "%v", err)
 	case !isURL && !s.IsDN():
 		l.Errorf(e.Position, "%.200q is not a DN; write URL in place of LDAPDN", text)
-	case s.Doubt() != "":
-		l.Errorf(e.Position, "%s", s.Doubt())
+	case s.Ambiguity() != "":
+		l.Errorf(e.Position, "%s", s.Ambiguity())
 	case s.Min > s.Max:
 		l.Errorf(e.Position, "Min is %d, which is more than Max", s.Min)
 	default:
@@ -271,12 +272,12 @@ func (l *loader) singleTarget(e *source.Element) *domain {
 	if d := l.singles[name.Key()]; d != nil {
 		return d
 	}
-	if len(l.index.Append(nil, &name)) == 0 {
+	if len(l.domainIndex.Append(nil, &name)) == 0 {
 		l.Errorf(e.Position, "%.200q lies in no target domain; include it in one", name)
 		return nil
 	}
 	d := &domain{Position: e.Position, single: true, names: names.Domain{{Subtree: names.Only(name)}}}
-	l.index.Add(d.names, d)
+	l.domainIndex.Add(d.names, d)
 	l.singles[name.Key()] = d
 	return d
 }

@@ -34,15 +34,15 @@ type HeldRole struct {
 	Line   int   `json:"line,omitempty"`
 }
 
-// A DomainMatch is how the target's name stands to a target domain.
+// A DomainMatch says whether the target's name is in a target domain.
 type DomainMatch struct {
 	ID     string `json:"id"`
 	Inside bool   `json:"inside"`
-	// Line is that of the domain, or else of what keeps the target out of it.
+	// Line is the line of the domain, or else of the element that keeps the target out of it.
 	Line int `json:"line"`
 }
 
-// A RuleMatch is how a request stands to an access rule.
+// A RuleMatch says how far a request meets an access rule.
 type RuleMatch struct {
 	ID   string `json:"id,omitempty"`
 	Line int    `json:"line"`
@@ -68,7 +68,7 @@ type RuleMatch struct {
 const maxNearest = 5
 
 func (p *Policy) explain(e *evaluation, domains []*domain) *Explanation {
-	x := &Explanation{Roles: collect(e.Roles.held, holding.describe), Domains: p.placeOf(e.Target)}
+	x := &Explanation{Roles: collect(e.Roles.held, heldRole.describe), Domains: p.matchDomains(e.Target)}
 	switch {
 	case e.action == nil:
 		x.UnknownAction = fmt.Sprintf("no action %.100q%s", e.Action, prose.Hint(e.Action, slices.Values(p.actions.keys)))
@@ -80,14 +80,14 @@ func (p *Policy) explain(e *evaluation, domains []*domain) *Explanation {
 	return x
 }
 
-func (h holding) describe() HeldRole {
+func (h heldRole) describe() HeldRole {
 	if h.senior == nil {
 		return HeldRole{Role: h.Role}
 	}
 	return HeldRole{h.Role, new(h.senior.Role), h.line}
 }
 
-func (p *Policy) placeOf(t Target) []DomainMatch {
+func (p *Policy) matchDomains(t Target) []DomainMatch {
 	matches := []DomainMatch{}
 	if t.name == nil {
 		return matches
@@ -116,7 +116,7 @@ func (p *Policy) nearest(e *evaluation, domains []*domain) []RuleMatch {
 	here := func(g grant) bool { return slices.Contains(domains, g.domain) }
 	asked := func(g grant) bool { return g.allows(e.action) }
 	for _, r := range p.rules {
-		_, wasTried := e.trials[r]
+		_, wasTried := e.results[r]
 		switch held := e.Roles.hasAll(r.roles); {
 		case wasTried:
 			tried = append(tried, r)
@@ -140,7 +140,7 @@ func (p *Policy) nearest(e *evaluation, domains []*domain) []RuleMatch {
 			matches = append(matches, m)
 		}
 	}
-	add(tried, e.recordTrial)
+	add(tried, e.fillFromResult)
 	add(forOthers, func(r *rule, m *RuleMatch) { m.MissingRoles = collect(e.Roles.lacks(r.roles), (*role).name) })
 	add(otherAction, func(r *rule, m *RuleMatch) {
 		for _, g := range r.grants {
@@ -159,14 +159,14 @@ func (p *Policy) nearest(e *evaluation, domains []*domain) []RuleMatch {
 	return matches
 }
 
-func (e *evaluation) recordTrial(r *rule, m *RuleMatch) {
-	t := e.trials[r]
-	m.MissingClasses = t.missingClasses
-	if t.blamed != nil {
-		m.Failed, m.FailedLine, m.Values = t.blamed.String(), t.blamed.Line, t.blamed.Values(&e.facts)
+func (e *evaluation) fillFromResult(r *rule, m *RuleMatch) {
+	result := e.results[r]
+	m.MissingClasses = result.missingClasses
+	if result.failedPart != nil {
+		m.Failed, m.FailedLine, m.Values = result.failedPart.String(), result.failedPart.Line, result.failedPart.Values(&e.facts)
 	}
-	if t.err != nil {
-		m.Error = t.err.Error()
+	if result.err != nil {
+		m.Error = result.err.Error()
 	}
 }
 

@@ -35,7 +35,7 @@ const (
 type Policy struct {
 	oid      string
 	zone     *time.Location
-	warnings []source.Problem // those met while reading
+	warnings []source.Problem // found while parsing
 
 	roleTypes   table[*roleType] // by name
 	roleOIDs    table[*roleType]
@@ -45,8 +45,8 @@ type Policy struct {
 	domains     table[*domain] // of targets
 	actions     table[*action]
 	rules       []*rule
-	shelf       shelf // all the rules again
-	index       names.Index[*domain]
+	rulesByRole ruleIndex // all the rules, by role
+	domainIndex names.Index[*domain]
 }
 
 // An Option changes how [Parse] reads a policy.

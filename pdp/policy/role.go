@@ -106,21 +106,22 @@ func (p *Policy) LookupRole(text string) (Role, error) {
 	return Role{}, fmt.Errorf("several types have a role %q; write %s", text, prose.List(found, "or"))
 }
 
-// A RoleSet is some roles of one policy with all their juniors. It is
-// immutable. The zero RoleSet holds nothing, and so does any RoleSet in the
-// eyes of another policy.
+// A RoleSet is some roles of one policy with all their juniors. It is immutable.
+// The zero RoleSet holds nothing, and a policy ignores the roles in another
+// policy's set.
 type RoleSet struct {
 	policy *Policy
-	held   []holding // by id
-	// first repeats held for the first roles of the policy, which in most are
-	// all. Among many subjects, held is seldom in the processor's cache.
+	held   []heldRole // by id
+	// first is a bitmap of held for the policy's first roles, which in most policies
+	// are all of them. It saves a memory access: with many subjects, held is seldom in
+	// the processor's cache.
 	first [firstRoles / 64]uint64
 }
 
 const firstRoles = 128
 
-// A holding is a role, and the step in the hierarchy that led to it, if any.
-type holding struct {
+// A heldRole is a role, and the step in the hierarchy that led to it, if any.
+type heldRole struct {
 	*role
 	senior *role
 	line   int
@@ -131,22 +132,22 @@ type holding struct {
 func (p *Policy) Hold(roles ...Role) RoleSet { return p.closure(collect(roles, p.role)) }
 
 func (p *Policy) closure(roles []*role) RoleSet {
-	var held []holding
+	var held []heldRole
 	seen := make(map[*role]bool)
-	add := func(h holding) {
+	add := func(h heldRole) {
 		if h.role != nil && !seen[h.role] {
 			held, seen[h.role] = append(held, h), true
 		}
 	}
 	for _, r := range roles {
-		add(holding{role: r})
+		add(heldRole{role: r})
 	}
 	for i := 0; i < len(held); i++ { //nolint:intrange // held grows on the way
 		for _, j := range held[i].juniors {
-			add(holding{j.role, held[i].role, j.at.Line})
+			add(heldRole{j.role, held[i].role, j.at.Line})
 		}
 	}
-	slices.SortFunc(held, func(a, b holding) int { return a.id - b.id })
+	slices.SortFunc(held, func(a, b heldRole) int { return a.id - b.id })
 	set := RoleSet{policy: p, held: held}
 	for _, h := range held {
 		if h.id < firstRoles {
@@ -157,15 +158,15 @@ func (p *Policy) closure(roles []*role) RoleSet {
 }
 
 // Roles returns all the roles in the set, juniors too, in the policy's order.
-func (s RoleSet) Roles() []Role { return collect(s.held, holding.name) }
+func (s RoleSet) Roles() []Role { return collect(s.held, heldRole.name) }
 
-func (s RoleSet) members() []*role { return collect(s.held, func(h holding) *role { return h.role }) }
+func (s RoleSet) members() []*role { return collect(s.held, func(h heldRole) *role { return h.role }) }
 
 func (s RoleSet) has(r *role) bool {
 	if r.id < firstRoles {
 		return r.policy == s.policy && s.first[r.id/64]&(1<<(r.id%64)) != 0
 	}
-	i, found := slices.BinarySearchFunc(s.held, r.id, func(h holding, id int) int { return h.id - id })
+	i, found := slices.BinarySearchFunc(s.held, r.id, func(h heldRole, id int) int { return h.id - id })
 	return found && s.held[i].role == r
 }
 

@@ -60,58 +60,58 @@ type grant struct {
 
 func (g grant) allows(a *action) bool { return len(g.actions) == 0 || slices.Contains(g.actions, a) }
 
-// A shelf holds rules in the policy's order. Each is filed under just one of
-// its roles, so a search meets only rules for which the subject holds at least
-// that one.
-type shelf struct {
-	public  []*rule
-	folders []folder
-	byRole  map[*role]int // where in folders
+// A ruleIndex holds rules in the policy's order. Each rule is listed under just
+// one of its roles, so a decision tries only rules for which the subject holds at
+// least that role.
+type ruleIndex struct {
+	public []*rule
+	groups []ruleGroup
+	byRole map[*role]int // an index into groups
 }
 
-// A folder holds the rules that are filed under one role.
-type folder struct {
+// A ruleGroup holds the rules that are listed under one role.
+type ruleGroup struct {
 	role  *role
 	rules []*rule
 }
 
-func (s *shelf) rulesOf(r *role) []*rule {
-	if i, ok := s.byRole[r]; ok {
-		return s.folders[i].rules
+func (x *ruleIndex) rulesOf(r *role) []*rule {
+	if i, ok := x.byRole[r]; ok {
+		return x.groups[i].rules
 	}
 	return nil
 }
 
-// file puts r among the rules for a, which is nil for every action.
-func (d *domain) file(r *rule, a *action) {
+// addRule indexes r under the action a, or under every action if a is nil.
+func (d *domain) addRule(r *rule, a *action) {
 	if a == nil {
-		d.everyAction.file(r)
+		d.everyAction.add(r)
 		return
 	}
 	if d.byAction == nil {
-		d.byAction = make(map[*action]*shelf)
+		d.byAction = make(map[*action]*ruleIndex)
 	}
 	if d.byAction[a] == nil {
-		d.byAction[a] = new(shelf)
+		d.byAction[a] = new(ruleIndex)
 	}
-	d.byAction[a].file(r)
+	d.byAction[a].add(r)
 }
 
-func (s *shelf) file(r *rule) {
+func (x *ruleIndex) add(r *rule) {
 	if len(r.roles) == 0 {
-		s.public = append(s.public, r)
+		x.public = append(x.public, r)
 		return
 	}
-	if s.byRole == nil {
-		s.byRole = make(map[*role]int)
+	if x.byRole == nil {
+		x.byRole = make(map[*role]int)
 	}
-	rarest := slices.MinFunc(r.roles, func(a, b *role) int { return len(s.rulesOf(a)) - len(s.rulesOf(b)) })
-	if i, ok := s.byRole[rarest]; ok {
-		s.folders[i].rules = append(s.folders[i].rules, r)
+	rarest := slices.MinFunc(r.roles, func(a, b *role) int { return len(x.rulesOf(a)) - len(x.rulesOf(b)) })
+	if i, ok := x.byRole[rarest]; ok {
+		x.groups[i].rules = append(x.groups[i].rules, r)
 		return
 	}
-	s.byRole[rarest] = len(s.folders)
-	s.folders = append(s.folders, folder{rarest, []*rule{r}})
+	x.byRole[rarest] = len(x.groups)
+	x.groups = append(x.groups, ruleGroup{rarest, []*rule{r}})
 }
 
 func (l *loader) loadActions(actionPolicy *source.Element) {
@@ -151,7 +151,7 @@ func (l *loader) loadRules(accessPolicy *source.Element) {
 			r.obligations = append(r.obligations, l.obligation(obligation))
 		}
 		l.rules = append(l.rules, r)
-		l.shelf.file(r)
+		l.rulesByRole.add(r)
 	}
 }
 
@@ -184,10 +184,10 @@ func (l *loader) loadGrant(r *rule, target *source.Element) {
 	}
 	r.grants = append(r.grants, g)
 	if len(g.actions) == 0 {
-		g.domain.file(r, nil)
+		g.domain.addRule(r, nil)
 	}
 	for _, a := range g.actions {
-		g.domain.file(r, a)
+		g.domain.addRule(r, a)
 	}
 }
 

@@ -27,7 +27,7 @@ type Credential struct {
 	NoAssertion bool
 }
 
-// A Validation is what a policy makes of a chain of credentials.
+// A Validation is the result of checking a chain of credentials against a policy.
 type Validation struct {
 	// Roles are what the last holder may use, as assigned, without juniors. A
 	// claim that is too senior is lowered to the juniors that are allowed.
@@ -35,8 +35,8 @@ type Validation struct {
 	// Reason says why any claimed role was dropped or lowered. It is empty if
 	// none was.
 	Reason string `json:"reason,omitempty"`
-	// Lines are those of the role assignments that gave the roles, or if there
-	// are no roles, of those that came nearest.
+	// Lines are the line numbers of the role assignments that gave the roles or, if
+	// there are no roles, of those that came nearest.
 	Lines []int `json:"lines,omitempty"`
 	// Until is for caches: the result holds from the time asked about until
 	// at least just before then. It is never zero, but may be in the year 9999.
@@ -49,7 +49,7 @@ var forever = time.Date(9999, time.December, 31, 23, 59, 59, 0, time.UTC)
 // time now. The source of authority soa issued chain[0], and each holder
 // issued the next credential.
 func (p *Policy) Validate(soa string, chain []Credential, now time.Time) Validation {
-	c, err := p.newClaim(soa, chain, 0)
+	c, err := p.checkChain(soa, chain, 0)
 	if err != nil {
 		return Validation{Reason: err.Error(), Until: forever}
 	}
@@ -68,7 +68,7 @@ func (p *Policy) CheckAssignment(soa string, chain []Credential, now time.Time) 
 	if len(chain) > 0 && chain[len(chain)-1].Delegable {
 		onward = 1
 	}
-	c, err := p.newClaim(soa, chain, onward)
+	c, err := p.checkChain(soa, chain, onward)
 	if err != nil {
 		return err
 	}
@@ -77,30 +77,30 @@ func (p *Policy) CheckAssignment(soa string, chain []Credential, now time.Time) 
 		now = last.NotBefore
 	}
 	reason := c.validate(now).Reason
-	// Roles are only ever gained at the moment when a window opens.
-	opensInTime := func(o offer) bool { return o.opens.After(now) && c.validate(o.opens).Reason == "" }
-	if reason == "" || slices.ContainsFunc(c.offers, opensInTime) {
+	// Roles can be gained only at the moment when an assignment's period starts.
+	startsInTime := func(m assignmentMatch) bool { return m.notBefore.After(now) && c.validate(m.notBefore).Reason == "" }
+	if reason == "" || slices.ContainsFunc(c.matches, startsInTime) {
 		return nil
 	}
 	return errors.New(reason)
 }
 
-// validate unites what the assignments offer at the time now.
-func (c *claim) validate(now time.Time) Validation {
+// validate returns the union of the roles that the assignments allow at the time now.
+func (c *chainCheck) validate(now time.Time) Validation {
 	v := Validation{Until: forever}
 	honoured := make(map[*role]bool)
-	for _, o := range c.offers {
-		if o.refusal != "" || now.After(o.closes) {
+	for _, m := range c.matches {
+		if m.rejection != "" || now.After(m.notAfter) {
 			continue
 		}
-		change := o.opens
-		if !now.Before(o.opens) {
-			change = o.closes
-			if o.maximum != nil {
-				change = earlier(change, o.maximum.After(now.In(c.policy.zone)))
+		change := m.notBefore
+		if !now.Before(m.notBefore) {
+			change = m.notAfter
+			if m.maximum != nil {
+				change = earlier(change, m.maximum.After(now.In(c.policy.zone)))
 			}
-			v.Lines = append(v.Lines, o.Line)
-			for _, r := range o.gives {
+			v.Lines = append(v.Lines, m.Line)
+			for _, r := range m.assignable {
 				honoured[r] = true
 			}
 		}
@@ -130,28 +130,28 @@ func (c *claim) validate(now time.Time) Validation {
 }
 
 // whyNot says why a role is not honoured at the time now, and by which lines.
-func (c *claim) whyNot(claimed Role, now time.Time) (reason string, lines []int) {
+func (c *chainCheck) whyNot(claimed Role, now time.Time) (reason string, lines []int) {
 	r := c.policy.role(claimed)
 	if r == nil {
 		return fmt.Sprintf("the policy has no role %s", claimed), nil
 	}
 	for i, held := range c.held {
 		if !held.has(r) {
-			return fmt.Sprintf("%s does not hold %s, and so cannot pass it on", printed(c.holders[i]), claimed), nil
+			return fmt.Sprintf("%s does not hold %s, and so cannot pass it on", printable(c.holders[i]), claimed), nil
 		}
 	}
 	// An assignment whose domain has the holders is nearer than any other.
-	offers := slices.DeleteFunc(slices.Clone(c.offers), func(o offer) bool { return !slices.Contains(o.gives, r) })
-	if slices.ContainsFunc(offers, func(o offer) bool { return !o.outside }) {
-		offers = slices.DeleteFunc(offers, func(o offer) bool { return o.outside })
+	offers := slices.DeleteFunc(slices.Clone(c.matches), func(m assignmentMatch) bool { return !slices.Contains(m.assignable, r) })
+	if slices.ContainsFunc(offers, func(m assignmentMatch) bool { return !m.outsideDomain }) {
+		offers = slices.DeleteFunc(offers, func(m assignmentMatch) bool { return m.outsideDomain })
 	}
 	if len(offers) == 0 {
-		return fmt.Sprintf("the policy does not let %s assign %s", printed(c.soa.name), claimed), nil
+		return fmt.Sprintf("the policy does not let %s assign %s", printable(c.soa.name), claimed), nil
 	}
 	const enough = 3
 	var reasons []string
-	for _, o := range offers[:min(len(offers), enough)] {
-		reasons, lines = appendNew(reasons, o.whyNot(now)), append(lines, o.Line)
+	for _, m := range offers[:min(len(offers), enough)] {
+		reasons, lines = appendNew(reasons, m.whyNot(now)), append(lines, m.Line)
 	}
 	return strings.Join(reasons, "; "), lines
 }

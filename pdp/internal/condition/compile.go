@@ -105,7 +105,7 @@ func (c compiler) operand(e *source.Element) *operand {
 	}
 	o := &operand{kind: kind(kinds[i]), zone: c.zone}
 	if e.Name == "Constant" {
-		if err := o.fix(e.Get("Value")); err != nil {
+		if err := o.setConstant(e.Get("Value")); err != nil {
 			c.Errorf(e.Position, "%v", err)
 		}
 		return o
@@ -132,28 +132,28 @@ func (c compiler) operand(e *source.Element) *operand {
 	return nil
 }
 
-// fix makes o the constant written as text, and gives it one spelling.
-func (o *operand) fix(text string) (err error) {
+// setConstant parses text as the value of o, and stores its canonical spelling.
+func (o *operand) setConstant(text string) (err error) {
 	switch o.kind {
 	case kindTime:
 		pattern, err := calendar.ParsePattern(text, o.zone)
-		o.fixed, o.text = value{kind: o.kind, pattern: &pattern}, pattern.String()
+		o.literal, o.text = value{kind: o.kind, pattern: &pattern}, pattern.String()
 		return err
 	case kindPeriod:
-		o.fixed.period, err = calendar.ParsePeriod(text, o.zone)
+		o.literal.period, err = calendar.ParsePeriod(text, o.zone)
 		o.text = "[" + strings.Join(slices.Sorted(strings.FieldsSeq(text)), " ") + "]"
 		return err
 	}
-	o.fixed, err = parseValue(o.kind, text, o.zone)
+	o.literal, err = parseValue(o.kind, text, o.zone)
 	switch o.kind {
 	case kindInteger:
-		o.text = strconv.FormatInt(o.fixed.integer, 10)
+		o.text = strconv.FormatInt(o.literal.integer, 10)
 	case kindReal:
-		if o.text = strconv.FormatFloat(o.fixed.real, 'g', -1, 64); !strings.ContainsAny(o.text, ".e") {
+		if o.text = strconv.FormatFloat(o.literal.real, 'g', -1, 64); !strings.ContainsAny(o.text, ".e") {
 			o.text += ".0"
 		}
 	case kindBoolean:
-		o.text = strconv.FormatBool(o.fixed.integer == 1)
+		o.text = strconv.FormatBool(o.literal.integer == 1)
 	default:
 		o.text = strconv.Quote(text)
 	}

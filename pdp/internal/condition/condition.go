@@ -8,8 +8,7 @@ import (
 	"time"
 )
 
-// Facts are what a condition can ask about. The caller's maps never reach the
-// clock.
+// Facts are the values that a condition can read. Nothing in the maps can set the clock.
 type Facts struct {
 	Arguments, Environment map[string]string
 	Time                   time.Time
@@ -41,30 +40,30 @@ const (
 	le       operator = "<="
 )
 
-// Evaluate returns nil if c holds, and otherwise the part of c that is to
-// blame: because it is false, or because of err. It goes from left to right
-// and stops as soon as the answer is known, or at the first error.
-func (c *Condition) Evaluate(facts *Facts) (blamed *Condition, err error) {
+// Evaluate returns nil if c holds. Otherwise it returns the part of c that is
+// false or that caused err. It goes from left to right, and stops as soon as the
+// answer is known or at the first error.
+func (c *Condition) Evaluate(facts *Facts) (failed *Condition, err error) {
 	holds := false
 	switch c.operator {
 	case and:
 		for _, term := range c.terms {
-			if blamed, err = term.Evaluate(facts); blamed != nil {
-				return blamed, err
+			if failed, err = term.Evaluate(facts); failed != nil {
+				return failed, err
 			}
 		}
 		holds = true
 	case or:
 		for _, term := range c.terms {
-			if blamed, err = term.Evaluate(facts); blamed == nil || err != nil {
-				return blamed, err
+			if failed, err = term.Evaluate(facts); failed == nil || err != nil {
+				return failed, err
 			}
 		}
 	case not:
-		if blamed, err = c.terms[0].Evaluate(facts); err != nil {
-			return blamed, err
+		if failed, err = c.terms[0].Evaluate(facts); err != nil {
+			return failed, err
 		}
-		holds = blamed != nil
+		holds = failed != nil
 	case present:
 		holds = c.operands[0].supplied(facts)
 	default:
@@ -127,11 +126,11 @@ func (c *Condition) String() string {
 	return strings.Join(terms, " "+string(c.operator)+" ")
 }
 
-// Values says what each variable in c is among facts.
+// Values describes the value that each variable in c has in facts.
 func (c *Condition) Values(facts *Facts) []string {
 	var values []string
 	for o := range c.variables() {
-		if value := o.state(facts); !slices.Contains(values, value) {
+		if value := o.describeValue(facts); !slices.Contains(values, value) {
 			values = append(values, value)
 		}
 	}
@@ -160,8 +159,8 @@ func (c *Condition) Never() bool {
 	for range c.variables() {
 		return false
 	}
-	blamed, _ := c.Evaluate(&Facts{})
-	return blamed != nil
+	failed, _ := c.Evaluate(&Facts{})
+	return failed != nil
 }
 
 func (c *Condition) variables() iter.Seq[*operand] {

@@ -30,7 +30,7 @@ func (c *Condition) isBound() bool {
 }
 
 func (c *Condition) tighterThan(other *Condition) bool {
-	mine, theirs := &c.operands[1].fixed, &other.operands[1].fixed
+	mine, theirs := &c.operands[1].literal, &other.operands[1].literal
 	if c.operands[0].name() != other.operands[0].name() || mine.kind != theirs.kind ||
 		mine.kind == kindTime && !mine.pattern.SameWildcards(*theirs.pattern) {
 		return false

@@ -39,11 +39,11 @@ const (
 )
 
 type operand struct {
-	origin origin
-	kind   kind
-	text   string // a variable's name, or a constant as it is printed
-	fixed  value
-	zone   *time.Location
+	origin  origin
+	kind    kind
+	text    string // a variable's name, or a constant as it is printed
+	literal value
+	zone    *time.Location
 }
 
 // A value has the fields of its kind set.
@@ -57,7 +57,7 @@ type value struct {
 	period  *calendar.Period
 }
 
-// source returns the caller's values among which o is, if any.
+// source returns the map in which o is looked up, or nil for a constant or the clock.
 func (o *operand) source(facts *Facts) map[string]string {
 	switch o.origin {
 	case argument:
@@ -79,9 +79,9 @@ func (o *operand) supplied(facts *Facts) bool {
 func (o *operand) value(facts *Facts) (value, error) {
 	switch {
 	case o.origin == constant:
-		return o.fixed, nil
+		return o.literal, nil
 	case !o.supplied(facts):
-		return value{}, errors.New(o.state(facts))
+		return value{}, errors.New(o.describeValue(facts))
 	case o.origin == clock:
 		return value{kind: kindTime, moment: facts.Time.In(o.zone)}, nil
 	}
@@ -171,8 +171,8 @@ func (o *operand) describe(other *operand) string {
 	return string(o.kind) + "(" + o.name() + ")"
 }
 
-// state says what a variable is among facts.
-func (o *operand) state(facts *Facts) string {
+// describeValue says what value a variable has in facts.
+func (o *operand) describeValue(facts *Facts) string {
 	switch {
 	case !o.supplied(facts):
 		for name := range o.source(facts) {

@@ -29,7 +29,7 @@ func (s *Subtree) Contains(n *Name) bool {
 
 // Above reports whether n is the base of s or lies below it, at whatever level.
 func (s *Subtree) Above(n *Name) bool {
-	return n.doubt == "" && s.scheme == n.scheme && (s.host == n.host || s.host == anyHost) &&
+	return n.ambiguity == "" && s.scheme == n.scheme && (s.host == n.host || s.host == anyHost) &&
 		s.port <= n.port && n.port <= s.lastPort && strings.HasPrefix(n.path, s.path)
 }
 
@@ -81,7 +81,7 @@ func (d Domain) Key() string {
 // An Index finds the domains that contain a name, in a time that depends on
 // the depth of the name and not on the number of domains. A T stands for each.
 type Index[T any] struct {
-	sites map[site]map[string][]indexed[T]
+	sites map[origin]map[string][]indexed[T]
 	depth int // of the deepest base
 }
 
@@ -93,27 +93,27 @@ type indexed[T any] struct {
 // Add makes value stand for d.
 func (x *Index[T]) Add(d Domain, value T) {
 	if x.sites == nil {
-		x.sites = make(map[site]map[string][]indexed[T])
+		x.sites = make(map[origin]map[string][]indexed[T])
 	}
 	for _, in := range d {
-		if x.sites[in.site] == nil {
-			x.sites[in.site] = make(map[string][]indexed[T])
+		if x.sites[in.origin] == nil {
+			x.sites[in.origin] = make(map[string][]indexed[T])
 		}
-		x.sites[in.site][in.path] = append(x.sites[in.site][in.path], indexed[T]{in, value})
+		x.sites[in.origin][in.path] = append(x.sites[in.origin][in.path], indexed[T]{in, value})
 		x.depth = max(x.depth, in.depth)
 	}
 }
 
 // Append appends to found a value for each include that contains n.
 func (x *Index[T]) Append(found []T, n *Name) []T {
-	found = x.appendAt(found, n.site, n)
+	found = x.appendAt(found, n.origin, n)
 	if !n.IsDN() {
-		found = x.appendAt(found, site{n.scheme, anyHost}, n)
+		found = x.appendAt(found, origin{n.scheme, anyHost}, n)
 	}
 	return found
 }
 
-func (x *Index[T]) appendAt(found []T, at site, n *Name) []T {
+func (x *Index[T]) appendAt(found []T, at origin, n *Name) []T {
 	bases, end := x.sites[at], 0
 	for range min(n.depth, x.depth) + 1 {
 		for _, in := range bases[n.path[:end]] {

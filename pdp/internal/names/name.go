@@ -3,7 +3,6 @@
 package names
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -22,15 +21,15 @@ import (
 // A Name is a DN or a URL. The zero Name is the root DN.
 type Name struct {
 	text string
-	site
-	port  int
-	path  string // the levels from the top down, each ended by levelEnd
-	depth int
-	doubt string
+	origin
+	port      int
+	path      string // the levels from the top down, each ended by levelEnd
+	depth     int
+	ambiguity string
 }
 
-// A site is where a tree of URLs is served. All DNs share the zero site.
-type site struct{ scheme, host string }
+// An origin is where a tree of URLs is served. All DNs share the zero origin.
+type origin struct{ scheme, host string }
 
 const (
 	levelEnd = "\x00" // as in the key of a DN
@@ -79,8 +78,12 @@ func ParseBase(text string) (Subtree, error) {
 		}
 		return parseDN(name)
 	}
-	s := Subtree{Name: Name{text: trimmed, site: site{scheme: scheme}}, Max: Unbounded}
-	if err := cmp.Or(s.setAuthority(authority), s.setPath(path)); err != nil {
+	s := Subtree{Name: Name{text: trimmed, origin: origin{scheme: scheme}}, Max: Unbounded}
+	err := s.setAuthority(authority)
+	if err == nil {
+		err = s.setPath(path)
+	}
+	if err != nil {
 		return Subtree{}, fmt.Errorf("%.200q is not a URL: %w", text, err)
 	}
 	return s, nil
@@ -90,14 +93,14 @@ func parseDN(text string) (Subtree, error) {
 	name, err := dn.Parse(text)
 	s := Subtree{Name: Name{text: name.String(), path: name.Key(), depth: name.Depth()}, Max: Unbounded}
 	if strings.ContainsRune(text, utf8.RuneError) {
-		s.doubt = "the DN lost a character on its way here: write it in UTF-8"
+		s.ambiguity = "the DN lost a character on its way here: write it in UTF-8"
 	}
 	return s, err
 }
 
 func (s *Subtree) setAuthority(authority string) error {
 	if at := strings.LastIndexByte(authority, '@'); at >= 0 {
-		s.doubt = "the URL has user information before its host" // RFC 9110 section 4.2.4
+		s.ambiguity = "the URL has user information before its host" // RFC 9110 section 4.2.4
 		authority = authority[at+1:]
 	}
 	host, ports := authority, ""
@@ -148,27 +151,27 @@ func (n *Name) setPath(path string) error {
 		case err != nil:
 			return errors.New("a % must come before two hex digits (write it as %25)")
 		case strings.ContainsAny(segment, `/\`):
-			n.doubt = "the URL has an encoded slash or a backslash, which servers read in different ways"
+			n.ambiguity = "the URL has an encoded slash or a backslash, which servers read in different ways"
 		case strings.Contains(written, ";"):
-			n.doubt = "the URL has a path parameter (;), which servers read in different ways"
+			n.ambiguity = "the URL has a path parameter (;), which servers read in different ways"
 		case strings.ContainsFunc(segment, func(r rune) bool { return r < ' ' }):
-			n.doubt = "the URL has an encoded control character"
+			n.ambiguity = "the URL has an encoded control character"
 		case strings.ContainsRune(segment, utf8.RuneError):
-			n.doubt = "the URL's path is not UTF-8, which servers read in different ways"
+			n.ambiguity = "the URL's path is not UTF-8, which servers read in different ways"
 		case segment == "..":
 			levels = levels[:max(len(levels)-1, 0)]
 		case segment != "" && segment != ".":
 			levels = append(levels, norm.NFC.String(segment)+levelEnd)
 		}
 	}
-	if _, after, doubled := strings.Cut(path, "//"); doubled && climbs(after) {
-		n.doubt = "the URL has .. after a doubled slash, which servers read in different ways"
+	if _, after, doubled := strings.Cut(path, "//"); doubled && hasDotDot(after) {
+		n.ambiguity = "the URL has .. after a doubled slash, which servers read in different ways"
 	}
 	n.path, n.depth = strings.Join(levels, ""), len(levels)
 	return nil
 }
 
-func climbs(path string) bool {
+func hasDotDot(path string) bool {
 	decoded, _ := url.PathUnescape(path)
 	return strings.Contains("/"+decoded+"/", "/../")
 }
@@ -190,6 +193,6 @@ func (n Name) Key() string {
 	return fmt.Sprint(levelEnd, n.scheme, levelEnd, n.host, levelEnd, n.port, levelEnd, n.path)
 }
 
-// Doubt says why a server might take the name to mean something else than it
-// means here. It is empty for most names. A name in doubt lies in no subtree.
-func (n Name) Doubt() string { return n.doubt }
+// Ambiguity says why a server might read the name differently than this package
+// does. It is empty for most names. An ambiguous name lies in no subtree.
+func (n Name) Ambiguity() string { return n.ambiguity }

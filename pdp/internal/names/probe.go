@@ -23,7 +23,7 @@ func (s *Subtree) Overlaps(other *Subtree) bool {
 func (d Domain) Probes(others ...Domain) iter.Seq[*Name] {
 	return func(yield func(*Name) bool) {
 		for _, in := range d {
-			for probe := range cutsOf(in, others).probes() {
+			for probe := range boundariesOf(in, others).probes() {
 				if in.Contains(probe) && !yield(probe) {
 					return
 				}
@@ -32,15 +32,15 @@ func (d Domain) Probes(others ...Domain) iter.Seq[*Name] {
 	}
 }
 
-// cuts lists, for each dimension of a name, where membership can change.
-type cuts struct {
+// boundaries lists, for each dimension of a name, where membership can change.
+type boundaries struct {
 	bases         []Name
 	hosts         []string
 	ports, depths []int
 }
 
-func cutsOf(in *Include, others []Domain) *cuts {
-	c := new(cuts)
+func boundariesOf(in *Include, others []Domain) *boundaries {
+	c := new(boundaries)
 	for _, d := range slices.Concat([]Domain{{in}}, others) {
 		for _, other := range d {
 			c.add(&in.Subtree, &other.Subtree)
@@ -57,7 +57,7 @@ func cutsOf(in *Include, others []Domain) *cuts {
 	return c
 }
 
-func (c *cuts) add(whole, s *Subtree) {
+func (c *boundaries) add(whole, s *Subtree) {
 	if !whole.Overlaps(s) {
 		return
 	}
@@ -74,9 +74,9 @@ func (c *cuts) add(whole, s *Subtree) {
 	}
 }
 
-// probes yields every combination of the cuts. Below a base it keeps the path
+// probes yields every combination of the boundaries. Below a base it keeps the path
 // and only counts levels, which is how a name that no base spells out behaves.
-func (c *cuts) probes() iter.Seq[*Name] {
+func (c *boundaries) probes() iter.Seq[*Name] {
 	return func(yield func(*Name) bool) {
 		for _, base := range c.bases {
 			below, _ := slices.BinarySearch(c.depths, base.depth+1)

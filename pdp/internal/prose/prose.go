@@ -52,8 +52,8 @@ func Hint(word string, known iter.Seq[string]) string {
 	return "; use " + List(all, "or")
 }
 
-// Nearest returns the first known word that is fewest slips of the hand away
-// from word, if any is close enough to have been meant.
+// Nearest returns the first known word with the least edit distance from word, if
+// any is close enough to have been meant.
 func Nearest(word string, known iter.Seq[string]) (nearest string, ok bool) {
 	const longest = 100 // bounds the quadratic cost of distance
 	typed := []rune(strings.ToLower(word))

@@ -19,7 +19,7 @@ type Permission struct {
 	Within *Domain `json:"within,omitempty"`
 	// Roles are those that the rule asks for, all together.
 	Roles []Role `json:"roles"`
-	// Condition is empty unless the permission hangs on one.
+	// Condition is empty unless the permission depends on one.
 	Condition   string       `json:"condition,omitempty"`
 	Obligations []Obligation `json:"obligations,omitempty"`
 	// Line is that of the rule.
@@ -51,7 +51,7 @@ func (p *Policy) Permissions(roles RoleSet) []Permission {
 type Requirement struct {
 	// Roles must all be held, directly or through seniors. None means everybody.
 	Roles []Role `json:"roles"`
-	// Condition is empty unless the grant hangs on one.
+	// Condition is empty unless the grant depends on one.
 	Condition string `json:"condition,omitempty"`
 	// ObjectClasses are those that the target must have.
 	ObjectClasses []string `json:"objectClasses,omitempty"`
@@ -62,11 +62,11 @@ type Requirement struct {
 // MetBy reports whether roles has all the roles that are required.
 func (r Requirement) MetBy(roles RoleSet) bool {
 	return !slices.ContainsFunc(r.Roles, func(needed Role) bool {
-		return !slices.ContainsFunc(roles.held, func(h holding) bool { return h.Role == needed })
+		return !slices.ContainsFunc(roles.held, func(h heldRole) bool { return h.Role == needed })
 	})
 }
 
-// Conditional reports whether the grant hangs on more than roles.
+// Conditional reports whether the grant depends on more than roles.
 func (r Requirement) Conditional() bool { return r.Condition != "" || len(r.ObjectClasses) > 0 }
 
 // String says who is granted the request, and on what condition.
@@ -74,11 +74,11 @@ func (r Requirement) String() string {
 	if !r.Conditional() {
 		return Holders(r.Roles)
 	}
-	return Holders(r.Roles) + " if " + proviso(r.ObjectClasses, r.Condition)
+	return Holders(r.Roles) + " if " + describeConditions(r.ObjectClasses, r.Condition)
 }
 
-// proviso words what a grant hangs on besides roles.
-func proviso(classes []string, condition string) string {
+// describeConditions says what a grant depends on besides roles.
+func describeConditions(classes []string, condition string) string {
 	if len(classes) == 0 {
 		return condition
 	}
@@ -139,9 +139,9 @@ func rightsOf(p *Policy, roles RoleSet) (rights []right) {
 	if p == nil {
 		return nil
 	}
-	rules := slices.Clone(p.shelf.public)
+	rules := slices.Clone(p.rulesByRole.public)
 	for _, h := range roles.held {
-		rules = append(rules, p.shelf.rulesOf(h.role)...)
+		rules = append(rules, p.rulesByRole.rulesOf(h.role)...)
 	}
 	slices.SortFunc(rules, func(a, b *rule) int { return a.order - b.order })
 	for _, r := range rules {

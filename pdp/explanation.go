@@ -9,7 +9,25 @@ import (
 	"github.com/pmibox/pmibox/pdp/policy"
 )
 
-// A Finding says what became of one AC.
+// An Explanation is the record of the evaluation that decided.
+type Explanation struct {
+	Certificates []Finding           `json:"certificates"`
+	Policy       *policy.Explanation `json:"policy"`
+}
+
+// Lines returns the explanation for people, a line for each fact.
+func (x *Explanation) Lines() []string {
+	var lines []string
+	for _, finding := range x.Certificates {
+		lines = append(lines, finding.String())
+	}
+	if len(lines) == 0 {
+		lines = append(lines, "the subject has no AC")
+	}
+	return append(lines, x.Policy.Lines()...)
+}
+
+// A Finding is the result of validating one AC: which of its roles count, and why.
 type Finding struct {
 	Serial string `json:"serial"` // empty if it could not be read
 	Issuer string `json:"issuer"`
@@ -22,7 +40,7 @@ type Finding struct {
 	Reason string `json:"reason,omitempty"`
 	// DelegatedFrom are the serials of the ACs above it, the nearest first.
 	DelegatedFrom []string `json:"delegatedFrom,omitempty"`
-	// Lines are those of the policy's role assignments that applied or came nearest.
+	// Lines are the line numbers of the policy's role assignments that applied or came nearest.
 	Lines []int `json:"lines,omitempty"`
 }
 
@@ -44,20 +62,20 @@ func (f Finding) String() string {
 	case len(f.Roles) == 0 && len(f.Claimed) == 0:
 		return fmt.Sprintf("%s does not count: %s", text, f.Reason)
 	case len(f.Roles) == 0:
-		return fmt.Sprintf("%s for %s does not count: %s", text, values(f.Claimed), f.Reason)
+		return fmt.Sprintf("%s for %s does not count: %s", text, listRoles(f.Claimed), f.Reason)
 	case f.Reason != "":
-		return fmt.Sprintf("%s gives only %s: %s", text, values(f.Roles), f.Reason)
+		return fmt.Sprintf("%s gives only %s: %s", text, listRoles(f.Roles), f.Reason)
 	case len(f.Lines) == 0:
-		return fmt.Sprintf("%s gives %s", text, values(f.Roles))
+		return fmt.Sprintf("%s gives %s", text, listRoles(f.Roles))
 	}
-	return fmt.Sprintf("%s gives %s by the role assignment on line %d", text, values(f.Roles), f.Lines[0])
+	return fmt.Sprintf("%s gives %s by the role assignment on line %d", text, listRoles(f.Roles), f.Lines[0])
 }
 
-// values lists roles on one short line, whatever a forger wrote in them.
-func values(roles []policy.Role) string {
+// listRoles lists roles on one short line, whatever characters a forged AC has in them.
+func listRoles(roles []policy.Role) string {
 	texts := make([]string, len(roles))
 	for i, role := range roles {
 		texts[i] = prose.Text(role.Value)
 	}
-	return cut(strings.Join(texts, ", "))
+	return truncate(strings.Join(texts, ", "))
 }

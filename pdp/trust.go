@@ -2,7 +2,6 @@ package pdp
 
 import (
 	"bytes"
-	"cmp"
 	"crypto/x509"
 	"errors"
 	"fmt"
@@ -20,29 +19,29 @@ var ErrNoPolicy = errors.New("no policy is in force, so all is denied")
 // without a fresh ACRL, so nothing can be decided.
 var ErrUntrusted = errors.New("cannot be trusted")
 
-// A basis is what all decisions rest on: what the authorities have published,
-// verified for one span of time. What is cached hangs from it, and so goes
-// when it does.
-type basis struct {
+// A trustState is what the authorities have published, parsed and verified: their
+// keys, their ACRLs and the policy in force. The caches belong to it, so they are
+// dropped when it is replaced.
+type trustState struct {
 	published Authorities
-	span      span
+	validity  validity
 
 	ownDN    dn.DN
 	issuers  []*x509.Certificate
 	roots    *x509.CertPool
 	acrls    []*attrcert.RevocationList
 	withheld []*attrcert.RevocationList
-	ownACs   []*attrcert.Certificate // what the AA holds, but for policies
+	ownACs   []*attrcert.Certificate // the ACs in the AA's entry, other than policies
 
 	policy   *Policy
 	policyAC *attrcert.Certificate
 	noPolicy error // why policy is nil
 
-	holdings  cache[*holding] // by the key of the subject's DN
-	resources cache[resource] // by the text that was asked about
+	subjects  cache[*subjectRoles] // by the key of the subject's DN
+	resources cache[resource]      // by the text that was asked about
 }
 
-// Equal reports whether the two hold the same.
+// Equal reports whether a and other have the same keys, ACs and ACRLs.
 func (a Authorities) Equal(other Authorities) bool {
 	same := (*x509.Certificate).Equal
 	return same(a.CA, other.CA) && slices.EqualFunc(a.Own, other.Own, same) && slices.EqualFunc(a.Others, other.Others, same) &&
@@ -50,33 +49,34 @@ func (a Authorities) Equal(other Authorities) bool {
 		slices.EqualFunc(a.OwnACs, other.OwnACs, bytes.Equal)
 }
 
-// successor verifies all that is published, but parses only what b has not.
-func (b *basis) successor(published Authorities, now time.Time, zone *time.Location) *basis {
-	next := &basis{
+// reload verifies all that is published. It reuses the ACRLs and the policy that t
+// has already parsed.
+func (t *trustState) reload(published Authorities, now time.Time, zone *time.Location) *trustState {
+	next := &trustState{
 		published: published,
-		span:      spanFrom(now),
+		validity:  validityFrom(now),
 		issuers:   slices.Concat(published.Own, published.Others),
 		roots:     attrcert.NewCertPool(published.CA),
 	}
 	next.ownDN, _ = dn.FromDER(next.ownName()) // without a key there is no name, and no policy either
-	next.span.note(published.CA.NotBefore, published.CA.NotAfter)
+	next.validity.endBefore(published.CA.NotBefore, published.CA.NotAfter)
 	for _, issuer := range next.issuers {
-		next.span.note(issuer.NotBefore, issuer.NotAfter)
+		next.validity.endBefore(issuer.NotBefore, issuer.NotAfter)
 	}
-	next.loadACRLs(b)
-	next.loadOwnACs(b, zone)
+	next.loadACRLs(t)
+	next.loadOwnACs(t, zone)
 	return next
 }
 
-func (b *basis) loadACRLs(previous *basis) {
-	b.acrls, b.withheld = parseACRLs(b.published.ACRLs, previous.acrls), parseACRLs(b.published.Withheld, previous.withheld)
-	for _, list := range b.acrls {
-		b.span.note(list.ThisUpdate, list.NextUpdate)
+func (t *trustState) loadACRLs(previous *trustState) {
+	t.acrls, t.withheld = parseACRLs(t.published.ACRLs, previous.acrls), parseACRLs(t.published.Withheld, previous.withheld)
+	for _, list := range t.acrls {
+		t.validity.endBefore(list.ThisUpdate, list.NextUpdate)
 	}
 }
 
-// parseACRLs takes a list from known if it can, with its index and its verified
-// signature. One that cannot be read is as good as missing.
+// parseACRLs reuses a list from known if it can, and so keeps its index and its
+// verified signature. A list that cannot be parsed is treated as missing.
 func parseACRLs(values [][]byte, known []*attrcert.RevocationList) (lists []*attrcert.RevocationList) {
 	for _, der := range values {
 		same := func(list *attrcert.RevocationList) bool { return bytes.Equal(list.Raw, der) }
@@ -89,19 +89,20 @@ func parseACRLs(values [][]byte, known []*attrcert.RevocationList) (lists []*att
 	return lists
 }
 
-// loadOwnACs sorts out the AA's entry. The first policy that verifies is in force.
-func (b *basis) loadOwnACs(previous *basis, zone *time.Location) {
-	b.noPolicy = ErrNoPolicy
+// loadOwnACs separates the policies in the AA's entry from its other ACs. The
+// first policy that verifies is in force.
+func (t *trustState) loadOwnACs(previous *trustState, zone *time.Location) {
+	t.noPolicy = ErrNoPolicy
 	isPolicy := func(a attrcert.Attribute) bool { return a.Type.Equal(attrcert.OIDPermisPolicy) }
-	for _, der := range b.published.OwnACs {
+	for _, der := range t.published.OwnACs {
 		switch ac, err := attrcert.Parse(der); {
 		case err != nil:
 		case !slices.ContainsFunc(ac.Attributes, isPolicy):
-			b.ownACs = append(b.ownACs, ac)
-		case b.policy == nil:
-			b.policyAC, b.noPolicy = ac, nil
-			if b.policy, err = b.policyIn(ac, previous, zone); err != nil {
-				b.noPolicy = fmt.Errorf("the policy's AC %x %w: %w", ac.SerialNumber, ErrUntrusted, err)
+			t.ownACs = append(t.ownACs, ac)
+		case t.policy == nil:
+			t.policyAC, t.noPolicy = ac, nil
+			if t.policy, err = t.policyIn(ac, previous, zone); err != nil {
+				t.noPolicy = fmt.Errorf("the policy's AC %x %w: %w", ac.SerialNumber, ErrUntrusted, err)
 			}
 		}
 	}
@@ -109,12 +110,15 @@ func (b *basis) loadOwnACs(previous *basis, zone *time.Location) {
 
 // policyIn returns the policy in ac, if the appliance's own AA signed it for
 // itself and has not revoked it.
-func (b *basis) policyIn(ac *attrcert.Certificate, previous *basis, zone *time.Location) (*Policy, error) {
-	b.span.note(ac.NotBefore, ac.NotAfter)
+func (t *trustState) policyIn(ac *attrcert.Certificate, previous *trustState, zone *time.Location) (*Policy, error) {
+	t.validity.endBefore(ac.NotBefore, ac.NotAfter)
 	err := ac.Verify(attrcert.VerifyOptions{
-		Issuers: b.published.Own, HolderName: b.ownName(), RevocationLists: b.acrls, CurrentTime: b.span.from,
+		Issuers: t.published.Own, HolderName: t.ownName(), RevocationLists: t.acrls, CurrentTime: t.validity.from,
 	})
-	if err := cmp.Or(err, b.checkWithheld(ac)); err != nil {
+	if err != nil {
+		return nil, err
+	}
+	if err := t.checkWithheld(ac); err != nil {
 		return nil, err
 	}
 	if previous.policy != nil && bytes.Equal(previous.policyAC.Raw, ac.Raw) {
@@ -127,8 +131,9 @@ func (b *basis) policyIn(ac *attrcert.Certificate, previous *basis, zone *time.L
 	return ParsePolicy([]byte(documents[0]), zone)
 }
 
-func (b *basis) checkWithheld(ac *attrcert.Certificate) error {
-	for _, list := range b.withheld {
+// checkWithheld fails if ac is on one of [Authorities.Withheld].
+func (t *trustState) checkWithheld(ac *attrcert.Certificate) error {
+	for _, list := range t.withheld {
 		if entry, listed := list.Lookup(ac.SerialNumber); listed && list.Issuer.Equal(ac.Issuer.Name()) {
 			return &attrcert.VerifyError{Check: attrcert.CheckRevoked, Err: fmt.Errorf("it is on %s", list), Revocation: &entry}
 		}
@@ -137,14 +142,14 @@ func (b *basis) checkWithheld(ac *attrcert.Certificate) error {
 }
 
 // ownName returns the name of the appliance's AA, which all its keys share.
-func (b *basis) ownName() attrcert.Name {
-	if len(b.published.Own) == 0 {
+func (t *trustState) ownName() attrcert.Name {
+	if len(t.published.Own) == 0 {
 		return nil
 	}
-	return b.published.Own[0].RawSubject
+	return t.published.Own[0].RawSubject
 }
 
 // trusts reports whether issuer is the name of an AA whose key is trusted.
-func (b *basis) trusts(issuer attrcert.Name) bool {
-	return slices.ContainsFunc(b.issuers, func(aa *x509.Certificate) bool { return issuer.Equal(aa.RawSubject) })
+func (t *trustState) trusts(issuer attrcert.Name) bool {
+	return slices.ContainsFunc(t.issuers, func(aa *x509.Certificate) bool { return issuer.Equal(aa.RawSubject) })
 }

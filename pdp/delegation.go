@@ -1,7 +1,6 @@
 package pdp
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -12,17 +11,17 @@ import (
 	"github.com/pmibox/pmibox/pdp/policy"
 )
 
-// maxLinks bounds the ACs that are met in the search for the chains of one.
+// maxLinks is the most ACs that are tried in the search for one AC's delegation chains.
 const maxLinks = 16 * policy.MaxChain
 
 // A chain is a path of verified ACs from a source of authority.
 type chain struct {
 	soa         attrcert.Name
 	credentials []policy.Credential // from the source down
-	above       []string            // the serials of all but the last, from there up
+	above       []string            // the serials of the delegators' ACs, the nearest first
 }
 
-// A link is an AC taken as somebody's.
+// A link is an AC together with the holder whose it is claimed to be.
 type link struct {
 	ac     *attrcert.Certificate
 	holder *holder
@@ -35,21 +34,21 @@ func (v *validator) chains(path []link) ([]chain, error) {
 		return nil, fmt.Errorf("the search for its delegation chain met more than the limit of %d ACs", maxLinks)
 	}
 	last := path[len(path)-1]
-	if err := v.verify(claim{last, len(path) > 1}); err != nil {
+	if err := v.verify(acUse{last, len(path) > 1}); err != nil {
 		return nil, err
 	}
 	var chains []chain
-	if issuer := last.ac.Issuer.Name(); last.ac.IssuedOnBehalfOf == nil && v.trusts(issuer) && v.under.isSOA(issuer) {
+	if issuer := last.ac.Issuer.Name(); last.ac.IssuedOnBehalfOf == nil && v.trusts(issuer) && v.appliedPolicy.isSOA(issuer) {
 		chains = []chain{{soa: issuer}}
 	}
 	// A source of authority may also pass on what another has given it.
-	if len(chains) == 0 || len(v.under.soas) > 1 {
+	if len(chains) == 0 || len(v.appliedPolicy.soas) > 1 {
 		above, err := v.chainsAbove(path)
 		if chains = append(chains, above...); len(chains) == 0 {
 			return nil, err
 		}
 	}
-	credential := v.under.credential(last.ac, last.holder.name.String())
+	credential := v.appliedPolicy.credential(last.ac, last.holder.name.String())
 	for i := range chains {
 		chains[i].credentials = append(chains[i].credentials, credential)
 	}
@@ -65,9 +64,9 @@ func (v *validator) chainsAbove(path []link) ([]chain, error) {
 	case delegator.name == nil:
 		return nil, errors.New("whoever passed it on is not named by a DN")
 	case slices.ContainsFunc(path, func(l link) bool { return l.holder == delegator }):
-		return nil, brokenChain{fmt.Errorf("its delegation chain runs in a cycle through %s", delegator.name)}
+		return nil, chainError{fmt.Errorf("its delegation chain runs in a cycle through %s", delegator.name)}
 	case len(path) >= policy.MaxChain:
-		return nil, brokenChain{fmt.Errorf("its delegation chain is longer than the limit of %d ACs", policy.MaxChain)}
+		return nil, chainError{fmt.Errorf("its delegation chain is longer than the limit of %d ACs", policy.MaxChain)}
 	}
 	var chains []chain
 	var failure error
@@ -76,7 +75,7 @@ func (v *validator) chainsAbove(path []link) ([]chain, error) {
 			continue
 		}
 		found, err := v.chains(append(slices.Clip(path), link{parent, delegator}))
-		if _, whole := errors.AsType[brokenChain](err); whole {
+		if _, whole := errors.AsType[chainError](err); whole {
 			failure = err
 		} else if err != nil {
 			failure = fmt.Errorf("it derives from AC %x: %w", parent.SerialNumber, err)
@@ -95,20 +94,20 @@ func (v *validator) chainsAbove(path []link) ([]chain, error) {
 	return nil, v.errNoParent(ac, delegator.name)
 }
 
-// A brokenChain is a fault of a whole chain, rather than of one AC in it.
-type brokenChain struct{ error }
+// A chainError is a fault of a whole chain, rather than of one AC in it.
+type chainError struct{ error }
 
 func (v *validator) errNoParent(ac *attrcert.Certificate, delegator attrcert.Name) error {
 	switch {
 	case ac.IssuedOnBehalfOf != nil:
 		return fmt.Errorf("it was issued on behalf of %s, who holds no AC from the same issuer that it could derive from", delegator)
-	case v.under.isSOA(delegator):
+	case v.appliedPolicy.isSOA(delegator):
 		return fmt.Errorf("%s is a source of authority in the policy, but no trusted AA: add it with `pmibox authority trust`", delegator)
 	}
 	return fmt.Errorf("%s is no source of authority in the policy, and holds no AC that this one could derive from", delegator)
 }
 
-// delegator returns the one whose privilege ac would pass on.
+// delegator returns the holder whose privilege ac would pass on.
 func (v *validator) delegator(ac *attrcert.Certificate) *holder {
 	der := ac.Issuer.Name()
 	if ac.IssuedOnBehalfOf != nil {
@@ -133,29 +132,32 @@ func derives(ac, parent *attrcert.Certificate) bool {
 	})
 }
 
-// A claim is a link that is to be used, or only to be delegated from.
-type claim struct {
+// An acUse is a link and its purpose: to assert its roles, or only to delegate them.
+type acUse struct {
 	link
 	forDelegation bool
 }
 
-// verify checks an AC, once however many chains it is in.
-func (v *validator) verify(c claim) error {
+// verify checks an AC. It remembers the result, since one AC may be in many chains.
+func (v *validator) verify(c acUse) error {
 	if err, done := v.verified[c]; done {
 		return err
 	}
-	v.span.note(c.ac.NotBefore, c.ac.NotAfter)
+	v.validity.endBefore(c.ac.NotBefore, c.ac.NotAfter)
 	options, err := v.optionsFor(c)
 	if err == nil {
-		err = briefly(cmp.Or(v.checkWithheld(c.ac), c.ac.Verify(options)))
+		err = v.checkWithheld(c.ac)
 	}
-	v.verified[c] = err
-	return err
+	if err == nil {
+		err = c.ac.Verify(options)
+	}
+	v.verified[c] = shortenRevocation(err)
+	return v.verified[c]
 }
 
 // optionsFor says how to verify an AC. Its signer is a trusted AA, or a user
 // who delegates with a key from the lab's CA.
-func (v *validator) optionsFor(c claim) (attrcert.VerifyOptions, error) {
+func (v *validator) optionsFor(c acUse) (attrcert.VerifyOptions, error) {
 	options := attrcert.VerifyOptions{
 		Issuers:            v.issuers,
 		HolderName:         c.holder.name,
@@ -191,8 +193,9 @@ func errUnconfirmed(h *holder) error {
 	return fmt.Errorf("it rests on a PKC of %s, and only the appliance knows whether that is revoked", h.name)
 }
 
-// briefly words a revocation for a sentence that has named the AC already.
-func briefly(err error) error {
+// shortenRevocation rewords a revocation error for a sentence that has already
+// named the AC. It returns any other error unchanged.
+func shortenRevocation(err error) error {
 	switch failure, _ := errors.AsType[*attrcert.VerifyError](err); {
 	case failure == nil || failure.Revocation == nil:
 		return err

@@ -21,15 +21,15 @@ type Rights struct {
 
 // Rights answers "what may this subject do?".
 func (p *PDP) Rights(subject dn.DN) (*Rights, error) {
-	v, err := p.withPolicy()
+	v, err := p.viewWithPolicy()
 	if err != nil {
 		return nil, err
 	}
-	h, err := v.holding(subject, nil)
+	held, err := v.rolesOf(subject, nil)
 	if err != nil {
 		return nil, err
 	}
-	return &Rights{subject, !h.known, slices.Clone(h.findings), h.roles.Roles(), v.policy.Permissions(h.roles)}, nil
+	return &Rights{subject, !held.known, slices.Clone(held.findings), held.roles.Roles(), v.policy.Permissions(held.roles)}, nil
 }
 
 // Access says who may do something.
@@ -43,7 +43,7 @@ type Access struct {
 // An Admitted is a subject who meets a requirement.
 type Admitted struct {
 	Subject dn.DN `json:"subject"`
-	// By is a requirement that they meet: one without a condition, if there is one.
+	// By is a requirement that the subject meets, preferably one without a condition.
 	By policy.Requirement `json:"by"`
 }
 
@@ -52,7 +52,7 @@ var ErrAction = errors.New("the policy has no action")
 
 // Access answers "who may do this?".
 func (p *PDP) Access(resource, action string) (*Access, error) {
-	v, err := p.withPolicy()
+	v, err := p.viewWithPolicy()
 	if err != nil {
 		return nil, err
 	}
@@ -69,11 +69,11 @@ func (p *PDP) Access(resource, action string) (*Access, error) {
 	}
 	access := &Access{v.policy.Requirements(target, action), []Admitted{}}
 	for _, subject := range subjects {
-		h, err := v.holding(subject, nil)
+		held, err := v.rolesOf(subject, nil)
 		if err != nil {
 			return nil, err
 		}
-		met := slices.DeleteFunc(slices.Clone(access.Requirements), func(r policy.Requirement) bool { return !r.MetBy(h.roles) })
+		met := slices.DeleteFunc(slices.Clone(access.Requirements), func(r policy.Requirement) bool { return !r.MetBy(held.roles) })
 		if len(met) > 0 {
 			best := max(0, slices.IndexFunc(met, func(r policy.Requirement) bool { return !r.Conditional() }))
 			access.Subjects = append(access.Subjects, Admitted{subject, met[best]})
@@ -95,7 +95,7 @@ func (p *PDP) Preview(document []byte) ([]Impact, error) {
 	if err != nil {
 		return nil, err
 	}
-	v, err := p.withPolicy()
+	v, err := p.viewWithPolicy()
 	if err := unlessNoPolicy(err); err != nil {
 		return nil, err
 	}
@@ -122,11 +122,11 @@ func (p *PDP) Preview(document []byte) ([]Impact, error) {
 // roles with others, so it keeps its results in compared.
 func (v view) compare(subject dn.DN, proposed *Policy, compared map[string]policy.Comparison) (policy.Comparison, error) {
 	var current *policy.Policy
-	before := &holding{}
+	before := &subjectRoles{}
 	after, err := v.validate(proposed, subject, nil)
 	if err == nil && v.policy != nil {
 		current = v.policy.Policy
-		before, err = v.holding(subject, nil)
+		before, err = v.rolesOf(subject, nil)
 	}
 	if err != nil {
 		return policy.Comparison{}, err

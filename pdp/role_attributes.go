@@ -12,8 +12,8 @@ import (
 	"github.com/pmibox/pmibox/pdp/policy"
 )
 
-// A Policy is a policy together with the way that its roles stand in ACs. The
-// AA writes roles by it and the PDP reads them by it, so the two agree.
+// A Policy is a policy together with the encoding of its roles as attributes of
+// ACs. The AA writes roles by it and the PDP reads them by it, so the two agree.
 type Policy struct {
 	*policy.Policy
 	document []byte
@@ -72,8 +72,9 @@ func parseRoleURI(uri string) (role policy.Role, ok bool) {
 	return role, prefixed && paired && typeErr == nil && valueErr == nil
 }
 
-// RoleAttributes writes roles, each a value or type=value, as the attributes
-// of an AC: that of each role's type, or else the standard role attribute.
+// RoleAttributes encodes roles, each written as value or type=value, as the
+// attributes of an AC. A role goes into the attribute of its type, or into the
+// standard role attribute if standard is set or its type has no other.
 func (p *Policy) RoleAttributes(texts []string, standard bool) ([]attrcert.Attribute, error) {
 	values := make(map[string][]string) // by type
 	for _, text := range texts {
@@ -114,14 +115,14 @@ func (t roleType) uris(values []string) []string {
 	return uris
 }
 
-// isForeignURI reports whether value is a URI as it stands, and none of [roleURI]'s.
+// isForeignURI reports whether value is already a URI, and not one that [roleURI] makes.
 func isForeignURI(value string) bool {
 	u, err := url.Parse(value)
 	unfit := strings.ContainsFunc(value, func(r rune) bool { return r <= ' ' || r > '~' })
 	return err == nil && u.IsAbs() && !unfit && !strings.HasPrefix(value, rolePrefix)
 }
 
-// claimed returns the roles that ac claims, whatever they are worth.
+// claimed returns the roles in ac, whether or not they are valid.
 func (p *Policy) claimed(ac *attrcert.Certificate) []policy.Role {
 	roles := []policy.Role{}
 	for _, t := range p.types {
@@ -146,8 +147,9 @@ func (p *Policy) credential(ac *attrcert.Certificate, holder string) policy.Cred
 	}
 }
 
-// CheckAssignment is [policy.Policy.CheckAssignment] for ACs, of which the
-// last need not be signed. An AC without roles is none of the policy's business.
+// CheckAssignment is [policy.Policy.CheckAssignment] for ACs, of which the last
+// need not be signed. It accepts an AC without roles, to which the policy does not
+// apply.
 func (p *Policy) CheckAssignment(soa dn.DN, chain []*attrcert.Certificate, now time.Time) error {
 	credentials := make([]policy.Credential, len(chain))
 	for i, ac := range chain {
