@@ -13,7 +13,7 @@ type rejection struct {
 	text string
 }
 
-// rejections are all those of one subject. They serve only to explain a denial.
+// rejections holds one subject's rejected ACs. It serves only to explain a denial.
 type rejections struct {
 	list         []rejection    // the oldest first
 	ifAllCounted policy.RoleSet // the roles that the subject would hold if all counted

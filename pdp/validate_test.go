@@ -92,7 +92,7 @@ func TestTheUnsignedPERMISSampleGivesNothing(t *testing.T) {
 }
 
 func TestNoPermitWithoutASoundACRL(t *testing.T) {
-	for reason, spoil := range map[string]func(*lab, signer) []byte{
+	for reason, alter := range map[string]func(*lab, signer) []byte{
 		"there is no ACRL": func(*lab, signer) []byte { return []byte("no list") },
 		"stale since":      func(l *lab, s signer) []byte { return l.acrl(s, noon.Add(-day-time.Second)) },
 		"it is dated":      func(l *lab, s signer) []byte { return l.acrl(s, noon.Add(time.Second)) },
@@ -109,12 +109,12 @@ func TestNoPermitWithoutASoundACRL(t *testing.T) {
 			l.publish(partner.issue(ann, "auditor"))
 			l.expect(t, may(ann, "audit"), policy.Permit)
 
-			l.write(func() { l.authorities.ACRLs = [][]byte{l.acrl(aa, noon), spoil(l, partner)} })
+			l.write(func() { l.authorities.ACRLs = [][]byte{l.acrl(aa, noon), alter(l, partner)} })
 			l.expect(t, may(ann, "audit"), policy.Deny, "no usable ACRL", reason)
 			l.expect(t, may(ann, "read"), policy.Permit)
 
 			// The AA's own list vouches for the policy too, so even public access ends.
-			l.write(func() { l.authorities.ACRLs = [][]byte{spoil(l, aa)} })
+			l.write(func() { l.authorities.ACRLs = [][]byte{alter(l, aa)} })
 			l.expect(t, may(ann, "list"), policy.Indeterminate, "the policy's AC", reason)
 			if _, err := l.SearchActions(may(ann, ""), whole); err == nil {
 				t.Error("a search passes the failure off as an empty result")

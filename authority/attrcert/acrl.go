@@ -1,11 +1,13 @@
 package attrcert
 
 import (
+	"bytes"
 	"cmp"
 	"crypto/x509"
 	"errors"
 	"fmt"
 	"math/big"
+	"slices"
 	"sync"
 	"time"
 )
@@ -88,11 +90,20 @@ func serialKey(serial *big.Int) string { return string(append(serial.Bytes(), by
 // Verify checks that issuer signed l, that l is a complete list which can
 // apply to ACs, and that it is fresh at now. The caller vouches for issuer.
 func (l *RevocationList) Verify(issuer *x509.Certificate, now time.Time) error {
-	err := l.checkGenuine(issuer, false)
+	err := l.checkIssuedBy(issuer, false)
 	if err == nil {
 		err = l.checkFresh(now)
 	}
-	return about(l.String(), err)
+	return inField(l.String(), err)
+}
+
+// SameSeries reports whether l and other claim to be versions of one list: from
+// one key of one issuer, for the same distribution point and reasons. Only then
+// can their numbers be compared.
+func (l *RevocationList) SameSeries(other *RevocationList) bool {
+	return l.Issuer.Equal(other.Issuer) && bytes.Equal(l.AuthorityKeyID, other.AuthorityKeyID) &&
+		slices.Equal(l.Scope.OnlyReasons, other.Scope.OnlyReasons) &&
+		slices.EqualFunc(l.DistributionPoint, other.DistributionPoint, GeneralName.Equal)
 }
 
 // String returns the list's number and issuer.
@@ -103,8 +114,9 @@ func (l *RevocationList) String() string {
 	return fmt.Sprintf("ACRL %d of %s", l.Number, l.Issuer)
 }
 
-// checkGenuine checks that the entries of l are issuer's word on ACs.
-func (l *RevocationList) checkGenuine(issuer *x509.Certificate, allowSHA1 bool) error {
+// checkIssuedBy checks that issuer signed l, and that l is a complete list that
+// can apply to ACs.
+func (l *RevocationList) checkIssuedBy(issuer *x509.Certificate, allowSHA1 bool) error {
 	switch {
 	case !l.Issuer.Equal(issuer.RawSubject):
 		return fmt.Errorf("it is not from %s", Name(issuer.RawSubject))
@@ -138,9 +150,9 @@ func (l *RevocationList) checkFresh(now time.Time) error {
 	case l.NextUpdate.IsZero():
 		return errors.New("it has no nextUpdate, so nothing says that it is fresh")
 	case now.Before(l.ThisUpdate):
-		return fmt.Errorf("it is dated %s, and the time is only %s", stamp(l.ThisUpdate), stamp(now))
+		return fmt.Errorf("it is dated %s, and the time is only %s", formatTime(l.ThisUpdate), formatTime(now))
 	case now.After(l.NextUpdate):
-		return fmt.Errorf("it has been stale since %s, and the time is %s: get a newer one", stamp(l.NextUpdate), stamp(now))
+		return fmt.Errorf("it has been stale since %s, and the time is %s: get a newer one", formatTime(l.NextUpdate), formatTime(now))
 	}
 	return nil
 }

@@ -61,12 +61,12 @@ func (l *RevocationList) checkTemplate() error {
 	case l.Number == nil || l.Number.Sign() < 0 || l.Number.BitLen() > serialBits:
 		return fmt.Errorf("its number is %d, and must be 0 or more and fit in 20 octets", l.Number)
 	case !wholeSeconds(l.NextUpdate).After(l.ThisUpdate):
-		return fmt.Errorf("its next update, at %s, must come after this one, at %s", stamp(l.NextUpdate), stamp(l.ThisUpdate))
+		return fmt.Errorf("its next update, at %s, must come after this one, at %s", formatTime(l.NextUpdate), formatTime(l.ThisUpdate))
 	}
 	return cmp.Or(
 		checkTime("ThisUpdate", l.ThisUpdate),
 		checkTime("NextUpdate", l.NextUpdate),
-		about("distribution point", checkEach(l.DistributionPoint, checkDistributionPoint)),
+		inField("distribution point", checkEach(l.DistributionPoint, checkDistributionPoint)),
 		checkEach(l.Entries, Revocation.check))
 }
 

@@ -124,8 +124,8 @@ func checkTime(field string, t time.Time) error {
 
 func wholeSeconds(t time.Time) time.Time { return t.UTC().Truncate(time.Second) }
 
-// stamp formats a time for a message.
-func stamp(t time.Time) string { return t.UTC().Format(time.RFC3339) }
+// formatTime formats a time for a message.
+func formatTime(t time.Time) string { return t.UTC().Format(time.RFC3339) }
 
 // build returns what add writes. Its callers write only what cannot fail.
 func build(add cryptobyte.BuilderContinuation) []byte {

@@ -21,7 +21,7 @@ func (c *Certificate) checkTemplate() error {
 		checkTime("NotBefore", c.NotBefore),
 		checkTime("NotAfter", c.NotAfter),
 		c.checkOrder(),
-		about("holder", c.Holder.check()),
+		inField("holder", c.Holder.check()),
 		checkAttributes(c.Attributes),
 		c.checkUse(),
 		c.checkPointers(),
@@ -29,8 +29,8 @@ func (c *Certificate) checkTemplate() error {
 		checkExtraExtensions(c.ExtraExtensions, c.AllowCritical))
 }
 
-// about says which field an error, if there is one, is about.
-func about(field string, err error) error {
+// inField prefixes err, unless it is nil, with the field that it concerns.
+func inField(field string, err error) error {
 	if err == nil {
 		return nil
 	}
@@ -55,7 +55,7 @@ func checkSerial(serial *big.Int) error {
 
 func (c *Certificate) checkOrder() error {
 	if c.NotAfter.Before(c.NotBefore) {
-		return fmt.Errorf("the period ends at %s, before it begins at %s", stamp(c.NotAfter), stamp(c.NotBefore))
+		return fmt.Errorf("the period ends at %s, before it begins at %s", formatTime(c.NotAfter), formatTime(c.NotBefore))
 	}
 	return nil
 }
@@ -92,7 +92,7 @@ func checkAttributes(attributes []Attribute) error {
 	if id, ok := repeated(attributes, func(a Attribute) x509.OID { return a.Type }); ok {
 		return fmt.Errorf("attribute %s is given twice: put all its values in one", id)
 	}
-	return checkEach(attributes, func(a Attribute) error { return about("attribute "+a.Type.String(), a.Check()) })
+	return checkEach(attributes, func(a Attribute) error { return inField("attribute "+a.Type.String(), a.Check()) })
 }
 
 // Check applies RFC 5755 section 4.4 to the values, as [Create] does.
@@ -185,7 +185,7 @@ func (c *Certificate) checkUse() error {
 	if len(targets) == 0 {
 		return errors.New("its targets are empty, so no server would take it: name one, or leave Targets nil")
 	}
-	return about("target", checkEach(targets, GeneralName.check))
+	return inField("target", checkEach(targets, GeneralName.check))
 }
 
 func (t Targets) all() []GeneralName { return slices.Concat(t.Names, t.Groups) }
@@ -204,9 +204,9 @@ func (c *Certificate) checkPointers() error {
 	}
 	return cmp.Or(
 		c.checkOneScheme(),
-		about("CRL distribution point", checkEach(c.CRLDistributionPoints, checkDistributionPoint)),
-		about("OCSP server", checkEach(c.OCSPServers, func(s string) error { return checkURL(URI(s), "http") })),
-		about("issuing certificate", checkEach(c.IssuingCertificateURL, func(s string) error { return URI(s).check() })))
+		inField("CRL distribution point", checkEach(c.CRLDistributionPoints, checkDistributionPoint)),
+		inField("OCSP server", checkEach(c.OCSPServers, func(s string) error { return checkURL(URI(s), "http") })),
+		inField("issuing certificate", checkEach(c.IssuingCertificateURL, func(s string) error { return URI(s).check() })))
 }
 
 func checkDistributionPoint(point GeneralName) error {
@@ -233,10 +233,10 @@ func (c *Certificate) checkDelegation() error {
 		return errors.New("with noAssertion it must be delegable, or it is of no use")
 	case c.IssuedOnBehalfOf != nil:
 		if err := c.IssuedOnBehalfOf.check(); err != nil {
-			return about("issuedOnBehalfOf", err)
+			return inField("issuedOnBehalfOf", err)
 		}
 	}
-	return about("authorityAttributeIdentifier", checkEach(c.AuthorityAttributeIDs, IssuerSerial.check))
+	return inField("authorityAttributeIdentifier", checkEach(c.AuthorityAttributeIDs, IssuerSerial.check))
 }
 
 func checkExtraExtensions(extensions []Extension, allowCritical bool) error {
@@ -252,7 +252,7 @@ func checkExtraExtensions(extensions []Extension, allowCritical bool) error {
 		case e.Critical && !allowCritical:
 			return fmt.Errorf("extension %s may not be critical (RFC 5755 section 4.2.9)", e.ID)
 		}
-		return about("extension "+e.ID.String(), checkElement(e.Value))
+		return inField("extension "+e.ID.String(), checkElement(e.Value))
 	})
 }
 

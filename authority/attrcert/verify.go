@@ -68,13 +68,13 @@ func (c *Certificate) VerifyInPart(opts VerifyOptions) (ignored []x509.OID, err 
 	if err != nil {
 		return nil, err
 	}
-	err = cmp.Or(
-		c.checkExtensions(),
-		CheckHolder.wrap(c.Holder.match(&opts)),
-		c.checkPeriod(opts.CurrentTime),
-		c.checkTarget(opts.Targets),
-		c.checkAssertable(opts.ForDelegation))
-	if err != nil {
+	if err := c.checkExtensions(); err != nil {
+		return nil, err
+	}
+	if err := c.Holder.match(&opts); err != nil {
+		return nil, CheckHolder.wrap(err)
+	}
+	if err := cmp.Or(c.checkPeriod(opts.CurrentTime), c.checkTarget(opts.Targets), c.checkAssertable(opts.ForDelegation)); err != nil {
 		return nil, err
 	}
 	aa, err := opts.bestAuthority(signers, c.Attributes)
@@ -108,7 +108,7 @@ func (c *Certificate) signersAmong(issuers []*x509.Certificate, allowSHA1 bool) 
 	}
 	named := filter(issuers, c.Issuer.identifies)
 	if len(named) == 0 {
-		return nil, c.untrusted(issuers)
+		return nil, c.errUntrusted(issuers)
 	}
 	keyed := filter(named, func(pkc *x509.Certificate) bool {
 		return mayHaveKey(pkc, c.AuthorityKeyID) && c.AuthorityPKC.allows(pkc)
@@ -151,9 +151,9 @@ func (c *Certificate) checkExtensions() error {
 func (c *Certificate) checkPeriod(now time.Time) error {
 	switch {
 	case now.Before(c.NotBefore):
-		return CheckNotYetValid.fail("its period begins at %s, and the time is %s", stamp(c.NotBefore), stamp(now))
+		return CheckNotYetValid.fail("its period begins at %s, and the time is %s", formatTime(c.NotBefore), formatTime(now))
 	case now.After(c.NotAfter):
-		return CheckExpired.fail("its period ended at %s, and the time is %s", stamp(c.NotAfter), stamp(now))
+		return CheckExpired.fail("its period ended at %s, and the time is %s", formatTime(c.NotAfter), formatTime(now))
 	}
 	return nil
 }

@@ -22,7 +22,7 @@ type ACRL struct {
 	Indirect          bool              `json:"indirect"`
 
 	Extensions []Extension `json:"extensions"`
-	Seal
+	Signed
 }
 
 // An Entry describes one revocation.
@@ -40,16 +40,16 @@ func RevocationList(l *attrcert.RevocationList) ACRL {
 		Issuer:     l.Issuer.String(),
 		ThisUpdate: l.ThisUpdate,
 		NextUpdate: l.NextUpdate,
-		Entries:    all(l.Entries, entry),
+		Entries:    describeEach(l.Entries, entry),
 
 		AuthorityKeyID:    hex.EncodeToString(l.AuthorityKeyID),
-		DistributionPoint: all(l.DistributionPoint, name),
+		DistributionPoint: describeEach(l.DistributionPoint, name),
 		OnlyContains:      onlyContains(l.Scope),
 		OnlyReasons:       l.Scope.OnlyReasons,
 		Indirect:          l.Scope.Indirect,
 
-		Extensions: all(l.Extensions, extension),
-		Seal:       seal(l.Raw, l.SignatureAlgorithm, l.Signature),
+		Extensions: describeEach(l.Extensions, extension),
+		Signed:     signed(l.Raw, l.SignatureAlgorithm, l.Signature),
 	}
 	if l.Number != nil {
 		acrl.Number = l.Number.String()
@@ -58,7 +58,7 @@ func RevocationList(l *attrcert.RevocationList) ACRL {
 }
 
 func entry(r attrcert.Revocation) Entry {
-	return Entry{r.Serial.Text(16), r.Time, r.Reason, all(r.Issuer, name), all(r.UnhandledExtensions, extension)}
+	return Entry{r.Serial.Text(16), r.Time, r.Reason, describeEach(r.Issuer, name), describeEach(r.UnhandledExtensions, extension)}
 }
 
 func onlyContains(scope attrcert.Scope) []string {

@@ -49,7 +49,7 @@ type AC struct {
 
 	Attributes []Attribute `json:"attributes"`
 	Extensions []Extension `json:"extensions"`
-	Seal
+	Signed
 }
 
 // A Party is every form in which an AC gives its holder or its issuer.
@@ -108,8 +108,8 @@ type Extension struct {
 	DER      string `json:"der"`
 }
 
-// A Seal is an object's signature, and the fingerprint of the whole.
-type Seal struct {
+// A Signed holds an object's signature, and the fingerprint of the whole object.
+type Signed struct {
 	SignatureAlgorithm  Type   `json:"signatureAlgorithm"`
 	SignatureParameters string `json:"signatureParameters,omitempty"` // in ASN.1 notation
 	Signature           string `json:"signature"`
@@ -137,18 +137,18 @@ func Certificate(c *attrcert.Certificate) AC {
 		AuditIdentity:         hex.EncodeToString(c.AuditIdentity),
 		Targets:               ifSet(c.Targets, targets),
 		NoRevAvail:            c.NoRevAvail,
-		CRLDistributionPoints: all(c.CRLDistributionPoints, name),
+		CRLDistributionPoints: describeEach(c.CRLDistributionPoints, name),
 		OCSPServers:           c.OCSPServers,
 		IssuingCertificateURL: c.IssuingCertificateURL,
 
 		Delegable:        c.Delegable,
 		NoAssertion:      c.NoAssertion,
 		IssuedOnBehalfOf: ifSet(c.IssuedOnBehalfOf, name),
-		DerivedFrom:      all(c.AuthorityAttributeIDs, reference),
+		DerivedFrom:      describeEach(c.AuthorityAttributeIDs, reference),
 
-		Attributes: all(c.Attributes, attribute),
-		Extensions: all(c.Extensions, extension),
-		Seal:       seal(c.Raw, c.SignatureAlgorithm, c.Signature),
+		Attributes: describeEach(c.Attributes, attribute),
+		Extensions: describeEach(c.Extensions, extension),
+		Signed:     signed(c.Raw, c.SignatureAlgorithm, c.Signature),
 	}
 	ac.IssuerDetail.V1Form = c.Issuer.V1Form
 	if c.Delegable && c.PathLength != attrcert.Unlimited {
@@ -157,8 +157,8 @@ func Certificate(c *attrcert.Certificate) AC {
 	return ac
 }
 
-// all describes each of items. The result is never nil, and so never JSON's null.
-func all[T, D any](items []T, describe func(T) D) []D {
+// describeEach describes each of items. The result is never nil, and so never JSON's null.
+func describeEach[T, D any](items []T, describe func(T) D) []D {
 	described := make([]D, len(items))
 	for i, item := range items {
 		described[i] = describe(item)
@@ -174,7 +174,7 @@ func ifSet[T, D any](item *T, describe func(T) D) *D {
 }
 
 func party(names []attrcert.GeneralName, pkc *attrcert.IssuerSerial, digest *attrcert.ObjectDigest) Party {
-	p := Party{Names: all(names, name), Certificate: ifSet(pkc, reference)}
+	p := Party{Names: describeEach(names, name), Certificate: ifSet(pkc, reference)}
 	if digest != nil {
 		p.Digest = digest.String()
 	}
@@ -184,15 +184,17 @@ func party(names []attrcert.GeneralName, pkc *attrcert.IssuerSerial, digest *att
 func name(g attrcert.GeneralName) Name { return Name{g.Form(), g.String()} }
 
 func reference(id attrcert.IssuerSerial) Reference {
-	return Reference{id.Serial.Text(16), all(id.Issuer, name), hex.EncodeToString(id.IssuerUID)}
+	return Reference{id.Serial.Text(16), describeEach(id.Issuer, name), hex.EncodeToString(id.IssuerUID)}
 }
 
-func targets(t attrcert.Targets) Targets { return Targets{all(t.Names, name), all(t.Groups, name)} }
+func targets(t attrcert.Targets) Targets {
+	return Targets{describeEach(t.Names, name), describeEach(t.Groups, name)}
+}
 
 func typeOf(oid x509.OID) Type { return Type{oid.String(), oidNames[oid.String()]} }
 
 func attribute(a attrcert.Attribute) Attribute {
-	return Attribute{typeOf(a.Type), all(a.Values, func(der []byte) Value { return value(a.Type, der) })}
+	return Attribute{typeOf(a.Type), describeEach(a.Values, func(der []byte) Value { return value(a.Type, der) })}
 }
 
 func value(typ x509.OID, der []byte) Value {
@@ -200,7 +202,7 @@ func value(typ x509.OID, der []byte) Value {
 	if text, ok := clearance(typ, der); ok {
 		v.Text = text
 	} else if parsed, ok := attrcert.ParseValue(der); ok {
-		v.Text, v.Authority = parsed.Strings, all(parsed.Authority, name)
+		v.Text, v.Authority = parsed.Strings, describeEach(parsed.Authority, name)
 	} else {
 		v.ASN1 = notation(der)
 	}
@@ -211,9 +213,9 @@ func extension(e attrcert.Extension) Extension {
 	return Extension{typeOf(e.ID), e.Critical, notation(e.Value), hex.EncodeToString(e.Value)}
 }
 
-func seal(raw []byte, algorithm attrcert.Algorithm, signature []byte) Seal {
+func signed(raw []byte, algorithm attrcert.Algorithm, signature []byte) Signed {
 	fingerprint := sha256.Sum256(raw)
-	s := Seal{
+	s := Signed{
 		SignatureAlgorithm: Type{OID: algorithm.ID.String()},
 		Signature:          hex.EncodeToString(signature),
 		SHA256:             hex.EncodeToString(fingerprint[:]),

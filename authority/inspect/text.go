@@ -16,19 +16,19 @@ import (
 
 // String returns every field of the AC, one to a line.
 func (ac AC) String() string {
-	var p page
+	var p fieldWriter
 	p.field("Serial", ac.Serial)
 	p.field("Issuer", ac.IssuerDetail.lines()...)
 	p.field("Holder", ac.HolderDetail.lines()...)
-	p.field("Not before", stamp(ac.NotBefore))
-	p.field("Not after", stamp(ac.NotAfter))
+	p.field("Not before", formatTime(ac.NotBefore))
+	p.field("Not after", formatTime(ac.NotAfter))
 	p.field("Roles", ac.Roles...)
 	p.field("Groups", ac.Groups...)
 	if ac.Targets != nil {
 		p.field("Only for", ac.Targets.lines()...)
 	}
 	p.flag("Revocation", ac.NoRevAvail, "none is published (noRevAvail)")
-	p.field("ACRL at", all(ac.CRLDistributionPoints, Name.String)...)
+	p.field("ACRL at", describeEach(ac.CRLDistributionPoints, Name.String)...)
 	p.field("OCSP at", ac.OCSPServers...)
 	ac.writeDelegation(&p)
 	p.optional("Audit identity", ac.AuditIdentity)
@@ -42,11 +42,11 @@ func (ac AC) String() string {
 	for _, attribute := range ac.Attributes {
 		p.field("Attribute", attribute.lines()...)
 	}
-	p.ending(ac.Extensions, ac.Seal)
+	p.extensionsAndSignature(ac.Extensions, ac.Signed)
 	return p.String()
 }
 
-func (ac AC) writeDelegation(p *page) {
+func (ac AC) writeDelegation(p *fieldWriter) {
 	if ac.PathLength != nil {
 		p.field("Delegable", fmt.Sprint("yes, with path length ", *ac.PathLength))
 	} else {
@@ -56,28 +56,28 @@ func (ac AC) writeDelegation(p *page) {
 	if ac.IssuedOnBehalfOf != nil {
 		p.field("On behalf of", ac.IssuedOnBehalfOf.String())
 	}
-	p.field("Derived from", all(ac.DerivedFrom, Reference.String)...)
+	p.field("Derived from", describeEach(ac.DerivedFrom, Reference.String)...)
 }
 
 // String returns every field of the list, one to a line.
 func (l ACRL) String() string {
-	var p page
+	var p fieldWriter
 	p.optional("Number", l.Number)
 	p.field("Issuer", l.Issuer)
-	p.field("This update", stamp(l.ThisUpdate))
+	p.field("This update", formatTime(l.ThisUpdate))
 	if !l.NextUpdate.IsZero() {
-		p.field("Next update", stamp(l.NextUpdate))
+		p.field("Next update", formatTime(l.NextUpdate))
 	}
-	p.field("Published at", all(l.DistributionPoint, Name.String)...)
+	p.field("Published at", describeEach(l.DistributionPoint, Name.String)...)
 	p.field("Only contains", l.OnlyContains...)
-	p.field("Only reasons", all(l.OnlyReasons, attrcert.Reason.String)...)
+	p.field("Only reasons", describeEach(l.OnlyReasons, attrcert.Reason.String)...)
 	p.flag("Indirect", l.Indirect, "it may list other issuers' certificates")
 	p.optional("Authority key", l.AuthorityKeyID)
 	p.field("Entries", strconv.Itoa(len(l.Entries)))
 	for _, entry := range l.Entries {
 		p.field("Revoked", entry.lines()...)
 	}
-	p.ending(l.Extensions, l.Seal)
+	p.extensionsAndSignature(l.Extensions, l.Signed)
 	return p.String()
 }
 
@@ -91,7 +91,7 @@ func (n Name) String() string {
 
 // String returns the serial and the issuer.
 func (r Reference) String() string {
-	text := fmt.Sprintf("certificate %s of %s", r.Serial, strings.Join(all(r.Issuer, Name.String), "; "))
+	text := fmt.Sprintf("certificate %s of %s", r.Serial, strings.Join(describeEach(r.Issuer, Name.String), "; "))
 	if r.IssuerUID != "" {
 		text += ", issuer unique ID " + r.IssuerUID
 	}
@@ -107,7 +107,7 @@ func (t Type) String() string {
 }
 
 func (p Party) lines() []string {
-	lines := all(p.Names, Name.String)
+	lines := describeEach(p.Names, Name.String)
 	if p.Certificate != nil {
 		lines = append(lines, p.Certificate.String())
 	}
@@ -127,7 +127,7 @@ func (t Targets) lines() []string {
 	if len(t.Names)+len(t.Groups) == 0 {
 		return []string{"no server name or group"}
 	}
-	return append(all(t.Names, Name.String), all(t.Groups, func(group Name) string { return "a member of " + group.String() })...)
+	return append(describeEach(t.Names, Name.String), describeEach(t.Groups, func(group Name) string { return "a member of " + group.String() })...)
 }
 
 func (a Attribute) lines() []string {
@@ -155,7 +155,7 @@ func (e Extension) lines() []string {
 }
 
 func (e Entry) lines() []string {
-	lines := []string{fmt.Sprintf("%s at %s, %s", e.Serial, stamp(e.Time), e.Reason)}
+	lines := []string{fmt.Sprintf("%s at %s, %s", e.Serial, formatTime(e.Time), e.Reason)}
 	for _, issuer := range e.Issuer {
 		lines = append(lines, "  issued by "+issuer.String())
 	}
@@ -173,30 +173,31 @@ func indented(text string) []string {
 // so that they cannot pass for further values.
 func textLines(text string) []string {
 	lines := strings.Split(strings.NewReplacer("\r\n", "\n", "\t", "    ").Replace(text), "\n")
-	return append([]string{"  " + shown(lines[0])}, all(lines[1:], func(line string) string { return "  | " + line })...)
+	return append([]string{"  " + visibleValue(lines[0])}, describeEach(lines[1:], func(line string) string { return "  | " + line })...)
 }
 
-func stamp(t time.Time) string { return t.Format(time.RFC3339) }
+func formatTime(t time.Time) string { return t.Format(time.RFC3339) }
 
-// A page is labelled lines. All text reaches it through field.
-type page struct{ strings.Builder }
+// A fieldWriter writes labelled lines. All text goes through field, which makes it
+// safe for a terminal.
+type fieldWriter struct{ strings.Builder }
 
-func (p *page) field(label string, lines ...string) {
+func (p *fieldWriter) field(label string, lines ...string) {
 	for _, line := range lines {
-		fmt.Fprintf(p, "%-17s %s\n", label, shown(line))
+		fmt.Fprintf(p, "%-17s %s\n", label, visibleValue(line))
 		label = ""
 	}
 }
 
-func (p *page) flag(label string, set bool, meaning string) {
+func (p *fieldWriter) flag(label string, set bool, meaning string) {
 	if set {
 		p.field(label, meaning)
 	}
 }
 
-func (p *page) optional(label, value string) { p.flag(label, value != "", value) }
+func (p *fieldWriter) optional(label, value string) { p.flag(label, value != "", value) }
 
-func (p *page) ending(extensions []Extension, s Seal) {
+func (p *fieldWriter) extensionsAndSignature(extensions []Extension, s Signed) {
 	for _, extension := range extensions {
 		p.field("Extension", extension.lines()...)
 	}
@@ -220,8 +221,8 @@ func Visible(text string) string {
 	return text
 }
 
-// shown is [Visible] for a value, which must be seen even if it is empty.
-func shown(text string) string { return cmp.Or(Visible(text), `""`) }
+// visibleValue is [Visible] for a value, which must be seen even if it is empty.
+func visibleValue(text string) string { return cmp.Or(Visible(text), `""`) }
 
 func isInvisible(r rune) bool { return !unicode.IsGraphic(r) }
 

@@ -1,5 +1,5 @@
-// Package publish knows where certificates and revocation lists stand in the
-// directory: the attributes and auxiliary classes of X.509 and RFC 4523.
+// Package publish knows where certificates and revocation lists are stored in the
+// directory: in the attributes and auxiliary classes of X.509 and RFC 4523.
 //
 // The package is the appliance's own and makes no compatibility promise.
 package publish

@@ -13,8 +13,8 @@ type namingType struct {
 	tag   asn1.Tag // the string type of its values in a certificate
 }
 
-// namingTypes lists those of RFC 4514 section 3, RFC 5280 section 4.1.2.4,
-// and the other attributes of RFC 4519 and RFC 2798 that name entries.
+// namingTypes lists the attribute types of RFC 4514 section 3 and RFC 5280 section
+// 4.1.2.4, and the other attributes of RFC 4519 and RFC 2798 that name entries.
 var namingTypes = []namingType{
 	{"2.5.4.3", []string{"cn", "commonName"}, asn1.UTF8String},
 	{"2.5.4.4", []string{"sn", "surname"}, asn1.UTF8String},

@@ -13,18 +13,20 @@ import (
 	"github.com/pmibox/pmibox/directory/internal/ber"
 )
 
-// operation is what a number of RFC 4511 section 4.1.1 lacks to be a tag.
+// operation has the class and form bits that make a tag of an operation's number
+// (RFC 4511 section 4.1.1).
 const operation = ber.Application | ber.Constructed
 
-// A Conn carries one request at a time, to a server that need not be trusted.
-// It reads answers itself, since go-ldap copies each value once for every level
-// above it: a server could make a thousand bytes of memory of each that it sends.
+// A Conn carries one request at a time, to a server that need not be trusted. It
+// decodes responses itself, because go-ldap copies each value once for every level
+// above it: each byte that a server sends could then take a thousand bytes of
+// memory.
 //
-// An error that is an [*ldap.Error] is the server's result. After any other the
-// connection is of no more use.
+// An error that is an [*ldap.Error] is the server's result. After any other error
+// the connection cannot be used.
 type Conn struct {
 	socket net.Conn
-	wire   net.Conn // the socket, under whatever wraps it
+	stream net.Conn // the socket inside its wrappers, such as TLS
 	in     *bufio.Reader
 	secure bool
 	id     int // of the last request
@@ -33,8 +35,9 @@ type Conn struct {
 // Close may be called while a request is under way, and ends it.
 func (c *Conn) Close() error { return c.socket.Close() }
 
-// use makes wire the way to the server. What was read ahead on the old one is dropped.
-func (c *Conn) use(wire net.Conn) { c.wire, c.in = wire, bufio.NewReader(wire) }
+// setStream makes c read and write through stream. It drops anything that was
+// buffered from the old one.
+func (c *Conn) setStream(stream net.Conn) { c.stream, c.in = stream, bufio.NewReader(stream) }
 
 func (c *Conn) send(request ber.Tag, writeFields func(*ber.Encoder)) error {
 	var e ber.Encoder
@@ -45,16 +48,16 @@ func (c *Conn) send(request ber.Tag, writeFields func(*ber.Encoder)) error {
 	writeFields(&e)
 	e.End(fields)
 	e.End(envelope)
-	_, err := c.wire.Write(e)
-	return c.explain(err)
+	_, err := c.stream.Write(e)
+	return c.explainEOF(err)
 }
 
-// receive returns the next message about the last request, from its operation
-// on, and takes its size from what is left.
+// receive returns the next response to the last request, positioned at its
+// operation, and subtracts its size from left.
 func (c *Conn) receive(left *Limit) (*ber.Decoder, error) {
 	header, err := c.peekHeader()
 	if err != nil {
-		return nil, c.explain(err)
+		return nil, c.explainEOF(err)
 	}
 	if header.Length > left.Bytes-header.Size {
 		return nil, ErrTooLarge
@@ -62,7 +65,7 @@ func (c *Conn) receive(left *Limit) (*ber.Decoder, error) {
 	message := make([]byte, header.Size+header.Length)
 	left.Bytes -= len(message)
 	if _, err := io.ReadFull(c.in, message); err != nil {
-		return nil, c.explain(err)
+		return nil, c.explainEOF(err)
 	}
 	whole := ber.NewDecoder(message, len(message))
 	envelope := whole.Enter(ber.Sequence)
@@ -94,8 +97,8 @@ func (c *Conn) peekHeader() (ber.Header, error) {
 	}
 }
 
-// ask is an exchange whose answer is only a result.
-func (c *Conn) ask(request, response ber.Tag, writeFields func(*ber.Encoder)) error {
+// roundTrip sends a request whose response is only an LDAPResult.
+func (c *Conn) roundTrip(request, response ber.Tag, writeFields func(*ber.Encoder)) error {
 	const maxResult = 64 << 10
 	if err := c.send(operation|request, writeFields); err != nil {
 		return err
@@ -109,9 +112,9 @@ func (c *Conn) ask(request, response ber.Tag, writeFields func(*ber.Encoder)) er
 
 // result reads an LDAPResult (section 4.1.9), which is nil for success.
 func result(message *ber.Decoder, response ber.Tag) error {
-	const maxWords = 1 << 10
+	const maxDiagnostic = 1 << 10
 	fields := message.Enter(operation | response)
-	code, _, words := fields.Int(ber.Enumerated), fields.Bytes(ber.OctetString), fields.Bytes(ber.OctetString)
+	code, _, diagnostic := fields.Int(ber.Enumerated), fields.Bytes(ber.OctetString), fields.Bytes(ber.OctetString)
 	switch {
 	case fields.Err() != nil:
 		return malformed(fields.Err())
@@ -120,13 +123,13 @@ func result(message *ber.Decoder, response ber.Tag) error {
 	case code == ldap.LDAPResultSuccess:
 		return nil
 	}
-	return ldap.NewError(uint16(code), errors.New(string(words[:min(len(words), maxWords)])))
+	return ldap.NewError(uint16(code), errors.New(string(diagnostic[:min(len(diagnostic), maxDiagnostic)])))
 }
 
 func malformed(cause error) error { return fmt.Errorf("the server's answer is not LDAP: %w", cause) }
 
-// explain words the end of the connection.
-func (c *Conn) explain(err error) error {
+// explainEOF replaces an end of file with its likely cause.
+func (c *Conn) explainEOF(err error) error {
 	switch {
 	case !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF):
 		return err

@@ -19,7 +19,7 @@ import (
 	"github.com/pmibox/pmibox/directory/internal/ber"
 )
 
-// A Server says where a directory is, and whom to be there.
+// A Server says where a directory is, and how to bind to it.
 type Server struct {
 	// URL is ldaps://HOST[:PORT] or ldap://HOST[:PORT].
 	URL string
@@ -43,14 +43,15 @@ func (s Server) address() (host, port string, ldaps bool, err error) {
 	return u.Hostname(), cmp.Or(u.Port(), ldap.DefaultLdapPort), false, nil
 }
 
-// Check reports what is wrong with the URL. It does not repeat it, as it may hold a password.
+// Check reports what is wrong with the URL. The error does not quote the URL,
+// which may hold a password.
 func (s Server) Check() error {
 	_, _, _, err := s.address()
 	return err
 }
 
-// Dial returns a bound connection, unless ctx ends first. All its bytes pass
-// through what wrap makes of the socket, which is the place for deadlines.
+// Dial returns a bound connection, unless ctx ends first. All traffic passes
+// through the connection that wrap returns, which can thus set deadlines.
 func (s Server) Dial(ctx context.Context, wrap func(net.Conn) net.Conn) (*Conn, error) {
 	host, port, ldaps, err := s.address()
 	if err != nil {
@@ -63,7 +64,7 @@ func (s Server) Dial(ctx context.Context, wrap func(net.Conn) net.Conn) (*Conn, 
 	defer context.AfterFunc(ctx, func() { _ = socket.Close() })()
 
 	c := &Conn{socket: socket}
-	c.use(wrap(socket))
+	c.setStream(wrap(socket))
 	if ldaps || s.StartTLS {
 		err = c.startTLS(ctx, &tls.Config{ServerName: host, RootCAs: s.RootCAs}, ldaps)
 	}
@@ -77,20 +78,21 @@ func (s Server) Dial(ctx context.Context, wrap func(net.Conn) net.Conn) (*Conn, 
 	return c, nil
 }
 
-// startTLS asks for it first (RFC 4511 section 4.14), unless it begins at once.
+// startTLS runs the TLS handshake. Unless atOnce is set, as for ldaps, it first
+// sends the StartTLS request (RFC 4511 section 4.14).
 func (c *Conn) startTLS(ctx context.Context, config *tls.Config, atOnce bool) (err error) {
 	const oid = "1.3.6.1.4.1.1466.20037"
 	if !atOnce {
-		err = c.ask(ldap.ApplicationExtendedRequest, ldap.ApplicationExtendedResponse, func(e *ber.Encoder) { e.String(ber.Context, oid) })
+		err = c.roundTrip(ldap.ApplicationExtendedRequest, ldap.ApplicationExtendedResponse, func(e *ber.Encoder) { e.String(ber.Context, oid) })
 	}
-	secure := tls.Client(c.wire, config)
+	secure := tls.Client(c.stream, config)
 	if err == nil {
 		err = secure.HandshakeContext(ctx)
 	}
 	if err != nil {
 		return fmt.Errorf("cannot start TLS: %w", err)
 	}
-	c.use(secure)
+	c.setStream(secure)
 	c.secure = true
 	return nil
 }
@@ -98,10 +100,10 @@ func (c *Conn) startTLS(ctx context.Context, config *tls.Config, atOnce bool) (e
 // ErrBind marks a failure to bind.
 var ErrBind = errors.New("cannot bind")
 
-// bind is a simple one (RFC 4511 section 4.2).
+// bind makes a simple bind (RFC 4511 section 4.2).
 func (c *Conn) bind(name, password string) error {
 	const version = 3
-	err := c.ask(ldap.ApplicationBindRequest, ldap.ApplicationBindResponse, func(e *ber.Encoder) {
+	err := c.roundTrip(ldap.ApplicationBindRequest, ldap.ApplicationBindResponse, func(e *ber.Encoder) {
 		e.Int(ber.Integer, version)
 		e.String(ber.OctetString, name)
 		e.String(ber.Context, password)
@@ -112,10 +114,11 @@ func (c *Conn) bind(name, password string) error {
 	return nil
 }
 
-// Trust hands the connection over to go-ldap, which has every operation and no
-// bound on what an answer costs. Only [Conn.Close] may be called after it.
-func (c *Conn) Trust() *ldap.Conn {
-	conn := ldap.NewConn(c.wire, c.secure)
+// HandOver gives the connection to go-ldap, which has every operation but does not
+// limit a response's memory, so the server must be trusted. Only [Conn.Close] may
+// be called on c afterwards.
+func (c *Conn) HandOver() *ldap.Conn {
+	conn := ldap.NewConn(c.stream, c.secure)
 	conn.Start()
 	return conn
 }

@@ -22,7 +22,7 @@ type Search struct {
 // A Limit bounds an answer, which takes about twice its bytes in memory.
 type Limit struct {
 	Bytes int
-	// Parts are its entries, attributes and values.
+	// Parts counts entries, attributes and values together.
 	Parts int
 }
 
@@ -35,8 +35,8 @@ type Entry struct {
 	values map[string][][]byte // by the type in lower case
 }
 
-// Values returns those of an attribute type, whatever their options. None of
-// them shares its memory with anything else.
+// Values returns the values of an attribute type, whatever their options. Each
+// value has its own memory.
 func (e Entry) Values(attribute string) [][]byte { return e.values[strings.ToLower(attribute)] }
 
 // Search returns all that s finds, and follows no referral. If ctx ends first,
@@ -101,7 +101,8 @@ func (s Search) write(e *ber.Encoder, filter []byte) {
 	e.End(attributes)
 }
 
-// readEntry reads section 4.5.2, and takes its parts from what is left.
+// readEntry reads a SearchResultEntry (RFC 4511 section 4.5.2), and subtracts its
+// parts from left.
 func readEntry(message *ber.Decoder, left *Limit) (Entry, error) {
 	fits := func() bool {
 		left.Parts--

@@ -36,7 +36,7 @@ func (recording) Write(p []byte) (int, error)  { return len(p), nil }
 
 func searchIn(answer []byte, limit Limit) ([]Entry, error) {
 	c := &Conn{}
-	c.use(recording{answer: bytes.NewReader(answer)})
+	c.setStream(recording{answer: bytes.NewReader(answer)})
 	return c.search(Search{Base: "o=x", Filter: "(objectClass=*)"}, limit)
 }
 

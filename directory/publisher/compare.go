@@ -10,10 +10,11 @@ import (
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
-// pageSize is how many entries a comparison looks at before the outbox has its turn.
+// pageSize is how many entries a comparison checks before it delivers the outbox again.
 const pageSize = 64
 
-// compare brings the whole target level. It holds one page at a time.
+// compare reconciles every entry of the store and of the target. It holds one page
+// in memory at a time.
 func (s *session) compare(request uint64) error {
 	result := Comparison{Started: s.Now()}
 	if err := s.compareStored(&result); err != nil {
@@ -51,12 +52,12 @@ func (s *session) compareStored(result *Comparison) error {
 }
 
 func (s *session) comparePage(page []*directory.PublicEntry, result *Comparison) error {
-	replicas := make([]replica, len(page))
+	entries := make([]targetEntry, len(page))
 	var reads errgroup.Group
 	for i, ours := range page {
 		reads.Go(func() (err error) {
-			if replicas[i], err = s.target.read(ours.DN); isRefusal(err) {
-				return nil // the repair meets it again
+			if entries[i], err = s.target.read(ours.DN); isRefusal(err) {
+				return nil // the write below gets the same refusal, and records it
 			}
 			return err
 		})
@@ -66,26 +67,26 @@ func (s *session) comparePage(page []*directory.PublicEntry, result *Comparison)
 	}
 	for i, ours := range page {
 		result.Entries++
-		if theirs := replicas[i]; theirs != nil && len(s.differences(theirs, merge(ours, theirs))) == 0 {
+		if theirs := entries[i]; theirs != nil && len(s.differences(theirs, merge(ours, theirs))) == 0 {
 			s.accepted(ours.DN)
 			continue
 		}
 		result.Differing++
 		found := directory.Notice{Entry: ours.UUID, After: ours.DN}
-		if replicas[i] != nil {
+		if entries[i] != nil {
 			found.Before = ours.DN
 		}
-		if err := s.follow(found); err != nil {
+		if err := s.apply(found); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// compareMarked withdraws what pmibox once published and the store no longer has.
+// compareMarked removes what pmibox once published and the store no longer has.
 func (s *session) compareMarked(result *Comparison) error {
 	for paging := ldap.NewControlPaging(4 * pageSize); ; {
-		names, err := s.target.marked(s.Store.Suffix(), paging)
+		names, err := s.target.searchMarked(s.Store.Suffix(), paging)
 		if err != nil {
 			return err
 		}
@@ -96,7 +97,7 @@ func (s *session) compareMarked(result *Comparison) error {
 			ours, err := s.stored(name)
 			if err == nil && ours == nil {
 				result.Differing++
-				err = s.attempt(name, func() error { return s.level(name) })
+				err = s.runStep(name, func() error { return s.reconcile(name) })
 			}
 			if err != nil {
 				return err

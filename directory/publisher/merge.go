@@ -17,27 +17,27 @@ const (
 	pkcs        = "usercertificate;binary"
 )
 
-// credentials are the attributes that decisions rest on, each with the class
-// that allows it.
+// credentials are the attributes that decisions depend on, each with the class that allows it.
 var credentials = map[string]string{acs: "pmiUser", fold(acrls): "pmiAA", pkcs: "pkiUser"}
 
 func fold(description string) string { return strings.ToLower(description) }
 
-// A replica is an entry in the target: its values, by folded description. Nil is no entry.
-type replica map[string][]string
+// A targetEntry is an entry in the target: its values, by attribute description in
+// lower case. It is nil if there is no such entry.
+type targetEntry map[string][]string
 
-func (r replica) get(description string) []string { return r[fold(description)] }
+func (e targetEntry) get(description string) []string { return e[fold(description)] }
 
-func (r replica) add(description string, values ...string) {
-	r[fold(description)] = slices.Concat(r.get(description), values)
+func (e targetEntry) add(description string, values ...string) {
+	e[fold(description)] = slices.Concat(e.get(description), values)
 }
 
-func (r replica) hasClass(class string) bool {
-	return slices.ContainsFunc(r[objectClass], func(held string) bool { return strings.EqualFold(held, class) })
+func (e targetEntry) hasClass(class string) bool {
+	return slices.ContainsFunc(e[objectClass], func(held string) bool { return strings.EqualFold(held, class) })
 }
 
-// origin returns the entryUUID for which pmibox made r, or "" if somebody else made it.
-func (r replica) origin() string { return strings.Join(r.get(markEntry), "") }
+// origin returns the entryUUID for which pmibox made e, or "" if somebody else made it.
+func (e targetEntry) origin() string { return strings.Join(e.get(markEntry), "") }
 
 func isMark(description string) bool {
 	return description == fold(markEntry) || description == fold(markAttribute) || description == fold(markValue)
@@ -51,21 +51,21 @@ func digest(description, value string) string {
 	return hex.EncodeToString(sum[:8])
 }
 
-// others returns what r holds that pmibox did not put there. In an entry that
-// pmibox made, no AC or ACRL is anybody else's.
-func (r replica) others() replica {
-	ours := append([]string{markEntry, markAttribute, markValue}, r.get(markAttribute)...)
-	if r.origin() != "" {
+// foreignPart returns the values in e that pmibox did not put there. In an entry
+// that pmibox made, every AC and ACRL counts as pmibox's.
+func (e targetEntry) foreignPart() targetEntry {
+	ours := append([]string{markEntry, markAttribute, markValue}, e.get(markAttribute)...)
+	if e.origin() != "" {
 		ours = append(ours, acs, acrls)
 	}
-	rest := replica{}
-	maps.Copy(rest, r)
+	rest := targetEntry{}
+	maps.Copy(rest, e)
 	for _, description := range ours {
 		delete(rest, fold(description))
 	}
 	for _, description := range append(slices.Collect(maps.Keys(credentials)), objectClass) {
 		rest[description] = slices.DeleteFunc(slices.Clone(rest[description]), func(value string) bool {
-			return slices.Contains(r.get(markValue), digest(description, value))
+			return slices.Contains(e.get(markValue), digest(description, value))
 		})
 	}
 	return rest
@@ -75,23 +75,23 @@ func (r replica) others() replica {
 // store has ours.
 //
 // An entry that pmibox makes has all of our attributes, beside any that others
-// add. An entry that somebody else made loses no value: it gains our
-// credentials, and if it is of our kind the attributes that it lacks.
-func merge(ours *directory.PublicEntry, theirs replica) replica {
+// add. An entry that somebody else made loses no value: it gains our credentials
+// and, if it has our structural class, the attributes that it lacks.
+func merge(ours *directory.PublicEntry, theirs targetEntry) targetEntry {
 	made := theirs == nil || theirs.origin() != ""
 	alike := made || theirs.hasClass(ours.StructuralClass)
-	merged := theirs.others()
+	merged := theirs.foreignPart()
 	for _, a := range ours.Attributes {
 		description, values := fold(a.Name), texts(a.Values)
 		switch class, isCredential := credentials[description]; {
 		case isMark(description): // from a dump of a target; it must not pass for ours
 		case description == objectClass:
 			if alike {
-				merged.share(objectClass, values...)
+				merged.addMarked(objectClass, values...)
 			}
 		case isCredential && !made:
-			merged.share(description, values...)
-			merged.share(objectClass, class)
+			merged.addMarked(description, values...)
+			merged.addMarked(objectClass, class)
 		case made, alike && len(merged[description]) == 0:
 			merged[description] = values
 			merged.add(markAttribute, description)
@@ -101,25 +101,25 @@ func merge(ours *directory.PublicEntry, theirs replica) replica {
 		merged.add(markEntry, ours.UUID)
 	}
 	if merged.get(markAttribute) != nil || merged.get(markValue) != nil {
-		merged.share(objectClass, markClass)
+		merged.addMarked(objectClass, markClass)
 	}
 	return merged
 }
 
-// share adds to an attribute the values that it lacks, and marks them as ours.
-func (r replica) share(description string, values ...string) {
+// addMarked adds to an attribute the values that it lacks, and marks them as ours.
+func (e targetEntry) addMarked(description string, values ...string) {
 	for _, value := range values {
-		if !slices.Contains(r[description], value) && (description != objectClass || !r.hasClass(value)) {
-			r.add(description, value)
-			r.add(markValue, digest(description, value))
+		if !slices.Contains(e[description], value) && (description != objectClass || !e.hasClass(value)) {
+			e.add(description, value)
+			e.add(markValue, digest(description, value))
 		}
 	}
 }
 
-// withCredentialsOf returns r with the credentials of other and no further
-// change: what a target must still take when it refuses the rest.
-func (r replica) withCredentialsOf(other replica) replica {
-	changed := maps.Clone(r)
+// withCredentialsOf returns e with the credentials of other and no further change.
+// A target must take at least that when it refuses the rest.
+func (e targetEntry) withCredentialsOf(other targetEntry) targetEntry {
+	changed := maps.Clone(e)
 	for description, class := range credentials {
 		changed[description] = other[description]
 		for _, value := range other[description] {
@@ -128,11 +128,11 @@ func (r replica) withCredentialsOf(other replica) replica {
 			}
 		}
 		if len(other[description]) > 0 && other.hasClass(class) {
-			changed.share(objectClass, class)
+			changed.addMarked(objectClass, class)
 		}
 	}
 	if changed.get(markValue) != nil {
-		changed.share(objectClass, markClass)
+		changed.addMarked(objectClass, markClass)
 	}
 	return changed
 }

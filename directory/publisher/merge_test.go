@@ -29,15 +29,15 @@ var entries = rapid.Custom(func(t *rapid.T) *directory.PublicEntry {
 	return entry
 })
 
-func unmarked(entry *directory.PublicEntry) replica {
-	r := replica{}
+func unmarked(entry *directory.PublicEntry) targetEntry {
+	r := targetEntry{}
 	for _, a := range entry.Attributes {
 		r.add(a.Name, texts(a.Values)...)
 	}
 	return r
 }
 
-func same(a, b replica) bool {
+func same(a, b targetEntry) bool {
 	return !slices.ContainsFunc(slices.Concat(slices.Collect(maps.Keys(a)), slices.Collect(maps.Keys(b))), func(description string) bool {
 		return !slices.Equal(slices.Sorted(slices.Values(a[description])), slices.Sorted(slices.Values(b[description])))
 	})
@@ -60,7 +60,7 @@ func TestSomebodyElsesEntryGetsOurCredentialsAndCanGiveThemBack(t *testing.T) {
 					}
 				}
 			}
-			if rest := theirs.others(); !same(rest, original) {
+			if rest := theirs.foreignPart(); !same(rest, original) {
 				t.Fatalf("without our part the entry is %q, and it was %q", rest, original)
 			}
 		}
@@ -71,7 +71,7 @@ func TestOurEntryForgetsItsPastButNotWhatOthersAdded(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		before, now := entries.Draw(t, "before"), entries.Draw(t, "now")
 		theirs, want := merge(before, nil), merge(now, nil)
-		for _, r := range []replica{theirs, want} {
+		for _, r := range []targetEntry{theirs, want} {
 			r.add(objectClass, "simpleSecurityObject")
 			r.add("userPassword", "theirs")
 		}

@@ -1,9 +1,9 @@
 // Package publisher keeps an outside LDAP directory, the target, up to date
 // with the entries of a store.
 //
-// The store's outbox says which entries have changed, and each is sent as it is
-// by then. Only revocation lists overtake. Whenever the outbox may not tell the
-// whole story, all entries are compared.
+// The store's outbox says which entries have changed, and each is sent as it is at
+// the time of sending. Changes go in order, except that revocation lists go first.
+// Whenever the outbox may be incomplete, all entries are compared.
 //
 // The package is the appliance's own and makes no compatibility promise.
 package publisher
@@ -21,7 +21,7 @@ import (
 )
 
 const (
-	// capacity bounds the outbox. Past it, a comparison makes up for what is lost.
+	// capacity bounds the outbox. If it overflows, a comparison finds the lost changes.
 	capacity = 100_000
 	// heartbeat is how soon an idle publisher notices that the target has gone.
 	heartbeat = time.Second
@@ -99,8 +99,8 @@ type session struct {
 
 // runSession connects, and publishes until that fails.
 func (p *Publisher) runSession(ctx context.Context) error {
-	ctx, hangUp := context.WithCancel(ctx)
-	defer hangUp()
+	ctx, disconnect := context.WithCancel(ctx)
+	defer disconnect()
 	target, err := connect(ctx, p.Target)
 	if err != nil {
 		return err
@@ -109,10 +109,10 @@ func (p *Publisher) runSession(ctx context.Context) error {
 	if err := s.checkSuffix(); err != nil {
 		return err
 	}
-	// Anything may have happened to either side while they were apart.
+	// Either side may have changed while there was no connection.
 	p.Compare()
 	p.connected()
-	if err := s.levelLists(); err != nil {
+	if err := s.publishACRLs(); err != nil {
 		return err
 	}
 	for tick := time.Tick(heartbeat); err == nil; {
@@ -120,7 +120,7 @@ func (p *Publisher) runSession(ctx context.Context) error {
 		case <-ctx.Done():
 			err = ctx.Err()
 		case <-tick:
-			err = s.tend()
+			err = s.onHeartbeat()
 		case <-p.wakeup:
 			err = s.catchUp()
 		}
@@ -135,8 +135,8 @@ func (s *session) catchUp() error {
 	return s.deliver()
 }
 
-// tend is the work that no change calls for.
-func (s *session) tend() error {
+// onHeartbeat checks that the target is still usable, and retries refused entries.
+func (s *session) onHeartbeat() error {
 	if err := s.checkSuffix(); err != nil {
 		return err
 	}
@@ -149,7 +149,7 @@ func (s *session) checkSuffix() error {
 	theirs, err := s.target.read(suffix)
 	if err == nil && theirs == nil {
 		s.Compare()
-		err = s.level(suffix)
+		err = s.reconcile(suffix)
 	}
 	if isRefusal(err) {
 		return fmt.Errorf("the target takes no entry %s, which must be the suffix of a writable database there: %w", suffix, err)
@@ -157,8 +157,8 @@ func (s *session) checkSuffix() error {
 	return err
 }
 
-// count passes on the outcome of a write to the target.
-func (s *session) count(err error) error {
+// countWrite counts a write to the target if it succeeded, and returns err.
+func (s *session) countWrite(err error) error {
 	if err == nil {
 		s.writes.Add(1)
 	}

@@ -9,8 +9,8 @@ import (
 	"github.com/pmibox/pmibox/directory/internal/schema"
 )
 
-// The marks by which the target remembers what was published. They stand there
-// and not in the store, so they outlast a reset and a restore.
+// These marks record in the target what pmibox published. They are kept there and
+// not in the store, so that they survive a reset and a restore.
 const (
 	markClass     = "pmiboxPublished"
 	markEntry     = "pmiboxEntry"

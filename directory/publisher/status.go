@@ -32,11 +32,11 @@ type Status struct {
 	// Pending counts the changes in the outbox, and LagSeconds is the age of the oldest.
 	Pending    int     `json:"pending"`
 	LagSeconds float64 `json:"lagSeconds"`
-	// Writes counts those that the target has taken since the start.
+	// Writes counts the writes that the target has accepted since the start.
 	Writes uint64 `json:"writes"`
-	// Refused holds a thousand at most, parents first.
+	// Refused lists at most 1,000 of the entries that the target refuses, parents first.
 	Refused []Refusal `json:"refused"`
-	// Comparison is the last that came to its end.
+	// Comparison is the last comparison that was completed.
 	Comparison *Comparison `json:"comparison,omitempty"`
 }
 
@@ -45,15 +45,15 @@ func (s Status) Lag() time.Duration {
 	return time.Duration(s.LagSeconds * float64(time.Second)).Round(time.Millisecond)
 }
 
-// Settled reports whether all has been sent, whatever the target made of it.
+// Settled reports whether everything has been sent, whether or not the target accepted it.
 func (s Status) Settled() bool { return s.State == Level || s.State == Incomplete }
 
 // A Comparison is one pass over all entries on both sides.
 type Comparison struct {
 	Started  time.Time `json:"started"`
 	Finished time.Time `json:"finished"`
-	// Entries counts the store's, and Differing those that the target had wrong,
-	// lacked, or should no longer have.
+	// Entries counts the store's entries. Differing counts the entries that the target
+	// had wrong, lacked, or should no longer have.
 	Entries   int `json:"entries"`
 	Differing int `json:"differing"`
 	// Error is why the target may still have entries that the store does not.
@@ -73,7 +73,7 @@ type progress struct {
 	moreRefused bool
 }
 
-// Status returns how things stand now.
+// Status returns the current status.
 func (p *Publisher) Status() (Status, error) {
 	status := Status{Target: p.Target.URL, Refused: []Refusal{}}
 	err := p.Store.View(func(tx *directory.Tx) error {

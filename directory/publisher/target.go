@@ -17,72 +17,73 @@ import (
 )
 
 const (
-	// patience bounds each exchange with the target.
-	patience = 15 * time.Second
-	// maxWrite is about the largest request that slapd reads. At a larger one it hangs up.
+	// requestTimeout bounds each exchange with the target.
+	requestTimeout = 15 * time.Second
+	// maxWrite is about the largest request that slapd reads. A larger one makes it
+	// close the connection.
 	maxWrite = 16<<20 - 64<<10
 )
 
-// A connection is bound to the target. Its reads may run side by side.
+// A connection is bound to the target. Its reads may run concurrently.
 type connection struct {
 	ldap *ldap.Conn
 }
 
 // connect returns a connection that lasts until ctx ends.
 func connect(ctx context.Context, target ldapclient.Server) (*connection, error) {
-	attempt, cancel := context.WithTimeout(ctx, patience)
+	dialCtx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	bound, err := target.Dial(attempt, func(socket net.Conn) net.Conn { return impatient{socket} })
-	switch distrust := tlstrust.Advice(err, "see that --publish-ca signed the target's certificate"); {
+	bound, err := target.Dial(dialCtx, func(socket net.Conn) net.Conn { return timeoutConn{socket} })
+	switch tlsAdvice := tlstrust.Advice(err, "see that --publish-ca signed the target's certificate"); {
 	case err == nil:
-		conn := bound.Trust()
-		conn.SetTimeout(patience)
+		conn := bound.HandOver()
+		conn.SetTimeout(requestTimeout)
 		context.AfterFunc(ctx, func() { _, _ = bound.Close(), conn.Close() })
 		return &connection{conn}, nil
-	case attempt.Err() != nil:
-		return nil, fmt.Errorf("the target has not answered for %v", patience)
-	case distrust != "":
-		return nil, fmt.Errorf("%w: %s", err, distrust)
-	case errors.Is(err, ldapclient.ErrBind) && isRefusal(describe(err)):
-		return nil, fmt.Errorf("cannot bind as %s: %w", target.BindDN, describe(err))
+	case dialCtx.Err() != nil:
+		return nil, fmt.Errorf("the target has not answered for %v", requestTimeout)
+	case tlsAdvice != "":
+		return nil, fmt.Errorf("%w: %s", err, tlsAdvice)
+	case errors.Is(err, ldapclient.ErrBind) && isRefusal(classify(err)):
+		return nil, fmt.Errorf("cannot bind as %s: %w", target.BindDN, classify(err))
 	}
 	return nil, err
 }
 
-// An impatient connection gives up on a peer that has stopped reading, which
-// go-ldap would wait for without end.
-type impatient struct{ net.Conn }
+// A timeoutConn fails a write to a peer that has stopped reading, which go-ldap
+// would wait for forever.
+type timeoutConn struct{ net.Conn }
 
-func (c impatient) Write(p []byte) (int, error) {
-	if err := c.SetWriteDeadline(time.Now().Add(patience)); err != nil {
+func (c timeoutConn) Write(p []byte) (int, error) {
+	if err := c.SetWriteDeadline(time.Now().Add(requestTimeout)); err != nil {
 		return 0, err
 	}
 	return c.Conn.Write(p)
 }
 
 // read returns the entry of that name.
-func (c *connection) read(name dn.DN) (replica, error) {
+func (c *connection) read(name dn.DN) (targetEntry, error) {
 	result, err := c.ldap.Search(&ldap.SearchRequest{BaseDN: name.String(), Scope: ldap.ScopeBaseObject, Filter: "(objectClass=*)"})
 	if err != nil || len(result.Entries) == 0 {
-		return nil, unlessMissing(describe(err))
+		return nil, unlessMissing(classify(err))
 	}
-	found := replica{}
+	found := targetEntry{}
 	for _, a := range result.Entries[0].Attributes {
 		found[fold(a.Name)] = a.Values
 	}
 	return found, nil
 }
 
-// marked returns the names in a subtree that pmibox has written to. With
-// paging it returns the next page, after the last of which the cookie is empty.
-func (c *connection) marked(base dn.DN, paging *ldap.ControlPaging) ([]dn.DN, error) {
+// searchMarked returns the names in a subtree that pmibox has written to. With
+// paging it returns the next page, and after the last page the cookie is empty.
+func (c *connection) searchMarked(base dn.DN, paging *ldap.ControlPaging) ([]dn.DN, error) {
 	request := &ldap.SearchRequest{BaseDN: base.String(), Scope: ldap.ScopeWholeSubtree, Filter: "(objectClass=" + markClass + ")", Attributes: []string{"1.1"}}
 	if paging != nil {
 		request.Controls = []ldap.Control{paging}
 	}
 	result, err := c.ldap.Search(request)
 	if err != nil {
-		return nil, describe(err)
+		return nil, classify(err)
 	}
 	if paging != nil {
 		paging.Cookie = nil
@@ -99,7 +100,7 @@ func (c *connection) marked(base dn.DN, paging *ldap.ControlPaging) ([]dn.DN, er
 	return names, nil
 }
 
-func (c *connection) add(name dn.DN, entry replica) error {
+func (c *connection) add(name dn.DN, entry targetEntry) error {
 	request := ldap.NewAddRequest(name.String(), nil)
 	for description, values := range entry {
 		if len(values) > 0 {
@@ -109,11 +110,12 @@ func (c *connection) add(name dn.DN, entry replica) error {
 	if err := checkSize(entry); err != nil {
 		return err
 	}
-	return describe(c.ldap.Add(request))
+	return classify(c.ldap.Add(request))
 }
 
-// replace sets whole attributes. The target has no rule by which to find a single AC.
-func (c *connection) replace(name dn.DN, attributes replica) error {
+// replace sets whole attributes, because the target has no matching rule by which
+// to find a single AC.
+func (c *connection) replace(name dn.DN, attributes targetEntry) error {
 	request := ldap.NewModifyRequest(name.String(), nil)
 	for description, values := range attributes {
 		request.Replace(description, values)
@@ -121,10 +123,10 @@ func (c *connection) replace(name dn.DN, attributes replica) error {
 	if err := checkSize(attributes); err != nil {
 		return err
 	}
-	return describe(c.ldap.Modify(request))
+	return classify(c.ldap.Modify(request))
 }
 
-func checkSize(attributes replica) error {
+func checkSize(attributes targetEntry) error {
 	const framing = 6
 	size := 0
 	for _, values := range attributes {
@@ -141,11 +143,11 @@ func checkSize(attributes replica) error {
 func (c *connection) rename(from, to dn.DN) error {
 	// Where the type changes, the old value may be one that the entry must keep.
 	dropOld := strings.EqualFold(from.RDN()[0].Type, to.RDN()[0].Type)
-	return describe(c.ldap.ModifyDN(ldap.NewModifyDNRequest(from.String(), to.RDN().String(), dropOld, to.Parent().String())))
+	return classify(c.ldap.ModifyDN(ldap.NewModifyDNRequest(from.String(), to.RDN().String(), dropOld, to.Parent().String())))
 }
 
 func (c *connection) delete(name dn.DN) error {
-	return unlessMissing(describe(c.ldap.Del(ldap.NewDelRequest(name.String(), nil))))
+	return unlessMissing(classify(c.ldap.Del(ldap.NewDelRequest(name.String(), nil))))
 }
 
 // A refusal is the target's answer to one request. Any other error says that
@@ -169,8 +171,8 @@ func (r *refusal) Error() string {
 	return strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), ": ")
 }
 
-// describe makes a refusal of a result that says nothing against the next request.
-func describe(err error) error {
+// classify turns an LDAP result that concerns only this request into a [*refusal].
+func classify(err error) error {
 	result, ok := errors.AsType[*ldap.Error](err)
 	switch {
 	case !ok:
@@ -185,7 +187,7 @@ func describe(err error) error {
 	return refused
 }
 
-// isRefusal reports whether err is a refusal: with one of the codes, if any are given.
+// isRefusal reports whether err is a refusal and, if codes are given, has one of them.
 func isRefusal(err error, codes ...uint16) bool {
 	refused, ok := errors.AsType[*refusal](err)
 	return ok && (len(codes) == 0 || slices.Contains(codes, refused.code))

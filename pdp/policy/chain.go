@@ -119,7 +119,7 @@ func (c *chainCheck) match(a *assignment, assignable []*role) assignmentMatch {
 	return m
 }
 
-// narrow limits the period to that in which the assignment accepts the credential.
+// narrow shortens the period to the time in which the assignment accepts the credential.
 func (m *assignmentMatch) narrow(credential Credential, whose string, zone *time.Location) {
 	m.startAt(credential.NotBefore, whose+" is not valid before")
 	m.endAt(credential.NotAfter, whose+" expired at")

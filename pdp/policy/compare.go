@@ -10,7 +10,7 @@ import (
 
 // A Comparison says how what somebody may do has changed.
 type Comparison struct {
-	// Gained has the lines of the later policy, and Lost those of the earlier.
+	// Line numbers refer to the later policy in Gained, and to the earlier one in Lost.
 	Gained []Change `json:"gained,omitempty"`
 	Lost   []Change `json:"lost,omitempty"`
 	// NewObligations are permissions that were held before too, but with other

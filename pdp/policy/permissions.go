@@ -22,7 +22,7 @@ type Permission struct {
 	// Condition is empty unless the permission depends on one.
 	Condition   string       `json:"condition,omitempty"`
 	Obligations []Obligation `json:"obligations,omitempty"`
-	// Line is that of the rule.
+	// Line is the line on which the rule begins.
 	Line int `json:"line"`
 }
 
@@ -55,7 +55,7 @@ type Requirement struct {
 	Condition string `json:"condition,omitempty"`
 	// ObjectClasses are those that the target must have.
 	ObjectClasses []string `json:"objectClasses,omitempty"`
-	// Line is that of the rule.
+	// Line is the line on which the rule begins.
 	Line int `json:"line"`
 }
 

@@ -141,16 +141,16 @@ func (c *chainCheck) whyNot(claimed Role, now time.Time) (reason string, lines [
 		}
 	}
 	// An assignment whose domain has the holders is nearer than any other.
-	offers := slices.DeleteFunc(slices.Clone(c.matches), func(m assignmentMatch) bool { return !slices.Contains(m.assignable, r) })
-	if slices.ContainsFunc(offers, func(m assignmentMatch) bool { return !m.outsideDomain }) {
-		offers = slices.DeleteFunc(offers, func(m assignmentMatch) bool { return m.outsideDomain })
+	matches := slices.DeleteFunc(slices.Clone(c.matches), func(m assignmentMatch) bool { return !slices.Contains(m.assignable, r) })
+	if slices.ContainsFunc(matches, func(m assignmentMatch) bool { return !m.outsideDomain }) {
+		matches = slices.DeleteFunc(matches, func(m assignmentMatch) bool { return m.outsideDomain })
 	}
-	if len(offers) == 0 {
+	if len(matches) == 0 {
 		return fmt.Sprintf("the policy does not let %s assign %s", printable(c.soa.name), claimed), nil
 	}
 	const enough = 3
 	var reasons []string
-	for _, m := range offers[:min(len(offers), enough)] {
+	for _, m := range matches[:min(len(matches), enough)] {
 		reasons, lines = appendNew(reasons, m.whyNot(now)), append(lines, m.Line)
 	}
 	return strings.Join(reasons, "; "), lines

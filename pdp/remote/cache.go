@@ -12,82 +12,83 @@ import (
 )
 
 const (
-	// minCost is the bytes that each of Config.MaxSubjects may take. A larger
-	// entry counts as several.
+	// minCost is the size in bytes that is allowed for each of Config.MaxSubjects. A
+	// larger entry counts as several.
 	minCost = 1 << 10
-	// overhead is about what a reading takes beside its key and its certificates.
+	// overhead is about the size of a cachedEntry without its key and its certificates.
 	overhead = 192
 )
 
-// A reading is an entry as a directory gave it.
-type reading struct {
+// A cachedEntry is an entry as a directory returned it.
+type cachedEntry struct {
 	found      bool
 	acs, pkcs  [][]byte // a parsed PKC would take several times as much
-	began      time.Time
-	mark       string // what that directory showed before
+	readAt     time.Time
+	changeID   string // that directory's change ID before the read
 	refreshing atomic.Bool
 }
 
-func (r *reading) entry() *pdp.Entry {
-	if !r.found {
+func (e *cachedEntry) entry() *pdp.Entry {
+	if !e.found {
 		return nil
 	}
-	return &pdp.Entry{ACs: r.acs, PKCs: parsePKCs(r.pkcs), Unconfirmed: true}
+	return &pdp.Entry{ACs: e.acs, PKCs: parsePKCs(e.pkcs), Unconfirmed: true}
 }
 
-func (r *reading) cost(key string) int {
+func (e *cachedEntry) cost(key string) int {
 	cost := len(key) + overhead
-	for _, der := range slices.Concat(r.acs, r.pkcs) {
+	for _, der := range slices.Concat(e.acs, e.pkcs) {
 		cost += cap(der) + overhead/4
 	}
 	return max(cost, minCost)
 }
 
-// An entryCache holds readings up to a cost of limit, or else only the last.
+// An entryCache holds entries up to a total cost of limit. It always keeps the
+// entry that was put last, however large.
 type entryCache struct {
 	limit int
 
-	mu       sync.RWMutex
-	readings map[string]*reading
-	cost     int
+	mu      sync.RWMutex
+	entries map[string]*cachedEntry
+	cost    int
 }
 
-func (c *entryCache) get(name dn.DN) *reading {
+func (c *entryCache) get(name dn.DN) *cachedEntry {
 	c.mu.RLock()
 	defer c.mu.RUnlock()
-	return c.readings[name.Key()]
+	return c.entries[name.Key()]
 }
 
 func (c *entryCache) len() int {
 	c.mu.RLock()
 	defer c.mu.RUnlock()
-	return len(c.readings)
+	return len(c.entries)
 }
 
-func (c *entryCache) put(name dn.DN, r *reading) {
+func (c *entryCache) put(name dn.DN, e *cachedEntry) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.readings == nil {
-		c.readings = make(map[string]*reading)
+	if c.entries == nil {
+		c.entries = make(map[string]*cachedEntry)
 	}
-	key := strings.Clone(name.Key()) // without the text, which a caller can pad
-	if old := c.readings[key]; old != nil {
-		if old.began.After(r.began) {
+	key := strings.Clone(name.Key()) // the key shares memory with the DN's text, which a caller can pad
+	if old := c.entries[key]; old != nil {
+		if old.readAt.After(e.readAt) {
 			return
 		}
 		c.remove(key)
 	}
-	c.cost += r.cost(key)
-	for victim := range c.readings { // random ones
+	c.cost += e.cost(key)
+	for victim := range c.entries { // a map is iterated in random order
 		if c.cost <= c.limit {
 			break
 		}
 		c.remove(victim)
 	}
-	c.readings[key] = r
+	c.entries[key] = e
 }
 
 func (c *entryCache) remove(key string) {
-	c.cost -= c.readings[key].cost(key)
-	delete(c.readings, key)
+	c.cost -= c.entries[key].cost(key)
+	delete(c.entries, key)
 }

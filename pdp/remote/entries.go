@@ -15,14 +15,14 @@ import (
 
 const (
 	refreshers   = 4
-	maxRefreshes = 1024 // that wait; any more are asked for again, or waited for
+	maxRefreshes = 1024 // the length of their queue; an entry that finds it full is queued later
 
-	// stagger is how long a directory has before the next one is asked too.
-	stagger = 250 * time.Millisecond
+	// hedgeDelay is how long a directory may take before the next one is asked too.
+	hedgeDelay = 250 * time.Millisecond
 	// maxNames bounds a list of subjects or resources.
 	maxNames = 100_000
-	// maxNameSize is more than that of any entry. Asked for a far longer name,
-	// a directory hangs up.
+	// maxNameSize is longer than the name of any entry. A directory closes the
+	// connection if it is asked for a far longer one.
 	maxNameSize = 32 << 10
 )
 
@@ -32,42 +32,43 @@ func (r *Repository) Entry(name dn.DN) (*pdp.Entry, error) {
 		return nil, nil
 	}
 	s := r.state.Load()
-	got, err := r.reading(s, name)
+	got, err := r.lookUp(s, name)
 	if err != nil {
 		return nil, err
 	}
-	if s.mark == "" || got.mark != s.mark {
-		r.restless.Store(true)
+	if s.changeID == "" || got.changeID != s.changeID {
+		r.needsRecheck.Store(true)
 	}
 	return got.entry(), nil
 }
 
-// reading returns a recent one, or in an outage one that is not yet too stale.
-func (r *Repository) reading(s *state, name dn.DN) (*reading, error) {
-	kept := r.entries.get(name)
-	if kept == nil {
+// lookUp returns a recent copy of the entry, from the cache if it can. During an
+// outage it accepts a copy that is up to Config.MaxStale old.
+func (r *Repository) lookUp(s *state, name dn.DN) (*cachedEntry, error) {
+	cached := r.entries.get(name)
+	if cached == nil {
 		return r.read(context.Background(), s, name)
 	}
-	age := min(r.since(kept.began), r.since(s.marks[kept.mark]))
-	usable, inOutage := age <= max(maxAge, r.config.MaxStale), r.since(s.heard) > refreshAge
+	age := min(r.since(cached.readAt), r.since(s.lastSeen[cached.changeID]))
+	usable, inOutage := age <= max(maxAge, r.config.MaxStale), r.since(s.lastSuccess) > refreshAge
 	if age > maxAge && (!inOutage || !usable) {
 		if fresh, err := r.read(context.Background(), s, name); err == nil || !usable {
 			return fresh, err
 		}
-	} else if age > refreshAge || r.since(kept.began) > recheckAge {
-		r.refreshSoon(name, kept)
+	} else if age > refreshAge || r.since(cached.readAt) > recheckAge {
+		r.refreshSoon(name, cached)
 	}
-	return kept, nil
+	return cached, nil
 }
 
-func (r *Repository) refreshSoon(name dn.DN, kept *reading) {
-	if kept.refreshing.Swap(true) {
+func (r *Repository) refreshSoon(name dn.DN, cached *cachedEntry) {
+	if cached.refreshing.Swap(true) {
 		return
 	}
 	select {
 	case r.refreshes <- name:
 	default:
-		kept.refreshing.Store(false)
+		cached.refreshing.Store(false)
 	}
 }
 
@@ -77,28 +78,28 @@ func (r *Repository) refresh(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case name := <-r.refreshes:
-			kept := r.entries.get(name)
-			if kept == nil || !kept.refreshing.Load() {
-				continue // a question could not wait for it
+			cached := r.entries.get(name)
+			if cached == nil || !cached.refreshing.Load() {
+				continue // it was evicted, or a decision has read it meanwhile
 			}
 			if _, err := r.read(ctx, r.state.Load(), name); err != nil {
-				kept.refreshing.Store(false)
+				cached.refreshing.Store(false)
 			}
-			r.restless.Store(true)
+			r.needsRecheck.Store(true)
 		}
 	}
 }
 
-// read gets an entry from a directory, and keeps it.
-func (r *Repository) read(ctx context.Context, s *state, name dn.DN) (*reading, error) {
+// read gets an entry from a directory and caches it.
+func (r *Repository) read(ctx context.Context, s *state, name dn.DN) (*cachedEntry, error) {
 	r.reads.Add(1)
 	began := r.config.Now()
 	request := ldapclient.Search{Base: name.String(), Filter: anyEntry, Attributes: []string{acAttribute, pkcAttribute}}
-	found, from, err := s.ask(ctx, request, small, stagger)
+	found, from, err := s.search(ctx, request, entryLimit, hedgeDelay)
 	if err != nil {
 		return nil, err
 	}
-	got := &reading{found: len(found) > 0, began: began, mark: from.mark}
+	got := &cachedEntry{found: len(found) > 0, readAt: began, changeID: from.changeID}
 	if got.found {
 		got.acs, got.pkcs = found[0].Values(acAttribute), found[0].Values(pkcAttribute)
 	}
@@ -106,11 +107,11 @@ func (r *Repository) read(ctx context.Context, s *state, name dn.DN) (*reading, 
 	return got, nil
 }
 
-// ask returns the first answer to request. It turns to the next source as soon
-// as one fails, or has kept it waiting for wait.
-func (s *state) ask(ctx context.Context, request ldapclient.Search, limit bound, wait time.Duration) ([]ldapclient.Entry, source, error) {
+// search returns the first successful answer to request. It asks the next source
+// as soon as one fails or has taken longer than wait.
+func (s *state) search(ctx context.Context, request ldapclient.Search, limit searchLimit, wait time.Duration) ([]ldapclient.Entry, source, error) {
 	if len(s.sources) == 0 {
-		return nil, source{}, s.outage()
+		return nil, source{}, s.outageError()
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
@@ -158,18 +159,19 @@ func (r *Repository) Subtree(base dn.DN) ([]dn.DN, error) {
 	return r.names(base, anyEntry)
 }
 
-// names takes one list at a time, since each may be long.
+// names lists the entries under base that match filter. Only one list is read at a
+// time, since each may be long.
 func (r *Repository) names(base dn.DN, filter string) ([]dn.DN, error) {
 	r.listing.Lock()
 	defer r.listing.Unlock()
 	request := ldapclient.Search{Base: base.String(), Subtree: true, Filter: filter, Attributes: []string{"1.1"}}
-	found, _, err := r.state.Load().ask(context.Background(), request, listing, patience)
+	found, _, err := r.state.Load().search(context.Background(), request, listLimit, readTimeout)
 	if err != nil {
 		return nil, fmt.Errorf("listing the names under %s, of which a node takes at most %d: %w", base, maxNames, err)
 	}
 	var names []dn.DN
 	for _, entry := range found {
-		if name, err := dn.Parse(entry.DN); err == nil { // no question could name any other
+		if name, err := dn.Parse(entry.DN); err == nil { // a name that does not parse cannot be asked about
 			names = append(names, name)
 		}
 	}

@@ -186,7 +186,7 @@ func (d *directory) answer(s ldaptest.Search) []byte {
 type node struct {
 	*Repository
 	pdp       *pdp.PDP
-	followers []*follower
+	followers []*poller
 	elapsed   time.Duration // since noon
 	beats     int
 	kept      []byte
@@ -196,7 +196,7 @@ func newNode(tb interface{ Cleanup(func()) }, directories ...*directory) *node {
 	n := &node{}
 	config := Config{
 		Base: dn.MustParse(suffix), Trust: trust(), MaxStale: maxStale, Log: slog.New(slog.DiscardHandler),
-		Now: func() time.Time { return noon.Add(n.elapsed) }, Keep: func(memo []byte) error { n.kept = memo; return nil },
+		Now: func() time.Time { return noon.Add(n.elapsed) }, Keep: func(saved []byte) error { n.kept = saved; return nil },
 	}
 	for _, d := range directories {
 		config.Directories = append(config.Directories, ldapclient.Server{URL: d.url})
@@ -211,7 +211,7 @@ func (n *node) start(config Config) {
 	n.Repository, n.followers = must(New(config)), nil
 	n.pdp = pdp.New(pdp.Config{Repository: n.Repository, Now: config.Now, Zone: time.UTC})
 	for _, replica := range n.replicas {
-		n.followers = append(n.followers, &follower{Repository: n.Repository, replica: replica})
+		n.followers = append(n.followers, &poller{Repository: n.Repository, replica: replica})
 	}
 	n.poll()
 }
@@ -235,11 +235,11 @@ func (n *node) poll() {
 
 // pass lets time go by as under [Repository.Run], but for refreshes in the background.
 func (n *node) pass(d time.Duration) {
-	for range d / beat {
-		if n.elapsed, n.beats = n.elapsed+beat, n.beats+1; n.elapsed%pollInterval == 0 {
+	for range d / tickInterval {
+		if n.elapsed, n.beats = n.elapsed+tickInterval, n.beats+1; n.elapsed%pollInterval == 0 {
 			n.poll()
 		}
-		n.beat(n.beats)
+		n.tick(n.beats)
 	}
 }
 

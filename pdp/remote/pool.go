@@ -18,31 +18,31 @@ import (
 
 const (
 	maxConnections = 16 // to one directory
-	// patience is how long a directory may be silent when it owes an answer.
-	patience = 2 * time.Second
+	// readTimeout is how long a directory may be silent while an answer is due.
+	readTimeout = 2 * time.Second
 )
 
-// A bound is the most that one search may take.
-type bound struct {
+// A searchLimit is the most time and memory that one search may take.
+type searchLimit struct {
 	time time.Duration
 	ldapclient.Limit
 }
 
 var (
-	small   = bound{2 * patience, ldapclient.Limit{Bytes: 1 << 20, Parts: 4096}}     // a subject's entry, or stamps
-	large   = bound{time.Minute, ldapclient.Limit{Bytes: 64 << 20, Parts: 4096}}     // the ACRLs and the policy
-	listing = bound{time.Minute, ldapclient.Limit{Bytes: 32 << 20, Parts: maxNames}} // names
+	entryLimit    = searchLimit{2 * readTimeout, ldapclient.Limit{Bytes: 1 << 20, Parts: 4096}}  // a subject's entry, or change stamps
+	downloadLimit = searchLimit{time.Minute, ldapclient.Limit{Bytes: 64 << 20, Parts: 4096}}     // the ACRLs and the policy
+	listLimit     = searchLimit{time.Minute, ldapclient.Limit{Bytes: 32 << 20, Parts: maxNames}} // names
 )
 
 var (
-	errSilent = fmt.Errorf("it has not answered for %v", patience)
-	errSlow   = errors.New("its answer takes too long")
+	errNoAnswer = fmt.Errorf("it has not answered for %v", readTimeout)
+	errSlow     = errors.New("its answer takes too long")
 )
 
 // A pool is the connections to one directory. Each carries one search at a time.
 type pool struct {
 	server ldapclient.Server
-	turns  chan struct{}
+	slots  chan struct{}
 	idle   chan *ldapclient.Conn
 }
 
@@ -51,34 +51,34 @@ func newPool(server ldapclient.Server, connections int) *pool {
 }
 
 // search returns all that request finds, which is nothing if its base is missing.
-func (p *pool) search(ctx context.Context, request ldapclient.Search, limit bound) ([]ldapclient.Entry, error) {
+func (p *pool) search(ctx context.Context, request ldapclient.Search, limit searchLimit) ([]ldapclient.Entry, error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, limit.time, errSlow)
 	defer cancel()
 	select {
-	case p.turns <- struct{}{}:
-		defer func() { <-p.turns }()
+	case p.slots <- struct{}{}:
+		defer func() { <-p.slots }()
 	case <-ctx.Done():
 		return nil, context.Cause(ctx)
 	}
 	if c := p.take(); c != nil {
 		// The directory may have hung up while the connection was idle.
-		if entries, err := p.searchOn(ctx, c, request, limit); err == nil || ctx.Err() != nil || errors.Is(err, errSilent) {
+		if entries, err := p.searchOn(ctx, c, request, limit); err == nil || ctx.Err() != nil || errors.Is(err, errNoAnswer) {
 			return entries, err
 		}
 	}
-	c, err := p.server.Dial(ctx, func(socket net.Conn) net.Conn { return impatient{socket} })
+	c, err := p.server.Dial(ctx, func(socket net.Conn) net.Conn { return timeoutConn{socket} })
 	if err != nil {
-		return nil, plainly(cmp.Or(context.Cause(ctx), err))
+		return nil, withAdvice(cmp.Or(context.Cause(ctx), err))
 	}
 	return p.searchOn(ctx, c, request, limit)
 }
 
-// searchOn then keeps c for the next search, or closes it.
-func (p *pool) searchOn(ctx context.Context, c *ldapclient.Conn, request ldapclient.Search, limit bound) ([]ldapclient.Entry, error) {
+// searchOn searches on c, and then keeps c for the next search or closes it.
+func (p *pool) searchOn(ctx context.Context, c *ldapclient.Conn, request ldapclient.Search, limit searchLimit) ([]ldapclient.Entry, error) {
 	entries, err := c.Search(ctx, request, limit.Limit)
 	if err != nil && !isMissing(err) {
 		_ = c.Close()
-		return nil, plainly(err)
+		return nil, withAdvice(err)
 	}
 	p.idle <- c
 	return entries, nil
@@ -104,14 +104,15 @@ func isMissing(err error) bool {
 	return ldap.IsErrorAnyOf(err, ldap.LDAPResultNoSuchObject, ldap.LDAPResultInvalidDNSyntax)
 }
 
-// plainly adds the likely fix. The directory's own words may be many, and are quoted.
-func plainly(err error) error {
+// withAdvice adds the likely fix to err. It shortens and escapes the message,
+// which a directory may have written.
+func withAdvice(err error) error {
 	var fix string
-	switch distrust := tlstrust.Advice(err, "give --directory-ca the CA that signed its certificate"); {
-	case errors.Is(err, errSilent):
-		return errSilent
-	case distrust != "":
-		fix = ": " + distrust
+	switch advice := tlstrust.Advice(err, "give --directory-ca the CA that signed its certificate"); {
+	case errors.Is(err, errNoAnswer):
+		return errNoAnswer
+	case advice != "":
+		fix = ": " + advice
 	case ldap.IsErrorAnyOf(err, ldap.LDAPResultInvalidCredentials, ldap.LDAPResultInsufficientAccessRights, ldap.LDAPResultInappropriateAuthentication):
 		fix = ": check --directory-bind-dn and --directory-password-file"
 	}
@@ -119,14 +120,14 @@ func plainly(err error) error {
 	return errors.New(strings.ReplaceAll(quoted[1:len(quoted)-1], `\"`, `"`) + fix)
 }
 
-// An impatient connection gives up on a directory that is silent.
-type impatient struct{ net.Conn }
+// A timeoutConn fails a read that takes longer than readTimeout.
+type timeoutConn struct{ net.Conn }
 
-func (c impatient) Read(p []byte) (int, error) {
-	_ = c.SetReadDeadline(time.Now().Add(patience)) // if it is closed, Read says so
+func (c timeoutConn) Read(p []byte) (int, error) {
+	_ = c.SetReadDeadline(time.Now().Add(readTimeout)) // if it is closed, Read says so
 	n, err := c.Conn.Read(p)
 	if errors.Is(err, os.ErrDeadlineExceeded) {
-		err = errSilent
+		err = errNoAnswer
 	}
 	return n, err
 }

@@ -21,7 +21,7 @@ func poolOf(tb testing.TB, answer func(ldaptest.Search) []byte) *pool {
 }
 
 func TestWhatASearchMakesOfBadAnswers(t *testing.T) {
-	huge := ldap.NewEntry(annName, map[string][]string{acAttribute: {strings.Repeat("x", small.Bytes)}})
+	huge := ldap.NewEntry(annName, map[string][]string{acAttribute: {strings.Repeat("x", entryLimit.Bytes)}})
 	for want, answer := range map[string]func(ldaptest.Search) []byte{
 		"its answer is too large":      func(s ldaptest.Search) []byte { return s.Found(huge) },
 		"check --directory-bind-dn":    func(s ldaptest.Search) []byte { return s.Result(ldap.LDAPResultInsufficientAccessRights, "") },
@@ -31,7 +31,7 @@ func TestWhatASearchMakesOfBadAnswers(t *testing.T) {
 			return s.Result(ldap.LDAPResultOther, strings.Repeat("many words ", 1000))
 		},
 	} {
-		_, err := poolOf(t, answer).search(t.Context(), anyRequest, small)
+		_, err := poolOf(t, answer).search(t.Context(), anyRequest, entryLimit)
 		if err == nil || !strings.Contains(err.Error(), want) || len(err.Error()) > 500 {
 			t.Errorf("got %v, want %s", err, want)
 		}
@@ -40,7 +40,7 @@ func TestWhatASearchMakesOfBadAnswers(t *testing.T) {
 
 func TestASearchThatIsNeverAnsweredEnds(t *testing.T) {
 	p := poolOf(t, func(ldaptest.Search) []byte { return []byte{} })
-	if _, err := p.search(t.Context(), anyRequest, bound{10 * time.Millisecond, small.Limit}); err == nil || err.Error() != errSlow.Error() {
+	if _, err := p.search(t.Context(), anyRequest, searchLimit{10 * time.Millisecond, entryLimit.Limit}); err == nil || err.Error() != errSlow.Error() {
 		t.Error(err)
 	}
 }
@@ -54,7 +54,7 @@ func TestAConnectionThatWasHungUpIsReplacedOnce(t *testing.T) {
 		return s.Found(ldap.NewEntry(annName, nil))
 	})
 	for i, wantFound := range []bool{true, true, false} {
-		if found, err := p.search(t.Context(), anyRequest, small); (err == nil) != wantFound || (len(found) == 1) != wantFound {
+		if found, err := p.search(t.Context(), anyRequest, entryLimit); (err == nil) != wantFound || (len(found) == 1) != wantFound {
 			t.Errorf("search %d: %v, %v", i+1, found, err)
 		}
 	}

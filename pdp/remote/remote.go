@@ -24,50 +24,51 @@ import (
 	"github.com/pmibox/pmibox/pdp"
 )
 
-// A change reaches decisions within maxAge and one beat, which leaves a good
-// half second of two to replication.
+// A change reaches decisions within maxAge and one tickInterval. Of the two
+// seconds that a node may lag, that leaves over half a second for replication.
 const (
 	pollInterval = 200 * time.Millisecond
-	beat         = 100 * time.Millisecond
-	// An entry that may have changed is read again: from refreshAge on in the
-	// background, and from maxAge on while the question waits.
+	tickInterval = 100 * time.Millisecond
+	// An entry that may have changed is read again: in the background once it is
+	// refreshAge old, and while the decision waits once it is maxAge old.
 	refreshAge = 600 * time.Millisecond
 	maxAge     = 1250 * time.Millisecond
 
-	// What was read is read again although nothing shows a change, which an
-	// offline load may not: the ACRLs and the policy at redownloadAge, and an
-	// entry at recheckAge.
+	// Data is also read again when the directory shows no change, since an offline
+	// load may show none: the ACRLs and the policy at redownloadAge, and an entry at
+	// recheckAge.
 	redownloadAge = time.Minute
 	recheckAge    = 10 * time.Minute
-	// recheckBeats is how often the PDP is made to ask for such entries.
-	recheckBeats = 600
+	// recheckTicks is how often the version changes so that the PDP asks for such entries.
+	recheckTicks = 600
 )
 
 // Trust is what a node has from the appliance itself.
 type Trust struct {
 	CA *x509.Certificate
-	// Own are the keys of the appliance's AA, the current one first. Those that
-	// it takes later are known by the CA's signature.
+	// Own are the keys of the appliance's AA, the current one first. Its later keys
+	// are recognized by the CA's signature.
 	Own []*x509.Certificate
 	// Others are the further AAs that are trusted.
 	Others []*x509.Certificate
-	// ACRLs count as seen.
+	// ACRLs are treated as already seen, so no older one is accepted.
 	ACRLs [][]byte
 }
 
 // Config is what a [Repository] works with.
 type Config struct {
-	// Directories all hold the entries under Base. Of equals, the first is read.
+	// Directories all hold the entries under Base. If several are equally up to date,
+	// the first is read.
 	Directories []ldapclient.Server
 	Base        dn.DN
 	Trust       Trust
-	// MaxStale is how long what was read serves while no directory is of use.
+	// MaxStale is how long cached data is used while no directory is usable.
 	MaxStale time.Duration
-	// MaxSubjects is as in [pdp.Config], for the entries that are kept.
+	// MaxSubjects bounds the cache of entries, as in [pdp.Config].
 	MaxSubjects int
 
-	// Keep is given what must outlast the process, before any decision rests on
-	// it. Kept is what an earlier process gave it last, if anything.
+	// Keep saves the newest ACRLs that were seen, before any decision depends on them.
+	// Kept is what it last saved in an earlier process, if anything.
 	Keep func([]byte) error
 	Kept []byte
 
@@ -80,13 +81,13 @@ type Repository struct {
 	config   Config
 	replicas []*replica
 
-	mu     sync.Mutex // for ledger, the replicas' standing, and replacing state
-	ledger *ledger
+	mu      sync.Mutex // guards history and the replicas' poll results, and is held to replace state
+	history *acrlHistory
 
 	state   atomic.Pointer[state]
 	version atomic.Uint64
-	// restless is set when the PDP was given an entry that it must ask for again.
-	restless atomic.Bool
+	// needsRecheck is set when the PDP was given an entry that it must ask for again.
+	needsRecheck atomic.Bool
 
 	entries   entryCache
 	refreshes chan dn.DN
@@ -98,48 +99,48 @@ type Repository struct {
 // New returns a repository, which has nothing to give before [Repository.Run].
 // It fails only if it cannot read Config.Kept.
 func New(config Config) (*Repository, error) {
-	r := &Repository{config: config, ledger: newLedger(config.Trust), refreshes: make(chan dn.DN, maxRefreshes)}
+	r := &Repository{config: config, history: newACRLHistory(config.Trust), refreshes: make(chan dn.DN, maxRefreshes)}
 	r.entries.limit = cmp.Or(config.MaxSubjects, pdp.DefaultMaxSubjects) * minCost
-	if err := r.ledger.recall(config.Kept); err != nil {
+	if err := r.history.load(config.Kept); err != nil {
 		return nil, err
 	}
 	for _, server := range config.Directories {
 		r.replicas = append(r.replicas, newReplica(server))
 	}
 	r.state.Store(&state{})
-	r.publish()
+	r.updateState()
 	return r, nil
 }
 
-// Run follows the directories until ctx ends.
+// Run polls the directories until ctx ends.
 func (r *Repository) Run(ctx context.Context) {
 	var group sync.WaitGroup
 	for _, replica := range r.replicas {
 		defer replica.close()
-		group.Go(func() { r.follow(ctx, replica) })
+		group.Go(func() { r.runPoller(ctx, replica) })
 	}
 	for range refreshers {
 		group.Go(func() { r.refresh(ctx) })
 	}
-	r.pace(ctx)
+	r.runTicker(ctx)
 	group.Wait()
 }
 
-// pace moves the version on while an answer could change by time alone. In
-// quiet times it stands still, and a warm decision asks for nothing else.
-func (r *Repository) pace(ctx context.Context) {
-	for n, tick := 1, time.Tick(beat); ; n++ {
+// runTicker increments the version while an answer could change by time alone.
+// Otherwise the version stays the same, and a cached decision reads nothing else.
+func (r *Repository) runTicker(ctx context.Context) {
+	for n, tick := 1, time.Tick(tickInterval); ; n++ {
 		select {
 		case <-ctx.Done():
 			return
 		case <-tick:
-			r.beat(n)
+			r.tick(n)
 		}
 	}
 }
 
-func (r *Repository) beat(n int) {
-	if r.restless.Swap(false) || r.since(r.state.Load().heard) > refreshAge || n%recheckBeats == 0 {
+func (r *Repository) tick(n int) {
+	if r.needsRecheck.Swap(false) || r.since(r.state.Load().lastSuccess) > refreshAge || n%recheckTicks == 0 {
 		r.version.Add(1)
 	}
 }
@@ -148,24 +149,24 @@ func (r *Repository) beat(n int) {
 func (r *Repository) SetTrust(trust Trust) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.ledger.setTrust(trust)
+	r.history.setTrust(trust)
 	for _, replica := range r.replicas {
 		replica.reread.Store(true) // it may hold lists that could not be verified before
 	}
-	r.publish()
+	r.updateState()
 }
 
 // Version implements [pdp.Repository].
 func (r *Repository) Version() uint64 { return r.version.Load() }
 
 // Authorities implements [pdp.Repository]. It fails once no directory has been
-// of use for Config.MaxStale, which ends every Permit.
+// usable for Config.MaxStale, which ends every Permit.
 func (r *Repository) Authorities() (pdp.Authorities, error) {
 	s := r.state.Load()
-	if r.since(s.heard) > r.config.MaxStale {
-		return pdp.Authorities{}, s.outage()
+	if r.since(s.lastSuccess) > r.config.MaxStale {
+		return pdp.Authorities{}, s.outageError()
 	}
-	if len(s.authorities.OwnACs) == 0 { // nothing signed says that there is none
+	if len(s.authorities.OwnACs) == 0 { // the directory may be withholding it, so this is not ErrNoPolicy
 		return pdp.Authorities{}, errors.New("it shows no policy")
 	}
 	return s.authorities, nil

@@ -18,13 +18,13 @@ const promise = 1500 * time.Millisecond
 
 func TestAChangeReachesASubjectWhoIsAskedAboutAllTheTime(t *testing.T) {
 	for _, csn := range []string{"1", ""} {
-		for phase := time.Duration(0); phase <= promise; phase += beat {
+		for phase := time.Duration(0); phase <= promise; phase += tickInterval {
 			d := newDirectory(t)
 			d.change(func(c *content) { c.csn = csn })
 			n, ac := newNode(t, d), aa.issue(annName)
 			ask := func(span time.Duration) {
-				for n.decide(annName); span > 0; span -= beat {
-					n.pass(beat)
+				for n.decide(annName); span > 0; span -= tickInterval {
+					n.pass(tickInterval)
 					n.decide(annName)
 				}
 			}
@@ -65,18 +65,18 @@ func TestAChangeThatNothingShowsIsFoundInTheBackground(t *testing.T) {
 	n.expect(t, annName, "Permit", "")
 	d.change(func(c *content) { delete(c.acs, annName) })
 	n.leap(recheckAge + time.Second)
-	n.beat(recheckBeats)
+	n.tick(recheckTicks)
 	n.expect(t, annName, "Permit", "")
 
 	ctx, stop := context.WithTimeout(t.Context(), time.Minute)
 	go func() {
 		defer stop()
-		for ctx.Err() == nil && !n.restless.Load() {
+		for ctx.Err() == nil && !n.needsRecheck.Load() {
 			time.Sleep(time.Millisecond)
 		}
 	}()
 	n.refresh(ctx)
-	n.pass(beat)
+	n.pass(tickInterval)
 	n.expect(t, annName, "Deny", "")
 }
 
@@ -91,7 +91,7 @@ func TestAnOutageIsBorneForMaxStale(t *testing.T) {
 	n.leap(maxStale)
 	n.expect(t, annName, "Permit", "")
 	n.expect(t, bobName, "Indeterminate", d.url)
-	n.pass(beat)
+	n.pass(tickInterval)
 	n.expect(t, annName, "Indeterminate", "none is of use since 2030-06-01T12:00:00Z")
 	if _, err := n.pdp.Policy(); !errors.Is(err, pdp.ErrUnreadable) {
 		t.Errorf("the policy is given with %v", err)
@@ -148,10 +148,10 @@ func TestAClockThatStaysAheadNeverLeavesOnlyAStaleACRL(t *testing.T) {
 // Two directories show any ACRL that the AA ever signed, or a forged one, give
 // Ann any AC, and come and go, while the node is restarted.
 func TestNoDirectoryUndoesARevocationThatWasSeen(t *testing.T) {
-	const editions = 4
-	var acs []*attrcert.Certificate // number i is revoked from edition i+1 on
+	const versions = 4
+	var acs []*attrcert.Certificate // number i is revoked from version i+1 on
 	var acrls [][]byte
-	for i := range editions {
+	for i := range versions {
 		acrls, acs = append(acrls, aa.acrl(i, acs...)), append(acs, aa.issue(annName))
 	}
 	forger := signer{}.certify("cn=CA,o=x", 1).certify(aaName, 99)
@@ -167,7 +167,7 @@ func TestNoDirectoryUndoesARevocationThatWasSeen(t *testing.T) {
 		pick := func(t *rapid.T) int { return rapid.IntRange(0, 1).Draw(t, "directory") }
 		notePoll := func() {
 			for i, d := range directories {
-				if !d.down && shown[i] < editions {
+				if !d.down && shown[i] < versions {
 					seen = max(seen, shown[i])
 				}
 			}
@@ -175,12 +175,12 @@ func TestNoDirectoryUndoesARevocationThatWasSeen(t *testing.T) {
 		t.Repeat(map[string]func(*rapid.T){
 			"publish": func(t *rapid.T) {
 				i := pick(t)
-				shown[i] = rapid.IntRange(0, editions).Draw(t, "ACRL")
+				shown[i] = rapid.IntRange(0, versions).Draw(t, "ACRL")
 				directories[i].publish(acrls[shown[i]])
 			},
 			"give": func(t *rapid.T) {
 				i := rapid.IntRange(0, len(acs)-1).Draw(t, "AC")
-				if directories[pick(t)].give(annName, acs[i]); i < editions {
+				if directories[pick(t)].give(annName, acs[i]); i < versions {
 					bestGiven = max(bestGiven, i)
 				}
 			},
@@ -213,7 +213,7 @@ func TestARevocationDoesNotQueueBehindReads(t *testing.T) {
 	n := newNode(t, d)
 	n.expect(t, annName, "Permit", "")
 	for range maxConnections {
-		n.replicas[0].reads.turns <- struct{}{}
+		n.replicas[0].reads.slots <- struct{}{}
 	}
 	d.publish(aa.acrl(2, ac))
 	n.pass(pollInterval)

@@ -15,8 +15,9 @@ import (
 	"github.com/pmibox/pmibox/directory/ldapclient"
 )
 
-// Where things stand in a directory (X.509 and RFC 4523), and OpenLDAP's marks
-// of the last change to an entry and to any entry under a suffix.
+// These are the attributes and classes of X.509 and RFC 4523, and the attributes
+// in which OpenLDAP records the last change to an entry and to any entry under a
+// suffix.
 const (
 	acAttribute   = "attributeCertificateAttribute"
 	acrlAttribute = "attributeCertificateRevocationList"
@@ -38,16 +39,16 @@ type replica struct {
 	polls, reads *pool
 	reread       atomic.Bool
 
-	// Its standing.
-	fault error     // why its last poll was of no use
-	asOf  time.Time // when the last poll began that was of use
-	signs signs     // as of then, like the rest
-	shown []*edition
-	acs   [][]byte // of the AA
+	// Repository.mu guards the results of the polls. All but err are from the last successful one.
+	err    error     // why the last poll failed, or nil
+	asOf   time.Time // when the poll began
+	stamps changeStamps
+	served []*verifiedACRL
+	acs    [][]byte // of the AA
 }
 
 func newReplica(server ldapclient.Server) *replica {
-	return &replica{url: server.URL, polls: newPool(server, 1), reads: newPool(server, maxConnections), fault: errNotAsked}
+	return &replica{url: server.URL, polls: newPool(server, 1), reads: newPool(server, maxConnections), err: errNotAsked}
 }
 
 func (r *replica) close() {
@@ -55,50 +56,51 @@ func (r *replica) close() {
 	r.reads.close()
 }
 
-// signs are a directory's word on whether anything has changed. To lie in them
-// gains it nothing: it could as well go on serving what it had.
-type signs struct {
-	csn    string // of its last change, if it tells
-	stamps string // of the entries that hold ACRLs
-	coarse bool   // a stamp goes by whole seconds
+// changeStamps are what a directory says about its last changes. It gains nothing
+// by lying in them, since it could as well go on serving old data.
+type changeStamps struct {
+	csn     string // its contextCSN, if it has one
+	holders string // the entryCSN and modifyTimestamp of each entry that holds ACRLs
+	coarse  bool   // an entry has only a modifyTimestamp, which is in whole seconds
 }
 
-// mark is the same for as long as no entry changes, or empty if that cannot be told.
-func (s signs) mark() string {
+// changeID returns a value that stays the same for as long as no entry changes, or
+// "" if the directory does not tell.
+func (s changeStamps) changeID() string {
 	if s.csn == "" {
 		return ""
 	}
-	sum := sha256.Sum256([]byte(s.csn + " " + s.stamps)) // every reading keeps it, and a directory can make them long
+	sum := sha256.Sum256([]byte(s.csn + " " + s.holders)) // every cached entry keeps it, and a directory can make the stamps long
 	return string(sum[:])
 }
 
-// A follower polls one replica.
-type follower struct {
+// A poller polls one replica.
+type poller struct {
 	*Repository
 	replica *replica
 
-	last       signs     // at the last download
-	stamped    time.Time // when last.stamps were first seen
-	downloaded time.Time // when that download began
-	shown      []*edition
+	last       changeStamps // at the last download
+	stamped    time.Time    // when last.holders were first seen
+	downloaded time.Time    // when that download began
+	served     []*verifiedACRL
 	acs        [][]byte
 }
 
-func (r *Repository) follow(ctx context.Context, replica *replica) {
-	f, reported := &follower{Repository: r, replica: replica}, false
+func (r *Repository) runPoller(ctx context.Context, replica *replica) {
+	p, reported := &poller{Repository: r, replica: replica}, false
 	for tick, began := time.Tick(pollInterval), r.config.Now(); ; {
-		fault := f.poll(ctx)
+		pollErr := p.poll(ctx)
 		switch url := replica.url; {
 		case ctx.Err() != nil:
 			return
-		case fault == nil:
+		case pollErr == nil:
 			if began = r.config.Now(); reported {
 				reported = false
 				r.config.Log.Info("a directory is of use again", "directory", url)
 			}
 		case !reported && r.since(began) > maxAge: // a replica is often behind for a moment
 			reported = true
-			r.config.Log.Warn("a directory is of no use", "directory", url, "reason", fault)
+			r.config.Log.Warn("a directory is of no use", "directory", url, "reason", pollErr)
 		}
 		select {
 		case <-ctx.Done():
@@ -107,34 +109,34 @@ func (r *Repository) follow(ctx context.Context, replica *replica) {
 	}
 }
 
-// poll brings the replica's standing up to date, and returns its fault.
-func (f *follower) poll(ctx context.Context) error {
-	began := f.config.Now()
-	signs, err := f.readSigns(ctx)
+// poll reads the replica once, records the result and returns why it is not usable, or nil.
+func (p *poller) poll(ctx context.Context) error {
+	began := p.config.Now()
+	stamps, err := p.readStamps(ctx)
 	var holders []ldapclient.Entry
-	download := err == nil && (f.replica.reread.Swap(false) || f.mayHaveChanged(signs))
+	download := err == nil && (p.replica.reread.Swap(false) || p.mayHaveChanged(stamps))
 	if download {
-		holders, err = f.download(ctx, signs)
+		holders, err = p.download(ctx, stamps)
 	}
 
-	f.mu.Lock()
-	defer f.mu.Unlock()
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	if download && err == nil {
-		f.admit(holders)
+		p.merge(holders)
 	}
 	if err == nil {
-		err = f.checkLevel()
+		err = p.checkUpToDate()
 	}
-	if f.replica.fault = err; err == nil {
-		f.replica.asOf, f.replica.signs, f.replica.shown, f.replica.acs = began, signs, f.shown, f.acs
+	if p.replica.err = err; err == nil {
+		p.replica.asOf, p.replica.stamps, p.replica.served, p.replica.acs = began, stamps, p.served, p.acs
 	}
-	f.publish()
+	p.updateState()
 	return err
 }
 
-func (f *follower) readSigns(ctx context.Context) (s signs, _ error) {
-	base := f.config.Base.String()
-	suffix, err := f.replica.polls.search(ctx, ldapclient.Search{Base: base, Filter: anyEntry, Attributes: []string{contextCSN}}, small)
+func (p *poller) readStamps(ctx context.Context) (s changeStamps, _ error) {
+	base := p.config.Base.String()
+	suffix, err := p.replica.polls.search(ctx, ldapclient.Search{Base: base, Filter: anyEntry, Attributes: []string{contextCSN}}, entryLimit)
 	if err != nil {
 		return s, err
 	}
@@ -145,7 +147,7 @@ func (f *follower) readSigns(ctx context.Context) (s signs, _ error) {
 	csns := slices.SortedFunc(slices.Values(suffix[0].Values(contextCSN)), bytes.Compare)
 	slices.Reverse(csns)
 
-	holders, err := f.searchHolders(ctx, small, entryCSN, modifyTimestamp)
+	holders, err := p.searchHolders(ctx, entryLimit, entryCSN, modifyTimestamp)
 	stamps := make([]string, len(holders))
 	for i, holder := range holders {
 		exact := holder.Values(entryCSN)
@@ -153,62 +155,62 @@ func (f *follower) readSigns(ctx context.Context) (s signs, _ error) {
 		s.coarse = s.coarse || len(exact) == 0
 	}
 	slices.Sort(stamps)
-	s.csn, s.stamps = string(bytes.Join(csns, []byte(" "))), strings.Join(stamps, "\n")
+	s.csn, s.holders = string(bytes.Join(csns, []byte(" "))), strings.Join(stamps, "\n")
 	return s, err
 }
 
-func (f *follower) searchHolders(ctx context.Context, limit bound, attributes ...string) ([]ldapclient.Entry, error) {
-	request := ldapclient.Search{Base: f.config.Base.String(), Subtree: true, Filter: acrlHolders, Attributes: attributes}
-	return f.replica.polls.search(ctx, request, limit)
+func (p *poller) searchHolders(ctx context.Context, limit searchLimit, attributes ...string) ([]ldapclient.Entry, error) {
+	request := ldapclient.Search{Base: p.config.Base.String(), Subtree: true, Filter: acrlHolders, Attributes: attributes}
+	return p.replica.polls.search(ctx, request, limit)
 }
 
 // mayHaveChanged reports whether the holders of ACRLs must be downloaded again.
-func (f *follower) mayHaveChanged(s signs) bool {
+func (p *poller) mayHaveChanged(s changeStamps) bool {
 	// A second change within a second leaves a coarse stamp as it was.
-	settled := !s.coarse || f.downloaded.Sub(f.stamped) > time.Second
-	return s.stamps != f.last.stamps || f.since(f.downloaded) > redownloadAge || !settled && (s.csn == "" || s.csn != f.last.csn)
+	settled := !s.coarse || p.downloaded.Sub(p.stamped) > time.Second
+	return s.holders != p.last.holders || p.since(p.downloaded) > redownloadAge || !settled && (s.csn == "" || s.csn != p.last.csn)
 }
 
-func (f *follower) download(ctx context.Context, s signs) ([]ldapclient.Entry, error) {
-	began := f.config.Now()
-	f.downloads.Add(1)
-	holders, err := f.searchHolders(ctx, large, acrlAttribute, acAttribute, pkcAttribute)
+func (p *poller) download(ctx context.Context, s changeStamps) ([]ldapclient.Entry, error) {
+	began := p.config.Now()
+	p.downloads.Add(1)
+	holders, err := p.searchHolders(ctx, downloadLimit, acrlAttribute, acAttribute, pkcAttribute)
 	if err != nil {
-		f.downloaded = time.Time{}
+		p.downloaded = time.Time{}
 		return nil, err
 	}
-	if s.stamps != f.last.stamps {
-		f.stamped = began
+	if s.holders != p.last.holders {
+		p.stamped = began
 	}
-	f.last, f.downloaded = s, began
+	p.last, p.downloaded = s, began
 	return holders, nil
 }
 
-func (f *follower) admit(holders []ldapclient.Entry) {
+func (p *poller) merge(holders []ldapclient.Entry) {
 	var acrls, pkcs [][]byte
-	f.acs = nil
+	p.acs = nil
 	for _, holder := range holders {
 		acrls = append(acrls, holder.Values(acrlAttribute)...)
-		if name, err := dn.Parse(holder.DN); err == nil && name.Equal(f.ownName()) {
-			f.acs, pkcs = holder.Values(acAttribute), holder.Values(pkcAttribute)
+		if name, err := dn.Parse(holder.DN); err == nil && name.Equal(p.ownName()) {
+			p.acs, pkcs = holder.Values(acAttribute), holder.Values(pkcAttribute)
 		}
 	}
-	f.shown = f.ledger.admit(parsePKCs(pkcs), acrls)
+	p.served = p.history.merge(parsePKCs(pkcs), acrls)
 }
 
-// checkLevel refuses a replica that lacks the AA's newest ACRL.
-func (f *follower) checkLevel() error {
-	switch current := f.ledger.current(); {
+// checkUpToDate refuses a replica that lacks the AA's newest ACRL.
+func (p *poller) checkUpToDate() error {
+	switch current := p.history.current(); {
 	case current == nil:
 		return errors.New("it has no ACRL that the AA in the bundle signed")
-	case !slices.Contains(f.shown, current):
+	case !slices.Contains(p.served, current):
 		return fmt.Errorf("it is behind, or another appliance's: it lacks %s, which this node has seen", current)
 	}
 	return nil
 }
 
-// ownName needs r.mu.
+// ownName returns the name of the appliance's AA. The caller must hold r.mu.
 func (r *Repository) ownName() dn.DN {
-	name, _ := dn.FromDER(r.ledger.trust.Own[0].RawSubject) // the CA made it of a DN
+	name, _ := dn.FromDER(r.history.trust.Own[0].RawSubject) // the CA made it of a DN
 	return name
 }

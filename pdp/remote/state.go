@@ -20,56 +20,56 @@ type state struct {
 	ownName     dn.DN
 	acrlNumber  int64
 
-	// heard is when the last poll began that was of use.
-	heard time.Time
+	// lastSuccess is when the last successful poll began.
+	lastSuccess time.Time
 	// sources are where to read entries, the best first.
 	sources []source
-	// mark is the last that the best source showed, and marks say when it last
-	// showed that and each of the recent ones.
-	mark  string
-	marks map[string]time.Time
+	// changeID is the best source's latest, and lastSeen says when that source last
+	// showed each of its recent ones.
+	changeID string
+	lastSeen map[string]time.Time
 
 	directories []Directory
-	unkept      bool // the last call of Config.Keep failed
+	saveFailed  bool // the last call of Config.Keep failed
 }
 
 type source struct {
-	pool *pool
-	mark string
+	pool     *pool
+	changeID string
 }
 
-// A Directory is the standing of one of Config.Directories.
+// A Directory is the status of one of Config.Directories.
 type Directory struct {
 	URL string
-	// Fault says why it is of no use, if it is not.
+	// Fault says why the directory is not usable. It is nil if it is.
 	Fault error
 }
 
 // Status is for metrics.
 type Status struct {
 	Directories []Directory
-	// Heard is when a directory was last of use. It is zero if none ever was.
+	// Heard is when the last successful poll began. It is zero if there was none.
 	Heard time.Time
-	// ACRLNumber is the highest of the AA's that has been seen.
+	// ACRLNumber is the highest number that has been seen on an ACRL of the AA.
 	ACRLNumber int64
-	// Downloads counts those of the ACRLs and the policy.
+	// Downloads counts the downloads of the ACRLs and the policy.
 	Downloads uint64
-	// Reads counts those of subjects' entries, of which Cached are kept.
+	// Reads counts the reads of subjects' entries, and Cached the entries in the cache.
 	Reads  uint64
 	Cached int
 }
 
-// Status returns the present one.
+// Status returns the current status.
 func (r *Repository) Status() Status {
 	s := r.state.Load()
-	return Status{s.directories, s.heard, s.acrlNumber, r.downloads.Load(), r.reads.Load(), r.entries.len()}
+	return Status{s.directories, s.lastSuccess, s.acrlNumber, r.downloads.Load(), r.reads.Load(), r.entries.len()}
 }
 
-// outage says why no directory is of use.
-func (s *state) outage() error {
+// outageError says why no directory is usable.
+func (s *state) outageError() error {
 	var text strings.Builder
-	if text.WriteString("none is of use"); !s.heard.IsZero() {
-		text.WriteString(" since " + s.heard.UTC().Format(time.RFC3339))
+	if text.WriteString("none is of use"); !s.lastSuccess.IsZero() {
+		text.WriteString(" since " + s.lastSuccess.UTC().Format(time.RFC3339))
 	}
 	for _, d := range s.directories {
 		fmt.Fprintf(&text, "; %s: %v", d.URL, cmp.Or(d.Fault, errSlow))
@@ -77,67 +77,69 @@ func (s *state) outage() error {
 	return errors.New(text.String())
 }
 
-// publish makes a new state of the ledger and the replicas' standing. It needs r.mu.
-func (r *Repository) publish() {
+// updateState makes a new state from the history and the replicas' poll results.
+// The caller must hold r.mu.
+func (r *Repository) updateState() {
 	previous := r.state.Load()
-	next := &state{ownName: r.ownName(), authorities: r.authorities(), unkept: r.keep(previous.unkept)}
-	if current := r.ledger.current(); current != nil && current.Number != nil {
+	next := &state{ownName: r.ownName(), authorities: r.authorities(), saveFailed: r.saveHistory(previous.saveFailed)}
+	if current := r.history.current(); current != nil && current.Number != nil {
 		next.acrlNumber = current.Number.Int64()
 	}
 	for _, replica := range r.replicas {
-		next.directories = append(next.directories, Directory{replica.url, replica.fault})
-		if replica.asOf.After(next.heard) {
-			next.heard = replica.asOf
+		next.directories = append(next.directories, Directory{replica.url, replica.err})
+		if replica.asOf.After(next.lastSuccess) {
+			next.lastSuccess = replica.asOf
 		}
 	}
 	ranked := r.rank()
 	for _, replica := range ranked {
-		next.sources = append(next.sources, source{replica.reads, replica.signs.mark()})
+		next.sources = append(next.sources, source{replica.reads, replica.stamps.changeID()})
 	}
-	next.mark, next.marks = previous.mark, previous.marks
+	next.changeID, next.lastSeen = previous.changeID, previous.lastSeen
 	if len(ranked) > 0 {
-		next.note(ranked[0].signs.mark(), ranked[0].asOf)
+		next.recordChangeID(ranked[0].stamps.changeID(), ranked[0].asOf)
 	}
 
 	r.state.Store(next)
-	wasStale := r.since(previous.heard) > r.config.MaxStale
-	if next.mark != previous.mark || wasStale || !next.authorities.Equal(previous.authorities) {
+	wasStale := r.since(previous.lastSuccess) > r.config.MaxStale
+	if next.changeID != previous.changeID || wasStale || !next.authorities.Equal(previous.authorities) {
 		r.version.Add(1)
 	}
 }
 
-func (s *state) note(mark string, shown time.Time) {
-	marks := make(map[string]time.Time, len(s.marks)+1)
-	maps.Copy(marks, s.marks)
-	maps.DeleteFunc(marks, func(_ string, last time.Time) bool { return shown.Sub(last) > maxAge })
-	if mark != "" {
-		marks[mark] = shown
+func (s *state) recordChangeID(changeID string, served time.Time) {
+	lastSeen := make(map[string]time.Time, len(s.lastSeen)+1)
+	maps.Copy(lastSeen, s.lastSeen)
+	maps.DeleteFunc(lastSeen, func(_ string, last time.Time) bool { return served.Sub(last) > maxAge })
+	if changeID != "" {
+		lastSeen[changeID] = served
 	}
-	s.mark, s.marks = mark, marks
+	s.changeID, s.lastSeen = changeID, lastSeen
 }
 
-// keep saves the ledger if it has changed, and reports whether the last attempt failed.
-func (r *Repository) keep(failed bool) bool {
-	if !r.ledger.unkept {
+// saveHistory saves the history if it has changed, and reports whether the last
+// attempt failed.
+func (r *Repository) saveHistory(failed bool) bool {
+	if !r.history.unsaved {
 		return failed
 	}
-	err := r.config.Keep(r.ledger.memo())
+	err := r.config.Keep(r.history.marshal())
 	if err != nil && !failed {
 		r.config.Log.Warn("the ACRLs that were seen are not saved: after a restart, any is accepted that is no older than the bundle", "error", err)
 	}
 	return err != nil
 }
 
-// authorities pools what the replicas showed when they were last of use. The PDP
-// takes the policy that verifies, so one honest replica is enough.
+// authorities combines what the replicas served at their last successful polls.
+// The PDP takes the policy that verifies, so one honest replica is enough.
 func (r *Repository) authorities() pdp.Authorities {
-	found := pdp.Authorities{CA: r.ledger.trust.CA, Own: r.ledger.liveKeys(), Others: r.ledger.trust.Others}
-	var shown []*edition
+	found := pdp.Authorities{CA: r.history.trust.CA, Own: r.history.activeKeys(), Others: r.history.trust.Others}
+	var served []*verifiedACRL
 	for _, replica := range r.replicas {
 		if r.since(replica.asOf) > r.config.MaxStale {
 			continue
 		}
-		shown = append(shown, replica.shown...)
+		served = append(served, replica.served...)
 		earlier := found.OwnACs
 		for _, der := range replica.acs {
 			if !slices.ContainsFunc(earlier, func(known []byte) bool { return bytes.Equal(known, der) }) {
@@ -145,24 +147,25 @@ func (r *Repository) authorities() pdp.Authorities {
 			}
 		}
 	}
-	found.ACRLs, found.Withheld = r.ledger.lists(r.config.Now(), func(e *edition) bool { return slices.Contains(shown, e) })
+	found.ACRLs, found.Withheld = r.history.classify(r.config.Now(), func(e *verifiedACRL) bool { return slices.Contains(served, e) })
 	return found
 }
 
-// rank returns the replicas without a fault: first those that answer promptly,
-// of these those with the newest ACRL, and of these those with the latest change.
+// rank returns the usable replicas, the best first: those that answer promptly,
+// among these those with the newest ACRL, and among these those with the latest
+// change.
 func (r *Repository) rank() []*replica {
-	current, now := r.ledger.current(), r.config.Now()
-	merit := func(replica *replica) (merit int) {
+	current, now := r.history.current(), r.config.Now()
+	score := func(replica *replica) (score int) {
 		if now.Sub(replica.asOf) <= refreshAge {
-			merit += 2
+			score += 2
 		}
-		if slices.Contains(replica.shown, current) {
-			merit++
+		if slices.Contains(replica.served, current) {
+			score++
 		}
-		return merit
+		return score
 	}
-	ranked := slices.DeleteFunc(slices.Clone(r.replicas), func(replica *replica) bool { return replica.fault != nil })
-	slices.SortStableFunc(ranked, func(a, b *replica) int { return cmp.Or(merit(b)-merit(a), strings.Compare(b.signs.csn, a.signs.csn)) })
+	ranked := slices.DeleteFunc(slices.Clone(r.replicas), func(replica *replica) bool { return replica.err != nil })
+	slices.SortStableFunc(ranked, func(a, b *replica) int { return cmp.Or(score(b)-score(a), strings.Compare(b.stamps.csn, a.stamps.csn)) })
 	return ranked
 }

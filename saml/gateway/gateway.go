@@ -1,5 +1,5 @@
-// Package gateway puts a PEP in front of an application in any language: as
-// its reverse proxy, or as the judge that nginx asks with auth_request.
+// Package gateway puts a PEP in front of an application in any language: as its
+// reverse proxy, or as the server that nginx asks with auth_request.
 //
 // The package is the appliance's own and makes no compatibility promise.
 package gateway
@@ -30,7 +30,7 @@ type obligation struct {
 	Content   string `json:"content,omitempty"`
 }
 
-func describe(header http.Header, grant *pep.Grant) {
+func setGrantHeaders(header http.Header, grant *pep.Grant) {
 	roles := make([]string, len(grant.Roles))
 	for i, role := range grant.Roles {
 		roles[i] = url.PathEscape(role) // a comma too
@@ -48,8 +48,9 @@ func describe(header http.Header, grant *pep.Grant) {
 // checkPath, below the application's address, is where nginx asks.
 const checkPath = "/saml/check"
 
-// Judge returns a handler that answers nginx's auth_request. Nginx is to pass
-// it every request that it refuses as well, for a login or an explanation.
+// Judge returns a handler that answers nginx's auth_request. Nginx must also pass
+// it every request that is refused, so that it can start a login or explain the
+// refusal.
 func Judge(enforcer *pep.PEP, protection pep.Protection, public *url.URL) http.Handler {
 	explain := enforcer.Protect(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		page.Notice{Title: "Permitted", Text: "The request is permitted, but this PEP has no upstream to pass it to."}.Write(w, http.StatusBadGateway)
@@ -68,7 +69,7 @@ func Judge(enforcer *pep.PEP, protection pep.Protection, public *url.URL) http.H
 		w.Header().Set("Cache-Control", "no-store")
 		switch grant, refusal := enforcer.Enforce(original, protection); {
 		case refusal == nil:
-			describe(w.Header(), grant)
+			setGrantHeaders(w.Header(), grant)
 			w.WriteHeader(http.StatusNoContent)
 		case refusal.Status == http.StatusBadRequest: // nginx would take that for a fault of ours
 			w.WriteHeader(http.StatusForbidden)

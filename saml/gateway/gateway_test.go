@@ -10,7 +10,7 @@ import (
 
 func TestAGrantStaysInsideItsHeaders(t *testing.T) {
 	header := http.Header{}
-	describe(header, &pep.Grant{Roles: []string{"a,admin", "b\r\nc"}, Obligations: []pep.Obligation{{ID: "log", Content: "a\nb"}}})
+	setGrantHeaders(header, &pep.Grant{Roles: []string{"a,admin", "b\r\nc"}, Obligations: []pep.Obligation{{ID: "log", Content: "a\nb"}}})
 	if roles, obligations := header.Get(rolesHeader), header.Get(obligationsHeader); roles != "a%2Cadmin,b%0D%0Ac" || obligations != `[{"id":"log","content":"a\nb"}]` {
 		t.Errorf("got the roles %s and the obligations %s", roles, obligations)
 	}

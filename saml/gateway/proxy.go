@@ -22,15 +22,15 @@ func Proxy(enforcer *pep.PEP, protection pep.Protection, public, upstream *url.U
 			r.Out.URL.RawPath = ""                 // the path that was decided on, in its one spelling
 			r.Out.URL.RawQuery = r.In.URL.RawQuery // of which httputil drops what Go cannot parse
 			r.SetURL(upstream)
-			scrub(r.Out)
+			sanitize(r.Out)
 			r.SetXForwarded()
 			r.Out.Header.Set("X-Forwarded-Host", public.Host)
 			r.Out.Header.Set("X-Forwarded-Proto", public.Scheme)
-			describe(r.Out.Header, pep.GrantOf(r.In))
+			setGrantHeaders(r.Out.Header, pep.GrantOf(r.In))
 		},
 		Transport: &http.Transport{DisableCompression: true, MaxIdleConnsPerHost: 64, IdleConnTimeout: time.Minute},
 		ModifyResponse: func(response *http.Response) error {
-			relocate(response.Header, upstream, public)
+			rewriteLocation(response.Header, upstream, public)
 			return nil
 		},
 		ErrorHandler: func(w http.ResponseWriter, r *http.Request, err error) {
@@ -41,33 +41,35 @@ func Proxy(enforcer *pep.PEP, protection pep.Protection, public, upstream *url.U
 	}, protection)
 }
 
-// relocate keeps the application's redirect to itself from leading past the PEP.
-func relocate(header http.Header, upstream, public *url.URL) {
+// rewriteLocation points the application's redirects to itself at the public
+// address, so that they do not lead past the PEP.
+func rewriteLocation(header http.Header, upstream, public *url.URL) {
 	if location, err := url.Parse(header.Get("Location")); err == nil && strings.EqualFold(location.Host, upstream.Host) {
 		location.Scheme, location.Host = public.Scheme, public.Host
 		header.Set("Location", location.String())
 	}
 }
 
-// forgeable begin the names of headers by which an application may learn who is
-// calling, or take a request for another than was decided on.
-var forgeable = []string{
+// forgeablePrefixes begin the names of headers that may tell an application who is
+// calling, or make it see another request than the one that was decided on.
+var forgeablePrefixes = []string{
 	headerPrefix, "Remote-", "X-Remote-", "X-Forwarded-", "X-Auth-Request-", "X-Authenticated-", "X-Webauth-", "X-Real-Ip",
 	"X-Original-", "X-Rewrite-Url", "X-Http-Method", "X-Method-Override",
 }
 
 var (
-	// CGI and its heirs may turn any of these into an underscore.
+	// CGI and the interfaces derived from it may turn any of these into an underscore.
 	punctuation = regexp.MustCompile(`[^0-9A-Za-z]`)
 	// Browsers do not keep cookies apart by port, so the console's come here too.
 	ownCookie = regexp.MustCompile(`^\s*(__Host-)?(` + page.CookiePrefix + `|pmibox-console)`)
 )
 
-// scrub removes what the client must not say, and the logins, which the application must not see.
-func scrub(r *http.Request) {
+// sanitize removes the headers that a client must not set, and the credentials
+// that the application must not see.
+func sanitize(r *http.Request) {
 	for name := range r.Header {
 		spelt := http.CanonicalHeaderKey(punctuation.ReplaceAllString(name, "-"))
-		if slices.ContainsFunc(forgeable, func(prefix string) bool { return strings.HasPrefix(spelt, prefix) }) {
+		if slices.ContainsFunc(forgeablePrefixes, func(prefix string) bool { return strings.HasPrefix(spelt, prefix) }) {
 			delete(r.Header, name)
 		}
 	}

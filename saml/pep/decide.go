@@ -25,7 +25,7 @@ func (p *PEP) Attributes(ctx context.Context, subject string, login *Assertion) 
 }
 
 func (p *PEP) attributes(ctx context.Context, id identity) (*Assertion, error) {
-	attributes, err := p.inquire(ctx, p.attributeServices, "", func(ctx context.Context, to *endpoint) (*Assertion, error) {
+	attributes, err := p.sendWithFailover(ctx, p.attributeServices, "", func(ctx context.Context, to *endpoint) (*Assertion, error) {
 		return p.attributesAt(ctx, to, id)
 	})
 	if err != nil {
@@ -88,12 +88,12 @@ type Obligation struct {
 
 // Decide is steps 5 and 6. With an error, the effect is Indeterminate.
 func (p *PEP) Decide(ctx context.Context, q Query) (Decision, error) {
-	q = q.detached()
-	var site string // whoever gave the evidence is sure to accept it
+	q = q.clone()
+	var server string // whoever gave the evidence is sure to accept it
 	for _, evidence := range q.Evidence {
-		site = cmp.Or(evidence.site, site)
+		server = cmp.Or(evidence.server, server)
 	}
-	answer, err := p.inquire(ctx, p.authorizationServices, site, func(ctx context.Context, to *endpoint) (*Assertion, error) {
+	answer, err := p.sendWithFailover(ctx, p.authorizationServices, server, func(ctx context.Context, to *endpoint) (*Assertion, error) {
 		return p.decideAt(ctx, to, q)
 	})
 	if err != nil {
@@ -107,8 +107,9 @@ func (p *PEP) Decide(ctx context.Context, q Query) (Decision, error) {
 	return decision, nil
 }
 
-// detached returns a copy of q that its caller cannot change, without nil evidence.
-func (q Query) detached() Query {
+// clone returns a deep copy of q without nil evidence. A request may still be
+// running after Decide has returned.
+func (q Query) clone() Query {
 	q.Evidence = slices.DeleteFunc(slices.Clone(q.Evidence), func(a *Assertion) bool { return a == nil })
 	q.Arguments, q.Environment = maps.Clone(q.Arguments), maps.Clone(q.Environment)
 	q.Certificates = slices.Clone(q.Certificates)
@@ -118,17 +119,17 @@ func (q Query) detached() Query {
 	return q
 }
 
-// decideAt returns an assertion with one decision, which is on q. A node need
-// not know the key of another, so if it refuses the other's attribute assertion
-// it gets one of its own instead.
+// decideAt returns an assertion with exactly one decision, on q. A node need not
+// know another node's key, so if the endpoint refuses an attribute assertion from
+// another server, decideAt asks this server for its own and tries again.
 func (p *PEP) decideAt(ctx context.Context, to *endpoint, q Query) (*Assertion, error) {
 	answer, err := p.authorize(ctx, to, q)
 	refusal, refused := errors.AsType[*StatusError](err)
 	if !refused || message.Code(refusal.Detail) != message.RequestDenied {
 		return answer, err
 	}
-	sibling := p.attributeServices.at(to.site)
-	i := slices.IndexFunc(q.Evidence, func(a *Assertion) bool { return a.site != "" && a.site != to.site })
+	sibling := p.attributeServices.at(to.server)
+	i := slices.IndexFunc(q.Evidence, func(a *Assertion) bool { return a.server != "" && a.server != to.server })
 	if sibling == nil || i < 0 || q.Evidence[i].Subject() != q.Subject || !p.config.Now().Before(q.Evidence[i].Expires()) {
 		return nil, err
 	}

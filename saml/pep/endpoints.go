@@ -14,11 +14,11 @@ type endpoint struct {
 	url string
 	// issuers are the services whose signature is believed in its answers.
 	issuers []metadata.Service
-	// site is what it shares with the same server's endpoint in another role.
-	site string
+	// server is the same for one server's endpoints in different roles.
+	server string
 
-	// down is set while it is asked only as a last resort, and probing while
-	// somebody is finding out whether it is back.
+	// down is set while the endpoint is asked only as a last resort, and probing while
+	// a probe is finding out whether it is back.
 	down, probing atomic.Bool
 }
 
@@ -32,7 +32,7 @@ func (e *endpoint) issuer(claimed string) metadata.Service {
 type pool struct {
 	role      metadata.Role
 	endpoints []*endpoint
-	turn      atomic.Int64 // for [Config.Spread]
+	next      atomic.Int64 // for [Config.Spread]
 }
 
 // listedPool returns the SOAP endpoints that the metadata has for a role.
@@ -43,8 +43,8 @@ func listedPool(role metadata.Role, services []metadata.Service) *pool {
 		for _, listed := range service.Endpoints {
 			if service.Role == role && listed.Binding == metadata.SOAP {
 				count++
-				site := fmt.Sprint(count, " ", service.EntityID)
-				p.endpoints = append(p.endpoints, &endpoint{url: listed.Location, issuers: []metadata.Service{service}, site: site})
+				server := fmt.Sprint(count, " ", service.EntityID)
+				p.endpoints = append(p.endpoints, &endpoint{url: listed.Location, issuers: []metadata.Service{service}, server: server})
 			}
 		}
 	}
@@ -66,22 +66,22 @@ func queryPool(role metadata.Role, path string, bases []string, services []metad
 		if metadata.CheckLocation(base) != nil || strings.ContainsAny(base, "?#") || strings.HasSuffix(base, path) {
 			return nil, fmt.Errorf("the endpoint %.200q is no base URL: give one such as https://node1.example.org:8443", base)
 		}
-		p.endpoints = append(p.endpoints, &endpoint{url: base + path, issuers: issuers, site: base})
+		p.endpoints = append(p.endpoints, &endpoint{url: base + path, issuers: issuers, server: base})
 	}
 	return p, nil
 }
 
-// at returns the endpoint of a site, or nil.
-func (p *pool) at(site string) *endpoint {
-	if i := slices.IndexFunc(p.endpoints, func(e *endpoint) bool { return e.site == site }); i >= 0 {
+// at returns the endpoint of a server, or nil.
+func (p *pool) at(server string) *endpoint {
+	if i := slices.IndexFunc(p.endpoints, func(e *endpoint) bool { return e.server == server }); i >= 0 {
 		return p.endpoints[i]
 	}
 	return nil
 }
 
-// order returns the endpoints as they are to be asked: that of the preferred
-// site, the others that are up, and those that are down.
-func (p *pool) order(preferred string, spread bool) (up, down []*endpoint) {
+// candidates returns the endpoints that are up, in the order in which to ask them,
+// and those that are down. The preferred server comes first if it is up.
+func (p *pool) candidates(preferred string, spread bool) (up, down []*endpoint) {
 	for _, e := range p.endpoints {
 		if e.down.Load() {
 			down = append(down, e)
@@ -89,16 +89,16 @@ func (p *pool) order(preferred string, spread bool) (up, down []*endpoint) {
 			up = append(up, e)
 		}
 	}
-	first := slices.IndexFunc(up, func(e *endpoint) bool { return e.site == preferred })
+	first := slices.IndexFunc(up, func(e *endpoint) bool { return e.server == preferred })
 	if first < 0 && spread && len(up) > 0 {
-		first = int(p.turn.Add(1) % int64(len(up)))
+		first = int(p.next.Add(1) % int64(len(up)))
 	}
 	first = max(first, 0)
 	return slices.Concat(up[first:], up[:first]), down
 }
 
-// principal returns the entity ID of the first service, which any others stand in for.
-func (p *pool) principal() string {
+// primaryEntityID returns the entity ID of the first service, for which any others stand in.
+func (p *pool) primaryEntityID() string {
 	if len(p.endpoints) == 0 {
 		return ""
 	}

@@ -13,27 +13,27 @@ import (
 	"github.com/pmibox/pmibox/saml/internal/message"
 )
 
-// scheme is that of the Authorization header in which a login travels.
-const scheme = "SAML"
+// authScheme is the scheme of the Authorization header that carries a login.
+const authScheme = "SAML"
 
 // Present is step 2, on the user's side: it puts the login from [Authenticate]
 // on a request to a protected application.
 func Present(r *http.Request, login *Assertion) {
-	r.Header.Set("Authorization", scheme+" "+base64.StdEncoding.EncodeToString(login.XML()))
+	r.Header.Set("Authorization", authScheme+" "+base64.StdEncoding.EncodeToString(login.XML()))
 }
 
-// An identity is who a request is from, and what the services can check that by.
+// An identity is who a request is from, with the proof that the services can check.
 type identity struct {
 	subject      string
-	key          string     // tells this login from the subject's others
+	key          string     // distinguishes this login from the subject's other logins
 	evidence     *Assertion // or nil
 	sessionIndex string
 }
 
-// Enforce is the judgement of [PEP.Protect] alone, for a caller that answers
-// the request itself. One of its results is nil.
+// Enforce makes the decision of [PEP.Protect] without acting on it, for a caller
+// that answers the request itself. Exactly one of its results is nil.
 func (p *PEP) Enforce(r *http.Request, protection Protection) (*Grant, *Refusal) {
-	query, refusal := p.ask(r, protection)
+	query, refusal := p.queryFor(r, protection)
 	if refusal != nil {
 		return nil, refusal
 	}
@@ -63,24 +63,24 @@ func checkObligations(obligations []Obligation, declared []string) error {
 	return nil
 }
 
-// grant is [PEP.consult], unless a Permit was kept.
+// grant returns a cached Permit if there is one, and otherwise calls [PEP.askServices].
 func (p *PEP) grant(ctx context.Context, id identity, query Query, protection Protection) (*Grant, int, error) {
 	if protection.KeepPermits <= 0 {
-		return p.consult(ctx, id, query)
+		return p.askServices(ctx, id, query)
 	}
-	question, now := questionOf(id, query), p.config.Now()
-	if grant := p.kept.get(question, now, protection.KeepPermits); grant != nil {
+	key, now := permitKeyOf(id, query), p.config.Now()
+	if grant := p.permits.get(key, now, protection.KeepPermits); grant != nil {
 		return grant, http.StatusOK, nil
 	}
-	grant, status, err := p.consult(ctx, id, query)
+	grant, status, err := p.askServices(ctx, id, query)
 	if err == nil {
-		p.kept.put(question, now, *grant)
+		p.permits.put(key, now, *grant)
 	}
 	return grant, status, err
 }
 
-// consult is steps 3 to 6. It returns a grant, or why there is none and the status that says so.
-func (p *PEP) consult(ctx context.Context, id identity, query Query) (*Grant, int, error) {
+// askServices runs steps 3 to 6. It returns a grant, or else an HTTP status and the reason.
+func (p *PEP) askServices(ctx context.Context, id identity, query Query) (*Grant, int, error) {
 	attributes, err := p.attributes(ctx, id)
 	if err != nil {
 		return nil, statusOf(err), err
@@ -101,8 +101,9 @@ func (p *PEP) consult(ctx context.Context, id identity, query Query) (*Grant, in
 	return &Grant{id.subject, attributes.Roles(), decision.Obligations, attributes}, http.StatusOK, nil
 }
 
-// statusOf tells a refusal of the user from a failure to get an answer. That
-// the PEP itself is refused is the second, and no fault of the user's.
+// statusOf returns the HTTP status for a service's error. If the service refuses
+// the PEP itself, the user is not at fault, and that counts as a failure to get an
+// answer.
 func statusOf(err error) int {
 	if refusal, ok := errors.AsType[*StatusError](err); ok {
 		switch message.Code(refusal.Detail) {
@@ -118,10 +119,10 @@ func statusOf(err error) int {
 // presentedIn returns the login that r carries, in base64, if it has one.
 func presentedIn(r *http.Request) (string, bool) {
 	kind, encoded, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	return encoded, strings.EqualFold(kind, scheme)
+	return encoded, strings.EqualFold(kind, authScheme)
 }
 
-// isBrowser reports whether r's login is a matter of single sign-on.
+// isBrowser reports whether r is to be authenticated by single sign-on.
 func (p *PEP) isBrowser(r *http.Request) bool {
 	_, presents := presentedIn(r)
 	return p.sso != nil && !presents
@@ -156,5 +157,5 @@ func (p *PEP) identify(r *http.Request) (identity, error) {
 
 // servicesKnow reports whether the services that we query can check the issuer's logins.
 func (p *PEP) servicesKnow(issuer string) bool {
-	return issuer == p.attributeServices.principal() && issuer == p.authorizationServices.principal()
+	return issuer == p.attributeServices.primaryEntityID() && issuer == p.authorizationServices.primaryEntityID()
 }

@@ -13,60 +13,60 @@ import (
 
 const defaultFailoverAfter = 500 * time.Millisecond
 
-// An inquiry is a request that any endpoint can be asked. It may run several
-// times at once, and after its caller has returned.
-type inquiry func(context.Context, *endpoint) (*Assertion, error)
+// A requestFunc sends one request to any endpoint. It may run several times at
+// once, and after its caller has returned.
+type requestFunc func(context.Context, *endpoint) (*Assertion, error)
 
-// An outcome is what one endpoint made of an inquiry.
-type outcome struct {
+// A result is one endpoint's answer to a request.
+type result struct {
 	from   *endpoint
 	answer *Assertion
 	err    error
 }
 
-func (ask inquiry) at(ctx context.Context, e *endpoint) outcome {
-	answer, err := ask(ctx, e)
-	return outcome{e, answer, err}
+func (send requestFunc) at(ctx context.Context, e *endpoint) result {
+	answer, err := send(ctx, e)
+	return result{e, answer, err}
 }
 
-// isFinal reports whether o answers the question, for better or worse. A Deny
-// does, and so does a refusal of the user. RequestDenied may only say that this
-// endpoint does not know the PEP.
-func (o outcome) isFinal() bool {
-	if refusal, ok := errors.AsType[*StatusError](o.err); ok {
+// isFinal reports whether there is no point in asking another endpoint. A Deny is
+// final, and so is a refusal of the user. RequestDenied is not, since it may only
+// mean that this endpoint does not know the PEP.
+func (r result) isFinal() bool {
+	if refusal, ok := errors.AsType[*StatusError](r.err); ok {
 		code, detail := message.Code(refusal.Code), message.Code(refusal.Detail)
 		return detail == message.AuthnFailed || detail == message.UnknownPrincipal || code == message.Requester && detail != message.RequestDenied
 	}
-	return o.err == nil && !slices.ContainsFunc(o.answer.verified.Decisions, func(d message.Decision) bool { return Effect(d.Effect) == Indeterminate })
+	return r.err == nil && !slices.ContainsFunc(r.answer.verified.Decisions, func(d message.Decision) bool { return Effect(d.Effect) == Indeterminate })
 }
 
-// inquire returns the first final answer that a pool's endpoints give.
-func (p *PEP) inquire(ctx context.Context, from *pool, preferred string, ask inquiry) (*Assertion, error) {
+// sendWithFailover returns the first final answer that a pool's endpoints give.
+func (p *PEP) sendWithFailover(ctx context.Context, from *pool, preferred string, send requestFunc) (*Assertion, error) {
 	switch len(from.endpoints) {
 	case 0:
 		return nil, fmt.Errorf("the metadata has no %s with the SOAP binding", from.role)
 	case 1:
-		return ask(ctx, from.endpoints[0])
+		return send(ctx, from.endpoints[0])
 	}
-	up, down := from.order(preferred, p.config.Spread)
+	up, down := from.candidates(preferred, p.config.Spread)
 	for _, e := range down {
-		p.probe(e, ask)
+		p.probe(e, send)
 	}
-	return p.race(ctx, append(up, down...), ask)
+	return p.hedge(ctx, append(up, down...), send)
 }
 
-// race asks each endpoint once the one before has failed or is overdue. Those
-// that leave the answer to a later one are down. Nothing else counts against an
-// endpoint, so a question that none can answer harms none.
-func (p *PEP) race(ctx context.Context, endpoints []*endpoint, ask inquiry) (*Assertion, error) {
+// hedge asks each endpoint as soon as the one before has failed or is overdue. The
+// endpoints before the one that answers are marked down. Nothing else counts
+// against an endpoint, so a request that none can answer marks none.
+func (p *PEP) hedge(ctx context.Context, endpoints []*endpoint, send requestFunc) (*Assertion, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	outcomes := make(chan outcome, len(endpoints))
+	results := make(chan result, len(endpoints))
 	var undecided *Assertion
 	var failures []error
-	for asked, heard := 0, 0; heard < len(endpoints); {
+	for asked, received := 0, 0; received < len(endpoints); {
 		if asked < len(endpoints) {
-			go func(e *endpoint) { outcomes <- ask.at(ctx, e) }(endpoints[asked])
+			go func(e *endpoint) { results <- send.at(ctx, e) }(endpoints[asked])
 			asked++
 		}
 		select {
@@ -74,16 +74,16 @@ func (p *PEP) race(ctx context.Context, endpoints []*endpoint, ask inquiry) (*As
 			if asked == len(endpoints) && undecided != nil {
 				return undecided, nil
 			}
-		case o := <-outcomes:
-			if heard++; o.isFinal() {
-				for _, e := range endpoints[:slices.Index(endpoints, o.from)] {
+		case r := <-results:
+			if received++; r.isFinal() {
+				for _, e := range endpoints[:slices.Index(endpoints, r.from)] {
 					e.down.Store(true)
 				}
-				o.from.down.Store(false)
-				return o.answer, o.err
+				r.from.down.Store(false)
+				return r.answer, r.err
 			}
-			if undecided = cmp.Or(undecided, o.answer); o.err != nil {
-				failures = append(failures, fmt.Errorf("%s: %w", o.from.url, o.err))
+			if undecided = cmp.Or(undecided, r.answer); r.err != nil {
+				failures = append(failures, fmt.Errorf("%s: %w", r.from.url, r.err))
 			}
 		}
 	}
@@ -93,17 +93,18 @@ func (p *PEP) race(ctx context.Context, endpoints []*endpoint, ask inquiry) (*As
 	return nil, errors.Join(failures...)
 }
 
-// probe finds out whether an endpoint is back, by a copy of a real inquiry for
-// which nobody waits. One probe ends, and a pause passes, before the next begins.
-func (p *PEP) probe(e *endpoint, ask inquiry) {
+// probe finds out whether an endpoint is back, by sending it a copy of a real
+// request in the background. An endpoint gets one probe at a time, with a pause
+// after each.
+func (p *PEP) probe(e *endpoint, send requestFunc) {
 	if e.probing.Swap(true) {
 		return
 	}
 	go func() {
-		// An answer that is overdue would only have it go down again.
+		// An endpoint that answers later than this would only be marked down again.
 		ctx, cancel := context.WithTimeout(context.Background(), p.config.FailoverAfter)
 		defer cancel()
-		if ask.at(ctx, e).isFinal() {
+		if send.at(ctx, e).isFinal() {
 			e.down.Store(false)
 		}
 		time.AfterFunc(p.config.FailoverAfter, func() { e.probing.Store(false) })

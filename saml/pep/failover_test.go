@@ -33,15 +33,15 @@ type mockNode struct {
 // A fault spoils a reply, or keeps it from being sent.
 type fault func(*http.Request, *reply) error
 
-func spoiling(spoil func(*reply)) fault {
+func altering(alter func(*reply)) fault {
 	return func(_ *http.Request, p *reply) error {
-		spoil(p)
+		alter(p)
 		return nil
 	}
 }
 
 func answering(effect pep.Effect) fault {
-	return spoiling(func(p *reply) {
+	return altering(func(p *reply) {
 		if p.assertion.Decisions != nil {
 			p.assertion.Decisions[0].Effect = string(effect)
 		}
@@ -49,7 +49,7 @@ func answering(effect pep.Effect) fault {
 }
 
 func refusing(code, detail message.Code) fault {
-	return spoiling(func(p *reply) { p.response.Failure = message.Refuse(code, detail, "no") })
+	return altering(func(p *reply) { p.response.Failure = message.Refuse(code, detail, "no") })
 }
 
 func dead(*http.Request, *reply) error { return errors.New("connection refused") }
@@ -131,7 +131,7 @@ func TestAFailingEndpointDelaysOneRequestAtMost(t *testing.T) {
 		"not ready":        {answering(pep.Indeterminate), 0},
 		"failing":          {refusing(message.Responder, ""), 0},
 		"not knowing us":   {refusing(message.Requester, message.RequestDenied), 0},
-		"with a wrong key": {spoiling(func(p *reply) { p.key = new(newCredential(t)) }), 0},
+		"with a wrong key": {altering(func(p *reply) { p.key = new(newCredential(t)) }), 0},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
@@ -202,7 +202,7 @@ func TestEvidenceFromAnEndpointThatHasDied(t *testing.T) {
 		nodes[2].suffer(dead)
 		expect(t, p, q, pep.Permit, "node1", 0)
 
-		nodes[1].suffer(spoiling(func(p *reply) {
+		nodes[1].suffer(altering(func(p *reply) {
 			p.assertion.Attributes = []message.Attribute{{Name: message.RoleAttribute, Values: []string{"editor", "owner"}}}
 		}))
 		_, err = p.Decide(t.Context(), q)

@@ -112,7 +112,7 @@ type PEP struct {
 	client   *http.Client
 	signer   *xmlsig.Signer // nil if the key cannot sign XML
 	sso      *sso           // nil without Config.URL
-	kept     kept
+	permits  permitCache
 
 	attributeServices, authorizationServices *pool
 }
@@ -146,7 +146,7 @@ func New(config Config) (*PEP, error) {
 	if p.authorizationServices, err = queryPool(metadata.Authorization, metadata.AuthorizationPath, config.Endpoints, services); err != nil {
 		return nil, fmt.Errorf("pep: %w", err)
 	}
-	p.signer, _ = xmlsig.NewSigner(key, config.Certificate.Certificate[0]) // missed only if a service has no TLS
+	p.signer, _ = xmlsig.NewSigner(key, config.Certificate.Certificate[0]) // it is needed only for single sign-on, or if a service has no TLS
 	p.client = newClient(config)
 	if config.URL != "" {
 		if p.sso, err = newSSO(p); err != nil {

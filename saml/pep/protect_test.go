@@ -23,7 +23,7 @@ func TestProtectLetsOnlyAPermitThrough(t *testing.T) {
 		}
 	}
 	for name, test := range map[string]struct {
-		spoil     func(*reply)
+		alter     func(*reply)
 		presenter *x509.Certificate
 		status    int
 		body      string
@@ -39,7 +39,7 @@ func TestProtectLetsOnlyAPermitThrough(t *testing.T) {
 		"a stolen login":           {effect("Permit"), newCredential(t).Leaf, 401, "does not hold"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			p := mockServices(t, key, test.spoil)
+			p := mockServices(t, key, test.alter)
 			login, err := p.Accept(loginOf(t, key, holder, func(*message.Assertion) {}), holder)
 			check(t, err)
 			request := httptest.NewRequest(http.MethodGet, "/", nil)

@@ -32,7 +32,7 @@ func CheckRules(rules []Rule) error {
 	seen := make(map[Rule]bool, len(rules))
 	for _, rule := range rules {
 		scope := Rule{Method: rule.Method, Path: strings.TrimSuffix(rule.Path, "/")}
-		err := checkPlain(rule.Method, &url.URL{Path: scope.Path + "/"})
+		err := checkUnambiguous(rule.Method, &url.URL{Path: scope.Path + "/"})
 		switch {
 		case rule.Method == "*":
 			err = errors.New("leave the method empty to mean any")
@@ -73,9 +73,9 @@ func matchRule(rules []Rule, method, requested string) (best Rule, found bool) {
 	return best, rank >= 0
 }
 
-// checkPlain refuses a method or a path that the server behind the PEP might
-// read as another than the one decided on.
-func checkPlain(method string, u *url.URL) error {
+// checkUnambiguous refuses a method or a path that the server behind the PEP might
+// read differently than the PEP does.
+func checkUnambiguous(method string, u *url.URL) error {
 	clean := path.Clean(u.Path)
 	switch {
 	case method != strings.ToUpper(method): // Django and Flask take get for GET
@@ -90,15 +90,15 @@ func checkPlain(method string, u *url.URL) error {
 	return nil
 }
 
-// ask turns a request into a question.
-func (p *PEP) ask(r *http.Request, protection Protection) (Query, *Refusal) {
+// queryFor turns an HTTP request into a query.
+func (p *PEP) queryFor(r *http.Request, protection Protection) (Query, *Refusal) {
 	if protection.Ask != nil {
 		return protection.Ask(r), nil
 	}
 	if err := CheckRules(protection.Rules); err != nil {
 		return Query{}, &Refusal{Status: http.StatusServiceUnavailable, Err: err}
 	}
-	if err := checkPlain(r.Method, r.URL); err != nil {
+	if err := checkUnambiguous(r.Method, r.URL); err != nil {
 		return Query{}, &Refusal{Status: http.StatusBadRequest, Err: err}
 	}
 	rule, found := matchRule(protection.Rules, r.Method, r.URL.Path)

@@ -41,7 +41,7 @@ func TestARuleThatCannotApplyClosesTheDoor(t *testing.T) {
 		"method empty":       {Method: "*", Path: "/admin"},
 		"an earlier rule":    {Path: ""},
 	} {
-		_, refusal := new(PEP).ask(httptest.NewRequest(http.MethodGet, "/admin", nil), Protection{Rules: []Rule{open, strict}})
+		_, refusal := new(PEP).queryFor(httptest.NewRequest(http.MethodGet, "/admin", nil), Protection{Rules: []Rule{open, strict}})
 		if refusal == nil || refusal.Status != http.StatusServiceUnavailable || !strings.Contains(refusal.Err.Error(), reason) {
 			t.Errorf("%+v: got %+v; want %q", strict, refusal, reason)
 		}
@@ -51,7 +51,7 @@ func TestARuleThatCannotApplyClosesTheDoor(t *testing.T) {
 func TestTheMethodIsTheOneDecidedOn(t *testing.T) {
 	protection := Protection{Rules: []Rule{{Path: "/", Resource: "cn=open"}, {Method: "GET", Path: "/admin", Resource: "cn=admin"}}}
 	for method, want := range map[string]string{"GET": "GET cn=admin", "HEAD": "GET cn=admin", "PUT": "PUT cn=open", "get": "Bad Request", "Head": "Bad Request"} {
-		query, refusal := new(PEP).ask(httptest.NewRequest(method, "/admin", nil), protection)
+		query, refusal := new(PEP).queryFor(httptest.NewRequest(method, "/admin", nil), protection)
 		got := query.Action + " " + query.Resource
 		if refusal != nil {
 			got = http.StatusText(refusal.Status)

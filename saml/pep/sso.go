@@ -35,15 +35,15 @@ const (
 )
 
 const (
-	// patience is how long the identity provider may keep a browser.
-	patience = 30 * time.Minute
-	// skew is how far its clock may be ahead.
-	skew = 30 * time.Second
+	// loginTimeout is how long a browser may stay at the identity provider.
+	loginTimeout = 30 * time.Minute
+	// clockSkew is how far the identity provider's clock may be ahead.
+	clockSkew = 30 * time.Second
 
-	// Beyond these the longest unused is forgotten.
+	// Beyond these limits, the least recently used entry is dropped.
 	maxAttempts = 5_000
 	maxSessions = 10_000
-	// maxTarget bounds what a stranger can have kept in an attempt.
+	// maxTarget bounds the URL that is stored in an attempt, which anybody can start.
 	maxTarget = 4 << 10
 )
 
@@ -59,7 +59,7 @@ type sso struct {
 	sessionCookie, browserCookie page.Cookie
 	attempts                     *token.Table[attempt]
 	sessions                     *token.Table[*session]
-	seen                         replay.Cache
+	replays                      replay.Cache
 }
 
 // An attempt is a login under way.
@@ -88,7 +88,7 @@ func newSSO(p *PEP) (_ *sso, err error) {
 		return nil, err
 	}
 	s.sessionCookie, s.browserCookie = page.NewCookie("app", config.EntityID, s.base), page.NewCookie("browser", config.EntityID, s.base)
-	s.metadata, err = s.describe()
+	s.metadata, err = s.writeMetadata()
 	return s, err
 }
 
@@ -108,7 +108,7 @@ func (s *sso) findIdentityProvider() (err error) {
 	return errors.New("the metadata has no identity provider with a signing key and a SingleSignOnService for browsers")
 }
 
-func (s *sso) describe() ([]byte, error) {
+func (s *sso) writeMetadata() ([]byte, error) {
 	certificate, err := x509.ParseCertificate(s.config.Certificate.Certificate[0])
 	if err != nil {
 		return nil, err
@@ -155,13 +155,13 @@ func (s *sso) endpointAt(r *http.Request) browserHandler {
 	case path == MetadataPath:
 		return s.serveMetadata
 	case path == LoginPath:
-		return func(w http.ResponseWriter, r *http.Request) error { return s.begin(w, r, r.URL.Query().Get("to")) }
+		return func(w http.ResponseWriter, r *http.Request) error { return s.startLogin(w, r, r.URL.Query().Get("to")) }
 	case path == consumerPath:
-		return s.consume
+		return s.serveACS
 	case path == LogoutPath:
 		return s.logOut
 	case path == singleLogoutPath:
-		return s.takeLogout
+		return s.serveSingleLogout
 	}
 	return nil
 }
@@ -188,23 +188,23 @@ func (s *sso) challenge(w http.ResponseWriter, r *http.Request) error {
 		page.Redirect(w, s.loginLink().URL+"?to="+url.QueryEscape(r.URL.RequestURI()))
 		return nil
 	}
-	return s.begin(w, r, r.URL.RequestURI())
+	return s.startLogin(w, r, r.URL.RequestURI())
 }
 
-// begin sends the browser to the identity provider.
-func (s *sso) begin(w http.ResponseWriter, r *http.Request, target string) error {
+// startLogin sends the browser to the identity provider.
+func (s *sso) startLogin(w http.ResponseWriter, r *http.Request, target string) error {
 	now := s.config.Now()
 	request := message.AuthnRequest{
 		Request:    message.Request{Header: message.NewHeader(s.config.EntityID, now), Destination: s.route.URL},
 		NameFormat: s.nameFormat(), ConsumerURL: s.config.URL + consumerPath, ConsumerBinding: metadata.POST,
 	}
-	request.ID = "_" + s.attempts.Add(attempt{browser: s.browserCookie.Mark(w, r), target: s.ownTarget(target)}, now.Add(patience))
+	request.ID = "_" + s.attempts.Add(attempt{browser: s.browserCookie.Mark(w, r), target: s.ownTarget(target)}, now.Add(loginTimeout))
 	_, err := s.route.Send(w, request.Element(), s.signer)
 	return err
 }
 
-// ownTarget returns the path and query of address if that is the application's,
-// and else its home.
+// ownTarget returns the path and query of address if it lies within the
+// application, and otherwise the application's home page.
 func (s *sso) ownTarget(address string) string {
 	home := s.base.EscapedPath() + "/"
 	u, err := url.Parse(address)
@@ -217,15 +217,15 @@ func (s *sso) ownTarget(address string) string {
 	return home
 }
 
-// consume is the assertion consumer service.
-func (s *sso) consume(w http.ResponseWriter, r *http.Request) error {
+// serveACS is the assertion consumer service.
+func (s *sso) serveACS(w http.ResponseWriter, r *http.Request) error {
 	values, err := binding.Parameters(w, r)
 	if err != nil {
 		return err
 	}
 	if r.Method != http.MethodPost {
 		if a, ok := s.attempts.Take(values.Get("ticket")); ok && a.session != nil {
-			return s.finish(w, r, a)
+			return s.finishLogin(w, r, a)
 		}
 		return errors.New("no login is waiting here: a SAMLResponse must come by HTTP POST")
 	}
@@ -237,10 +237,11 @@ func (s *sso) consume(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	// Anybody can have a victim post their own unsolicited response. So it only
-	// prompts a request, which the browser's true login then answers unseen.
+	// An attacker can make a victim's browser post the attacker's own unsolicited
+	// response. So such a response only starts a new login, which the identity
+	// provider answers at once if the user is logged in there.
 	if requestID == "" {
-		return s.begin(w, r, m.RelayState)
+		return s.startLogin(w, r, m.RelayState)
 	}
 	a, ok := s.attempts.Take(strings.TrimPrefix(requestID, "_"))
 	if !ok {
@@ -251,10 +252,10 @@ func (s *sso) consume(w http.ResponseWriter, r *http.Request) error {
 		page.Redirect(w, s.config.URL+consumerPath+"?ticket="+s.attempts.Add(a, s.config.Now().Add(time.Minute)))
 		return nil
 	}
-	return s.finish(w, r, a)
+	return s.finishLogin(w, r, a)
 }
 
-func (s *sso) finish(w http.ResponseWriter, r *http.Request, a attempt) error {
+func (s *sso) finishLogin(w http.ResponseWriter, r *http.Request, a attempt) error {
 	if !s.browserCookie.Bears(r, a.browser) {
 		return errors.New("the login was begun in another browser, or this one keeps no cookies")
 	}

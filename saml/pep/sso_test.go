@@ -284,14 +284,14 @@ func TestAPermitIsKeptOnlyIfTold(t *testing.T) {
 }
 
 func TestAFaultyConfigurationIsRefused(t *testing.T) {
-	for reason, spoil := range map[string]func(*pep.Config){
+	for reason, alter := range map[string]func(*pep.Config){
 		"no base URL":                  func(c *pep.Config) { c.URL = "app.test" },
 		"no DN with a placeholder":     func(c *pep.Config) { c.Subject = "cn=everybody" },
 		"SingleSignOnService for brow": func(*pep.Config) {},
 	} {
 		config := mockConfig(t, newCredential(t), nil)
 		config.URL = appURL
-		spoil(&config)
+		alter(&config)
 		_, err := pep.New(config)
 		refused(t, err, reason)
 	}

@@ -17,7 +17,7 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 )
 
-// Advice ends a message that begins with what is not UTF-8.
+// Advice completes a message whose subject is a line or a file that is not UTF-8.
 const Advice = "is not UTF-8, and may be in a legacy code page: save the file as UTF-8, or name its code page, as in --code-page windows-1252 or gbk"
 
 const byteOrderMark = "\ufeff"
@@ -39,8 +39,9 @@ func Decode(content []byte) []byte {
 	return bytes.TrimRight(content, "\x1a") // the end-of-file mark of DOS
 }
 
-// wideEncoding knows UTF-16 even without a mark, by the empty halves of its
-// ASCII characters.
+// wideEncoding returns the content's encoding if that is UTF-16 or UTF-32. It
+// recognizes UTF-16 without a byte-order mark by the zero bytes of its ASCII
+// characters.
 func wideEncoding(content []byte) encoding.Encoding {
 	var zeros [2]int
 	head := content[:min(len(content), 4096)]
@@ -61,8 +62,8 @@ func wideEncoding(content []byte) encoding.Encoding {
 	return nil
 }
 
-// A CodePage is what files are in that are not Unicode. The zero CodePage
-// stands for none that is known.
+// A CodePage is the encoding of files that are not in Unicode. The zero CodePage
+// means that none is known.
 type CodePage struct {
 	name     string
 	encoding encoding.Encoding
@@ -73,8 +74,8 @@ var windowsNames = map[string]string{"932": "shift_jis", "936": "gbk", "949": "e
 
 var numbered = regexp.MustCompile(`^(?:cp|windows-?)?(\d+)$`)
 
-// ParseCodePage takes the names of the web and of IANA, and Windows' numbers.
-// The empty name is the zero CodePage.
+// ParseCodePage accepts the names of the WHATWG and of IANA, and Windows' numbers.
+// The empty name gives the zero CodePage.
 func ParseCodePage(name string) (CodePage, error) {
 	if name = strings.ToLower(strings.TrimSpace(name)); name == "" {
 		return CodePage{}, nil
@@ -97,8 +98,8 @@ func ParseCodePage(name string) (CodePage, error) {
 
 func (p CodePage) String() string { return p.name }
 
-// Convert returns a file that is not Unicode as UTF-8, and any other as it is,
-// so one code page does for files of both kinds.
+// Convert converts a file that is not in Unicode to UTF-8, and returns any other
+// unchanged, so one code page serves for files of both kinds.
 func (p CodePage) Convert(content []byte) ([]byte, error) {
 	if p.encoding == nil || utf8.Valid(content) || wideEncoding(content) != nil || bytes.HasPrefix(content, []byte(byteOrderMark)) {
 		return content, nil

@@ -49,8 +49,8 @@ func findTable(text string, columns []Column) (table, error) {
 			break
 		}
 	}
-	if bare := bareTable(text, columns); bare.header != nil && !best.seemsHeader(columns) {
-		return bare, nil
+	if headerless := headerlessTable(text, columns); headerless.header != nil && !best.seemsHeader(columns) {
+		return headerless, nil
 	}
 	if best.known() == 0 {
 		return best, fmt.Errorf("there is no header row; begin with one that names the columns (%s)", names(columns))
@@ -62,19 +62,19 @@ func findTable(text string, columns []Column) (table, error) {
 // word such as "user" in it.
 func (t table) seemsHeader(columns []Column) bool {
 	return t.known() > 1 || len(t.missing(columns)) == 0 || slices.ContainsFunc(columns, func(c Column) bool {
-		return c.Required && slices.ContainsFunc(t.written, func(cell string) bool { return squeeze(cell) == squeeze(c.Name) })
+		return c.Required && slices.ContainsFunc(t.written, func(cell string) bool { return foldHeading(cell) == foldHeading(c.Name) })
 	})
 }
 
-// bareTable reads text as rows of the positional columns. It has no header if
-// there are no such columns, or no rows.
-func bareTable(text string, columns []Column) table {
+// headerlessTable reads text as rows of the positional columns. The result's
+// header is nil if there are no such columns, or no rows.
+func headerlessTable(text string, columns []Column) table {
 	t := table{body: text}
 	if first, rest, _ := strings.Cut(text, "\n"); strings.HasPrefix(first, "sep=") { // Excel's
 		t.headerRow, t.body = 1, rest
 	}
 	for line := range strings.Lines(t.body) {
-		if line = strings.Trim(line, separators+" \n"); isIdle(trim([]string{line})) {
+		if line = strings.Trim(line, separators+" \n"); isEmptyOrComment(trim([]string{line})) {
 			continue
 		}
 		t.separator = separatorOf(line)
@@ -86,8 +86,8 @@ func bareTable(text string, columns []Column) table {
 	return t
 }
 
-// separatorOf returns the first separator outside quotes. The commas of a DN
-// are none, unless there is no other.
+// separatorOf returns the first separator outside quotes. The commas in a DN do
+// not count, but the default is a comma.
 func separatorOf(line string) rune {
 	var quoted, inDN bool
 	for _, c := range line {
@@ -152,9 +152,9 @@ func (t table) checkHeader(columns []Column) error {
 
 func headingOf(cell string, columns []Column) heading {
 	name, member, dotted := strings.Cut(cell, ".")
-	name = squeeze(name)
+	name = foldHeading(name)
 	for _, c := range columns {
-		named := squeeze(c.Name) == name || slices.ContainsFunc(c.Aliases, func(alias string) bool { return squeeze(alias) == name })
+		named := foldHeading(c.Name) == name || slices.ContainsFunc(c.Aliases, func(alias string) bool { return foldHeading(alias) == name })
 		if named && c.Family == dotted && dotted == (member != "") {
 			return heading{c.Name, member}
 		}
@@ -167,7 +167,7 @@ func headingOf(cell string, columns []Column) heading {
 
 var blanks = strings.NewReplacer(" ", "", "\u00A0", "", "_", "", "-", "")
 
-func squeeze(name string) string { return strings.ToLower(blanks.Replace(name)) }
+func foldHeading(name string) string { return strings.ToLower(blanks.Replace(name)) }
 
 func names(columns []Column) string {
 	list := make([]string, len(columns))

@@ -127,15 +127,17 @@ func (t table) rows(columns []Column) iter.Seq2[Row, error] {
 			line, _ := reader.FieldPos(0)
 			row := Row{Number: t.headerRow + line - skipped, header: t.header}
 			skipped += strings.Count(strings.Join(cells, ""), "\n")
-			if row.cells = trim(cells); !isIdle(row.cells) && !yield(row, t.check(row, columns)) {
+			if row.cells = trim(cells); !isEmptyOrComment(row.cells) && !yield(row, t.check(row, columns)) {
 				return
 			}
 		}
 	}
 }
 
-// isIdle reports whether trimmed cells are an empty row or a comment.
-func isIdle(cells []string) bool { return len(cells) == 0 || strings.HasPrefix(cells[0]+" ", "# ") }
+// isEmptyOrComment reports whether trimmed cells are an empty row or a comment.
+func isEmptyOrComment(cells []string) bool {
+	return len(cells) == 0 || strings.HasPrefix(cells[0]+" ", "# ")
+}
 
 func (t table) check(row Row, columns []Column) error {
 	for i, cell := range row.cells {

@@ -9,7 +9,7 @@ import (
 	"strings"
 )
 
-// The most that Parse takes.
+// The limits of Parse.
 const (
 	MaxDepth = 64    // of nesting
 	maxParts = 10000 // filters within a filter

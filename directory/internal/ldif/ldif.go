@@ -98,8 +98,8 @@ func Mentions(content []byte, wanted func(name []byte) bool) bool {
 	return false
 }
 
-// parseRecord returns the zero Record for a paragraph that is none. A fault
-// that was found in the lines comes before any other.
+// parseRecord returns the zero Record for a paragraph that is not a record. A
+// fault that was already found in its lines is returned before any other.
 func parseRecord(fields []Field, fault *Fault) (Record, *Fault) {
 	if len(fields) > 0 && fields[0].is("version") {
 		if fault == nil && string(fields[0].Value) != "1" {
@@ -119,8 +119,8 @@ func parseRecord(fields []Field, fault *Fault) (Record, *Fault) {
 	return r, fault
 }
 
-// checkNoRecord lets pass what ldapsearch prints beside the entries: the
-// result of the search, and references to other servers.
+// checkNoRecord checks a paragraph without a DN. It allows what ldapsearch prints
+// beside the entries: the result of the search, and references to other servers.
 func checkNoRecord(fields []Field) *Fault {
 	if len(fields) > 0 && fields[0].is("include") {
 		return faultAt(fields[0].Line, "no file is ever included: remove the line, and put a file that is needed beside this one")

@@ -40,7 +40,7 @@ const (
 // ErrNoMessage means that a request has no parameter that holds a message.
 var ErrNoMessage = errors.New("there is no SAMLRequest or SAMLResponse parameter")
 
-// Parameters returns those of r's binding: the form of a POST, else the query.
+// Parameters returns the parameters of r's binding: the form of a POST, or else the query.
 func Parameters(w http.ResponseWriter, r *http.Request) (url.Values, error) {
 	r.Body = http.MaxBytesReader(w, r.Body, maxForm)
 	err := r.ParseForm()
@@ -54,7 +54,7 @@ func Parameters(w http.ResponseWriter, r *http.Request) (url.Values, error) {
 	if r.Method != http.MethodPost {
 		values = r.URL.Query() // r.Form has the body of a PUT too, which no signature covers
 	}
-	// Of two, a signature might cover one while the other is read.
+	// If a parameter came twice, a signature might cover one value while the other is read.
 	for _, name := range []string{requestField, responseField, RelayStateField, algorithmField, signatureField} {
 		if len(values[name]) > 1 {
 			return nil, fmt.Errorf("the parameter %s is given twice", name)
@@ -66,8 +66,8 @@ func Parameters(w http.ResponseWriter, r *http.Request) (url.Values, error) {
 	return values, nil
 }
 
-// A Message is what a browser brought. Nothing in it is to be believed, but
-// what [Message.Verify] returns.
+// A Message is a SAML message that a browser delivered. Only what [Message.Verify]
+// returns may be believed.
 type Message struct {
 	Binding    string
 	RelayState string
@@ -111,7 +111,7 @@ func decode(encoded, binding string) ([]byte, error) {
 	if binding == metadata.POST && isXML {
 		return decoded, nil
 	}
-	// Some deflate under POST too, and nothing is lost by reading that.
+	// Some senders deflate under the POST binding too, and it does no harm to accept that.
 	inflated, err := io.ReadAll(io.LimitReader(flate.NewReader(bytes.NewReader(decoded)), xmltree.MaxSize+1))
 	switch {
 	case len(inflated) > xmltree.MaxSize:

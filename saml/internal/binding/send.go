@@ -23,7 +23,8 @@ type Route struct {
 	RelayState   string // left out if empty
 }
 
-// RequestRoute returns the way for a request to one of endpoints, if a browser has one.
+// RequestRoute returns the route for a request to one of endpoints, if any has a
+// browser binding.
 func RequestRoute(endpoints metadata.Endpoints) (Route, bool) {
 	endpoint, ok := endpoints.Find(metadata.Redirect, metadata.POST)
 	return Route{Binding: endpoint.Binding, URL: endpoint.Location}, ok

@@ -65,7 +65,7 @@ func ReadRequest(el *etree.Element, kind string) (Request, error) {
 	return q, malformed(&r)
 }
 
-// malformed returns r's fault as the requester's.
+// malformed returns r's error, if it has one, as a Requester status.
 func malformed(r *xmltree.Reader) error {
 	if _, isStatus := errors.AsType[*Status](r.Err()); isStatus || r.Err() == nil {
 		return r.Err()
@@ -134,7 +134,7 @@ func ReadAuthnRequest(request Request, el *etree.Element) (*AuthnRequest, error)
 		ConsumerBinding: xmltree.Attr(el, "ProtocolBinding"),
 		ConsumerIndex:   xmltree.Attr(el, "AssertionConsumerServiceIndex"),
 	}
-	// A declaration is no class of ours, and so is never met.
+	// A declaration matches none of our classes, so a request for one is never met.
 	q.Contexts = append(q.Contexts, r.Texts(requested, saml.Name("AuthnContextDeclRef"))...)
 	if !slices.Contains([]string{"", "exact", "minimum", "maximum", "better"}, q.Comparison) {
 		r.Failf("the Comparison is %.40q: expected exact, minimum, maximum or better", q.Comparison)
@@ -185,7 +185,7 @@ func (q *AttributeQuery) Element() *etree.Element {
 func ReadAttributeQuery(request Request, el *etree.Element) (*AttributeQuery, error) {
 	var r xmltree.Reader
 	extensions := r.Optional(el, samlp.Name("Extensions"))
-	checkShape(&r, el, []xmltree.Name{saml.Name("Attribute")}, []xmltree.Name{pmi.Name("Authentication"), pmi.Name("SessionIndex")})
+	checkChildren(&r, el, []xmltree.Name{saml.Name("Attribute")}, []xmltree.Name{pmi.Name("Authentication"), pmi.Name("SessionIndex")})
 	return &AttributeQuery{
 		Request:        request,
 		Subject:        readNameID(&r, r.One(el, saml.Name("Subject"))),
@@ -238,7 +238,7 @@ func (q *AuthzQuery) Element() *etree.Element {
 func ReadAuthzQuery(request Request, el *etree.Element) (*AuthzQuery, error) {
 	var r xmltree.Reader
 	extensions, evidence := r.Optional(el, samlp.Name("Extensions")), r.Optional(el, saml.Name("Evidence"))
-	checkShape(&r, el, []xmltree.Name{saml.Name("Action"), saml.Name("Evidence")},
+	checkChildren(&r, el, []xmltree.Name{saml.Name("Action"), saml.Name("Evidence")},
 		[]xmltree.Name{pmi.Name("Argument"), pmi.Name("Environment"), pmi.Name("AttributeCertificate")})
 	q := &AuthzQuery{
 		Request:     request,

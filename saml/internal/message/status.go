@@ -52,7 +52,7 @@ func Denied(format string, args ...any) *Status {
 	return Refuse(Requester, RequestDenied, format, args...)
 }
 
-// StatusOf returns the status in err, or else blames the responder for it.
+// StatusOf returns the status in err, or else a Responder status with its message.
 func StatusOf(err error) *Status {
 	if status, ok := errors.AsType[*Status](err); ok {
 		return status

@@ -17,7 +17,7 @@ var (
 	pmi  = xmltree.Namespace{URI: "urn:pmibox:saml", Prefix: "pmi"}
 )
 
-// MediaType is that of a metadata document.
+// MediaType is the media type of a metadata document.
 const MediaType = "application/samlmetadata+xml"
 
 // The identifiers of the bindings.
@@ -86,10 +86,11 @@ type Endpoint struct {
 	Index            string `json:"index,omitempty"` // of a consumer
 }
 
-// Endpoints are those of one kind.
+// Endpoints are a service's endpoints for one purpose.
 type Endpoints []Endpoint
 
-// ForBrowsers returns the endpoints of a location that speaks both of their bindings.
+// ForBrowsers returns the endpoints of a location that speaks both the Redirect
+// and the POST binding.
 func ForBrowsers(location string) Endpoints {
 	return Endpoints{{Binding: Redirect, Location: location}, {Binding: POST, Location: location}}
 }

@@ -68,8 +68,7 @@ func faultAt(line int, err error) error {
 	return fmt.Errorf("line %d: the metadata: %w", line, err)
 }
 
-// illFormedLine returns that of the first fault of syntax, which the tree's
-// parser does not tell, or 0.
+// illFormedLine returns the line of the first syntax error, which etree does not report, or 0.
 func illFormedLine(document []byte) int {
 	if len(document) > xmltree.MaxSize {
 		return 0

@@ -12,7 +12,7 @@ import (
 // The refusals.
 var (
 	ErrReplayed = errors.New("it was used before: each needs a new ID")
-	// ErrFull closes the door, where forgetting a message early would open it.
+	// ErrFull refuses new messages, since to forget an old one early would allow its replay.
 	ErrFull = errors.New("too many recent messages to rule out a replay: try again shortly")
 )
 

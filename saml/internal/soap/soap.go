@@ -31,7 +31,7 @@ type Fault struct {
 
 func (f *Fault) Error() string { return fmt.Sprintf("SOAP fault (%s): %s", f.Code, f.Reason) }
 
-// ClientFault blames the sender for err.
+// ClientFault returns a fault that says that the sender caused err.
 func ClientFault(err error) *Fault {
 	fault := &Fault{Code: "Client", Reason: err.Error()}
 	if errors.Is(err, xmltree.ErrTooLarge) {

@@ -41,8 +41,8 @@ func (c blockCipher) uri() string {
 	return xenc.URI + c.name
 }
 
-// under returns AES with key, and GCM over it if that is the mode.
-func (c blockCipher) under(key []byte) (block cipher.Block, gcm cipher.AEAD, err error) {
+// withKey returns AES with key, and GCM over it if that is the mode.
+func (c blockCipher) withKey(key []byte) (block cipher.Block, gcm cipher.AEAD, err error) {
 	if block, err = aes.NewCipher(key); err == nil && c.gcm {
 		gcm, err = cipher.NewGCMWithRandomNonce(block)
 	}
@@ -50,7 +50,7 @@ func (c blockCipher) under(key []byte) (block cipher.Block, gcm cipher.AEAD, err
 }
 
 func (c blockCipher) seal(key, plaintext []byte) ([]byte, error) {
-	block, gcm, err := c.under(key)
+	block, gcm, err := c.withKey(key)
 	if err != nil {
 		return nil, err
 	}
@@ -64,7 +64,7 @@ func (c blockCipher) seal(key, plaintext []byte) ([]byte, error) {
 }
 
 func (c blockCipher) open(key, sealed []byte) ([]byte, error) {
-	block, gcm, err := c.under(key)
+	block, gcm, err := c.withKey(key)
 	if err != nil {
 		return nil, err
 	}

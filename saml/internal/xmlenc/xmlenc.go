@@ -32,7 +32,7 @@ var (
 	oaepSHA1, oaep = xenc.URI + "rsa-oaep-mgf1p", xenc11.URI + "rsa-oaep"
 )
 
-// CanEncryptTo reports whether recipient's key can transport one.
+// CanEncryptTo reports whether recipient's key can be used for key transport.
 func CanEncryptTo(recipient *x509.Certificate) bool { return recipient.PublicKeyAlgorithm == x509.RSA }
 
 // Encrypt returns an EncryptedData that holds el for recipient, in the cipher
@@ -69,7 +69,8 @@ func addCipherValue(parent *etree.Element, value []byte) {
 	xenc.Name("CipherValue").AddText(xenc.Name("CipherData").Add(parent), base64.StdEncoding.EncodeToString(value))
 }
 
-// errUndecryptable is all that is said of what happens after the key is used.
+// errUndecryptable is the only error for a failure to decrypt, so that the cause
+// is not revealed.
 var errUndecryptable = errors.New("the assertion cannot be decrypted: it was changed, or encrypted to another key")
 
 // Decrypt returns the element that the EncryptedData inside holder stands for.

@@ -10,10 +10,10 @@ import (
 	dsig "github.com/russellhaering/goxmldsig"
 )
 
-// exclusive is Exclusive XML Canonicalization 1.0 for what we sign: trees of
-// our own making, with elements, attributes and plain text. It writes in one
-// pass, where goxmldsig's copies the tree and two maps for each element. What
-// others have signed is still left to that one.
+// exclusive is Exclusive XML Canonicalization 1.0 for what we sign: trees of our
+// own making, with elements, attributes and plain text. It writes in one pass,
+// where goxmldsig copies the tree and two maps for each element. What others have
+// signed is still canonicalized by goxmldsig.
 type exclusive struct{}
 
 func (exclusive) Algorithm() dsig.AlgorithmID { return dsig.CanonicalXML10ExclusiveAlgorithmId }
@@ -116,7 +116,8 @@ func namespaceOf(el *etree.Element, prefix string) string {
 	return ""
 }
 
-// attrNamespace knows that the default namespace is not for attributes.
+// attrNamespace returns the namespace of attr. The default namespace does not
+// apply to attributes.
 func attrNamespace(el *etree.Element, attr etree.Attr) string {
 	if attr.Space == "" {
 		return ""

@@ -38,8 +38,8 @@ func (s fixedWidthSigner) Sign(rand io.Reader, digest []byte, opts crypto.Signer
 	return signature, nil
 }
 
-// asGoSignature turns an ECDSA signature in the form of XML into ASN.1. It
-// leaves any other as it is, that of a peer who uses goxmldsig too.
+// asGoSignature turns an ECDSA signature in the form of XML into ASN.1. It returns
+// any other unchanged, including one that a peer's goxmldsig wrote in ASN.1.
 func asGoSignature(key *x509.Certificate, signature []byte) []byte {
 	public, ok := key.PublicKey.(*ecdsa.PublicKey)
 	if !ok || len(signature) != 2*scalarSize(public) {

@@ -63,11 +63,11 @@ func (c *Certificate) errNoList(others []*RevocationList) error {
 // checkListSigner checks that l is from aa, which is valid, or from another
 // trusted and valid PKC of that name.
 func (opts *VerifyOptions) checkListSigner(l *RevocationList, aa *x509.Certificate) error {
-	err := l.checkGenuine(aa, opts.AllowSHA1)
+	err := l.checkIssuedBy(aa, opts.AllowSHA1)
 	if err == nil {
 		return nil
 	}
-	others := filter(opts.Issuers, func(pkc *x509.Certificate) bool { return l.checkGenuine(pkc, opts.AllowSHA1) == nil })
+	others := filter(opts.Issuers, func(pkc *x509.Certificate) bool { return l.checkIssuedBy(pkc, opts.AllowSHA1) == nil })
 	if len(others) > 0 {
 		_, err = opts.bestAuthority(others, nil)
 	}
@@ -100,7 +100,7 @@ func (c *Certificate) checkNotListed(genuine, vouching []*RevocationList) error 
 		case !listed:
 		case entry.Reason != CertificateHold:
 			return revoked(entry, "was revoked at", l)
-		case !slices.ContainsFunc(vouching, l.holdsEndWith):
+		case !slices.ContainsFunc(vouching, l.holdsSupersededBy):
 			hold = revoked(entry, "has been suspended since", l)
 		}
 	}
@@ -108,13 +108,14 @@ func (c *Certificate) checkNotListed(genuine, vouching []*RevocationList) error 
 }
 
 func revoked(entry Revocation, state string, l *RevocationList) error {
-	err := fmt.Errorf("serial %x %s %s (%s), says %s", entry.Serial, state, stamp(entry.Time), entry.Reason, l)
+	err := fmt.Errorf("serial %x %s %s (%s), says %s", entry.Serial, state, formatTime(entry.Time), entry.Reason, l)
 	return &VerifyError{Check: CheckRevoked, Err: err, Revocation: &entry}
 }
 
-// holdsEndWith reports whether later replaces l's word on what is on hold.
-// Numbers are comparable only under one key, which may keep its own list.
-func (l *RevocationList) holdsEndWith(later *RevocationList) bool {
+// holdsSupersededBy reports whether later replaces what l says about certificates
+// on hold. Numbers are comparable only under one key, since each key may have its
+// own list.
+func (l *RevocationList) holdsSupersededBy(later *RevocationList) bool {
 	if !later.Scope.includes(CertificateHold) || !bytes.Equal(later.AuthorityKeyID, l.AuthorityKeyID) {
 		return false
 	}

@@ -50,7 +50,8 @@ func (rule subjectRule) apply(login *Assertion) (string, error) {
 	return subject.String(), nil
 }
 
-// expand keeps each value inside its own RDN, unless it is to be the whole DN.
+// expand fills in the placeholders. It escapes each value so that it stays inside
+// its RDN, unless the placeholder is the whole rule.
 func (rule subjectRule) expand(valueOf func(placeholder string) string) (dn.DN, error) {
 	return dn.Parse(placeholder.ReplaceAllStringFunc(string(rule), func(name string) string {
 		if name == string(rule) {

@@ -87,15 +87,15 @@ func aboutAlice() message.Assertion {
 }
 
 // mockServices returns a PEP whose services, without TLS, say that Alice is an
-// editor and may do what question asks, as far as spoil leaves it so.
-func mockServices(t *testing.T, key tls.Certificate, spoil func(*reply)) *pep.PEP {
-	p, err := pep.New(mockConfig(t, key, spoil))
+// editor and may do what question asks, unless alter changes that.
+func mockServices(t *testing.T, key tls.Certificate, alter func(*reply)) *pep.PEP {
+	p, err := pep.New(mockConfig(t, key, alter))
 	check(t, err)
 	t.Cleanup(p.Close)
 	return p
 }
 
-func mockConfig(t *testing.T, key tls.Certificate, spoil func(*reply)) pep.Config {
+func mockConfig(t *testing.T, key tls.Certificate, alter func(*reply)) pep.Config {
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		query, fault := soap.Receive(r)
 		if fault != nil {
@@ -107,7 +107,7 @@ func mockConfig(t *testing.T, key tls.Certificate, spoil func(*reply)) pep.Confi
 		p.assertion.Confirmations = []message.Confirmation{{Method: message.SenderVouches, InResponseTo: id}}
 		p.assertion.Attributes = []message.Attribute{{Name: message.RoleAttribute, Values: []string{"editor"}}}
 		p.assertion.Decisions = []message.Decision{{Resource: question.Resource, Action: message.Action{Name: question.Action}, Effect: "Permit"}}
-		spoil(&p)
+		alter(&p)
 		soap.Reply(w, p.element(t))
 	}))
 	t.Cleanup(server.Close)
@@ -140,7 +140,7 @@ func (p *reply) element(t *testing.T) *etree.Element {
 func TestADecisionIsBelievedOnlyIfAllIsRight(t *testing.T) {
 	key := newCredential(t)
 	for name, test := range map[string]struct {
-		spoil  func(*reply)
+		alter  func(*reply)
 		reason string // empty for a Permit
 	}{
 		"right":                     {func(*reply) {}, ""},
@@ -165,7 +165,7 @@ func TestADecisionIsBelievedOnlyIfAllIsRight(t *testing.T) {
 		"an unknown effect":         {func(p *reply) { p.assertion.Decisions[0].Effect = "permit" }, "does not know"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			decision, err := mockServices(t, key, test.spoil).Decide(t.Context(), question)
+			decision, err := mockServices(t, key, test.alter).Decide(t.Context(), question)
 			if (decision.Effect == pep.Permit) != (test.reason == "") {
 				t.Errorf("got %s, %v", decision.Effect, err)
 			}

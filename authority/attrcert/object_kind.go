@@ -31,7 +31,7 @@ func (k kind) insteadOf(wanted kind) error {
 	return fmt.Errorf("this is %s, not %s", k, wanted)
 }
 
-// kindOf tells an object's kind by its outline alone.
+// kindOf tells an object's kind from the tags of its first fields alone.
 func kindOf(der []byte) kind {
 	const seq, num, bits, octets = asn1.SEQUENCE, asn1.INTEGER, asn1.BIT_STRING, asn1.OCTET_STRING
 	contents, _ := unwrap(der, seq)

@@ -25,19 +25,19 @@ func (s *session) deliver() error {
 			return err
 		}
 		for _, notice := range notices {
-			if err := s.follow(notice); err != nil {
+			if err := s.apply(notice); err != nil {
 				return err
 			}
 		}
-		if err := s.drop(notices[len(notices)-1].Number); err != nil || len(notices) < batchSize {
+		if err := s.dropNotices(notices[len(notices)-1].Number); err != nil || len(notices) < batchSize {
 			return err
 		}
 	}
 }
 
-// drop removes the notices up to a number. That may have to wait for a long
-// write of somebody else's, and a revocation must not wait with it.
-func (s *session) drop(last uint64) (err error) {
+// dropNotices removes the notices up to the number last. That may have to wait for
+// another long write to the store, so it goes on publishing revocations meanwhile.
+func (s *session) dropNotices(last uint64) (err error) {
 	dropped := make(chan error)
 	go func() { dropped <- s.Store.Update(func(tx *directory.Tx) error { return tx.DropNotices(last) }) }()
 	for err == nil {
@@ -45,49 +45,49 @@ func (s *session) drop(last uint64) (err error) {
 		case err := <-dropped:
 			return err
 		case <-s.revoked:
-			err = s.levelLists()
+			err = s.publishACRLs()
 		}
 	}
 	return errors.Join(err, <-dropped)
 }
 
-// follow does in the target what a write did in the store. To follow a notice
-// again changes nothing.
-func (s *session) follow(n directory.Notice) error {
+// apply repeats in the target what a write did in the store. It is idempotent.
+func (s *session) apply(n directory.Notice) error {
 	if !n.Before.IsRoot() && n.Before.String() != n.After.String() {
-		if err := s.attempt(n.Before, func() error { return s.vacate(n) }); err != nil {
+		if err := s.runStep(n.Before, func() error { return s.leaveOldName(n) }); err != nil {
 			return err
 		}
 	}
 	if n.After.IsRoot() {
 		return nil
 	}
-	return s.attempt(n.After, func() error {
+	return s.runStep(n.After, func() error {
 		ours, err := s.stored(n.After)
 		if err != nil || ours == nil || ours.UUID != n.Entry {
-			return err // it has gone since, and a later notice says where
+			return err // the entry has moved or gone since, and a later notice says so
 		}
 		if n.Before.IsRoot() {
 			if err := s.create(ours); !isRefusal(err) {
 				return err
 			}
 		}
-		return s.level(n.After)
+		return s.reconcile(n.After)
 	})
 }
 
-// vacate follows an entry away from its old name. It renames rather than
-// copies, so that what others have added in and below the entry goes along.
-func (s *session) vacate(n directory.Notice) error {
+// leaveOldName renames or deletes the entry that the target has at n.Before. It
+// renames rather than copies, so that what others have added in and below the
+// entry moves too.
+func (s *session) leaveOldName(n directory.Notice) error {
 	theirs, err := s.target.read(n.Before)
 	if err != nil || theirs == nil {
 		return err
 	}
 	if theirs.origin() != n.Entry {
-		return s.level(n.Before)
+		return s.reconcile(n.Before)
 	}
 	if !n.After.IsRoot() {
-		err := s.belowParent(n.After, func() error { return s.count(s.target.rename(n.Before, n.After)) })
+		err := s.withParent(n.After, func() error { return s.countWrite(s.target.rename(n.Before, n.After)) })
 		if !isRefusal(err) {
 			return err
 		}
@@ -95,24 +95,25 @@ func (s *session) vacate(n directory.Notice) error {
 			return nil // the target keeps its own spelling
 		}
 	}
-	return s.withdraw(n.Before, theirs)
+	return s.unpublish(n.Before, theirs)
 }
 
-// attempt runs one step about a name, after any revocation that is waiting. A
-// refusal is noted for a later try, and holds back nothing else.
-func (s *session) attempt(name dn.DN, step func() error) error {
+// runStep runs one step about a name, after publishing any revocation that is
+// waiting. If the target refuses the step, it is retried later and delays nothing
+// else.
+func (s *session) runStep(name dn.DN, step func() error) error {
 	select {
 	case <-s.revoked:
-		if err := s.levelLists(); err != nil {
+		if err := s.publishACRLs(); err != nil {
 			return err
 		}
 	default:
 	}
-	return s.settle(name, step())
+	return s.recordResult(name, step())
 }
 
-// levelLists publishes the entries that hold revocation lists.
-func (s *session) levelLists() error {
+// publishACRLs publishes the entries that hold revocation lists.
+func (s *session) publishACRLs() error {
 	var names []dn.DN
 	err := s.Store.View(func(tx *directory.Tx) error {
 		for entry, err := range tx.Entries(s.ListHolders) {
@@ -125,7 +126,7 @@ func (s *session) levelLists() error {
 	})
 	for _, name := range names {
 		if err == nil {
-			err = s.settle(name, s.level(name))
+			err = s.recordResult(name, s.reconcile(name))
 		}
 	}
 	return err

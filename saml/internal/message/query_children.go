@@ -9,10 +9,11 @@ import (
 	"github.com/pmibox/pmibox/saml/internal/xmltree"
 )
 
-// checkShape refuses what a query's reader would pass over and its sender may
-// rely on, such as evidence in the wrong place or namespace. Own are the
-// children that the query's kind adds, and extensions those of ours that it takes.
-func checkShape(r *xmltree.Reader, query *etree.Element, own, extensions []xmltree.Name) {
+// checkChildren refuses an element that a query's reader would ignore although its
+// sender may rely on it, such as evidence in the wrong place or namespace. Own are
+// the children that this kind of query adds, and extensions are the extensions of
+// ours that it takes.
+func checkChildren(r *xmltree.Reader, query *etree.Element, own, extensions []xmltree.Name) {
 	among := func(el *etree.Element, names []xmltree.Name) bool {
 		return slices.ContainsFunc(names, func(name xmltree.Name) bool { return name.Is(el) })
 	}

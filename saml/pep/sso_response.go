@@ -21,12 +21,13 @@ type session struct {
 	subject string // a DN
 	expires time.Time
 
-	// How the identity provider knows it.
+	// These fields identify the login to the identity provider.
 	id    string // of the assertion
 	name  message.NameID
 	index string
 
-	// The assertion, if it can serve as evidence. As text it takes far less memory.
+	// evidence is the assertion, if the services can verify it. It is kept as text,
+	// which takes far less memory than a tree.
 	evidence                   []byte
 	evidenceStart, evidenceEnd time.Time
 }
@@ -43,7 +44,7 @@ func (s *sso) acceptResponse(m binding.Message) (_ *session, requestID string, e
 		return nil, "", err
 	}
 	now := s.config.Now()
-	trust := message.Trust{Issuer: s.idp.EntityID, Keys: s.idp.Keys, Audience: s.config.EntityID, Now: now, Skew: skew, Once: true}
+	trust := message.Trust{Issuer: s.idp.EntityID, Keys: s.idp.Keys, Audience: s.config.EntityID, Now: now, Skew: clockSkew, Once: true}
 	read := trust.Verify
 	if signed {
 		read = trust.Read
@@ -59,7 +60,7 @@ func (s *sso) acceptResponse(m binding.Message) (_ *session, requestID string, e
 	if err != nil {
 		return nil, "", err
 	}
-	if err := s.seen.Use(assertion.Issuer, assertion.ID, assertion.NotOnOrAfter, now); err != nil {
+	if err := s.replays.Use(assertion.Issuer, assertion.ID, assertion.NotOnOrAfter, now); err != nil {
 		return nil, "", fmt.Errorf("the assertion %.60q is refused as a possible replay: %w", assertion.ID, err)
 	}
 	return login, response.InResponseTo, nil
@@ -112,8 +113,8 @@ func (s *sso) onlyAssertion(response *message.Response, signed bool) (*etree.Ele
 	return el, message.CheckNames(el)
 }
 
-// checkBearer demands a login that its bearer may deliver here and now, in
-// answer to the request that the response around it names.
+// checkBearer requires a bearer confirmation for this endpoint that has not
+// expired and that answers the same request as the Response around it.
 func (s *sso) checkBearer(assertion *message.Assertion, requestID string, now time.Time) error {
 	if assertion.Authentication == nil {
 		return errors.New("the assertion has no AuthnStatement")
@@ -157,14 +158,14 @@ func (s *sso) newSession(assertion *message.Assertion, el *etree.Element, now ti
 	return login, nil
 }
 
-// identity returns what the services are told of a session. Another identity
-// provider's login means nothing to them, and so they get only its subject.
+// identity returns what the services are told of a session. They cannot check a
+// login from another identity provider, and then get only its subject.
 func (s *sso) identity(login *session) (id identity, err error) {
 	id = identity{subject: login.subject, key: login.id}
 	if s.servicesKnow(s.idp.EntityID) {
 		id.sessionIndex = login.index
 	}
-	if now := s.config.Now(); !now.Before(login.evidenceStart) && now.Add(skew).Before(login.evidenceEnd) {
+	if now := s.config.Now(); !now.Before(login.evidenceStart) && now.Add(clockSkew).Before(login.evidenceEnd) {
 		id.evidence = &Assertion{}
 		id.evidence.element, err = xmltree.Parse(login.evidence)
 	}

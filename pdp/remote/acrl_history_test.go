@@ -7,9 +7,11 @@ import (
 	"testing"
 )
 
-func (l *ledger) isLive(key signer) bool { return slices.ContainsFunc(l.liveKeys(), key.pkc.Equal) }
+func (l *acrlHistory) isLive(key signer) bool {
+	return slices.ContainsFunc(l.activeKeys(), key.pkc.Equal)
+}
 
-func (l *ledger) show(key signer, acrls ...[]byte) { l.admit([]*x509.Certificate{key.pkc}, acrls) }
+func (l *acrlHistory) show(key signer, acrls ...[]byte) { l.merge([]*x509.Certificate{key.pkc}, acrls) }
 
 func TestWhichKeysALedgerTakesForTheAAs(t *testing.T) {
 	for name, c := range map[string]struct {
@@ -22,8 +24,8 @@ func TestWhichKeysALedgerTakesForTheAAs(t *testing.T) {
 		"another name's":       {ca.certify(annName, 20), false},
 		"a login of that name": {ca.certify(aaName, 20, func(c *x509.Certificate) { c.KeyUsage = x509.KeyUsageDigitalSignature }), false},
 	} {
-		l := newLedger(trust())
-		if l.admit([]*x509.Certificate{c.key.pkc}, nil); l.isLive(c.key) {
+		l := newACRLHistory(trust())
+		if l.merge([]*x509.Certificate{c.key.pkc}, nil); l.isLive(c.key) {
 			t.Errorf("%s counts before it has signed an ACRL", name)
 		}
 		willing := signer{new(*c.key.pkc), c.key.key}
@@ -35,14 +37,14 @@ func TestWhichKeysALedgerTakesForTheAAs(t *testing.T) {
 }
 
 func TestAKeyCountsWhileItSignsTheNewestACRL(t *testing.T) {
-	l, rolled, reset := newLedger(trust()), ca.certify(aaName, 20), ca.certify(aaName, 30)
+	l, rolled, reset := newACRLHistory(trust()), ca.certify(aaName, 20), ca.certify(aaName, 30)
 	expect := func(when string, want ...bool) {
 		t.Helper()
-		restarted := newLedger(l.trust)
-		if err := restarted.recall(l.memo()); err != nil {
+		restarted := newACRLHistory(l.trust)
+		if err := restarted.load(l.marshal()); err != nil {
 			t.Fatal(err)
 		}
-		for _, l := range []*ledger{l, restarted} {
+		for _, l := range []*acrlHistory{l, restarted} {
 			if got := []bool{l.isLive(aa), l.isLive(rolled), l.isLive(reset)}; !slices.Equal(got, want) {
 				t.Errorf("%s: the keys that count are %v, want %v", when, got, want)
 			}
@@ -62,7 +64,7 @@ func TestAKeyCountsWhileItSignsTheNewestACRL(t *testing.T) {
 
 	// Their ACRLs go on revoking, until there is a new bundle.
 	withheld := func() int {
-		_, lists := l.lists(noon, func(*edition) bool { return true })
+		_, lists := l.classify(noon, func(*verifiedACRL) bool { return true })
 		return len(lists)
 	}
 	before := withheld()
@@ -73,10 +75,10 @@ func TestAKeyCountsWhileItSignsTheNewestACRL(t *testing.T) {
 }
 
 func TestAnotherAAsACRLThatIsNoLongerShownOnlyRevokes(t *testing.T) {
-	l, list := newLedger(trust()), partner.acrl(7)
-	l.admit(nil, [][]byte{list, partner.acrl(6)})
+	l, list := newACRLHistory(trust()), partner.acrl(7)
+	l.merge(nil, [][]byte{list, partner.acrl(6)})
 	for _, shown := range []bool{true, false} {
-		vouching, withheld := l.lists(noon, func(*edition) bool { return shown })
+		vouching, withheld := l.classify(noon, func(*verifiedACRL) bool { return shown })
 		if !shown {
 			vouching, withheld = withheld, vouching
 		}
@@ -88,15 +90,15 @@ func TestAnotherAAsACRLThatIsNoLongerShownOnlyRevokes(t *testing.T) {
 
 // What is recalled is verified, so no file can raise the floor or add a key.
 func FuzzRecall(f *testing.F) {
-	l, later := newLedger(trust()), ca.certify(aaName, 20)
+	l, later := newACRLHistory(trust()), ca.certify(aaName, 20)
 	l.show(later, aa.acrl(2), later.acrl(2), partner.acrl(1))
-	f.Add(l.memo())
+	f.Add(l.marshal())
 	f.Add([]byte(`{"keys": [null, "MAA="], "acrls": ["", "MAA="]}`))
 	f.Add([]byte(`{"acrls": 1}`))
 	f.Fuzz(func(t *testing.T, kept []byte) {
-		l := newLedger(trust())
-		_ = l.recall(kept) // it may have admitted a part
-		for _, e := range l.editions {
+		l := newACRLHistory(trust())
+		_ = l.load(kept) // it may have admitted a part
+		for _, e := range l.acrls {
 			if e.signer.CheckSignatureFrom(ca.pkc) != nil || e.Number.Int64() > 2 {
 				t.Errorf("%s was admitted", e)
 			}
@@ -110,7 +112,7 @@ func FuzzAdmit(f *testing.F) {
 	f.Add(aa.pkc.Raw, aa.acrl(1, aa.issue(annName)))
 	f.Add(later.pkc.Raw, later.acrl(1))
 	f.Fuzz(func(t *testing.T, pkc, acrl []byte) {
-		for _, e := range newLedger(trust()).admit(parsePKCs([][]byte{pkc}), [][]byte{acrl}) {
+		for _, e := range newACRLHistory(trust()).merge(parsePKCs([][]byte{pkc}), [][]byte{acrl}) {
 			if e.signer.CheckSignatureFrom(ca.pkc) != nil || e.Number.Int64() != 1 {
 				t.Errorf("%s was admitted", e)
 			}

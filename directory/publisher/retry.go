@@ -24,9 +24,9 @@ type Refusal struct {
 	wait, waited int // in heartbeats
 }
 
-// settle records the outcome of a step about a name. It returns an error that
-// is not about that name alone.
-func (p *Publisher) settle(name dn.DN, err error) error {
+// recordResult records whether the target accepted or refused a step about a name.
+// It returns any other error, which ends the session.
+func (p *Publisher) recordResult(name dn.DN, err error) error {
 	switch {
 	case err == nil:
 		p.accepted(name)
@@ -57,7 +57,7 @@ func (p *Publisher) accepted(name dn.DN) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	state := &p.progress
-	if state.refused[name.Key()] != nil && state.moreRefused { // what cured this one may have cured those
+	if state.refused[name.Key()] != nil && state.moreRefused { // the cause of the refusals that were not remembered may be gone too
 		state.moreRefused = false
 		state.requested++
 		p.wakeup.raise()
@@ -71,7 +71,7 @@ func (s *session) retry() error {
 		if err := s.deliver(); err != nil {
 			return err
 		}
-		if err := s.attempt(name, func() error { return s.level(name) }); err != nil {
+		if err := s.runStep(name, func() error { return s.reconcile(name) }); err != nil {
 			return err
 		}
 	}

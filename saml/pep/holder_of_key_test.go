@@ -10,12 +10,12 @@ import (
 	"github.com/pmibox/pmibox/saml/internal/xmltree"
 )
 
-// loginOf returns Alice's login with the holder's key, as far as spoil leaves it so.
-func loginOf(t *testing.T, key tls.Certificate, holder *x509.Certificate, spoil func(*message.Assertion)) []byte {
+// loginOf returns Alice's login with the holder's key, unless alter changes that.
+func loginOf(t *testing.T, key tls.Certificate, holder *x509.Certificate, alter func(*message.Assertion)) []byte {
 	login := aboutAlice()
 	login.Confirmations = []message.Confirmation{{Method: message.HolderOfKey, Keys: []*x509.Certificate{holder}}}
 	login.Authentication = &message.Authentication{Instant: noon, Context: message.ContextTLSClient}
-	spoil(&login)
+	alter(&login)
 	return xmltree.Bytes(signWith(t, key, login.Element()))
 }
 
@@ -36,7 +36,7 @@ func TestOnlyTheHolderOfTheKeyCanPresentALogin(t *testing.T) {
 	refused(t, err, "does not verify")
 
 	for _, test := range []struct {
-		spoil  func(*message.Assertion)
+		alter  func(*message.Assertion)
 		reason string
 	}{
 		{func(a *message.Assertion) { a.Authentication = nil }, "no holder-of-key"},
@@ -46,7 +46,7 @@ func TestOnlyTheHolderOfTheKeyCanPresentALogin(t *testing.T) {
 		{func(a *message.Assertion) { a.Audience = "urn:other" }, "audience"},
 		{func(a *message.Assertion) { a.NotOnOrAfter = noon }, "expired"},
 	} {
-		_, err := p.Accept(loginOf(t, key, holder, test.spoil), holder)
+		_, err := p.Accept(loginOf(t, key, holder, test.alter), holder)
 		refused(t, err, test.reason)
 	}
 }

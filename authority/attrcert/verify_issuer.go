@@ -37,8 +37,8 @@ func mayHaveKey(pkc *x509.Certificate, keyID []byte) bool {
 	return len(keyID) == 0 || len(pkc.SubjectKeyId) == 0 || bytes.Equal(keyID, pkc.SubjectKeyId)
 }
 
-// untrusted says why none of issuers is the one that c names.
-func (c *Certificate) untrusted(issuers []*x509.Certificate) error {
+// errUntrusted says why none of issuers is the one that c names.
+func (c *Certificate) errUntrusted(issuers []*x509.Certificate) error {
 	switch id := c.Issuer.BaseCertificateID; {
 	case id != nil && c.Issuer.Name() != nil:
 		return CheckIssuer.fail("it was issued by %s with %s, which is not a trusted AA's", c.Issuer, id)
@@ -65,9 +65,9 @@ func (opts *VerifyOptions) paths(pkc *x509.Certificate, roots *x509.CertPool) ([
 	subject, now := Name(pkc.RawSubject), opts.CurrentTime
 	switch {
 	case now.Before(pkc.NotBefore):
-		return nil, fmt.Errorf("the certificate of %s is not valid before %s, and the time is %s", subject, stamp(pkc.NotBefore), stamp(now))
+		return nil, fmt.Errorf("the certificate of %s is not valid before %s, and the time is %s", subject, formatTime(pkc.NotBefore), formatTime(now))
 	case now.After(pkc.NotAfter):
-		return nil, fmt.Errorf("the certificate of %s expired at %s, and the time is %s", subject, stamp(pkc.NotAfter), stamp(now))
+		return nil, fmt.Errorf("the certificate of %s expired at %s, and the time is %s", subject, formatTime(pkc.NotAfter), formatTime(now))
 	case len(pkc.UnhandledCriticalExtensions) > 0:
 		return nil, fmt.Errorf("the certificate of %s has the unsupported critical extension %s", subject, pkc.UnhandledCriticalExtensions[0])
 	case roots == nil:

@@ -47,8 +47,8 @@ func (s *sso) logOut(w http.ResponseWriter, r *http.Request) error {
 	return err
 }
 
-// takeLogout is the single logout service. It believes only what is signed.
-func (s *sso) takeLogout(w http.ResponseWriter, r *http.Request) error {
+// serveSingleLogout is the single logout service. It believes only what is signed.
+func (s *sso) serveSingleLogout(w http.ResponseWriter, r *http.Request) error {
 	values, err := binding.Parameters(w, r)
 	if err != nil {
 		return err
@@ -83,7 +83,8 @@ func (s *sso) takeLogout(w http.ResponseWriter, r *http.Request) error {
 	return err
 }
 
-// reportLogout only tells the user: their session ended before the request left.
+// reportLogout shows the user a LogoutResponse. Their session here ended before
+// the LogoutRequest was sent.
 func (s *sso) reportLogout(w http.ResponseWriter, el *etree.Element) error {
 	response, err := message.ReadLogoutResponse(el)
 	if err != nil {
@@ -108,7 +109,7 @@ func (s *sso) acceptLogoutRequest(el *etree.Element) (*message.LogoutRequest, er
 	if now.Sub(head.IssueInstant).Abs() > logoutWindow {
 		return nil, fmt.Errorf("the request was issued at %s, more than %v from now", head.IssueInstant.Format(time.RFC3339), logoutWindow)
 	}
-	if err := s.seen.Use(head.Issuer, head.ID, head.IssueInstant.Add(logoutWindow), now); err != nil {
+	if err := s.replays.Use(head.Issuer, head.ID, head.IssueInstant.Add(logoutWindow), now); err != nil {
 		return nil, fmt.Errorf("the request %s is refused as a possible replay: %w", head.ID, err)
 	}
 	return message.ReadLogoutRequest(head, el, now)

@@ -24,8 +24,8 @@ func Authenticate(ctx context.Context, config Config) (*Assertion, error) {
 		return nil, err
 	}
 	defer user.Close()
-	login, err := user.inquire(ctx, listedPool(metadata.Authentication, user.services), "", func(ctx context.Context, to *endpoint) (*Assertion, error) {
-		return user.call(ctx, to, func(request message.Request) *etree.Element {
+	login, err := user.sendWithFailover(ctx, listedPool(metadata.Authentication, user.services), "", func(ctx context.Context, to *endpoint) (*Assertion, error) {
+		return user.send(ctx, to, func(request message.Request) *etree.Element {
 			return (&message.AuthnRequest{Request: request}).Element()
 		})
 	})

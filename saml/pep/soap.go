@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"time"
 
 	"github.com/beevik/etree"
 
@@ -13,7 +12,6 @@ import (
 	"github.com/pmibox/pmibox/saml/internal/metadata"
 	"github.com/pmibox/pmibox/saml/internal/soap"
 	"github.com/pmibox/pmibox/saml/internal/xmlsig"
-	"github.com/pmibox/pmibox/saml/internal/xmltree"
 )
 
 // A StatusError is a service's refusal to answer.
@@ -28,48 +26,9 @@ func (e *StatusError) Error() string {
 	return message.Refuse(message.Code(e.Code), message.Code(e.Detail), "%s", e.Message).Error()
 }
 
-// An Assertion is a verified statement about a subject. It can be passed to
-// [PEP.Decide] as evidence until it expires.
-type Assertion struct {
-	verified *message.Assertion
-	element  *etree.Element // with its signature; never changed
-	site     string         // of the endpoint that gave it to this PEP, if one did
-}
-
-// Subject returns the DN of the user whom the assertion is about.
-func (a *Assertion) Subject() string { return a.verified.Subject.Value }
-
-// Expires returns the first moment at which the assertion is no longer valid.
-func (a *Assertion) Expires() time.Time { return a.verified.NotOnOrAfter }
-
-// Roles returns the subject's permisRoles, if this is an attribute assertion.
-func (a *Assertion) Roles() []string { return a.Attribute(message.RoleAttribute) }
-
-// Attribute returns the values of the attribute with that name or friendly name.
-func (a *Assertion) Attribute(name string) []string {
-	var values []string
-	for _, attribute := range a.verified.Attributes {
-		if attribute.Name == name || attribute.FriendlyName != "" && attribute.FriendlyName == name {
-			values = append(values, attribute.Values...)
-		}
-	}
-	return values
-}
-
-// XML returns the assertion as its issuer signed it.
-func (a *Assertion) XML() []byte { return xmltree.Bytes(a.element) }
-
-func (p *PEP) verify(el *etree.Element, issuer metadata.Service) (*Assertion, error) {
-	verified, err := message.Trust{Issuer: issuer.EntityID, Keys: issuer.Keys, Audience: p.config.EntityID, Now: p.config.Now()}.Verify(el)
-	if err != nil {
-		return nil, err
-	}
-	return &Assertion{verified: verified, element: xmltree.Detach(el)}, nil
-}
-
-// call sends the request that build makes to an endpoint, and returns the one
+// send sends the request that build makes to an endpoint, and returns the one
 // assertion that answers it.
-func (p *PEP) call(ctx context.Context, to *endpoint, build func(message.Request) *etree.Element) (*Assertion, error) {
+func (p *PEP) send(ctx context.Context, to *endpoint, build func(message.Request) *etree.Element) (*Assertion, error) {
 	url := to.url
 	overTLS := strings.HasPrefix(url, "https:") && p.config.Transport == nil
 	request := message.Request{Header: message.NewHeader(p.config.EntityID, p.config.Now()), Destination: url}
@@ -93,14 +52,14 @@ func (p *PEP) call(ctx context.Context, to *endpoint, build func(message.Request
 	return p.readAnswer(answer, to.issuer(message.ClaimedIssuer(answer)), request.ID, overTLS)
 }
 
-// readAnswer is the trust boundary for what a service sends back. Vouched says
+// readAnswer is the trust boundary for what a service sends back. Correlated says
 // that the transport already ties the answer to the request.
-func (p *PEP) readAnswer(el *etree.Element, service metadata.Service, requestID string, vouched bool) (_ *Assertion, err error) {
+func (p *PEP) readAnswer(el *etree.Element, service metadata.Service, requestID string, correlated bool) (_ *Assertion, err error) {
 	if xmlsig.IsSigned(el) {
 		if el, err = xmlsig.Verify(el, service.Keys); err != nil {
 			return nil, err
 		}
-		vouched = true
+		correlated = true
 	}
 	response, err := message.ReadResponse(el)
 	switch {
@@ -123,27 +82,27 @@ func (p *PEP) readAnswer(el *etree.Element, service metadata.Service, requestID 
 		switch confirmation.InResponseTo {
 		case "":
 		case requestID:
-			vouched = true
+			correlated = true
 		default:
 			return nil, fmt.Errorf("the assertion is InResponseTo %.60q, and the request was %s", confirmation.InResponseTo, requestID)
 		}
 	}
-	if !vouched {
+	if !correlated {
 		return nil, errors.New("nothing ties the assertion to the request: it needs TLS, a signed Response, or an InResponseTo of its own")
 	}
 	return assertion, nil
 }
 
-// query is call for a query, whose answer must be about its subject (SAML core
-// section 3.3.4).
+// query is [PEP.send] for a query, whose answer must be about its subject (SAML
+// core section 3.3.4).
 func (p *PEP) query(ctx context.Context, to *endpoint, subject message.NameID, build func(message.Request) *etree.Element) (*Assertion, error) {
-	assertion, err := p.call(ctx, to, build)
+	assertion, err := p.send(ctx, to, build)
 	if err != nil {
 		return nil, err
 	}
 	if assertion.Subject() != subject.Value {
 		return nil, fmt.Errorf("the answer is about %.200q, and the query was about %q", assertion.Subject(), subject.Value)
 	}
-	assertion.site = to.site
+	assertion.server = to.server
 	return assertion, nil
 }
