@@ -10,7 +10,7 @@ COPY . .
 RUN --mount=type=cache,target=/go/pkg/mod \
     --mount=type=cache,target=/root/.cache/go-build \
     CGO_ENABLED=0 GOOS=linux GOARCH=$TARGETARCH go build -trimpath -o /image/bin/pmibox \
-      -ldflags="-s -w -X github.com/pmibox/pmibox/cmd/internal/appliance.version=$VERSION" ./cmd/pmibox
+      -ldflags="-s -w -X github.com/pmibox/pmibox/cmd/internal/buildinfo.version=$VERSION" ./cmd/pmibox
 # Any user may write to /data, so that the container can run under any UID.
 RUN mkdir -m 1777 /image/data /image/tmp && mkdir /image/seed
 

@@ -19,7 +19,7 @@ const maxBackup = 1 << 30
 type Keeper interface {
 	Backup(caller dn.DN) ([]byte, error)
 	// Restore calls read for the backup, once it knows that caller may.
-	Restore(caller dn.DN, read func() ([]byte, error)) (authority.Restoration, error)
+	Restore(caller dn.DN, read func() ([]byte, error)) (Restoration, error)
 	// Reset returns the certificate of the AA's new key.
 	Reset(caller dn.DN) (*x509.Certificate, Seeding, error)
 	Check(caller dn.DN) ([]directory.Finding, error)
@@ -35,6 +35,13 @@ type Seeding struct {
 type Reset struct {
 	Signer
 	Seeding
+}
+
+// A Restoration says what a restore did.
+type Restoration struct {
+	authority.Restoration
+	// Warnings name what could not be brought up to date with the store.
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 // A StoreCheck says whether the parts of a store agree.
@@ -60,7 +67,7 @@ func (s *server) storeRoutes() []route {
 func backup(c *call, _ nothing) ([]byte, error) { return c.Keeper.Backup(c.caller) }
 
 // restore reads its body itself, since that has a limit of its own.
-func restore(c *call, _ nothing) (authority.Restoration, error) {
+func restore(c *call, _ nothing) (Restoration, error) {
 	return c.Keeper.Restore(c.caller, func() ([]byte, error) { return c.readLarge(maxBackup, "backup") })
 }
 

@@ -1,197 +1,165 @@
-// Package appliance wires the parts of pmibox into one running process.
+// Package appliance serves a data folder: it builds the LDAP and HTTP fronts on
+// it, runs their listeners, and does the periodic upkeep. It changes no state of
+// the process, so many appliances can run in one. Package lab is its public face.
 package appliance
 
 import (
-	"cmp"
 	"context"
-	"crypto/tls"
 	"crypto/x509"
 	"errors"
-	"fmt"
-	"io/fs"
-	"log/slog"
-	"os"
-	"path/filepath"
-	"runtime/debug"
-	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/pmibox/pmibox/authority"
-	"github.com/pmibox/pmibox/authority/ca"
-	"github.com/pmibox/pmibox/cmd/internal/seed"
+	"github.com/pmibox/pmibox/authority/attrcert"
+	"github.com/pmibox/pmibox/authority/publish"
+	"github.com/pmibox/pmibox/cmd/internal/datadir"
+	"github.com/pmibox/pmibox/cmd/internal/endpoint"
+	"github.com/pmibox/pmibox/cmd/internal/labfiles"
+	"github.com/pmibox/pmibox/cmd/internal/spec"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
-	"github.com/pmibox/pmibox/directory/ldapclient"
 	"github.com/pmibox/pmibox/directory/ldapserver"
 	"github.com/pmibox/pmibox/directory/publisher"
 	"github.com/pmibox/pmibox/directory/session"
+	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/saml/page"
-	"github.com/pmibox/pmibox/saml/registry"
 	"github.com/pmibox/pmibox/web"
-	"github.com/pmibox/pmibox/web/controls"
 )
 
-const (
-	// drainTime is less than the ten seconds that a container gets to stop.
-	drainTime = 8 * time.Second
-	// upkeepInterval is short, so that a laptop which has slept past the ACRL's
-	// nextUpdate decides again soon after it wakes.
-	upkeepInterval = 5 * time.Second
-)
+// upkeepInterval is short, so that a laptop which has slept past the ACRL's
+// nextUpdate decides again soon after it wakes.
+const upkeepInterval = 5 * time.Second
 
-// Config is the flags of "pmibox serve".
-type Config struct {
-	Data   string
-	Listen Addresses // host:port, or Off
+// An Appliance is a running lab.
+type Appliance struct {
+	Info
 
-	PublicURL, PublicTLSURL string // default: localhost, on the port listened on
-	EntityID                string // default: the URL of the metadata
-	TLSNames                []string
+	config      spec.Config
+	dir         *datadir.Dir
+	certificate *serverCertificate
+	maintenance *maintenance
 
-	BaseDN                      dn.DN
-	AdminPassword, UserPassword string // default: generated at the first start
-	Lab                         bool
-	Seed                        string
-	Dialect                     seed.Dialect // of the files in Seed
+	listeners endpoint.Listeners
+	gate      *session.Gate
+	ldap      *ldapserver.Server
+	web       *web.Server
+	publisher *publisher.Publisher // nil if there is nowhere to publish to
 
-	SizeLimit       int
-	RefuseAnonymous bool
-	RequireTLS      bool
-	LabControls     bool
-	Zone            *time.Location
-
-	PublishTo *ldapclient.Server // nil for none
-
-	Now func() time.Time
-	Log *slog.Logger
+	stop    context.CancelFunc
+	stopped chan struct{}
+	err     error // set before stopped is closed
 }
 
-// An Appliance is a started pmibox.
-type Appliance struct {
+// Info describes an appliance as it was when it started.
+type Info struct {
 	// URLs are where a client on this machine reaches each listener.
-	URLs Addresses
+	URLs endpoint.Addresses
 	// PublicURL is the base of the addresses that it gives out, if it serves HTTP.
 	PublicURL string
 	// Admin is the administrator's DN.
 	Admin dn.DN
-	// Files are those in DATA/lab.
-	Files Files
-	// Generated are the passwords that were made up and never shown before.
-	Generated Passwords
-	// LabUsers are the users of the example lab, if it was loaded.
-	LabUsers []LabUser
-	// Applications lead to those that the seeds describe.
+	// Files is DATA/lab.
+	Files labfiles.Dir
+	// Generated has the passwords that were generated and never shown before.
+	Generated datadir.Passwords
+	// Users are the users of the example lab, if it was loaded.
+	Users []datadir.User
+	// Applications link to the applications that the seed describes.
 	Applications []page.Link
-
-	config    Config
-	store     *directory.Store
-	ca        *ca.CA
-	authority *authority.Authority
-	gate      *session.Gate
-	registry  *registry.Registry
-	keys      keys
-	tls       atomic.Pointer[tls.Certificate]
-	state     state
-	restarted time.Time
-	realNow   func() time.Time // config.Now, but that the panel may move that
-	panel     *controls.Panel  // nil without the lab controls
-
-	publisher *publisher.Publisher // nil without Config.PublishTo
-	keeper    keeper
-	listeners listeners
-	ldap      *ldapserver.Server
-	web       *web.Server
+	// SearchCommand is an ldapsearch command that works, or "" without an LDAP listener.
+	SearchCommand string
 }
 
 // Start opens the data folder, seeds it if it is new, and only then binds the
-// ports. The caller must call [Appliance.Run] at once.
-func Start(ctx context.Context, config Config) (_ *Appliance, err error) {
-	if err := config.check(); err != nil {
-		return nil, err
-	}
-	a, err := open(config)
+// ports. The appliance serves until [Appliance.Close]; ctx limits only the start.
+func Start(ctx context.Context, config spec.Config) (*Appliance, error) {
+	dir, err := datadir.Open(ctx, config)
 	if err != nil {
 		return nil, err
 	}
-	defer func() {
-		if err != nil {
-			a.listeners.close()
-			err = errors.Join(err, a.store.Close())
-		}
+	a := &Appliance{config: config, dir: dir, certificate: &serverCertificate{dir: dir, endpoints: config.Endpoints}, stopped: make(chan struct{})}
+	a.maintenance = &maintenance{dir: dir, config: config, reload: a.reload}
+	if err := a.listen(); err != nil {
+		a.listeners.Close()
+		return nil, errors.Join(err, dir.Close())
+	}
+	a.maintenance.keys.fill(1)
+	ctx, a.stop = context.WithCancel(context.WithoutCancel(ctx))
+	go func() {
+		defer close(a.stopped)
+		a.err = a.serve(ctx)
 	}()
-
-	// Scripts wait for this file, so one from before must not answer for this start.
-	if err := a.Files.remove(EndpointsFile); err != nil {
-		return nil, err
-	}
-	if err := a.provision(ctx); err != nil {
-		return nil, err
-	}
-	a.ca.RealNow = a.realNow
-	if err := cmp.Or(a.withdrawFlawed(), a.renewTLS(), a.writeFiles()); err != nil {
-		return nil, err
-	}
-	a.publisher = a.newPublisher()
-	if a.listeners, err = listen(config.Listen); err != nil {
-		return nil, err
-	}
-	a.URLs = a.listeners.urls()
-	if err := a.wire(); err != nil {
-		return nil, err
-	}
-	if err := a.Files.writeEndpoints(a.URLs); err != nil {
-		return nil, err
-	}
-	if err := a.announce(); err != nil {
-		return nil, err
-	}
-	a.logIgnored()
 	return a, nil
 }
 
-// open returns an appliance that has its clocks and its store, and no more.
-func open(config Config) (a *Appliance, err error) {
-	// The monotonic clock stands still while a laptop sleeps. Without it, what
-	// is compared is dates, and a login or a cache cannot outlive its end.
-	now := config.Now
-	config.Now = func() time.Time { return now().Round(0) }
-
-	a = &Appliance{config: config, Files: FilesIn(config.Data)}
-	a.keeper.a = a
-	a.installPanel()
-	if a.store, err = openStore(a.config); err != nil {
-		return nil, err
+// listen binds the ports, builds the servers and fills in a.Info.
+func (a *Appliance) listen() (err error) {
+	config, dir := a.config, a.dir
+	if err := a.certificate.renew(); err != nil {
+		return err
 	}
-	a.Admin = a.store.Admin()
-	return a, nil
-}
-
-func storePath(data string) string { return filepath.Join(data, "pmibox.db") }
-
-func openStore(config Config) (*directory.Store, error) {
-	if err := os.MkdirAll(FilesIn(config.Data).Path(""), 0o755); err != nil {
-		return nil, unwritable(err)
+	if a.listeners, err = endpoint.Listen(config.Endpoints.Listen); err != nil {
+		return err
 	}
-	store, err := directory.Open(storePath(config.Data), directory.Config{
-		Suffix: config.BaseDN, Now: config.Now, SizeLimit: config.SizeLimit, RefuseAnonymous: config.RefuseAnonymous,
+	a.Info = Info{URLs: a.listeners.URLs(), Admin: dir.Store.Admin(), Files: dir.Files, Users: dir.State.Users}
+	a.PublicURL, _ = config.Endpoints.PublicURLs(a.listeners.Addresses())
+	a.SearchCommand = a.searchCommand()
+
+	if config.PublishTo != nil {
+		a.publisher = publisher.New(publisher.Config{
+			Store: dir.Store, Target: *config.PublishTo, ListHolders: publish.ACRLHolders, Now: dir.Now, Log: config.Log,
+		})
+	}
+	a.gate = session.NewGate(session.Config{Store: dir.Store, Identify: a.identify, Now: dir.Now, RealNow: config.RealNow})
+	a.ldap = ldapserver.New(ldapserver.Config{
+		Store: dir.Store, TLS: a.TLSConfig(), Identify: a.identify, RequireTLS: config.RequireTLS, Faults: dir.Panel.LDAPFaults(), Log: config.Log,
 	})
-	if errors.Is(err, directory.ErrLocked) {
-		return nil, fmt.Errorf("the data folder %s is in use by another pmibox: stop that one, or give --data another folder", config.Data)
+	routes, err := a.routes()
+	if err != nil {
+		return err
 	}
-	if _, ok := errors.AsType[*fs.PathError](err); ok {
-		return nil, unwritable(err)
+	a.web, a.Applications = web.New(routes), routes.Apps.Links
+
+	if err := a.Files.WriteEndpoints(a.URLs); err != nil {
+		return err
 	}
-	return store, err
+	a.Generated, err = dir.TakeGeneratedPasswords()
+	return err
 }
 
-// Run serves until ctx ends or a listener fails. Then it lets the requests
-// under way finish, and closes the store.
-func (a *Appliance) Run(ctx context.Context) error {
+// reload ends every login and empties every cache, after a reset or a restore.
+func (a *Appliance) reload() error {
+	a.gate.Forgive()
+	a.ldap.DisconnectLapsed()
+	if err := a.dir.OpenRegistry(); err != nil {
+		return err
+	}
+	routes, err := a.routes()
+	if err != nil {
+		return err
+	}
+	a.web.Reroute(routes)
+	return nil
+}
+
+// Close stops listening, lets the requests under way finish, closes the store,
+// and returns the result of [Appliance.Wait]. It may be called more than once.
+func (a *Appliance) Close() error {
+	a.stop()
+	return a.Wait()
+}
+
+// Wait blocks until the appliance has stopped, because it was closed or a
+// listener failed, and returns what went wrong.
+func (a *Appliance) Wait() error {
+	<-a.stopped
+	return a.err
+}
+
+func (a *Appliance) serve(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
-	a.keeper.stockKeys(1)
-	a.listeners.serve(group, a.ldap, a.web)
+	a.listeners.Serve(group, a.ldap, a.web)
 	if a.publisher != nil {
 		group.Go(func() error {
 			a.publisher.Run(ctx)
@@ -199,44 +167,56 @@ func (a *Appliance) Run(ctx context.Context) error {
 		})
 	}
 	group.Go(func() error {
-		debug.FreeOSMemory() // seeding needs far more than serving does
-		a.upkeep(ctx)
-		defer a.drain()
-		return a.Files.remove(EndpointsFile)
-	})
-	return errors.Join(group.Wait(), a.store.Close())
-}
-
-func (a *Appliance) upkeep(ctx context.Context) {
-	for tick := time.Tick(upkeepInterval); ; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-tick:
-			if err := a.authority.RenewACRL(); err != nil {
-				a.config.Log.Error("cannot renew the ACRL", "error", err)
-			}
-			if err := a.renewTLS(); err != nil {
-				a.config.Log.Error("cannot renew the TLS certificate", "error", err)
+		for tick := time.Tick(upkeepInterval); ; {
+			select {
+			case <-tick:
+				a.upkeep()
+			case <-ctx.Done():
+				defer a.shutDown()
+				return a.Files.Remove(labfiles.Endpoints)
 			}
 		}
-	}
+	})
+	err := group.Wait()
+	a.maintenance.wait()
+	return errors.Join(err, a.dir.Close())
 }
 
-func (a *Appliance) drain() {
-	ctx, cancel := context.WithTimeout(context.Background(), drainTime)
+func (a *Appliance) upkeep() {
+	if err := a.dir.Authority.RenewACRL(); err != nil {
+		a.config.Log.Error("cannot renew the ACRL", "error", err)
+	}
+	if err := a.certificate.renew(); err != nil {
+		a.config.Log.Error("cannot renew the TLS certificate", "error", err)
+	}
+	a.maintenance.retry()
+}
+
+func (a *Appliance) shutDown() {
+	ctx, cancel := context.WithTimeout(context.Background(), endpoint.ShutdownTimeout)
 	defer cancel()
 	var servers errgroup.Group
 	servers.Go(func() error { return a.ldap.Shutdown(ctx) })
 	servers.Go(func() error { return a.web.Shutdown(ctx) })
 	if err := servers.Wait(); err != nil {
-		a.config.Log.Warn("stopped without waiting for every request", "waited", drainTime)
+		a.config.Log.Warn("stopped without waiting for every request", "waited", endpoint.ShutdownTimeout)
 	}
 }
 
+// NewPDP returns a PDP that reads the appliance's store. A targeted AC counts
+// there if it has one of the names.
+func (a *Appliance) NewPDP(names ...attrcert.GeneralName) *pdp.PDP {
+	return pdp.New(pdp.Config{Repository: a.repository(), Names: names, Now: a.dir.Now, Zone: a.config.Zone})
+}
+
+func (a *Appliance) repository() *repository {
+	return &repository{a.dir.Store, a.dir.Authority, a.dir.CA}
+}
+
+// identify returns the user whose PKC a TLS client presented.
 func (a *Appliance) identify(chain []*x509.Certificate) (user dn.DN, err error) {
-	err = a.store.View(func(tx *directory.Tx) error {
-		user, err = a.ca.Identify(tx, chain)
+	err = a.dir.Store.View(func(tx *directory.Tx) error {
+		user, err = a.dir.CA.Identify(tx, chain)
 		return err
 	})
 	return user, err

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pmibox/pmibox/cmd/internal/labfiles"
 	"github.com/pmibox/pmibox/data"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/saml/idp"
@@ -15,18 +16,18 @@ import (
 
 func (a *Appliance) console(decider *pdp.PDP, entityID, public, publicTLS string) console.Config {
 	config := console.Config{
-		Store: a.store, Gate: a.gate, Authority: a.authority, CA: a.ca.Certificate(), PDP: decider, Registry: a.registry, Publisher: a.publisher, Controls: a.controls(),
-		Keeper: &a.keeper, LocalURL: cmp.Or(a.URLs.HTTPS, a.URLs.HTTP), PEPEntityID: data.LabPEP, PEPKey: a.keys.pep.TLS(),
+		Store: a.dir.Store, Gate: a.gate, Authority: a.dir.Authority, CA: a.dir.CA.Certificate(), PDP: decider, Registry: a.dir.Registry, Publisher: a.publisher, Controls: a.controls(),
+		Keeper: a.maintenance, LocalURL: cmp.Or(a.URLs.HTTPS, a.URLs.HTTP), PEPEntityID: data.LabPEP, PEPKey: a.dir.PEPKey.TLS(),
 		Endpoints: a.endpoints(entityID, public, publicTLS), Commands: a.commands(),
-		RequireTLS: a.config.RequireTLS, Now: a.config.Now, Log: a.config.Log,
+		RequireTLS: a.config.RequireTLS, Now: a.dir.Now, Log: a.config.Log,
 	}
-	if len(a.LabUsers) > 0 {
-		config.TourUser = a.LabUsers[0].DN
+	if len(a.dir.State.Users) > 0 {
+		config.TourUser = a.dir.State.Users[0].DN
 	}
 	return config
 }
 
-// endpoints leaves out those whose listener is off.
+// endpoints lists the addresses for the console's home page, except where the listener is off.
 func (a *Appliance) endpoints(entityID, public, publicTLS string) []console.Snippet {
 	var endpoints []console.Snippet
 	add := func(label, base, path string) {
@@ -52,28 +53,28 @@ func (a *Appliance) endpoints(entityID, public, publicTLS string) []console.Snip
 	return endpoints
 }
 
-// commands read the token from its file, so that no page holds it.
+// commands returns commands to try. They read the token from its file, so that no page holds it.
 func (a *Appliance) commands() []console.Snippet {
-	curl := `curl -H "Authorization: Bearer $(cat ` + shellQuote(a.Files.Path(AdminTokenFile)) + `)" `
+	curl := `curl -H "Authorization: Bearer $(cat ` + shellQuote(a.Files.Path(labfiles.AdminToken)) + `)" `
 	base := a.URLs.HTTP
 	if base == "" {
-		curl, base = curl+"--cacert "+shellQuote(a.Files.Path(CAFile))+" ", a.URLs.HTTPS
+		curl, base = curl+"--cacert "+shellQuote(a.Files.Path(labfiles.CA))+" ", a.URLs.HTTPS
 	}
 	commands := []console.Snippet{
-		{Label: "Search the directory", Text: a.SearchCommand()},
+		{Label: "Search the directory", Text: a.searchCommand()},
 		{Label: "List the attribute certificates", Text: curl + shellQuote(base+api.Prefix+"/certificates")},
 	}
-	if len(a.LabUsers) > 0 {
+	if len(a.dir.State.Users) > 0 {
 		commands = append(commands, console.Snippet{
-			Label: "Ask what a user may do", Text: curl + shellQuote(base+api.Prefix+"/rights?subject="+a.LabUsers[0].Name),
+			Label: "Ask what a user may do", Text: curl + shellQuote(base+api.Prefix+"/rights?subject="+a.dir.State.Users[0].Name),
 		})
 	}
 	return slices.DeleteFunc(commands, func(command console.Snippet) bool { return command.Text == "" })
 }
 
-// SearchCommand returns an ldapsearch line that works, or "" if none can.
-func (a *Appliance) SearchCommand() string {
-	trust := "LDAPTLS_CACERT=" + shellQuote(a.Files.Path(CAFile)) + " "
+// searchCommand returns an ldapsearch line that works, or "" if none can.
+func (a *Appliance) searchCommand() string {
+	trust := "LDAPTLS_CACERT=" + shellQuote(a.Files.Path(labfiles.CA)) + " "
 	var line string
 	switch {
 	case a.URLs.LDAP != "" && a.config.RefuseAnonymous && a.config.RequireTLS:
@@ -86,13 +87,13 @@ func (a *Appliance) SearchCommand() string {
 		return ""
 	}
 	if a.config.RefuseAnonymous {
-		line += " -D " + shellQuote(a.Admin.String()) + " -y " + shellQuote(a.Files.Path(AdminPasswordFile))
+		line += " -D " + shellQuote(a.Admin.String()) + " -y " + shellQuote(a.Files.Path(labfiles.AdminPassword))
 	}
 	line += " -b " + shellQuote(a.config.BaseDN.String())
-	if len(a.LabUsers) == 0 {
+	if len(a.dir.State.Users) == 0 {
 		return line + " -s one"
 	}
-	return line + " " + shellQuote("(uid="+a.LabUsers[0].Name+")")
+	return line + " " + shellQuote("(uid="+a.dir.State.Users[0].Name+")")
 }
 
 var plainWord = regexp.MustCompile(`^[\w./:=,-]+$`)

@@ -58,7 +58,7 @@ func (r *repository) Entry(name dn.DN) (found *pdp.Entry, err error) {
 		found.PKCs, err = r.unrevoked(tx, publish.PKC.Values(entry))
 		return err
 	})
-	return found, unlessMissing(err)
+	return found, ignoreMissing(err)
 }
 
 // unrevoked parses PKCs. It knows the CA's own by issuer and serial, which are
@@ -85,7 +85,7 @@ func (r *repository) ObjectClasses(name dn.DN) (classes []string, err error) {
 		classes, err = tx.ObjectClasses(name)
 		return err
 	})
-	return classes, unlessMissing(err)
+	return classes, ignoreMissing(err)
 }
 
 func (r *repository) Subjects() ([]dn.DN, error) {
@@ -108,11 +108,11 @@ func (r *repository) names(base dn.DN, filter string) (names []dn.DN, err error)
 		names = append(names, entry.DN)
 		return nil
 	})
-	return names, unlessMissing(err)
+	return names, ignoreMissing(err)
 }
 
-// unlessMissing passes over a name that no entry has, or could have.
-func unlessMissing(err error) error {
+// ignoreMissing drops the error for a name that no entry has, or could have.
+func ignoreMissing(err error) error {
 	if errors.Is(err, directory.ErrNoSuchObject) || errors.Is(err, &directory.Error{Code: directory.InvalidDNSyntax}) {
 		return nil
 	}

@@ -2,10 +2,8 @@ package appliance
 
 import (
 	"bytes"
-	"context"
 	"crypto/x509"
 	"fmt"
-	"log/slog"
 	"slices"
 	"strings"
 	"testing"
@@ -13,6 +11,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/publish"
+	"github.com/pmibox/pmibox/cmd/internal/spec"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/pdp"
@@ -21,24 +20,28 @@ import (
 
 var labUser1 = dn.MustParse("cn=User1,ou=airline,o=pmi,c=GB")
 
-// labRepository seeds a store with the example lab.
-func labRepository(tb testing.TB, sizeLimit int) *repository {
-	ctx, stop := context.WithCancel(context.Background())
-	a, err := Start(ctx, Config{
-		Data: tb.TempDir(), Listen: Addresses{Off, Off, "127.0.0.1:0", Off}, BaseDN: dn.MustParse("o=pmi,c=GB"), Lab: true,
-		SizeLimit: sizeLimit, Now: time.Now, Log: slog.New(slog.DiscardHandler),
-	})
+// start runs the example lab until the test ends.
+func start(tb testing.TB, s spec.Spec) *Appliance {
+	tb.Helper()
+	s.Data, s.LDAP, s.LDAPS, s.HTTP, s.HTTPS = tb.TempDir(), "off", "off", "127.0.0.1:0", "off"
+	config, err := spec.Resolve(s)
 	if err != nil {
-		stop()
+		tb.Fatal(err)
+	}
+	a, err := Start(tb.Context(), config)
+	if err != nil {
 		tb.Fatal(err)
 	}
 	tb.Cleanup(func() {
-		stop()
-		if err := a.Run(ctx); err != nil {
+		if err := a.Close(); err != nil {
 			tb.Error(err)
 		}
 	})
-	return &repository{a.store, a.authority, a.ca}
+	return a
+}
+
+func labRepository(tb testing.TB, sizeLimit int) *repository {
+	return start(tb, spec.Spec{SizeLimit: sizeLimit}).repository()
 }
 
 func (r *repository) administer(tb testing.TB, change func(*directory.Tx, *authority.Tx) error) {
@@ -49,6 +52,7 @@ func (r *repository) administer(tb testing.TB, change func(*directory.Tx, *autho
 }
 
 func TestTheRepositoryListsNamesWhateverTheSizeLimit(t *testing.T) {
+	t.Parallel()
 	for _, limit := range []int{0, 1} {
 		r := labRepository(t, limit)
 		if subjects, err := r.Subjects(); err != nil || len(subjects) < 5 || !slices.Contains(subjects, labUser1) || slices.Contains(subjects, r.authority.Name()) {
@@ -66,6 +70,7 @@ func TestTheRepositoryListsNamesWhateverTheSizeLimit(t *testing.T) {
 }
 
 func TestTheRepositoryWithholdsARevokedPKCInAnyEncoding(t *testing.T) {
+	t.Parallel()
 	r := labRepository(t, 0)
 	entry, err := r.Entry(labUser1)
 	if err != nil || len(entry.PKCs) != 1 {

@@ -2,39 +2,42 @@ package appliance
 
 import (
 	"crypto/tls"
+	"sync/atomic"
+	"time"
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/ca"
+	"github.com/pmibox/pmibox/cmd/internal/datadir"
+	"github.com/pmibox/pmibox/cmd/internal/endpoint"
 	"github.com/pmibox/pmibox/directory"
 )
 
-// TLSConfig returns that of the appliance's listeners.
-func (a *Appliance) TLSConfig() *tls.Config { return listenerTLS(a.tls.Load) }
+// TLSConfig returns the TLS configuration of the appliance's listeners.
+func (a *Appliance) TLSConfig() *tls.Config { return endpoint.TLSConfig(a.certificate.current.Load) }
 
-// listenerTLS asks for a client certificate and leaves judging it to the
-// service that wants one, which can then say what is wrong with it.
-func listenerTLS(current func() *tls.Certificate) *tls.Config {
-	return &tls.Config{
-		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return current(), nil },
-		ClientAuth:     tls.RequestClientCert,
-	}
+// A serverCertificate is the TLS certificate of the listeners, which is renewed while they run.
+type serverCertificate struct {
+	dir       *datadir.Dir
+	endpoints endpoint.Config
+	current   atomic.Pointer[tls.Certificate]
 }
 
-// renewTLS gives the listeners a certificate that has all their names and is
-// not near its end. It writes only if the stored one is not so, and so can be
-// called often.
-func (a *Appliance) renewTLS() error {
-	profile := ca.Profile{Subject: authority.Branch(a.config.BaseDN).Child("cn", "pmibox"), Use: ca.TLSServer, Hosts: a.config.hosts()}
-	if current := a.tls.Load(); current != nil && a.ca.Serves(current.Leaf, profile) {
+func (c *serverCertificate) notAfter() time.Time { return c.current.Load().Leaf.NotAfter }
+
+// renew makes sure that the certificate has all the listeners' names and is not
+// near its end. It writes only if that is not so, and can be called often.
+func (c *serverCertificate) renew() error {
+	profile := ca.Profile{Subject: authority.Branch(c.dir.Store.Suffix()).Child("cn", "pmibox"), Use: ca.TLSServer, Hosts: c.endpoints.Hosts()}
+	if current := c.current.Load(); current != nil && c.dir.CA.Serves(current.Leaf, profile) {
 		return nil
 	}
 	var pair ca.KeyPair
-	err := a.store.Update(func(tx *directory.Tx) (err error) {
-		pair, err = a.ca.Keep(tx, "tls", profile, ca.ECDSA.Generate)
+	err := c.dir.Store.Update(func(tx *directory.Tx) (err error) {
+		pair, err = c.dir.CA.Keep(tx, "tls", profile, ca.ECDSA.Generate)
 		return err
 	})
 	if err == nil {
-		a.tls.Store(new(pair.TLS()))
+		c.current.Store(new(pair.TLS()))
 	}
 	return err
 }

@@ -6,12 +6,14 @@ import (
 	"text/tabwriter"
 
 	"github.com/pmibox/pmibox/cmd/internal/appliance"
+	"github.com/pmibox/pmibox/cmd/internal/labfiles"
+	"github.com/pmibox/pmibox/cmd/internal/spec"
 	"github.com/pmibox/pmibox/saml/idp"
 	"github.com/pmibox/pmibox/web/api"
 )
 
 // banner says where everything is, and gives one command to try.
-func banner(a *appliance.Appliance, config appliance.Config) string {
+func banner(a appliance.Info, config spec.Config) string {
 	var b strings.Builder
 	b.WriteString("pmibox is ready. It is for test labs, not for real secrets.\n\n")
 	table := tabwriter.NewWriter(&b, 0, 0, 2, ' ', 0)
@@ -40,18 +42,18 @@ func banner(a *appliance.Appliance, config appliance.Config) string {
 	row("Client files", string(a.Files))
 	row("Base DN", config.BaseDN.String())
 	row("Administrator", a.Admin.String())
-	row("  password", password(a.Generated.Admin, appliance.AdminPasswordFile))
-	if users := a.LabUsers; len(users) > 0 {
+	row("  password", password(a.Generated.Admin, labfiles.AdminPassword))
+	if users := a.Users; len(users) > 0 {
 		row("Users", users[0].Name+" to "+users[len(users)-1].Name)
-		row("  password", password(a.Generated.User, appliance.UserPasswordFile))
+		row("  password", password(a.Generated.User, labfiles.UserPassword))
 	}
 	if config.LabControls {
 		row("Lab controls", "on: failures may be on purpose (pmibox lab status)")
 	}
 	_ = table.Flush() // a strings.Builder does not fail
 
-	if search := a.SearchCommand(); search != "" {
-		fmt.Fprintf(&b, "\nTry:\n\n  %s\n", search)
+	if a.SearchCommand != "" {
+		fmt.Fprintf(&b, "\nTry:\n\n  %s\n", a.SearchCommand)
 	}
 	return b.String() + "\n"
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/pmibox/pmibox/cmd/internal/appliance"
+	"github.com/pmibox/pmibox/cmd/internal/buildinfo"
 )
 
 // An exitCode ends a command that has already printed its answer.
@@ -47,7 +47,7 @@ func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "pmibox",
 		Short:         "A Privilege Management Infrastructure in one process, for test labs",
-		Version:       appliance.ThisBuild().Version,
+		Version:       buildinfo.Read().Version,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}

@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pmibox/pmibox/cmd/internal/appliance"
+	"github.com/pmibox/pmibox/cmd/internal/labfiles"
 	"github.com/pmibox/pmibox/data/tlstrust"
 )
 
@@ -68,21 +68,21 @@ func (f *healthFlags) run(cmd *cobra.Command) error {
 // probeFolder asks one listener, since they open and close together. LDAP
 // comes last: a test may be counting its operations, or have the next one fail.
 func probeFolder(cmd *cobra.Command, folder string) error {
-	files := appliance.Files(folder) // a node's
+	files := labfiles.Dir(folder) // a node's
 	urls, err := files.Endpoints()
 	if err != nil {
-		files = appliance.FilesIn(folder)
+		files = labfiles.In(folder)
 		urls, err = files.Endpoints()
 	}
 	if errors.Is(err, fs.ErrNotExist) {
-		return fmt.Errorf("there is no %s in %s: the appliance or node is still starting, has stopped, or has another folder", appliance.EndpointsFile, folder)
+		return fmt.Errorf("there is no %s in %s: the appliance or node is still starting, has stopped, or has another folder", labfiles.Endpoints, folder)
 	}
 	if err != nil {
 		return err
 	}
 	url, trust := cmp.Or(urls.HTTP, urls.HTTPS, urls.LDAP, urls.LDAPS), &tls.Config{}
 	if url == urls.HTTPS || url == urls.LDAPS {
-		if trust.RootCAs, err = loadRoots(cmd, files.Path(appliance.CAFile)); err != nil {
+		if trust.RootCAs, err = loadRoots(cmd, files.Path(labfiles.CA)); err != nil {
 			return err
 		}
 	}

@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pmibox/pmibox/authority/inspect"
-	"github.com/pmibox/pmibox/cmd/internal/appliance"
+	"github.com/pmibox/pmibox/cmd/internal/labfiles"
 )
 
 func filesCommand() *cobra.Command {
@@ -23,9 +23,9 @@ func filesCommand() *cobra.Command {
 		Args:    optionalOperand("one file's name"),
 	}
 	data := cmd.Flags().String("data", defaultData, "the appliance's data `folder`")
-	files := func() (appliance.Files, error) {
+	files := func() (labfiles.Dir, error) {
 		err := applyEnvironment(cmd.Flags(), "data")
-		return appliance.FilesIn(*data), err
+		return labfiles.In(*data), err
 	}
 	asTar := cmd.Flags().Bool("tar", false, "write them all as a tar archive")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -62,7 +62,7 @@ func filesCommand() *cobra.Command {
 	return cmd
 }
 
-func namesIn(lab appliance.Files) (names []string, err error) {
+func namesIn(lab labfiles.Dir) (names []string, err error) {
 	entries, err := os.ReadDir(string(lab))
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("there is no folder %s: start `pmibox serve`, or give --data its folder", lab)
@@ -73,7 +73,7 @@ func namesIn(lab appliance.Files) (names []string, err error) {
 	return names, err
 }
 
-func printLabFile(out io.Writer, lab appliance.Files, name string) error {
+func printLabFile(out io.Writer, lab labfiles.Dir, name string) error {
 	content, err := lab.Read(name)
 	if errors.Is(err, fs.ErrPermission) {
 		return fmt.Errorf("%w: it is a secret, so run this as the appliance's user", err)

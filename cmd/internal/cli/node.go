@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pmibox/pmibox/authority"
-	"github.com/pmibox/pmibox/cmd/internal/appliance"
+	"github.com/pmibox/pmibox/cmd/internal/node"
 	"github.com/pmibox/pmibox/saml/nodes"
 )
 
@@ -38,7 +38,7 @@ func nodeEnrollCommand() *cobra.Command {
 	out := cmd.Flags().StringP("out", "o", "", "write the bundle to this `folder`; - is a tar archive on standard output")
 	addAddress(cmd, &address)
 	return remoteCommand(cmd, func(r *remote, args []string) error {
-		folder := appliance.NodeFolder(*out)
+		folder := node.Folder(*out)
 		if folder == "" {
 			return errors.New("--out is missing: give a folder for the bundle")
 		}
@@ -65,8 +65,8 @@ func nodeEnrollCommand() *cobra.Command {
 	})
 }
 
-func enrollNode(r *remote, name string, address nodes.Address) (appliance.NodeSecrets, *nodes.Bundle, error) {
-	secrets, err := appliance.NewNodeSecrets()
+func enrollNode(r *remote, name string, address nodes.Address) (node.Secrets, *nodes.Bundle, error) {
+	secrets, err := node.NewSecrets()
 	if err != nil {
 		return secrets, nil, err
 	}
@@ -92,7 +92,7 @@ func nodeRefreshCommand() *cobra.Command {
 		if *path == "" {
 			return errNoBundle
 		}
-		folder := appliance.NodeFolder(*path)
+		folder := node.Folder(*path)
 		secrets, old, err := folder.Read()
 		if err != nil {
 			return err

@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pmibox/pmibox/cmd/internal/appliance"
 	"github.com/pmibox/pmibox/cmd/internal/headroom"
+	"github.com/pmibox/pmibox/cmd/internal/node"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/ldapclient"
 	"github.com/pmibox/pmibox/pdp"
@@ -22,7 +22,7 @@ const minStale = time.Second
 
 // nodeFlags are the flags of "node serve", as [serveFlags] are those of "serve".
 type nodeFlags struct {
-	config     appliance.NodeConfig
+	config     node.Config
 	urls       []string
 	ca, bindDN string
 	password   secretFlag
@@ -63,13 +63,13 @@ func (f *nodeFlags) serve(cmd *cobra.Command, args []string) error {
 	if err := f.complete(cmd, append(f.urls, args...)); err != nil {
 		return err
 	}
-	n, err := appliance.StartNode(f.config)
+	n, err := node.Start(f.config)
 	if err != nil {
 		return err
 	}
 	urls := strings.Join(strings.Fields(n.URLs.HTTP+" "+n.URLs.HTTPS), " and ")
 	f.log.ready(cmd, fmt.Sprintf("pmibox node %s is listening on %s\n", n.Name, urls), "pmibox node is listening", "node", n.Name, "endpoints", n.URLs)
-	headroom.Keep()
+	headroom.Enable()
 	return n.Run(cmd.Context())
 }
 

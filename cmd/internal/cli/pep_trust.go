@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/pmibox/pmibox/cmd/internal/appliance"
+	"github.com/pmibox/pmibox/cmd/internal/labfiles"
 	"github.com/pmibox/pmibox/saml/idp"
 	"github.com/pmibox/pmibox/saml/pep"
 	"github.com/pmibox/pmibox/saml/registry"
@@ -67,9 +67,9 @@ func (t *pepTrust) discover(cmd *cobra.Command) ([]byte, error) {
 	if err := t.appliance.connect(); err != nil {
 		return nil, fmt.Errorf("%w; a PEP that runs elsewhere takes --metadata", err)
 	}
-	files := appliance.FilesIn(t.data)
+	files := labfiles.In(t.data)
 	t.ca = t.appliance.ca
-	t.cert, t.key = cmp.Or(t.cert, files.Path(appliance.PEPName+".cer")), cmp.Or(t.key, files.Path(appliance.PEPName+".key"))
+	t.cert, t.key = cmp.Or(t.cert, files.Path(labfiles.PEP+".cer")), cmp.Or(t.key, files.Path(labfiles.PEP+".key"))
 
 	response, err := t.appliance.client.Get(t.appliance.url + idp.MetadataPath)
 	if err != nil {

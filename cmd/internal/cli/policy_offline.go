@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pmibox/pmibox/cmd/internal/spec"
 	"github.com/pmibox/pmibox/pdp/offline"
 	"github.com/pmibox/pmibox/pdp/policy"
 )
@@ -50,7 +51,7 @@ func (f *policyFileFlags) orInForce(cmd *cobra.Command, files int, local func(ar
 
 // parse reads a policy. The error for a faulty one is a [policy.Problems].
 func (f *policyFileFlags) parse(document []byte) (offline.Evaluator, error) {
-	zone, err := loadZone(f.zone)
+	zone, err := spec.LoadZone(f.zone)
 	if err != nil {
 		return offline.Evaluator{}, err
 	}

@@ -19,7 +19,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pmibox/pmibox/authority"
-	"github.com/pmibox/pmibox/cmd/internal/appliance"
+	"github.com/pmibox/pmibox/cmd/internal/labfiles"
 	"github.com/pmibox/pmibox/data/tlstrust"
 	"github.com/pmibox/pmibox/web/api"
 )
@@ -81,7 +81,7 @@ func (r *remote) connect() (err error) {
 		return err
 	}
 	if r.url == "" {
-		if err := r.discover(appliance.FilesIn(r.data)); err != nil {
+		if err := r.discover(labfiles.In(r.data)); err != nil {
 			return err
 		}
 	}
@@ -106,7 +106,7 @@ func (r *remote) connect() (err error) {
 	return nil
 }
 
-func (r *remote) discover(files appliance.Files) error {
+func (r *remote) discover(files labfiles.Dir) error {
 	urls, err := files.Endpoints()
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
@@ -116,11 +116,11 @@ func (r *remote) discover(files appliance.Files) error {
 	case urls.HTTPS == "" && urls.HTTP == "":
 		return errors.New("the appliance has no API: start it with --http or --https")
 	}
-	r.url, r.ca = cmp.Or(urls.HTTPS, urls.HTTP), cmp.Or(r.ca, files.Path(appliance.CAFile))
+	r.url, r.ca = cmp.Or(urls.HTTPS, urls.HTTP), cmp.Or(r.ca, files.Path(labfiles.CA))
 	if r.token != "" || r.user != "" {
 		return nil
 	}
-	token, err := files.Read(appliance.AdminTokenFile)
+	token, err := files.Read(labfiles.AdminToken)
 	r.token = string(token)
 	return err
 }

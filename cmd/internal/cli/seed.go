@@ -1,50 +1,51 @@
 package cli
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"log/slog"
 	"text/tabwriter"
-	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/inspect"
-	"github.com/pmibox/pmibox/cmd/internal/appliance"
+	"github.com/pmibox/pmibox/cmd/internal/datadir"
+	"github.com/pmibox/pmibox/cmd/internal/headroom"
 	"github.com/pmibox/pmibox/cmd/internal/seed"
+	"github.com/pmibox/pmibox/cmd/internal/spec"
 	"github.com/pmibox/pmibox/data"
+	"github.com/pmibox/pmibox/data/text/charset"
 	"github.com/pmibox/pmibox/directory"
-	"github.com/pmibox/pmibox/directory/dn"
 )
 
 // seedFlags are the flags of "serve" that decide what becomes of a seed.
 type seedFlags struct {
-	baseDN, zone string
-	lab          bool
-	dialect      seed.Dialect
+	exampleLab bool
+	codePage   charset.CodePage
+	dateOrder  authority.DateOrder
 }
 
-func (f *seedFlags) addTo(cmd *cobra.Command) {
+func (f *seedFlags) addTo(cmd *cobra.Command, s *spec.Spec) {
 	flags := cmd.Flags()
-	flags.StringVar(&f.baseDN, "base-dn", data.LabBaseDN, "the `DN` that all entries are under")
-	flags.BoolVar(&f.lab, "lab", true, "load the example lab at the first start; off by default under another --base-dn")
-	addCodePage(cmd, &f.dialect.CodePage)
-	addDateOrder(cmd, &f.dialect.DateOrder)
-	flags.StringVar(&f.zone, "zone", "UTC", "the time `zone` of the policy, such as Asia/Shanghai")
+	flags.StringVar(&s.BaseDN, "base-dn", data.LabBaseDN, "the `DN` that all entries are under")
+	flags.BoolVar(&f.exampleLab, "lab", true, "load the example lab at the first start; off by default under another --base-dn")
+	addCodePage(cmd, &f.codePage)
+	addDateOrder(cmd, &f.dateOrder)
+	flags.StringVar(&s.Zone, "zone", "UTC", "the time `zone` of the policy, such as Asia/Shanghai")
 }
 
-func (f *seedFlags) fill(cmd *cobra.Command, config *appliance.Config) (err error) {
-	if config.BaseDN, err = dn.Parse(f.baseDN); err != nil || config.BaseDN.IsRoot() {
-		return fmt.Errorf("--base-dn: %w: give one such as dc=example,dc=org", cmp.Or(err, errors.New("the DN is empty")))
+// complete writes into s what the flags do not write themselves.
+func (f *seedFlags) complete(cmd *cobra.Command, s *spec.Spec) error {
+	if s.BaseDN == "" { // which a Spec would take for the default
+		return errors.New("--base-dn: the DN is empty: give one such as dc=example,dc=org")
 	}
-	config.Lab, config.Dialect = f.lab, f.dialect
-	if !cmd.Flags().Changed("lab") {
-		config.Lab = config.BaseDN.Equal(dn.MustParse(data.LabBaseDN))
+	s.CodePage, s.DateOrder = f.codePage.String(), string(f.dateOrder)
+	if cmd.Flags().Changed("lab") {
+		s.ExampleLab = &f.exampleLab
 	}
-	config.Zone, err = loadZone(f.zone)
-	return err
+	return nil
 }
 
 func seedCommand() *cobra.Command {
@@ -60,6 +61,7 @@ type seedCheck struct {
 
 func seedCheckCommand() *cobra.Command {
 	var f seedFlags
+	var s spec.Spec
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "check DIR",
@@ -68,17 +70,21 @@ func seedCheckCommand() *cobra.Command {
 			"The exit code is 0 if it loads, 1 if it has faults, and 2 on an error.",
 		Args: operands(1, "one folder"),
 	}
-	f.addTo(cmd)
+	f.addTo(cmd, &s)
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		if args[0] == "" {
 			return errors.New("the folder's name is empty: give . for the current one")
 		}
-		config := appliance.Config{Seed: args[0], Now: time.Now, Log: slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))}
-		if err := cmp.Or(applyEnvironment(cmd.Flags(), "base-dn", "lab", "code-page", "date-order", "zone"), f.fill(cmd, &config)); err != nil {
+		if err := applyEnvironment(cmd.Flags(), "base-dn", "lab", "code-page", "date-order", "zone"); err != nil {
 			return err
 		}
-		outcome, err := appliance.CheckSeed(cmd.Context(), config)
+		if err := f.complete(cmd, &s); err != nil {
+			return err
+		}
+		s.Seed, s.Log = args[0], slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
+		defer headroom.BulkLoad()()
+		outcome, err := datadir.CheckSeed(cmd.Context(), s)
 		faults, faulty := errors.AsType[directory.Faults](err)
 		if err != nil && !faulty {
 			return err
@@ -100,11 +106,11 @@ func (c seedCheck) print(out io.Writer, asJSON bool) error {
 		return err
 	}
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	for _, account := range c.Applied {
-		fmt.Fprintf(w, "loads\t%s\t%s\n", inspect.Visible(account.File), inspect.Visible(account.Detail))
+	for _, report := range c.Applied {
+		fmt.Fprintf(w, "loads\t%s\t%s\n", inspect.Visible(report.File), inspect.Visible(report.Detail))
 	}
-	for _, account := range c.Skipped {
-		fmt.Fprintf(w, "skipped\t%s\t%s\n", inspect.Visible(account.File), account.Detail)
+	for _, report := range c.Skipped {
+		fmt.Fprintf(w, "skipped\t%s\t%s\n", inspect.Visible(report.File), report.Detail)
 	}
 	printEach(w, "warning:", c.Warnings)
 	for _, fault := range c.Faults {

@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/inspect"
-	"github.com/pmibox/pmibox/cmd/internal/appliance"
+	"github.com/pmibox/pmibox/cmd/internal/datadir"
+	"github.com/pmibox/pmibox/cmd/internal/headroom"
 	"github.com/pmibox/pmibox/cmd/internal/recovery"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/web/api"
@@ -23,9 +23,9 @@ func storeCommand() *cobra.Command {
 
 // either returns what stopped does with the data folder, unless an appliance
 // runs on it or the flags name one or a login. Then it is running's turn.
-func either[T any](r *remote, stopped func(appliance.Stopped) (T, error), running func() (T, error)) (result T, err error) {
+func either[T any](r *remote, stopped func(datadir.Stopped) (T, error), running func() (T, error)) (result T, err error) {
 	if r.url == "" && r.user == "" && r.token == "" {
-		if result, err = stopped(appliance.Stopped{Data: r.data, Now: time.Now}); !errors.Is(err, directory.ErrLocked) {
+		if result, err = stopped(datadir.Stopped{Data: r.data}); !errors.Is(err, directory.ErrLocked) {
 			return result, err
 		}
 	}
@@ -50,7 +50,7 @@ func backupCommand() *cobra.Command {
 		if err := out.checkSecret(cmd); err != nil {
 			return err
 		}
-		file, err := either(r, appliance.Stopped.Backup, func() ([]byte, error) { return r.download("/backup") })
+		file, err := either(r, datadir.Stopped.Backup, func() ([]byte, error) { return r.download("/backup") })
 		if err != nil {
 			return err
 		}
@@ -90,13 +90,15 @@ func restoreCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		result, err := either(r, func(s appliance.Stopped) (authority.Restoration, error) { return s.Restore(content) },
-			func() (authority.Restoration, error) {
-				return call[authority.Restoration](r, http.MethodPost, "/restore", file{api.BackupType, content})
+		defer headroom.BulkLoad()()
+		result, err := either(r, func(s datadir.Stopped) (api.Restoration, error) { return s.Restore(content) },
+			func() (api.Restoration, error) {
+				return call[api.Restoration](r, http.MethodPost, "/restore", file{api.BackupType, content})
 			})
 		if err != nil {
 			return err
 		}
+		printEach(cmd.ErrOrStderr(), "warning:", result.Warnings)
 		fields := []field{{"restored", "the backup of " + stamp(result.Taken)}, {"base DN", result.BaseDN}}
 		if result.Merged {
 			return r.printFields(result, fields, []field{{"ACs revoked", strconv.Itoa(result.RevokedACs)}, {"PKCs revoked", strconv.Itoa(result.RevokedPKCs)}})
@@ -145,7 +147,7 @@ func storeCheckCommand() *cobra.Command {
 		Args: noOperands,
 	}
 	return unconnectedCommand(cmd, func(r *remote, _ []string) error {
-		check, err := either(r, func(s appliance.Stopped) (api.StoreCheck, error) {
+		check, err := either(r, func(s datadir.Stopped) (api.StoreCheck, error) {
 			found, err := s.Check()
 			return api.ShowCheck(found), err
 		}, func() (api.StoreCheck, error) { return call[api.StoreCheck](r, http.MethodGet, "/store/check", nil) })

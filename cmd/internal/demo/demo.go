@@ -1,5 +1,5 @@
 // Package demo shows the example lab at work. It starts a throwaway appliance
-// and an application behind a PEP, and plays the lab's users against them
+// and an application behind a PEP, and acts as the lab's users against them
 // over real connections.
 package demo
 
@@ -8,17 +8,16 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"log/slog"
 	"os"
 	"slices"
 	"strings"
 	"text/tabwriter"
-	"time"
 
 	"github.com/beevik/etree"
 
 	"github.com/pmibox/pmibox/cmd/internal/appliance"
-	"github.com/pmibox/pmibox/data"
+	"github.com/pmibox/pmibox/cmd/internal/endpoint"
+	"github.com/pmibox/pmibox/cmd/internal/spec"
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
@@ -32,25 +31,15 @@ func Run(ctx context.Context, out io.Writer, showXML bool) (err error) {
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(folder)) }()
 
-	a, err := appliance.Start(ctx, appliance.Config{
-		Data:   folder,
-		Listen: appliance.Addresses{LDAP: appliance.Off, LDAPS: appliance.Off, HTTP: appliance.Off, HTTPS: anyPort},
-		BaseDN: dn.MustParse(data.LabBaseDN),
-		Lab:    true,
-		Zone:   time.UTC,
-		Now:    time.Now,
-		Log:    slog.New(slog.DiscardHandler),
-	})
+	config, err := spec.Resolve(spec.Spec{Data: folder, LDAP: endpoint.Off, LDAPS: endpoint.Off, HTTP: endpoint.Off, HTTPS: anyPort})
 	if err != nil {
 		return err
 	}
-	ctx, stop := context.WithCancel(ctx)
-	stopped := make(chan error)
-	go func() { stopped <- a.Run(ctx) }()
-	defer func() {
-		stop()
-		err = errors.Join(err, <-stopped)
-	}()
+	a, err := appliance.Start(ctx, config)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, a.Close()) }()
 
 	l, err := openLab(ctx, a)
 	if err != nil {
@@ -64,7 +53,7 @@ func Run(ctx context.Context, out io.Writer, showXML bool) (err error) {
 func (l *lab) show(ctx context.Context, out io.Writer, showXML bool) error {
 	var rows []*row
 	for _, user := range l.users {
-		r, err := l.play(ctx, user)
+		r, err := l.runUser(ctx, user)
 		if err != nil {
 			return fmt.Errorf("%s: %w", user.Name, err)
 		}
@@ -74,18 +63,18 @@ func (l *lab) show(ctx context.Context, out io.Writer, showXML bool) error {
 
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprintf(table, "\nAll that %s tries, each through the six steps:\n\n", rows[0].user.Name)
-	for _, v := range rows[0].visits {
+	for _, v := range rows[0].attempts {
 		fmt.Fprintf(table, "  %s\t%s\t%s\n", leaf(v.resource), v.action, v.result())
 	}
 
 	fmt.Fprint(table, "\nAnd every user:\n\n  User\tDomain\tRoles")
-	for _, d := range l.deeds {
+	for _, d := range l.permissions {
 		topic, _, _ := strings.Cut(leaf(d.resource), "_")
 		fmt.Fprintf(table, "\t%s %s", topic, d.action)
 	}
 	for _, r := range rows {
 		fmt.Fprintf(table, "\n  %s\t%s\t%s", r.user.Name, r.user.DN.Parent().RDN(), r.roles)
-		for _, v := range r.visits {
+		for _, v := range r.attempts {
 			fmt.Fprintf(table, "\t%s", v.effect())
 		}
 	}
@@ -93,9 +82,9 @@ func (l *lab) show(ctx context.Context, out io.Writer, showXML bool) error {
 	return table.Flush()
 }
 
-// printSteps tells of one of r's visits: the first that was let through, if any.
+// printSteps tells of one of r's attempts: the first that was let through, if any.
 func (l *lab) printSteps(out io.Writer, r *row, showXML bool) {
-	v := r.visits[max(0, slices.IndexFunc(r.visits, func(v visit) bool { return v.permitted }))]
+	v := r.attempts[max(0, slices.IndexFunc(r.attempts, func(v attempt) bool { return v.permitted }))]
 	attributes, decision := v.exchanges[0], v.exchanges[1]
 	step := func(n int, title, detail string, messages ...[]byte) {
 		fmt.Fprintf(out, "\n  Step %d  %s\n          %s\n", n, title, detail)

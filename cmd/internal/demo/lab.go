@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"github.com/pmibox/pmibox/cmd/internal/appliance"
+	"github.com/pmibox/pmibox/cmd/internal/datadir"
+	"github.com/pmibox/pmibox/cmd/internal/labfiles"
 	"github.com/pmibox/pmibox/data"
 	"github.com/pmibox/pmibox/pdp/policy"
 	"github.com/pmibox/pmibox/saml/idp"
@@ -22,10 +24,10 @@ import (
 
 // A lab is the appliance as its clients see it, and the application.
 type lab struct {
-	appliance *appliance.Appliance
-	users     []appliance.LabUser
-	deeds     []deed // every action on every target of the policy
-	saml      pep.Config
+	appliance   *appliance.Appliance
+	users       []datadir.User
+	permissions []permission // every action on every target of the policy
+	saml        pep.Config
 
 	application string // its URL
 	server      *http.Server
@@ -35,12 +37,12 @@ type lab struct {
 	exchanges []pep.Exchange
 }
 
-type deed struct{ resource, action string }
+type permission struct{ resource, action string }
 
 func openLab(ctx context.Context, a *appliance.Appliance) (l *lab, err error) {
-	l = &lab{appliance: a, users: a.LabUsers}
+	l = &lab{appliance: a, users: a.Users}
 	l.saml = pep.Config{EntityID: data.LabPEP, RootCAs: x509.NewCertPool(), Trace: l.record}
-	root, err := a.Files.Read(appliance.CAFile)
+	root, err := a.Files.Read(labfiles.CA)
 	if err != nil {
 		return nil, err
 	}
@@ -58,16 +60,16 @@ func openLab(ctx context.Context, a *appliance.Appliance) (l *lab, err error) {
 	}
 	for _, resource := range inForce.Targets() {
 		for _, action := range inForce.Actions() {
-			l.deeds = append(l.deeds, deed{resource, action})
+			l.permissions = append(l.permissions, permission{resource, action})
 		}
 	}
 	return l, l.startApplication()
 }
 
-// startApplication serves an application that only tells its visitors their roles.
+// startApplication serves an application that only tells its callers their roles.
 func (l *lab) startApplication() (err error) {
 	config := l.saml
-	if config.Certificate, err = l.appliance.Files.KeyPair(appliance.PEPName); err != nil {
+	if config.Certificate, err = l.appliance.Files.KeyPair(labfiles.PEP); err != nil {
 		return err
 	}
 	if l.enforcer, err = pep.New(config); err != nil {
@@ -85,7 +87,7 @@ func (l *lab) startApplication() (err error) {
 		return err
 	}
 	l.application = "https://" + listener.Addr().String()
-	go l.server.Serve(listener) //nolint:errcheck // a failure shows in the visits
+	go l.server.Serve(listener) //nolint:errcheck // a failure shows in the attempts
 	return nil
 }
 
@@ -128,7 +130,7 @@ func (l *lab) get(ctx context.Context, address string, certificates []tls.Certif
 
 // download gets path from the appliance, as its administrator.
 func (l *lab) download(ctx context.Context, path string) ([]byte, error) {
-	token, err := l.appliance.Files.Read(appliance.AdminTokenFile)
+	token, err := l.appliance.Files.Read(labfiles.AdminToken)
 	if err != nil {
 		return nil, err
 	}

@@ -14,8 +14,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pmibox/pmibox/cmd/internal/appliance"
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
+	"github.com/pmibox/pmibox/cmd/internal/endpoint"
+	"github.com/pmibox/pmibox/cmd/internal/labfiles"
+	"github.com/pmibox/pmibox/cmd/internal/spec"
+	"github.com/pmibox/pmibox/cmd/lab/labtest"
 )
 
 // This file is a SAML client that shares no code with the product: it writes
@@ -35,8 +38,8 @@ const (
 // A lab is a running appliance with the example lab.
 type lab struct {
 	t     *testing.T
-	files appliance.Files
-	urls  appliance.Addresses
+	files labfiles.Dir
+	urls  endpoint.Addresses
 	now   func() time.Time
 	stop  func()
 }
@@ -45,8 +48,8 @@ type lab struct {
 func serveLab(t *testing.T, flags ...string) *lab { return labOf(t, e2e.Serve(t, flags...)) }
 
 func labOf(t *testing.T, a *e2e.Appliance) *lab {
-	urls := appliance.Addresses{LDAP: a.LDAP, LDAPS: a.LDAPS, HTTP: a.HTTP, HTTPS: a.HTTPS}
-	return &lab{t, appliance.FilesIn(a.Data), urls, time.Now, a.Stop}
+	urls := endpoint.Addresses{LDAP: a.LDAP, LDAPS: a.LDAPS, HTTP: a.HTTP, HTTPS: a.HTTPS}
+	return &lab{t, labfiles.In(a.Data), urls, time.Now, a.Stop}
 }
 
 // A clock is real time, moved.
@@ -57,8 +60,9 @@ func (c *clock) move(d time.Duration) { c.offset.Add(int64(d)) }
 
 // embedLab runs the appliance in this process, on a clock of the test's.
 func embedLab(t *testing.T, data string, c *clock) *lab {
-	a, stop := e2e.Embed(t, appliance.Config{Data: data, Now: c.now})
-	return &lab{t, a.Files, a.URLs, c.now, stop}
+	a := labtest.New(t, func(s *spec.Spec) { s.Data, s.Now = data, c.now })
+	urls := endpoint.Addresses{LDAP: a.LDAP(), LDAPS: a.LDAPS(), HTTP: a.HTTP(), HTTPS: a.HTTPS()}
+	return &lab{t, labfiles.In(data), urls, c.now, a.Close}
 }
 
 // in returns the lab for use in a subtest.

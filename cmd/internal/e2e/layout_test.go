@@ -44,3 +44,11 @@ func TestTheLibrariesPullInNoServer(t *testing.T) {
 		}
 	}
 }
+
+func TestOnlyTheCommandLineTunesTheCollector(t *testing.T) {
+	for pkg, paths := range imports(t, "Imports") {
+		if pkg != "cmd/internal/cli" && slices.Contains(paths, module+"cmd/internal/headroom") {
+			t.Errorf("%s imports headroom", pkg)
+		}
+	}
+}

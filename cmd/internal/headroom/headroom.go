@@ -6,7 +6,8 @@
 // of the processor. A larger GOGC would cost an idle lab memory, and multiply
 // the peak of a large import. So a fixed amount is lent, and only while needed.
 //
-// The package is the appliance's own and makes no compatibility promise.
+// The collector belongs to the whole process, so only a main program may use this
+// package. A lab does not import it.
 package headroom
 
 import (
@@ -37,30 +38,30 @@ const (
 	leastHeap    = 4 << 20
 )
 
-// Keep paces the collector for the rest of the process, unless the user has
+// Enable paces the collector for the rest of the process, unless the user has
 // done so with GOGC.
-func Keep() { keep() }
+func Enable() { enable() }
 
-var keep = sync.OnceFunc(func() {
+var enable = sync.OnceFunc(func() {
 	if os.Getenv("GOGC") == "" {
 		new(pacer).awaitCollection()
 	}
 })
 
-// bulkLoads counts those under way.
+// bulkLoads counts the bulk loads under way.
 var bulkLoads atomic.Int32
 
-// Spare is [Keep], and until done is called keeps the garbage small beside a
+// BulkLoad is [Enable], and until done is called keeps the garbage small beside a
 // large heap. It is for a transaction that fills the store, all of which is in
 // memory until the commit. A memory limit would stall a larger load instead.
-func Spare() (done func()) {
-	Keep()
+func BulkLoad() (done func()) {
+	Enable()
 	bulkLoads.Add(1)
 	return func() { bulkLoads.Add(-1) }
 }
 
-// sparing returns the GOGC during a bulk load.
-func sparing(live uint64) int {
+// bulkPercent returns the GOGC during a bulk load.
+func bulkPercent(live uint64) int {
 	return min(max(int(100*bulkRoom/max(live, leastHeap)), leastPercent), usualPercent)
 }
 
@@ -74,7 +75,7 @@ type pacer struct {
 func (p *pacer) awaitCollection() {
 	runtime.AddCleanup(new(pacer), func(p *pacer) {
 		if live := liveHeap(); bulkLoads.Load() > 0 {
-			debug.SetGCPercent(sparing(live))
+			debug.SetGCPercent(bulkPercent(live))
 		} else {
 			debug.SetGCPercent(p.next(time.Now(), live))
 		}

@@ -35,15 +35,15 @@ func TestRoomIsLentOnlyWhileBusy(t *testing.T) {
 
 func TestABulkLoadIsSparedGarbage(t *testing.T) {
 	for mib, percent := range map[uint64]int{0: 100, 64: 100, 128: 50, 320: 20, 4000: 20} {
-		if got := sparing(mib << 20); got != percent {
+		if got := bulkPercent(mib << 20); got != percent {
 			t.Errorf("GOGC is %d beside %d MiB, want %d", got, mib, percent)
 		}
 	}
 }
 
-func TestKeepFollowsTheCollector(t *testing.T) {
+func TestEnableFollowsTheCollector(t *testing.T) {
 	t.Setenv("GOGC", "")
-	Keep()
+	Enable()
 	percent := []metrics.Sample{{Name: "/gc/gogc:percent"}}
 	for range 10_000 {
 		runtime.GC()

@@ -1,7 +1,7 @@
 // Package recovery backs a store up, checks it, and replaces what it holds
 // with a backup or a seed. The rules for entries are in package directory and
 // those for certificates in package authority; this one knows which other
-// parts have records that must last.
+// parts have records that must be kept.
 package recovery
 
 import (

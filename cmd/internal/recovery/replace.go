@@ -10,19 +10,19 @@ import (
 	"github.com/pmibox/pmibox/saml/nodes"
 )
 
-// lasting names the tables outside the authority that say how clients are set
+// clientTables names the tables outside the authority that say how clients are set
 // up, and so outlive both a reset and a restore.
-func lasting() []string { return append(idp.LastingTables(), string(nodes.Table)) }
+func clientTables() []string { return append(idp.LastingTables(), string(nodes.Table)) }
 
 // Reset empties the store of tx, which must not have been written yet, and has
-// plant seed it. Once plant has the entries there, it must call refound, which
+// load seed it. Once load has the entries there, it must call rekey, which
 // gives the AA key as its only one.
-func Reset(store *directory.Store, tx *directory.Tx, aa *authority.Authority, key crypto.Signer, plant func(refound func() error) error) error {
+func Reset(store *directory.Store, tx *directory.Tx, aa *authority.Authority, key crypto.Signer, load func(rekey func() error) error) error {
 	return store.View(func(before *directory.Tx) error {
-		if err := tx.Empty(slices.Concat(authority.SparedByReset(), lasting())...); err != nil {
+		if err := tx.Empty(slices.Concat(authority.SparedByReset(), clientTables())...); err != nil {
 			return err
 		}
-		return plant(func() error { return aa.Join(tx, store.Admin()).Refound(before, key) })
+		return load(func() error { return aa.Join(tx, store.Admin()).Refound(before, key) })
 	})
 }
 
@@ -74,7 +74,7 @@ func (b *Backup) Restore(store *directory.Store, tx *directory.Tx, open func() (
 func (b *Backup) load(tx *directory.Tx, seeded bool) error {
 	var spared []string
 	if seeded {
-		spared = slices.Concat(authority.SparedByRestore(), lasting())
+		spared = slices.Concat(authority.SparedByRestore(), clientTables())
 	}
 	_, dump, err := b.open()
 	if err == nil {

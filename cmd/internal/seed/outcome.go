@@ -13,15 +13,15 @@ import (
 // An Outcome is what became of a seed.
 type Outcome struct {
 	// Applied and Skipped are files of the folder. None is applied if any has a fault.
-	Applied  []Account `json:"applied,omitempty"`
-	Skipped  []Account `json:"skipped,omitempty"`
-	Warnings []string  `json:"warnings,omitempty"`
+	Applied  []FileReport `json:"applied,omitempty"`
+	Skipped  []FileReport `json:"skipped,omitempty"`
+	Warnings []string     `json:"warnings,omitempty"`
 
 	LabACs []*authority.Certificate `json:"-"`
 }
 
-// An Account says what a file held, or why it was skipped.
-type Account struct {
+// A FileReport says what a file held, or why it was skipped.
+type FileReport struct {
 	File   string `json:"file"`
 	Detail string `json:"detail"`
 }
@@ -29,20 +29,20 @@ type Account struct {
 func (o *Outcome) list(files []*file, applied bool) {
 	for _, f := range files {
 		if f.kind == skipped {
-			o.Skipped = append(o.Skipped, Account{f.Name, f.holds})
+			o.Skipped = append(o.Skipped, FileReport{f.Name, f.detail})
 		} else if applied {
-			o.Applied = append(o.Applied, Account{f.Name, f.holds})
+			o.Applied = append(o.Applied, FileReport{f.Name, f.detail})
 		}
 	}
 }
 
 // Log writes a line for each file and each warning.
 func (o *Outcome) Log(log *slog.Logger) {
-	for _, account := range o.Applied {
-		log.Info("seed file applied", "file", account.File, "holds", account.Detail)
+	for _, report := range o.Applied {
+		log.Info("seed file applied", "file", report.File, "holds", report.Detail)
 	}
-	for _, account := range o.Skipped {
-		log.Warn("seed file skipped", "file", account.File, "reason", account.Detail)
+	for _, report := range o.Skipped {
+		log.Warn("seed file skipped", "file", report.File, "reason", report.Detail)
 	}
 	for _, warning := range o.Warnings {
 		log.Warn("seed: " + warning)
@@ -54,7 +54,7 @@ type count struct {
 	one, many string
 }
 
-// counts lists those that are not zero.
+// counts returns the counts that are not zero, in words.
 func counts(all ...count) string {
 	var words []string
 	for _, c := range all {
@@ -70,16 +70,16 @@ func counts(all ...count) string {
 // position is how the readers of CSV, XML and JSON begin a line of an error.
 var position = regexp.MustCompile(`^(?:row|line) (\d+)(?:, column \d+)?: `)
 
-// blame notes each line of err, if there is one, as FILE:LINE: FAULT.
-func (p *planting) blame(f *file, err error) {
+// addFault notes each line of err, if there is one, as FILE:LINE: FAULT.
+func (l *loader) addFault(f *file, err error) {
 	if err == nil {
 		return
 	}
 	for line := range strings.SplitSeq(err.Error(), "\n") {
 		if at := position.FindStringSubmatch(line); at != nil {
-			p.faults = append(p.faults, f.Name+":"+at[1]+": "+line[len(at[0]):])
+			l.faults = append(l.faults, f.Name+":"+at[1]+": "+line[len(at[0]):])
 		} else {
-			p.faults = append(p.faults, f.Name+": "+line)
+			l.faults = append(l.faults, f.Name+": "+line)
 		}
 	}
 }

@@ -22,28 +22,28 @@ import (
 
 // Config says what to read, and for which store.
 type Config struct {
-	Lab    bool   // the example lab, which comes first
-	Folder string // or ""
-	Dialect
-	// Trial promises that the transaction will be given up, which saves work.
+	Source
+	// Trial promises that the transaction will be rolled back, which saves work.
 	Trial bool
 
 	Store *directory.Store
 	Now   func() time.Time
-	Log   *slog.Logger // hears of progress
+	Log   *slog.Logger // receives reports of progress
 }
 
-// A Dialect settles what a folder's files leave ambiguous.
-type Dialect struct {
-	CodePage  charset.CodePage
-	DateOrder authority.DateOrder
+// A Source says where a seed is, and settles what its files leave ambiguous.
+type Source struct {
+	ExampleLab bool   // loaded before the folder
+	Folder     string // empty for none
+	CodePage   charset.CodePage
+	DateOrder  authority.DateOrder
 }
 
-// A Seed is files that have been read, and not yet judged.
+// A Seed is a set of files that have been read, but not yet parsed.
 type Seed struct {
-	config Config
-	lab    []*file
-	own    []*file
+	config  Config
+	example []*file
+	folder  []*file
 }
 
 // A kind is what a file holds.
@@ -61,22 +61,22 @@ const (
 type file struct {
 	directory.Source
 	kind kind
-	// holds says what was applied, or why the file is skipped.
-	holds string
-	// unread is why there is no content.
-	unread error
+	// detail says what was applied, or why the file is skipped.
+	detail string
+	// readErr is why there is no content.
+	readErr error
 }
 
 // Read reads the example lab and the folder, as far as each is asked for.
 func Read(config Config) (_ *Seed, err error) {
 	s := &Seed{config: config}
-	if config.Lab {
-		if s.lab, err = readLab(config.Store.Suffix()); err != nil {
+	if config.ExampleLab {
+		if s.example, err = readExample(config.Store.Suffix()); err != nil {
 			return nil, err
 		}
 	}
 	if config.Folder != "" {
-		if s.own, err = readFolder(os.DirFS(config.Folder), config.Folder, config.CodePage); err != nil {
+		if s.folder, err = readFolder(os.DirFS(config.Folder), config.Folder, config.CodePage); err != nil {
 			return nil, fmt.Errorf("the seed %s: %w: give a folder that this user can read", config.Folder, withoutPath(err))
 		}
 	}
@@ -109,22 +109,22 @@ func (f *file) read(folder fs.FS, name string, page charset.CodePage) {
 	info, err := fs.Stat(folder, name) // which follows a link
 	switch {
 	case err == nil && info.IsDir():
-		f.holds = "folders are not searched: move its files up to have them read"
+		f.detail = "folders are not searched: move its files up to have them read"
 		return
 	case err == nil && !info.Mode().IsRegular():
-		f.holds = "it is no ordinary file"
+		f.detail = "it is no ordinary file"
 		return
 	}
-	if f.kind, f.holds = kindOf(strings.ToLower(name)); f.kind == skipped {
+	if f.kind, f.detail = kindOf(strings.ToLower(name)); f.kind == skipped {
 		return
 	}
 	switch f.Content, err = fs.ReadFile(folder, name); {
 	case errors.Is(err, fs.ErrNotExist):
-		f.unread = errors.New("it is a link to a file that is not there: put the file itself in the folder")
+		f.readErr = errors.New("it is a link to a file that is not there: put the file itself in the folder")
 	case err != nil:
-		f.unread = fmt.Errorf("%w: let the user with the ID %d read it", withoutPath(err), os.Getuid())
+		f.readErr = fmt.Errorf("%w: let the user with the ID %d read it", withoutPath(err), os.Getuid())
 	case f.kind != policy: // XML names its own encoding
-		f.Content, f.unread = page.Convert(f.Content)
+		f.Content, f.readErr = page.Convert(f.Content)
 	case registry.IsMetadata(f.Content):
 		f.kind = providers
 	}

@@ -31,8 +31,8 @@ func importPlain(ctx context.Context, t *testing.T, trial bool) (log string, _ e
 	close(always)
 	err = store.Update(func(tx *directory.Tx) error {
 		config := Config{Store: store, Trial: trial, Log: slog.New(slog.NewTextHandler(&lines, nil))}
-		p := &planting{Config: config, ctx: ctx, dir: tx, due: always}
-		return p.importEntries([]*file{{Source: directory.Source{Name: "people.ldif", Content: people.Bytes()}}})
+		l := &loader{Config: config, ctx: ctx, dir: tx, due: always}
+		return l.importEntries([]*file{{Source: directory.Source{Name: "people.ldif", Content: people.Bytes()}}})
 	})
 	return lines.String(), err
 }

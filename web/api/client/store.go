@@ -3,7 +3,6 @@ package client
 import (
 	"context"
 
-	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/directory/publisher"
 	"github.com/pmibox/pmibox/web/api"
 )
@@ -12,7 +11,7 @@ type (
 	// A ResetReport gives the AA's new key, and what was loaded from the seed.
 	ResetReport = api.Reset
 	// A RestoreReport says which backup was restored, and what that revoked.
-	RestoreReport = authority.Restoration
+	RestoreReport = api.Restoration
 	// A StoreCheck says whether the parts of the store agree.
 	StoreCheck = api.StoreCheck
 	// A PublishingStatus says how far the outside directory is behind.

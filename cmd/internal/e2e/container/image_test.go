@@ -16,8 +16,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pmibox/pmibox/cmd/internal/appliance"
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
+	"github.com/pmibox/pmibox/cmd/internal/endpoint"
 )
 
 const flights = "cn=flight_information,ou=resources,o=pmi,c=GB"
@@ -122,7 +122,7 @@ func testSeeded(t *testing.T, e *engine) {
 	c := e.start(append([]string{"--user=48213:7719", "--volume=" + seed + ":/seed:ro"}, onLoopback...)...)
 	e.do("healthcheck", "run", c.id)
 
-	var urls appliance.Addresses
+	var urls endpoint.Addresses
 	check(t, json.Unmarshal([]byte(c.pmibox("", "files", "endpoints.json")), &urls))
 	search := e2e.Command(t, ldapsearch, "-x", "-H", urls.LDAPS, "-b", "o=pmi,c=GB",
 		"-D", "cn=admin,o=pmi,c=GB", "-w", c.pmibox("", "files", "admin.password"), "(uid=ada)")

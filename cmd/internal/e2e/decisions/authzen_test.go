@@ -4,13 +4,13 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"os"
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
-	"github.com/pmibox/pmibox/cmd/internal/appliance"
-	"github.com/pmibox/pmibox/cmd/internal/e2e"
+	"github.com/pmibox/pmibox/cmd/internal/spec"
+	"github.com/pmibox/pmibox/cmd/lab/labtest"
 )
 
 const (
@@ -184,11 +184,11 @@ func FuzzAuthZEN(f *testing.F) {
 	for _, c := range exchanges {
 		f.Add(uint8(slices.Index(paths, c.path)), c.body)
 	}
-	a, _ := e2e.Embed(f, appliance.Config{Data: f.TempDir(), Now: time.Now})
-	token := string(must(a.Files.Read("pep.token")))
+	a := labtest.New(f, func(s *spec.Spec) { s.Log = nil })
+	token := string(must(os.ReadFile(a.File("pep.token"))))
 
 	f.Fuzz(func(t *testing.T, path uint8, request string) {
-		status, answer, _ := send(t, http.MethodPost, a.URLs.HTTP+"/access/v1/"+paths[int(path)%len(paths)], token, request)
+		status, answer, _ := send(t, http.MethodPost, a.HTTP()+"/access/v1/"+paths[int(path)%len(paths)], token, request)
 		answered := status == http.StatusOK && json.Valid([]byte(answer)) && !strings.Contains(answer, `"status":500`)
 		if !answered && status != http.StatusBadRequest {
 			t.Errorf("%d %s", status, answer)

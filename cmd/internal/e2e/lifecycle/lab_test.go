@@ -11,7 +11,6 @@ import (
 	"encoding/json"
 	"io"
 	"io/fs"
-	"log/slog"
 	"net/http"
 	"net/url"
 	"os"
@@ -30,8 +29,8 @@ import (
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/cmd/internal/appliance"
 	"github.com/pmibox/pmibox/cmd/internal/cli"
+	"github.com/pmibox/pmibox/cmd/internal/spec"
 	"github.com/pmibox/pmibox/data"
-	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/web/api"
 )
@@ -118,18 +117,11 @@ func (l *lab) setClock(t time.Time) { l.clock.Store(t.Unix()) }
 
 func (l *lab) start(seed string) {
 	const free = "127.0.0.1:0"
-	ctx, cancel := context.WithCancel(context.Background())
-	a := must(appliance.Start(ctx, appliance.Config{
-		Data: l.data, Listen: appliance.Addresses{LDAP: free, LDAPS: appliance.Off, HTTP: free, HTTPS: free},
-		BaseDN: dn.MustParse(data.LabBaseDN), Lab: true, LabControls: true, Seed: seed, AdminPassword: password, UserPassword: password,
-		Zone: time.UTC, Now: l.now, Log: slog.New(slog.DiscardHandler),
-	}))
-	stopped := make(chan error)
-	go func() { stopped <- a.Run(ctx) }()
-	l.Appliance, l.stop = a, func() {
-		cancel()
-		check(<-stopped)
-	}
+	a := must(appliance.Start(context.Background(), must(spec.Resolve(spec.Spec{
+		Data: l.data, LDAP: free, LDAPS: "off", HTTP: free, HTTPS: free,
+		LabControls: true, Seed: seed, AdminPassword: password, UserPassword: password, Now: l.now,
+	}))))
+	l.Appliance, l.stop = a, func() { check(a.Close()) }
 }
 
 // restartAt stops the appliance, and starts it again when the clock says t.

@@ -15,7 +15,8 @@ import (
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/pmibox/pmibox/authority/attrcert"
-	"github.com/pmibox/pmibox/cmd/internal/appliance"
+	"github.com/pmibox/pmibox/cmd/internal/endpoint"
+	decisionnode "github.com/pmibox/pmibox/cmd/internal/node"
 	"github.com/pmibox/pmibox/directory/ldapclient"
 	"github.com/pmibox/pmibox/saml/pep"
 )
@@ -140,9 +141,9 @@ func (h history) replacePolicy(m mirror, n node) {
 
 // startEmbedded runs a node in this process, with a clock that ahead moves.
 func startEmbedded(t *testing.T, bundle, url string, ahead *atomic.Int64) front {
-	n := must(appliance.StartNode(appliance.NodeConfig{
-		Bundle: appliance.NodeFolder(bundle), State: appliance.NodeFolder(t.TempDir()), Directories: []ldapclient.Server{{URL: url}},
-		MaxStale: time.Minute, HTTP: "127.0.0.1:0", HTTPS: appliance.Off, Log: slog.New(slog.DiscardHandler),
+	n := must(decisionnode.Start(decisionnode.Config{
+		Bundle: decisionnode.Folder(bundle), State: decisionnode.Folder(t.TempDir()), Directories: []ldapclient.Server{{URL: url}},
+		MaxStale: time.Minute, HTTP: "127.0.0.1:0", HTTPS: endpoint.Off, Log: slog.New(slog.DiscardHandler),
 		Now: func() time.Time { return time.Now().Add(time.Duration(ahead.Load())) },
 	}))
 	ctx, cancel := context.WithCancel(context.Background())

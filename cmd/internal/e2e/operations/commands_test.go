@@ -12,7 +12,7 @@ import (
 
 	"software.sslmate.com/src/go-pkcs12"
 
-	"github.com/pmibox/pmibox/cmd/internal/appliance"
+	"github.com/pmibox/pmibox/cmd/internal/buildinfo"
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
 	"github.com/pmibox/pmibox/directory"
 )
@@ -61,7 +61,7 @@ func TestAFlagWithoutServeIsToldSo(t *testing.T) {
 }
 
 func TestVersionNamesTheStoreFormat(t *testing.T) {
-	var build appliance.Build
+	var build buildinfo.Info
 	check(t, json.Unmarshal([]byte(e2e.Output(t, e2e.Pmibox(t, "version", "--json"))), &build))
 	if build.StoreFormat != directory.Format || build.Go != runtime.Version() || build.Version == "" {
 		t.Errorf("got %+v", build)

@@ -10,8 +10,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pmibox/pmibox/cmd/internal/appliance"
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
+	"github.com/pmibox/pmibox/cmd/internal/labfiles"
+	"github.com/pmibox/pmibox/cmd/internal/spec"
+	"github.com/pmibox/pmibox/cmd/lab/labtest"
 )
 
 // leafOf returns the certificate of a listener, if config accepts it.
@@ -56,32 +58,32 @@ func TestTheCertificateHasEveryNameAndFollowsAChange(t *testing.T) {
 func TestAnExpiredCertificateIsRenewedWithOrWithoutARestart(t *testing.T) {
 	var years atomic.Int64
 	now := func() time.Time { return time.Now().AddDate(int(years.Load()), 0, 0) }
-	config := appliance.Config{Data: t.TempDir(), Now: now}
-	a, stop := e2e.Embed(t, config)
-	root, err := a.Files.Read(appliance.CAFile)
+	a := labtest.New(t, func(s *spec.Spec) { s.Now = now })
+	files := labfiles.In(a.Data())
+	root, err := files.Read(labfiles.CA)
 	check(t, err)
 	trust := &tls.Config{RootCAs: poolOf(root), Time: now}
-	first, err := leafOf(a.URLs.HTTPS, trust)
+	first, err := leafOf(a.HTTPS(), trust)
 	check(t, err)
 
 	if years.Add(2); now().Before(first.NotAfter) {
 		t.Fatalf("the first certificate lasts until %v", first.NotAfter)
 	}
 	for deadline := time.Now().Add(time.Minute); ; time.Sleep(50 * time.Millisecond) {
-		if _, err = leafOf(a.URLs.HTTPS, trust); err == nil || time.Now().After(deadline) {
+		if _, err = leafOf(a.HTTPS(), trust); err == nil || time.Now().After(deadline) {
 			break
 		}
 	}
 	check(t, err)
 
-	stop()
+	a.Close()
 	years.Add(4) // beyond the PEP's certificate too
-	a, _ = e2e.Embed(t, config)
-	_, err = leafOf(a.URLs.HTTPS, trust)
+	a = labtest.New(t, func(s *spec.Spec) { s.Data, s.Now = a.Data(), now })
+	_, err = leafOf(a.HTTPS(), trust)
 	check(t, err)
-	pep, err := a.Files.KeyPair(appliance.PEPName)
+	pep, err := files.KeyPair(labfiles.PEP)
 	check(t, err)
-	if kept, _ := a.Files.Read(appliance.CAFile); !bytes.Equal(kept, root) || now().After(pep.Leaf.NotAfter) {
+	if kept, _ := files.Read(labfiles.CA); !bytes.Equal(kept, root) || now().After(pep.Leaf.NotAfter) {
 		t.Errorf("the CA changed, or the PEP's certificate ended at %v", pep.Leaf.NotAfter)
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/go-ldap/ldap/v3"
 
@@ -188,5 +189,56 @@ func TestAFullDiskAtTheFirstStart(t *testing.T) {
 		l.asAdmin()
 		l.wantQuery("User2", "Permit")
 		l.wantSound()
+	})
+}
+
+// The store reuses its free pages, so it can commit on a disk that has no room for a file.
+func TestTheAnswerOnAFullDiskSaysWhetherTheStoreChanged(t *testing.T) {
+	onSmallDisk(t, func(d disk) {
+		l := serveOn(t, d)
+		backup := do[[]byte](l, "GET /backup", nil)
+		for range 3 {
+			do[api.Reset](l, "POST /reset", nil)
+		}
+		keys := func() (pem string) {
+			for _, key := range do[api.List[api.Signer]](l, "GET /keys", nil).Items {
+				pem += key.Certificate
+			}
+			return pem
+		}
+		for _, c := range []struct {
+			route string
+			body  any
+			warns bool
+		}{{"POST /reset", nil, true}, {"POST /restore", backup, true}, {"POST /keys", api.Rollover{Type: "ecdsa"}, false}} {
+			before := keys()
+			d.leave(0, l.PID())
+			answer, err := try[struct{ Warnings []string }](l, c.route, c.body)
+			t.Logf("%s: %q, %v", c.route, answer.Warnings, err)
+			if changed := keys() != before; changed != (err == nil) {
+				t.Errorf("%s: the error is %v, but that the keys changed is %v", c.route, err, changed)
+			}
+			if err != nil {
+				wantFull(t, c.route, err)
+			} else if c.warns && l.Secret("aa.pem") != keys() && !strings.Contains(fmt.Sprint(answer.Warnings), diskIsFull) {
+				t.Errorf("%s: aa.pem is stale, and the warnings are %q", c.route, answer.Warnings)
+			}
+			d.free(l.PID())
+			for deadline := time.Now().Add(time.Minute); l.Secret("aa.pem") != keys(); time.Sleep(50 * time.Millisecond) {
+				if time.Now().After(deadline) {
+					t.Fatalf("%s: aa.pem stays stale", c.route)
+				}
+			}
+		}
+		l.wantSound()
+	})
+}
+
+func TestEnrollingANodeOntoAFullDiskFails(t *testing.T) {
+	onSmallDisk(t, func(d disk) {
+		l := serve(t, t.TempDir())
+		d.leave(0, 0)
+		enroll := e2e.Pmibox(t, "node", "enroll", "one", "--data", l.Data, "--out", d.folder())
+		wantFailure(t, e2e.Run(t, d.command(enroll)), 2, diskIsFull)
 	})
 }

@@ -105,7 +105,7 @@ type greeting struct{ URL string }
 // greet also gives the child the garbage collector's settings of "pmibox serve",
 // so that no peer is behind for want of them.
 func greet(url string) error {
-	headroom.Keep()
+	headroom.Enable()
 	return json.NewEncoder(os.Stdout).Encode(greeting{url})
 }
 

@@ -4,8 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
-	"time"
+	"runtime/debug"
 
 	"github.com/casbin/casbin/v2"
 	"github.com/casbin/casbin/v2/model"
@@ -16,6 +15,8 @@ import (
 	"github.com/open-policy-agent/opa/v1/topdown"
 
 	"github.com/pmibox/pmibox/cmd/internal/appliance"
+	"github.com/pmibox/pmibox/cmd/internal/endpoint"
+	"github.com/pmibox/pmibox/cmd/internal/spec"
 	"github.com/pmibox/pmibox/cmd/pmibench/internal/measure"
 	"github.com/pmibox/pmibox/cmd/pmibench/internal/population"
 	"github.com/pmibox/pmibox/directory/dn"
@@ -43,24 +44,23 @@ func asking[S any](p population.Population, subjectOf func(population.User) S, p
 
 // withAppliance works on the PDP of a whole appliance, over its store.
 func (s Spec) withAppliance() error {
-	ctx, stop := context.WithCancel(context.Background())
-	defer stop()
-	a, err := appliance.Start(ctx, appliance.Config{
-		Data: s.Data, BaseDN: dn.MustParse(population.Suffix), Now: time.Now, Log: slog.New(slog.DiscardHandler),
-		Listen: appliance.Addresses{LDAP: appliance.Off, LDAPS: appliance.Off, HTTP: AnyPort, HTTPS: appliance.Off},
+	config, err := spec.Resolve(spec.Spec{
+		Data: s.Data, BaseDN: population.Suffix, LDAP: endpoint.Off, LDAPS: endpoint.Off, HTTP: AnyPort, HTTPS: endpoint.Off,
 	})
 	if err != nil {
 		return err
 	}
-	ended := make(chan error)
-	go func() { ended <- a.Run(ctx) }()
+	a, err := appliance.Start(context.Background(), config)
+	if err != nil {
+		return err
+	}
+	debug.FreeOSMemory() // as "pmibox serve" does
 	if s.Role == ColdPDP {
 		err = work(s.cold(a.NewPDP()), nil)
 	} else {
 		err = work(s.warm(a.NewPDP()))
 	}
-	stop()
-	return errors.Join(err, <-ended)
+	return errors.Join(err, a.Close())
 }
 
 func (s Spec) askingPDP(decider *pdp.PDP) *measure.Load {

@@ -16,7 +16,8 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/pmibox/pmibox/cmd/internal/appliance"
+	"github.com/pmibox/pmibox/cmd/internal/endpoint"
+	"github.com/pmibox/pmibox/cmd/internal/labfiles"
 	"github.com/pmibox/pmibox/cmd/pmibench/internal/measure"
 	"github.com/pmibox/pmibox/cmd/pmibench/internal/population"
 )
@@ -28,7 +29,7 @@ const AnyPort = "127.0.0.1:0"
 type Process struct {
 	Spec
 	// URLs are where it listens, if it is a server.
-	URLs appliance.Addresses
+	URLs endpoint.Addresses
 
 	cmd    *exec.Cmd
 	in     io.WriteCloser
@@ -57,7 +58,7 @@ func Serve(ctx context.Context, spec Spec, program string, flags ...string) (*Pr
 	spec.Role = Pmibox
 	p, err := launch(ctx, spec, program, append([]string{
 		"serve", "--data", spec.Data, "--base-dn", population.Suffix, "--admin-password", population.AdminPassword,
-		"--ldap", AnyPort, "--ldaps", appliance.Off, "--http", AnyPort, "--https", AnyPort,
+		"--ldap", AnyPort, "--ldaps", endpoint.Off, "--http", AnyPort, "--https", AnyPort,
 	}, flags...)...)
 	if err != nil {
 		return nil, err
@@ -69,7 +70,7 @@ func Serve(ctx context.Context, spec Spec, program string, flags ...string) (*Pr
 // reads own's directory, and has its bundle where [Process.Files] looks.
 func ServeNode(ctx context.Context, spec Spec, program string, own *Process) (*Process, error) {
 	spec.Role = Pmibox
-	bundle := string(appliance.FilesIn(spec.Data))
+	bundle := string(labfiles.In(spec.Data))
 	enroller, err := launch(ctx, Spec{Role: Pmibox}, program, "node", "enroll", "measured", "--out", bundle, "--data", own.Data)
 	if err == nil {
 		err = enroller.wait()
@@ -144,7 +145,7 @@ func (p *Process) receive(v any) error {
 func (p *Process) PID() int { return p.cmd.Process.Pid }
 
 // Files returns those that pmibox writes for its clients.
-func (p *Process) Files() appliance.Files { return appliance.FilesIn(p.Data) }
+func (p *Process) Files() labfiles.Dir { return labfiles.In(p.Data) }
 
 // Worker returns the side that has a worker take turns.
 func (p *Process) Worker() measure.Side {

@@ -5,7 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 
-	"github.com/pmibox/pmibox/cmd/internal/appliance"
+	"github.com/pmibox/pmibox/cmd/internal/labfiles"
 	"github.com/pmibox/pmibox/cmd/pmibench/internal/child"
 	"github.com/pmibox/pmibox/cmd/pmibench/internal/lean"
 	"github.com/pmibox/pmibox/web/api"
@@ -18,7 +18,7 @@ type admin struct {
 }
 
 func dialAdmin(ctx context.Context, own *child.Process) (a admin, err error) {
-	if a.authorization, err = bearer(own, appliance.AdminTokenFile); err != nil {
+	if a.authorization, err = bearer(own, labfiles.AdminToken); err != nil {
 		return a, err
 	}
 	a.conn, err = lean.DialHTTP(ctx, own.URLs.HTTP, nil)

@@ -5,7 +5,7 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/pmibox/pmibox/cmd/internal/appliance"
+	"github.com/pmibox/pmibox/cmd/internal/labfiles"
 	"github.com/pmibox/pmibox/cmd/pmibench/internal/child"
 	"github.com/pmibox/pmibox/cmd/pmibench/internal/lean"
 	"github.com/pmibox/pmibox/cmd/pmibench/internal/measure"
@@ -40,7 +40,7 @@ func bearer(own *child.Process, file string) (string, error) {
 }
 
 const (
-	pepTokenFile = appliance.PEPName + ".token"
+	pepTokenFile = labfiles.PEPToken
 	jsonType     = "Content-Type: application/json"
 )
 

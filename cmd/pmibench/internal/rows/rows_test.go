@@ -15,8 +15,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pmibox/pmibox/cmd/internal/appliance"
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
+	"github.com/pmibox/pmibox/cmd/internal/endpoint"
 	"github.com/pmibox/pmibox/cmd/pmibench/internal/child"
 	"github.com/pmibox/pmibox/cmd/pmibench/internal/lean"
 	"github.com/pmibox/pmibox/cmd/pmibench/internal/measure"
@@ -144,7 +144,7 @@ func TestANodeThatHangsUpIsNotWaitedFor(t *testing.T) {
 	defer node.Close()
 	s := smallLab(t).newStage(t.Context(), "node", 0)
 	defer func() { check(t, s.clear(nil)) }()
-	expectFailure(t, s.awaitReady(&child.Process{URLs: appliance.Addresses{HTTP: node.URL}}), "EOF")
+	expectFailure(t, s.awaitReady(&child.Process{URLs: endpoint.Addresses{HTTP: node.URL}}), "EOF")
 }
 
 func TestOnlyAChangeUnderWayExcusesAnAnswer(t *testing.T) {

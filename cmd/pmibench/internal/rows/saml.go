@@ -14,7 +14,7 @@ import (
 	dsig "github.com/russellhaering/goxmldsig"
 	"github.com/russellhaering/goxmldsig/etreeutils"
 
-	"github.com/pmibox/pmibox/cmd/internal/appliance"
+	"github.com/pmibox/pmibox/cmd/internal/labfiles"
 	"github.com/pmibox/pmibox/cmd/pmibench/internal/child"
 	"github.com/pmibox/pmibox/cmd/pmibench/internal/lean"
 	"github.com/pmibox/pmibox/cmd/pmibench/internal/measure"
@@ -80,13 +80,13 @@ func verifySigned(answer []byte, path string, signer *x509.Certificate) error {
 
 // pepTLS returns the TLS settings of pmibox's own enforcement point.
 func pepTLS(own *child.Process) (*tls.Config, error) {
-	root, err := certificateIn(own, appliance.CAFile)
+	root, err := certificateIn(own, labfiles.CA)
 	if err != nil {
 		return nil, err
 	}
 	roots := x509.NewCertPool()
 	roots.AddCert(root)
-	pair, err := own.Files().KeyPair(appliance.PEPName)
+	pair, err := own.Files().KeyPair(labfiles.PEP)
 	return &tls.Config{RootCAs: roots, Certificates: []tls.Certificate{pair}}, err
 }
 

@@ -1,0 +1,164 @@
+package datadir
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"os"
+
+	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/authority/ca"
+	"github.com/pmibox/pmibox/cmd/internal/labfiles"
+	"github.com/pmibox/pmibox/cmd/internal/seed"
+	"github.com/pmibox/pmibox/cmd/internal/spec"
+	"github.com/pmibox/pmibox/data"
+	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/pdp"
+	"github.com/pmibox/pmibox/saml/registry"
+	"github.com/pmibox/pmibox/web/api"
+)
+
+// Open opens the data folder, seeds it if it is new, and brings DATA/lab up to date.
+func Open(ctx context.Context, config spec.Config) (*Dir, error) {
+	d, err := openStore(config)
+	if err != nil {
+		return nil, err
+	}
+	if err := d.prepare(ctx); err != nil {
+		return nil, errors.Join(err, d.Close())
+	}
+	d.logIgnored()
+	return d, nil
+}
+
+func (d *Dir) prepare(ctx context.Context) error {
+	// Scripts wait for this file, so one from before must not answer for this start.
+	if err := d.Files.Remove(labfiles.Endpoints); err != nil {
+		return err
+	}
+	if err := d.provision(ctx); err != nil {
+		return err
+	}
+	d.CA.RealNow = d.config.RealNow
+	// Flawed ACs are the one effect of the lab controls that the store keeps, and a start clears them all.
+	if err := d.Authority.Update(d.Store.Admin(), func(tx *authority.Tx) error { return tx.WithdrawFlawed("") }); err != nil {
+		return err
+	}
+	return d.WriteFiles()
+}
+
+// provision makes what a new store lacks and renews what an old one needs, in
+// one transaction: a start that is cut off leaves the store as it was.
+func (d *Dir) provision(ctx context.Context) error {
+	defer d.config.BulkLoad()()
+	var applied []account
+	err := d.Store.Update(func(tx *directory.Tx) error {
+		stored, err := states.Get(tx, stateKey)
+		switch {
+		case err != nil:
+			return err
+		case stored == nil:
+			err = d.firstStart(ctx, tx)
+		default:
+			d.State, d.Restarted = *stored, d.Now()
+			err = d.restart(tx)
+		}
+		if err != nil {
+			return err
+		}
+		if applied, err = d.applyPasswords(tx, d.passwords()); err != nil {
+			return err
+		}
+		return errors.Join(states.Put(tx, stateKey, &d.State), ctx.Err())
+	})
+	if err != nil {
+		return err
+	}
+	for _, account := range applied {
+		if err := d.Files.WriteSecret(account.file, []byte(account.given)); err != nil {
+			return err
+		}
+	}
+	return d.Authority.RenewACRL()
+}
+
+func (d *Dir) firstStart(ctx context.Context, tx *directory.Tx) error {
+	aaKey, samlKey := ca.RSA.Start(), ca.RSA.Start()
+	defer func() { // a start that fails must leave no goroutine behind
+		_, _ = aaKey()
+		_, _ = samlKey()
+	}()
+	d.State = State{AdminToken: rand.Text(), PEPToken: rand.Text()}
+	s, err := seed.Read(d.seedConfig())
+	if err != nil {
+		return err
+	}
+	if _, err := d.loadSeed(ctx, tx, s, func() error { return d.openAuthorities(tx, aaKey, samlKey) }); err != nil {
+		return err
+	}
+	return d.generatePasswords(tx)
+}
+
+func (d *Dir) restart(tx *directory.Tx) error {
+	former := d.State.Users
+	if err := d.dropDeletedUsers(tx); err != nil {
+		return err
+	}
+	if err := d.removeFormerUsers(former); err != nil {
+		return err
+	}
+	return d.openAuthorities(tx, ca.RSA.Generate, ca.RSA.Generate)
+}
+
+func (d *Dir) openAuthorities(tx *directory.Tx, aaKey, samlKey ca.KeySource) (err error) {
+	config, branch := &d.config, authority.Branch(d.config.BaseDN)
+	if d.CA, err = ca.Open(tx, branch.Child("cn", "CA"), d.Now); err != nil {
+		return err
+	}
+	for _, k := range []struct {
+		pair    *ca.KeyPair
+		purpose string
+		profile ca.Profile
+		key     ca.KeySource
+	}{
+		{&d.PEPKey, "pep", ca.Profile{Subject: branch.Child("cn", "PEP"), Use: ca.TLSClient}, ca.ECDSA.Generate},
+		{&d.SAMLKey, "saml", ca.Profile{Subject: branch.Child("cn", "SAML"), Use: ca.MessageSigner}, samlKey},
+	} {
+		if *k.pair, err = d.CA.Keep(tx, k.purpose, k.profile, k.key); err != nil {
+			return err
+		}
+	}
+
+	settings := authority.Config{
+		Store: d.Store, CA: d.CA, Now: d.Now,
+		ParsePolicy: func(document []byte) (authority.Policy, error) { return pdp.ParsePolicy(document, config.Zone) },
+	}
+	// An AC outlives a port that was picked for one run.
+	if public, _ := config.Endpoints.PublicURLs(config.Endpoints.Listen); public != "" {
+		settings.ACRLURL = func(keyID string) string { return public + api.ACRLPath + "?key=" + keyID }
+	}
+	if d.Authority, err = authority.Open(tx, settings, aaKey); err != nil {
+		return err
+	}
+	return d.OpenRegistry()
+}
+
+// OpenRegistry gives d a new registry of service providers, which always has the lab's PEP.
+func (d *Dir) OpenRegistry() error {
+	d.Registry = registry.New(registry.Config{Store: d.Store, Authority: d.Authority, Now: d.Now})
+	return d.Registry.BuildIn(registry.ForQueries(data.LabPEP, d.PEPKey.Certificate))
+}
+
+// logIgnored names the flags that this start had no use for.
+func (d *Dir) logIgnored() {
+	log, restarted := d.config.Log, !d.Restarted.IsZero()
+	if files, _ := os.ReadDir(d.config.Seed.Folder); restarted && len(files) > 0 {
+		log.Info("seed skipped: the data folder is already seeded; `pmibox reset` returns to the seed as it is now", "seed", d.config.Seed.Folder)
+	}
+	if restarted && d.config.Seed.ExampleLab && len(d.State.Users) == 0 {
+		log.Info("example lab skipped: it is loaded only at the first start; give --data a new folder to have it")
+	}
+	if d.config.UserPassword != "" && len(d.State.Users) == 0 {
+		log.Warn("--user-password is ignored: it is for the users of the example lab, and there are none")
+	}
+}

@@ -1,0 +1,149 @@
+package spec
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/url"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/cmd/internal/endpoint"
+	"github.com/pmibox/pmibox/cmd/internal/seed"
+	"github.com/pmibox/pmibox/data"
+	"github.com/pmibox/pmibox/data/text/charset"
+	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/ldapclient"
+)
+
+// A Config is a [Spec] that has been validated, parsed and given its defaults.
+type Config struct {
+	Data      string
+	Endpoints endpoint.Config
+	EntityID  string // empty for the URL of the metadata
+
+	BaseDN                      dn.DN
+	AdminPassword, UserPassword string // empty for a generated one
+	Seed                        seed.Source
+	Zone                        *time.Location
+
+	SizeLimit                                int
+	RefuseAnonymous, RequireTLS, LabControls bool
+
+	PublishTo *ldapclient.Server // nil for none
+
+	// RealNow is the clock of the Spec, which the lab controls do not move.
+	RealNow func() time.Time
+	Log     *slog.Logger
+
+	// BulkLoad is called before each transaction that fills the store, and its
+	// result afterwards. It does nothing unless it is replaced, which a program
+	// that owns its process does to tune the garbage collector.
+	BulkLoad func() (done func())
+}
+
+// Resolve returns the configuration that s describes, or the first mistake in
+// it. It reads and writes no file of the lab.
+func Resolve(s Spec) (Config, error) {
+	c := Config{
+		Data: s.Data, EntityID: s.EntityID, AdminPassword: s.AdminPassword, UserPassword: s.UserPassword,
+		SizeLimit: s.SizeLimit, RefuseAnonymous: s.RefuseAnonymous, RequireTLS: s.RequireTLS, LabControls: s.LabControls,
+		RealNow:  wallClock(s.Now),
+		Log:      cmp.Or(s.Log, slog.New(slog.DiscardHandler)),
+		BulkLoad: func() func() { return func() {} },
+	}
+	err := check(s)
+	if err != nil {
+		return Config{}, err
+	}
+	if c.BaseDN, err = dn.Parse(cmp.Or(s.BaseDN, data.LabBaseDN)); err != nil || c.BaseDN.IsRoot() {
+		return Config{}, fmt.Errorf("--base-dn: %w: give one such as dc=example,dc=org", cmp.Or(err, errors.New("the DN is empty")))
+	}
+	if c.Seed, err = seedSource(s, c.BaseDN); err != nil {
+		return Config{}, err
+	}
+	if c.Zone, err = LoadZone(s.Zone); err != nil {
+		return Config{}, err
+	}
+	if c.PublishTo, err = publishTarget(s); err != nil {
+		return Config{}, err
+	}
+	listen := endpoint.Addresses{
+		LDAP: cmp.Or(s.LDAP, DefaultLDAP), LDAPS: cmp.Or(s.LDAPS, DefaultLDAPS), HTTP: cmp.Or(s.HTTP, DefaultHTTP), HTTPS: cmp.Or(s.HTTPS, DefaultHTTPS),
+	}
+	c.Endpoints, err = endpoint.Config{Listen: listen, PublicURL: s.PublicURL, PublicTLSURL: s.PublicTLSURL, TLSNames: s.TLSNames}.Normalize()
+	return c, err
+}
+
+// check validates the settings that need no parsing.
+func check(s Spec) error {
+	switch entityID, err := url.Parse(s.EntityID); {
+	case s.Data == "":
+		return errors.New("--data is empty: give a folder")
+	case s.SizeLimit < 0:
+		return fmt.Errorf("--size-limit %d is negative: give a number of entries, or 0 for no limit", s.SizeLimit)
+	case !utf8.ValidString(s.UserPassword) || strings.ContainsFunc(s.UserPassword, func(r rune) bool { return r > 0xFFFF }):
+		return errors.New("--user-password also locks PKCS #12 files, which take no emoji or other rare characters: choose another")
+	case s.EntityID != "" && (err != nil || !entityID.IsAbs() || strings.Contains(s.EntityID, " ")):
+		return fmt.Errorf("--entity-id %q is no URI: give one such as https://idp.example.org/saml", s.EntityID)
+	}
+	return nil
+}
+
+// wallClock strips the monotonic reading from now. The monotonic clock stands
+// still while a laptop sleeps, which would let a login or a cache outlive its end.
+func wallClock(now func() time.Time) func() time.Time {
+	if now == nil {
+		now = time.Now
+	}
+	return func() time.Time { return now().Round(0) }
+}
+
+func seedSource(s Spec, baseDN dn.DN) (source seed.Source, err error) {
+	source = seed.Source{Folder: s.Seed, ExampleLab: baseDN.Equal(dn.MustParse(data.LabBaseDN))}
+	if s.ExampleLab != nil {
+		source.ExampleLab = *s.ExampleLab
+	}
+	if source.CodePage, err = charset.ParseCodePage(s.CodePage); err != nil {
+		return source, fmt.Errorf("--code-page: %w", err)
+	}
+	if s.DateOrder != "" {
+		if source.DateOrder, err = authority.ParseDateOrder(s.DateOrder); err != nil {
+			return source, fmt.Errorf("--date-order: %w", err)
+		}
+	}
+	return source, nil
+}
+
+// LoadZone returns the time zone that a value of --zone names.
+func LoadZone(name string) (*time.Location, error) {
+	zone, err := time.LoadLocation(name)
+	if err != nil {
+		return nil, fmt.Errorf("--zone: no time zone %q: give one such as Europe/London", name)
+	}
+	return zone, nil
+}
+
+// publishTarget returns nil if s names no outside directory.
+func publishTarget(s Spec) (*ldapclient.Server, error) {
+	target := ldapclient.Server{URL: s.PublishTo, BindDN: s.PublishBindDN, Password: s.PublishPassword, RootCAs: s.PublishCA, StartTLS: s.PublishCA != nil}
+	if target == (ldapclient.Server{}) {
+		return nil, nil
+	}
+	if target.URL == "" {
+		return nil, errors.New("--publish-to is missing: give it, or leave out the other --publish flags")
+	}
+	if err := target.Check(); err != nil {
+		return nil, fmt.Errorf("--publish-to: %w", err)
+	}
+	if target.BindDN == "" || target.Password == "" {
+		return nil, errors.New("--publish-to needs --publish-bind-dn and --publish-password-file")
+	}
+	if _, err := dn.Parse(target.BindDN); err != nil {
+		return nil, fmt.Errorf("--publish-bind-dn: %w", err)
+	}
+	return &target, nil
+}

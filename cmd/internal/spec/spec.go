@@ -1,0 +1,78 @@
+// Package spec has the settings of a lab, with their defaults and their
+// validation. Flags, variables and Go tests all write a [Spec].
+package spec
+
+import (
+	"crypto/x509"
+	"log/slog"
+	"time"
+)
+
+// The defaults that are not a field's zero value.
+const (
+	DefaultLDAP  = "127.0.0.1:1389"
+	DefaultLDAPS = "127.0.0.1:1636"
+	DefaultHTTP  = "127.0.0.1:8080"
+	DefaultHTTPS = "127.0.0.1:8443"
+)
+
+// A Spec describes a lab. Only Data is required: with that alone it is the lab
+// of a bare "pmibox serve". An error names a setting by its flag of that command.
+//
+// Package lab publishes this type. Every field is therefore promised for good,
+// has a type of the standard library, and has a zero value that means the default.
+type Spec struct {
+	// Data is the folder of all state. It is created if it does not exist.
+	Data string
+
+	// These are the addresses to listen on, as HOST:PORT. Port 0 picks a free
+	// one, and "off" disables the listener. The defaults are the ports 1389,
+	// 1636, 8080 and 8443 of 127.0.0.1.
+	LDAP, LDAPS, HTTP, HTTPS string
+	// PublicURL and PublicTLSURL are the URLs of the HTTP and HTTPS listeners in
+	// metadata and certificates. The default is localhost, on the port listened on.
+	PublicURL, PublicTLSURL string
+	// EntityID names the SAML services. The default is the URL of the metadata.
+	EntityID string
+	// TLSNames are further host names or IP addresses for the TLS certificate.
+	TLSNames []string
+
+	// BaseDN is the name that all entries are under. The default is o=pmi,c=GB.
+	BaseDN string
+	// AdminPassword and UserPassword are the passwords of the administrator and
+	// of the example lab's users. By default the first start generates them.
+	AdminPassword, UserPassword string
+	// ExampleLab says whether the example lab is loaded before Seed. By default
+	// it is loaded only under the default BaseDN.
+	ExampleLab *bool
+	// Seed is a folder to load at the first start and at each reset.
+	Seed string
+	// CodePage is the encoding of seed files that are not Unicode, such as "windows-1252".
+	CodePage string
+	// DateOrder says how to read a date such as 03/04/2027 in roles.csv: "dmy" or "mdy".
+	DateOrder string
+	// Zone is the time zone of the policy, such as "Asia/Shanghai". The default is UTC.
+	Zone string
+
+	// SizeLimit is the most entries that an LDAP search returns to anybody but
+	// the administrator. The default is no limit.
+	SizeLimit int
+	// RefuseAnonymous closes the directory to clients that have not bound.
+	RefuseAnonymous bool
+	// RequireTLS refuses passwords that come in the clear.
+	RequireTLS bool
+	// LabControls lets the administrator move the clock and inject failures.
+	LabControls bool
+
+	// PublishTo is the URL of an outside directory to keep up to date. It needs
+	// PublishBindDN and PublishPassword.
+	PublishTo, PublishBindDN, PublishPassword string
+	// PublishCA verifies that directory, and turns on StartTLS under an ldap://
+	// URL. The default is the system's roots.
+	PublishCA *x509.CertPool
+
+	// Now is the clock, and must be safe for concurrent use. The default is [time.Now].
+	Now func() time.Time
+	// Log receives the log. By default it is discarded.
+	Log *slog.Logger
+}
