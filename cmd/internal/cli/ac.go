@@ -2,8 +2,6 @@ package cli
 
 import (
 	"encoding/pem"
-	"net/http"
-	"net/url"
 	"strings"
 	"time"
 
@@ -12,15 +10,15 @@ import (
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/authority/inspect"
-	"github.com/pmibox/pmibox/web/api"
+	"github.com/pmibox/pmibox/web/api/client"
 )
 
-var issuedACs = collection[api.Certificate]{
-	path: "/certificates", operand: "SERIAL", what: "the serial of one AC",
-	table: table[api.Certificate]{
+var issuedACs = collection[client.Certificate]{
+	operand: "SERIAL", what: "the serial of one AC",
+	table: table[client.Certificate]{
 		[]string{"SERIAL", "STATE", "HOLDER", "ROLES", "NOT AFTER"},
-		func(c api.Certificate) []string {
-			return []string{c.Serial, string(c.State), c.Holder.String(), strings.Join(c.Roles, ","), stamp(c.NotAfter)}
+		func(c client.Certificate) []string {
+			return []string{c.Serial, string(c.State), c.Holder.String(), strings.Join(c.Roles, ","), rfc3339(c.NotAfter)}
 		},
 	},
 }
@@ -30,27 +28,28 @@ func acCommand() *cobra.Command {
 		acShowCommand(), acVerifyCommand(),
 		acIssueCommand(), acBatchCommand(), acDelegateCommand(), acRenewCommand(),
 		acListCommand(), acGetCommand(), acDownloadCommand(), acrlCommand(),
-		issuedACs.changeCommand("suspend", "Put an AC, and those delegated from it, on hold"),
-		issuedACs.changeCommand("reinstate", "End the hold on an AC"),
-		issuedACs.revokeCommand("Revoke an AC, and those delegated from it, for good"))
+		issuedACs.changeCommand("suspend", "Put an AC, and those delegated from it, on hold", (*client.Client).Suspend),
+		issuedACs.changeCommand("reinstate", "End the hold on an AC", (*client.Client).Reinstate),
+		issuedACs.revokeCommand("Revoke an AC, and those delegated from it, for good", (*client.Client).Revoke))
 }
 
 func acListCommand() *cobra.Command {
+	var filter client.CertificateFilter
 	cmd := &cobra.Command{Use: "list", Short: "List the ACs that the AA issued, the newest first", Args: noOperands}
-	holder := cmd.Flags().String("holder", "", "only those of this `uid or DN`")
-	role := cmd.Flags().String("role", "", "only those with this `role`")
-	var state authority.State
-	choiceFlag(cmd, &state, "state", "only those in this `state`",
+	cmd.Flags().StringVar(&filter.Holder, "holder", "", "only those of this `uid or DN`")
+	cmd.Flags().StringVar(&filter.Role, "role", "", "only those with this `role`")
+	choiceFlag(cmd, &filter.State, "state", "only those in this `state`",
 		authority.Valid, authority.NotYetValid, authority.Expired, authority.Suspended, authority.Revoked)
-	return issuedACs.listCommand(cmd, func([]string) url.Values {
-		return url.Values{"holder": {*holder}, "role": {*role}, "state": {string(state)}}
+	return issuedACs.listCommand(cmd, func(c *client.Client, _ []string, limit int) ([]client.Certificate, error) {
+		filter.Limit = limit
+		return c.Certificates(cmd.Context(), filter)
 	})
 }
 
 func acGetCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "get SERIAL", Short: "Print an AC's state, terms and delegations", Args: operands(1, issuedACs.what)}
 	return remoteCommand(cmd, func(r *remote, args []string) error {
-		c, err := call[api.Certificate](r, http.MethodGet, issuedACs.item(args[0]), nil)
+		c, err := r.client.Certificate(cmd.Context(), args[0])
 		if err != nil {
 			return err
 		}
@@ -68,7 +67,7 @@ func privilegeFields(p authority.Privileges, notBefore, notAfter time.Time) []fi
 		{"roles", strings.Join(p.Roles, ", ")}, {"role attribute", string(p.RoleAttribute)},
 		{"groups", strings.Join(p.Groups, ", ")}, {"targets", strings.Join(p.Targets, "; ")}, {"bound to PKC", p.PKC},
 		{"delegable", yes[p.Delegable]}, {"noRevAvail", yes[p.NoRevAvail]},
-		{"not before", stamp(notBefore)}, {"not after", stamp(notAfter)},
+		{"not before", rfc3339(notBefore)}, {"not after", rfc3339(notAfter)},
 	}
 }
 
@@ -80,7 +79,7 @@ func revocationFields(r *authority.Revocation) []field {
 	if r.Inherited {
 		reason += ", through the AC that it was delegated from"
 	}
-	return []field{{"listed for", reason}, {"listed since", stamp(r.Time)}, {"listed by", r.By.String()}}
+	return []field{{"listed for", reason}, {"listed since", rfc3339(r.Time)}, {"listed by", r.By.String()}}
 }
 
 func acDownloadCommand() *cobra.Command {
@@ -88,11 +87,11 @@ func acDownloadCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "download SERIAL", Short: "Write an AC as PEM or DER", Args: operands(1, issuedACs.what)}
 	out.addTo(cmd)
 	return remoteCommand(cmd, func(r *remote, args []string) error {
-		der, err := r.download(issuedACs.item(args[0], "der"))
+		ac, err := r.client.Certificate(cmd.Context(), args[0])
 		if err != nil {
 			return err
 		}
-		return out.write(cmd, &pem.Block{Type: attrcert.PEMType, Bytes: der})
+		return out.write(cmd, &pem.Block{Type: attrcert.PEMType, Bytes: ac.DER})
 	})
 }
 
@@ -102,7 +101,7 @@ func acrlCommand() *cobra.Command {
 	key := cmd.Flags().String("key", "", "the list as the AA's key with this `ID` signed it (default: the current key)")
 	out.addTo(cmd)
 	return remoteCommand(cmd, func(r *remote, _ []string) error {
-		der, err := r.download("/acrl?key=" + url.QueryEscape(*key))
+		der, err := r.client.ACRL(cmd.Context(), *key)
 		if err != nil {
 			return err
 		}

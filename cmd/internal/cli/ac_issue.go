@@ -1,17 +1,13 @@
 package cli
 
 import (
-	"encoding/json"
 	"fmt"
-	"io"
-	"net/http"
-	"net/url"
 
 	"github.com/spf13/cobra"
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/data/text/charset"
-	"github.com/pmibox/pmibox/web/api"
+	"github.com/pmibox/pmibox/web/api/client"
 )
 
 func acIssueCommand() *cobra.Command {
@@ -23,9 +19,9 @@ func acIssueCommand() *cobra.Command {
 		Args:    operands(1, "one holder, by uid or DN"),
 	}
 	addTerms(cmd, &terms)
-	return remoteCommand(cmd, func(r *remote, args []string) error {
+	return printCommand(cmd, issuedACs.printOne, func(c *client.Client, args []string) (client.Certificate, error) {
 		terms.Holder = args[0]
-		return issuedACs.printCall(r, http.MethodPost, issuedACs.path, terms)
+		return c.Issue(cmd.Context(), terms)
 	})
 }
 
@@ -37,19 +33,19 @@ func acDelegateCommand() *cobra.Command {
 		Args:  operands(2, "the serial of a delegable AC, and the new holder by uid or DN"),
 	}
 	addDelegableTerms(cmd, &terms)
-	return remoteCommand(cmd, func(r *remote, args []string) error {
+	return printCommand(cmd, issuedACs.printOne, func(c *client.Client, args []string) (client.Certificate, error) {
 		terms.Holder = args[1]
-		return issuedACs.printCall(r, http.MethodPost, issuedACs.item(args[0], "delegate"), terms)
+		return c.Delegate(cmd.Context(), args[0], terms)
 	})
 }
 
 func acRenewCommand() *cobra.Command {
-	var renewal api.Renewal
+	var renewal client.Renewal
 	cmd := &cobra.Command{Use: "renew SERIAL", Short: "Replace an AC by one with a new period", Args: operands(1, issuedACs.what)}
 	cmd.Flags().Var(dateFlag{&renewal.NotAfter, authority.ParseEnd}, "not-after", "the end of the new period (default: as long from now as the old one lasted)")
 	addReason(cmd.Flags(), &renewal.Reason)
-	return remoteCommand(cmd, func(r *remote, args []string) error {
-		return issuedACs.printCall(r, http.MethodPost, issuedACs.item(args[0], "renew"), renewal)
+	return printCommand(cmd, issuedACs.printOne, func(c *client.Client, args []string) (client.Certificate, error) {
+		return c.Renew(cmd.Context(), args[0], renewal)
 	})
 }
 
@@ -67,43 +63,24 @@ func acBatchCommand() *cobra.Command {
 	addCodePage(cmd, &page)
 	addDateOrder(cmd, &order)
 	return remoteCommand(cmd, func(r *remote, args []string) error {
-		rows, err := upload(cmd, args[0], "text/csv")
+		rows, err := readFile(cmd, args[0])
 		if err != nil {
 			return err
 		}
-		query := url.Values{"codePage": {page.String()}, "dateOrder": {string(order)}}
-		answer, err := r.open(http.MethodPost, issuedACs.path+"/batch?"+query.Encode(), rows)
-		if err != nil {
-			return err
-		}
-		defer answer.Close()
-		batch, err := followBatch(answer, cmd.ErrOrStderr())
+		batch, err := r.client.IssueBatch(cmd.Context(), rows, client.BatchOptions{
+			CodePage: page.String(), DateOrder: string(order),
+			Progress: func(b client.Batch) { fmt.Fprintf(cmd.ErrOrStderr(), "signed %d of %d\n", b.Done, b.Total) },
+		})
 		if err != nil {
 			return err
 		}
 		fmt.Fprintf(cmd.ErrOrStderr(), "issued %d of %d\n", batch.Done, batch.Total)
 		if r.asJSON {
-			return r.printJSON(batch)
+			return printJSON(r.cmd, batch)
 		}
 		for _, serial := range batch.Serials {
 			fmt.Fprintln(cmd.OutOrStdout(), serial)
 		}
 		return nil
 	})
-}
-
-// followBatch reports a batch's progress until it has its outcome.
-func followBatch(answer io.Reader, progress io.Writer) (api.Batch, error) {
-	for lines := json.NewDecoder(answer); ; {
-		var batch api.Batch
-		switch err := lines.Decode(&batch); {
-		case err != nil:
-			return batch, fmt.Errorf("the answer broke off (%w), and the batch may still be issued: see `pmibox ac list` before you try again", err)
-		case batch.Problem != nil:
-			return batch, batch.Problem
-		case batch.Serials != nil:
-			return batch, nil
-		}
-		fmt.Fprintf(progress, "signed %d of %d\n", batch.Done, batch.Total)
-	}
 }

@@ -1,11 +1,9 @@
 package cli
 
 import (
-	"cmp"
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"slices"
 	"strings"
@@ -87,10 +85,7 @@ func (f *acVerifyFlags) verify(cmd *cobra.Command, path string) error {
 	} else {
 		verdict.Notes = append(verdict.Notes, f.caveats(ac, ignored)...)
 	}
-	if err := printDescription(cmd, verdict, f.asJSON); err != nil || verdict.Valid {
-		return err
-	}
-	return exitNegative
+	return printVerdict(cmd, verdict, f.asJSON, verdict.Valid)
 }
 
 func (f *acVerifyFlags) options(cmd *cobra.Command) (opts attrcert.VerifyOptions, err error) {
@@ -117,13 +112,24 @@ func (f *acVerifyFlags) options(cmd *cobra.Command) (opts attrcert.VerifyOptions
 		opts.HolderName, err = attrcert.ParseName(value)
 		return nil, err
 	}
-	err = cmp.Or(
-		collectFlag("--issuer", f.issuers, &opts.Issuers, pkcsIn),
-		collectFlag("--ca", f.cas, &cas, pkcsIn),
-		collectFlag("--acrl", f.acrls, &opts.RevocationLists, listsIn),
-		collectFlag("--holder", f.holders, &opts.HolderCertificates, holder),
-		collectFlag("--target", f.targets, &opts.Targets.Names, parseTarget),
-		collectFlag("--target-group", f.targetGroups, &opts.Targets.Groups, parseTarget))
+	if opts.Issuers, err = readEach("--issuer", f.issuers, pkcsIn); err != nil {
+		return opts, err
+	}
+	if cas, err = readEach("--ca", f.cas, pkcsIn); err != nil {
+		return opts, err
+	}
+	if opts.RevocationLists, err = readEach("--acrl", f.acrls, listsIn); err != nil {
+		return opts, err
+	}
+	if opts.HolderCertificates, err = readEach("--holder", f.holders, holder); err != nil {
+		return opts, err
+	}
+	if opts.Targets.Names, err = readEach("--target", f.targets, parseTarget); err != nil {
+		return opts, err
+	}
+	if opts.Targets.Groups, err = readEach("--target-group", f.targetGroups, parseTarget); err != nil {
+		return opts, err
+	}
 	if cas != nil {
 		opts.Roots = attrcert.NewCertPool(cas...)
 		opts.HolderRoots = opts.Roots
@@ -131,19 +137,19 @@ func (f *acVerifyFlags) options(cmd *cobra.Command) (opts attrcert.VerifyOptions
 		opts.Intermediates = attrcert.NewCertPool(slices.Concat(opts.Issuers, opts.HolderCertificates)...)
 	}
 	opts.AllowSHA1 = f.allowSHA1
-	return opts, err
+	return opts, nil
 }
 
-// collectFlag appends to out what read makes of each value of a repeated flag.
-func collectFlag[T any](flag string, values []string, out *[]T, read func(string) ([]T, error)) error {
+// readEach returns all that read makes of the values of a repeated flag.
+func readEach[T any](flag string, values []string, read func(string) ([]T, error)) (all []T, err error) {
 	for _, value := range values {
 		items, err := read(value)
 		if err != nil {
-			return fmt.Errorf("%s: %w", flag, err)
+			return nil, fmt.Errorf("%s: %w", flag, err)
 		}
-		*out = append(*out, items...)
+		all = append(all, items...)
 	}
-	return nil
+	return all, nil
 }
 
 func parseTarget(text string) ([]attrcert.GeneralName, error) {
@@ -151,7 +157,7 @@ func parseTarget(text string) ([]attrcert.GeneralName, error) {
 	return []attrcert.GeneralName{name}, err
 }
 
-// acFlagHints names the flag that a failed check may be waiting for.
+// acFlagHints names the flag that may make a failed check pass.
 func acFlagHints(ac *attrcert.Certificate, opts attrcert.VerifyOptions, failed attrcert.Check) []string {
 	switch {
 	case failed == attrcert.CheckNoACRL && opts.RevocationLists == nil:
@@ -203,41 +209,4 @@ func (v acVerdict) String() string {
 	return text
 }
 
-func printDescription(cmd *cobra.Command, description fmt.Stringer, asJSON bool) (err error) {
-	text := description.String()
-	if asJSON {
-		if text, err = inspect.JSON(description); err != nil {
-			return err
-		}
-	}
-	_, err = io.WriteString(cmd.OutOrStdout(), text)
-	return err
-}
-
 var oneACFile = operands(1, "one attribute certificate file, or - for standard input")
-
-// maxEncodedFile leaves room for the AC of the largest policy, as PEM in UTF-16.
-const maxEncodedFile = 64 << 20
-
-// decodeFile decodes the file at path, or standard input for "-".
-func decodeFile[T any](cmd *cobra.Command, path string, decode func([]byte) (T, error)) (decoded T, err error) {
-	input, err := openInput(cmd, path)
-	if err != nil {
-		return decoded, err
-	}
-	defer input.Close()
-	if path == "-" {
-		path = "standard input"
-	}
-	data, err := io.ReadAll(io.LimitReader(input, maxEncodedFile+1))
-	if err != nil {
-		return decoded, err
-	}
-	if len(data) > maxEncodedFile {
-		return decoded, fmt.Errorf("%s is larger than the limit of %d MiB", path, maxEncodedFile>>20)
-	}
-	if decoded, err = decode(data); err != nil {
-		return decoded, fmt.Errorf("%s: %w", path, err)
-	}
-	return decoded, nil
-}

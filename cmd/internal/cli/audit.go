@@ -6,8 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/http"
-	"net/url"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -18,28 +16,30 @@ import (
 	"golang.org/x/text/transform"
 
 	"github.com/pmibox/pmibox/authority/audit"
+	"github.com/pmibox/pmibox/web/api/client"
 )
 
-var auditTrail = collection[*audit.Event]{
-	path: "/audit",
-	table: table[*audit.Event]{
-		[]string{"NUMBER", "TIME", "ACTOR", "ACTION", "SUBJECT", "OBJECT", "DETAIL", "REASON"},
-		func(e *audit.Event) []string {
-			return []string{strconv.FormatUint(e.Number, 10), stamp(e.Time), e.Actor, e.Action, e.Subject, e.Object, e.Detail, e.Reason}
-		},
+var auditTrail = table[*audit.Event]{
+	[]string{"NUMBER", "TIME", "ACTOR", "ACTION", "SUBJECT", "OBJECT", "DETAIL", "REASON"},
+	func(e *audit.Event) []string {
+		return []string{strconv.FormatUint(e.Number, 10), rfc3339(e.Time), e.Actor, e.Action, e.Subject, e.Object, e.Detail, e.Reason}
 	},
 }
 
 func auditCommand() *cobra.Command {
-	listing := &cobra.Command{
+	return group("audit", "Search, export and verify the audit trail", auditListCommand(), auditExportCommand(), auditVerifyCommand())
+}
+
+func auditListCommand() *cobra.Command {
+	cmd := &cobra.Command{
 		Use:     "list [TEXT]",
 		Aliases: []string{"search"},
 		Short:   "List the events, or those that mention TEXT, the newest first",
 		Args:    optionalOperand("one text to search for, in quotes if it has blanks"),
 	}
-	return group("audit", "Search, export and verify the audit trail",
-		auditTrail.listCommand(listing, func(args []string) url.Values { return url.Values{"q": {firstOperand(args)}} }),
-		auditExportCommand(), auditVerifyCommand())
+	return auditTrail.listCommand(cmd, func(c *client.Client, args []string, limit int) ([]*audit.Event, error) {
+		return c.Events(cmd.Context(), client.EventFilter{Text: firstOperand(args), Limit: limit})
+	})
 }
 
 func auditExportCommand() *cobra.Command {
@@ -56,7 +56,7 @@ func auditExportCommand() *cobra.Command {
 		case *format != "" && *format != "jsonl":
 			return fmt.Errorf("no --format %q: choose jsonl or csv", *format)
 		}
-		trail, err := list[*audit.Event](r, auditTrail.path, nil, 0)
+		trail, err := r.client.Events(cmd.Context(), client.EventFilter{})
 		if err != nil {
 			return err
 		}
@@ -77,11 +77,11 @@ func auditVerifyCommand() *cobra.Command {
 			"The exit code is 0 if it is intact, 1 if it is not, and 2 on an error.",
 		Args: optionalOperand("one exported file, or - for standard input"),
 	}, func(r *remote, _ []string) error {
-		verdict, err := call[audit.Verdict](r, http.MethodGet, auditTrail.path+"/verify", nil)
+		verdict, err := r.client.VerifyAudit(r.cmd.Context())
 		if err != nil {
 			return err
 		}
-		return printAuditVerdict(r.cmd, verdict)
+		return printVerdict(r.cmd, verdict, r.asJSON, verdict.Intact)
 	})
 	online := cmd.RunE
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -92,7 +92,7 @@ func auditVerifyCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return printAuditVerdict(cmd, verdict)
+		return printVerdict(cmd, verdict, wantsJSON(cmd), verdict.Intact)
 	}
 	return cmd
 }
@@ -112,15 +112,4 @@ func verifyExport(cmd *cobra.Command, path string) (audit.Verdict, error) {
 		return audit.Verdict{}, fmt.Errorf("%s is no export in JSON lines: make one with `pmibox audit export --format jsonl`", path)
 	}
 	return audit.Verify(audit.ReadLines(text)), nil
-}
-
-func printAuditVerdict(cmd *cobra.Command, verdict audit.Verdict) error {
-	asJSON, err := cmd.Flags().GetBool("json")
-	if err != nil {
-		return err
-	}
-	if err := printDescription(cmd, verdict, asJSON); err != nil || verdict.Intact {
-		return err
-	}
-	return exitNegative
 }

@@ -1,49 +1,43 @@
 package cli
 
 import (
-	"net/http"
-	"net/url"
-
 	"github.com/spf13/cobra"
 
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/authority/inspect"
-	"github.com/pmibox/pmibox/web/api"
+	"github.com/pmibox/pmibox/web/api/client"
 )
 
 var (
-	aaKeys = collection[api.Signer]{
-		path: "/keys",
-		table: table[api.Signer]{
-			[]string{"KEY ID", "ALGORITHM", "NOT AFTER"},
-			func(s api.Signer) []string { return []string{s.KeyID, s.Algorithm, stamp(s.NotAfter)} },
-		},
+	aaKeys = table[client.Signer]{
+		[]string{"KEY ID", "ALGORITHM", "NOT AFTER"},
+		func(s client.Signer) []string { return []string{s.KeyID, s.Algorithm, rfc3339(s.NotAfter)} },
 	}
-	otherAAs = collection[api.Signer]{
-		path: "/authorities",
-		table: table[api.Signer]{
-			[]string{"FINGERPRINT", "SUBJECT", "ALGORITHM", "NOT AFTER"},
-			func(s api.Signer) []string { return []string{s.Fingerprint, s.Subject, s.Algorithm, stamp(s.NotAfter)} },
+	otherAAs = table[client.Signer]{
+		[]string{"FINGERPRINT", "SUBJECT", "ALGORITHM", "NOT AFTER"},
+		func(s client.Signer) []string {
+			return []string{s.Fingerprint, s.Subject, s.Algorithm, rfc3339(s.NotAfter)}
 		},
 	}
 )
 
 func authorityCommand() *cobra.Command {
-	all := func([]string) url.Values { return nil }
 	return group("authority", "Manage the AA's keys, and the other AAs that are trusted",
-		aaKeys.listCommand(&cobra.Command{Use: "keys", Short: "List the AA's keys, the current one first", Args: noOperands}, all),
+		aaKeys.listAllCommand("keys", "List the AA's keys, the current one first", (*client.Client).Keys),
 		rolloverCommand(), importKeyCommand(),
-		otherAAs.listCommand(&cobra.Command{Use: "list", Short: "List the other AAs that are trusted", Args: noOperands}, all),
+		otherAAs.listAllCommand("list", "List the other AAs that are trusted", (*client.Client).Authorities),
 		trustCommand(), distrustCommand(), loadCommand())
 }
 
 func rolloverCommand() *cobra.Command {
-	var in api.Rollover
+	var in client.Rollover
 	cmd := &cobra.Command{Use: "rollover", Short: "Sign with a new key from now on; earlier ACs stay valid", Args: noOperands}
 	cmd.Flags().StringVar((*string)(&in.Type), "type", "rsa", "the `type` of the key: rsa, ecdsa or ed25519")
 	completeWith(cmd, "type", ca.RSA, ca.ECDSA, ca.Ed25519)
-	return remoteCommand(cmd, func(r *remote, _ []string) error { return aaKeys.printCall(r, http.MethodPost, aaKeys.path, in) })
+	return printCommand(cmd, aaKeys.printOne, func(c *client.Client, _ []string) (client.Signer, error) {
+		return c.RollOver(cmd.Context(), in)
+	})
 }
 
 func importKeyCommand() *cobra.Command {
@@ -52,15 +46,15 @@ func importKeyCommand() *cobra.Command {
 		Short: "Roll over to a private key of your own, which the lab CA certifies",
 		Args:  operands(1, "one private key file in PEM, or - for standard input"),
 	}
-	return remoteCommand(cmd, func(r *remote, args []string) error {
-		in, err := decodeFile(cmd, args[0], func(content []byte) (api.Rollover, error) {
+	return printCommand(cmd, aaKeys.printOne, func(c *client.Client, args []string) (client.Signer, error) {
+		in, err := decodeFile(cmd, args[0], func(content []byte) (client.Rollover, error) {
 			_, err := ca.ParseKey(content) // an empty file must not ask for a new key
-			return api.Rollover{Key: string(content)}, err
+			return client.Rollover{Key: string(content)}, err
 		})
 		if err != nil {
-			return err
+			return client.Signer{}, err
 		}
-		return aaKeys.printCall(r, http.MethodPost, aaKeys.path, in)
+		return c.RollOver(cmd.Context(), in)
 	})
 }
 
@@ -70,19 +64,19 @@ func trustCommand() *cobra.Command {
 		Short: "Trust another AA; its ACs count as far as the policy empowers it",
 		Args:  operands(1, "one file with the AA's certificate, or - for standard input"),
 	}
-	return remoteCommand(cmd, func(r *remote, args []string) error {
-		certificate, err := upload(cmd, args[0], "application/pkix-cert")
+	return printCommand(cmd, otherAAs.printOne, func(c *client.Client, args []string) (client.Signer, error) {
+		certificate, err := readFile(cmd, args[0])
 		if err != nil {
-			return err
+			return client.Signer{}, err
 		}
-		return otherAAs.printCall(r, http.MethodPost, otherAAs.path, certificate)
+		return c.Trust(cmd.Context(), certificate)
 	})
 }
 
 func distrustCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "distrust FINGERPRINT", Short: "Stop trusting another AA", Args: operands(1, "one fingerprint, or its beginning")}
-	return remoteCommand(cmd, func(r *remote, args []string) error {
-		return otherAAs.printCall(r, http.MethodDelete, otherAAs.item(args[0]), nil)
+	return printCommand(cmd, otherAAs.printOne, func(c *client.Client, args []string) (client.Signer, error) {
+		return c.Distrust(cmd.Context(), args[0])
 	})
 }
 
@@ -94,24 +88,32 @@ func loadCommand() *cobra.Command {
 	}
 	holder := cmd.Flags().String("holder", "", "put an AC into the entry of this `uid or DN` (default: the holder that it names)")
 	return remoteCommand(cmd, func(r *remote, args []string) error {
-		body, err := upload(cmd, args[0], "application/pkix-attr-cert")
+		content, err := readFile(cmd, args[0])
 		if err != nil {
 			return err
 		}
-		if _, err := attrcert.DecodeRevocationLists(body.content); err == nil {
-			return loadedACRL.printCall(r, http.MethodPost, otherAAs.path+"/acrls", file{"application/pkix-crl", body.content})
+		if _, err := attrcert.DecodeRevocationLists(content); err == nil {
+			acrl, err := r.client.LoadACRL(cmd.Context(), content)
+			if err != nil {
+				return err
+			}
+			return loadedACRL.printOne(r, acrl)
 		}
-		return loadedAC.printCall(r, http.MethodPost, otherAAs.path+"/certificates?holder="+url.QueryEscape(*holder), body)
+		ac, err := r.client.LoadAC(cmd.Context(), content, *holder)
+		if err != nil {
+			return err
+		}
+		return loadedAC.printOne(r, ac)
 	})
 }
 
 var (
 	loadedAC = table[inspect.AC]{
 		[]string{"SERIAL", "ISSUER", "HOLDER", "NOT AFTER"},
-		func(ac inspect.AC) []string { return []string{ac.Serial, ac.Issuer, ac.Holder, stamp(ac.NotAfter)} },
+		func(ac inspect.AC) []string { return []string{ac.Serial, ac.Issuer, ac.Holder, rfc3339(ac.NotAfter)} },
 	}
 	loadedACRL = table[inspect.ACRL]{
 		[]string{"ISSUER", "NUMBER", "NEXT UPDATE"},
-		func(l inspect.ACRL) []string { return []string{l.Issuer, l.Number, stamp(l.NextUpdate)} },
+		func(l inspect.ACRL) []string { return []string{l.Issuer, l.Number, rfc3339(l.NextUpdate)} },
 	}
 )

@@ -3,8 +3,7 @@ package cli
 import (
 	"cmp"
 	"errors"
-	"net/http"
-	"net/url"
+	"math"
 
 	"github.com/spf13/cobra"
 
@@ -12,11 +11,11 @@ import (
 	"github.com/pmibox/pmibox/authority/inspect"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/pdp/policy"
-	"github.com/pmibox/pmibox/web/api"
+	"github.com/pmibox/pmibox/web/api/client"
 )
 
 func decideCommand() *cobra.Command {
-	q := api.Question{Arguments: map[string]string{}, Environment: map[string]string{}}
+	q := client.Question{Arguments: map[string]string{}, Environment: map[string]string{}}
 	var acFiles []string
 	cmd := &cobra.Command{
 		Use:   "decide --subject UID|DN --target TARGET --action ACTION",
@@ -29,13 +28,13 @@ func decideCommand() *cobra.Command {
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&q.Subject, "subject", "", "the `uid or DN` of who wants to act (default: --user)")
-	addDeedFlags(flags, &q.Resource, &q.Action)
+	addTargetAndAction(flags, &q.Resource, &q.Action)
 	addVariableFlags(flags, q.Arguments, q.Environment)
 	flags.StringArrayVar(&acFiles, "ac", nil, "consider the attribute certificate in this `file` too (may be repeated)")
 	flags.BoolVar(&q.Explain, "explain", false, "say what became of each certificate, and of the nearest rules")
 	return remoteCommand(cmd, func(r *remote, _ []string) error {
 		if q.Resource == "" || q.Action == "" {
-			return errNoDeed
+			return errNoTargetOrAction
 		}
 		if q.Subject == "" && r.user == "" {
 			return errNoSubject
@@ -47,11 +46,11 @@ func decideCommand() *cobra.Command {
 			}
 			q.Certificates = append(q.Certificates, ac.Raw)
 		}
-		decision, err := call[pdp.Decision](r, http.MethodPost, "/decisions", q)
+		decision, err := r.client.Decide(cmd.Context(), q)
 		if err != nil {
 			return err
 		}
-		return cmp.Or(printDescription(cmd, decisionAnswer(decision), r.asJSON), exitForEffect(decision.Effect))
+		return printDecision(cmd, decisionAnswer(decision), r.asJSON, decision.Effect)
 	})
 }
 
@@ -80,23 +79,19 @@ func allVisible(lines []string) []string {
 var decisionTable = table[pdp.Logged]{
 	[]string{"TIME", "DECISION", "SUBJECT", "ACTION", "RESOURCE", "ASKER", "REASON"},
 	func(d pdp.Logged) []string {
-		return []string{stamp(d.Time), d.Effect.String(), cmp.Or(d.Subject, "-"), d.Action, d.Resource, d.Asker, d.Reason}
+		return []string{rfc3339(d.Time), d.Effect.String(), cmp.Or(d.Subject, "-"), d.Action, d.Resource, d.Asker, d.Reason}
 	},
 }
 
 func decisionsCommand() *cobra.Command {
-	var subject, effect string
-	var most uint
+	var filter client.DecisionFilter
 	cmd := &cobra.Command{Use: "decisions", Short: "List the latest decisions, the newest first", Args: noOperands}
-	cmd.Flags().StringVar(&subject, "subject", "", "only those about this `uid or DN`")
-	cmd.Flags().StringVar(&effect, "decision", "", "only those with this `effect`: Permit, Deny or Indeterminate")
+	cmd.Flags().StringVar(&filter.Subject, "subject", "", "only those about this `uid or DN`")
+	cmd.Flags().StringVar(&filter.Effect, "decision", "", "only those with this `effect`: Permit, Deny or Indeterminate")
 	completeWith(cmd, "decision", policy.Permit.String(), policy.Deny.String(), policy.Indeterminate.String())
-	cmd.Flags().UintVar(&most, "limit", 50, "list at most this `number`; 0 is all that are kept")
-	return remoteCommand(cmd, func(r *remote, _ []string) error {
-		decisions, err := list[pdp.Logged](r, "/decisions", url.Values{"subject": {subject}, "decision": {effect}}, int(most))
-		if err != nil {
-			return err
-		}
-		return decisionTable.printAll(r, decisions)
+	limit := cmd.Flags().Uint("limit", 50, "list at most this `number`; 0 is all that are kept")
+	return printCommand(cmd, decisionTable.printAll, func(c *client.Client, _ []string) ([]pdp.Logged, error) {
+		filter.Limit = int(min(*limit, math.MaxInt))
+		return c.Decisions(cmd.Context(), filter)
 	})
 }

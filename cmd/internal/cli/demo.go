@@ -17,9 +17,9 @@ func demoCommand() *cobra.Command {
 		Args:  noOperands,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			// Printing comes last, so that a closed pipe cannot cut the cleaning up short.
-			var story strings.Builder
-			err := demo.Run(cmd.Context(), &story, showXML)
-			fmt.Fprint(cmd.OutOrStdout(), &story)
+			var transcript strings.Builder
+			err := demo.Run(cmd.Context(), &transcript, showXML)
+			fmt.Fprint(cmd.OutOrStdout(), &transcript)
 			return err
 		},
 	}

@@ -16,7 +16,7 @@ import (
 func openInput(cmd *cobra.Command, path string) (io.ReadCloser, error) {
 	if path == "-" {
 		input := cmd.InOrStdin()
-		cmd.SetIn(spentInput{})
+		cmd.SetIn(consumedInput{})
 		return io.NopCloser(input), nil
 	}
 	if info, err := os.Stat(path); err == nil && info.IsDir() {
@@ -25,11 +25,19 @@ func openInput(cmd *cobra.Command, path string) (io.ReadCloser, error) {
 	return os.Open(path)
 }
 
-// spentInput is standard input for the second file that names it, which would
-// otherwise seem empty.
-type spentInput struct{}
+// inputName returns what a message calls the file at path.
+func inputName(path string) string {
+	if path == "-" {
+		return "standard input"
+	}
+	return path
+}
 
-func (spentInput) Read([]byte) (int, error) {
+// consumedInput replaces standard input once it is read. A second file named
+// "-" then fails, and is not taken for an empty one.
+type consumedInput struct{}
+
+func (consumedInput) Read([]byte) (int, error) {
 	return 0, errors.New("standard input can be only one of the files: give the others by name")
 }
 
@@ -38,13 +46,31 @@ func readFile(cmd *cobra.Command, path string) ([]byte, error) {
 	return decodeFile(cmd, path, func(content []byte) ([]byte, error) { return content, nil })
 }
 
-// upload reads the file at path, or standard input for "-", as a request's body.
-func upload(cmd *cobra.Command, path, mediaType string) (file, error) {
-	content, err := readFile(cmd, path)
-	return file{mediaType, content}, err
+// maxEncodedFile leaves room for the AC of the largest policy, as PEM in UTF-16.
+const maxEncodedFile = 64 << 20
+
+// decodeFile decodes the file at path, or standard input for "-".
+func decodeFile[T any](cmd *cobra.Command, path string, decode func([]byte) (T, error)) (decoded T, err error) {
+	input, err := openInput(cmd, path)
+	if err != nil {
+		return decoded, err
+	}
+	defer input.Close()
+	path = inputName(path)
+	data, err := io.ReadAll(io.LimitReader(input, maxEncodedFile+1))
+	if err != nil {
+		return decoded, err
+	}
+	if len(data) > maxEncodedFile {
+		return decoded, fmt.Errorf("%s is larger than the limit of %d MiB", path, maxEncodedFile>>20)
+	}
+	if decoded, err = decode(data); err != nil {
+		return decoded, fmt.Errorf("%s: %w", path, err)
+	}
+	return decoded, nil
 }
 
-// An output is the flags that send a result to a file instead of standard output.
+// An output holds the flags that send a result to a file instead of standard output.
 type output struct {
 	path  string
 	force bool
@@ -67,7 +93,7 @@ func (o *output) write(cmd *cobra.Command, content []byte) error {
 	if err != nil {
 		return err
 	}
-	return fillAndClose(f, content)
+	return writeAndClose(f, content)
 }
 
 // A derOutput is an [output] for a certificate or a list.
@@ -100,7 +126,12 @@ func createNew(path string, mode fs.FileMode, advice string) (*os.File, error) {
 	return f, nil
 }
 
-func fillAndClose(f *os.File, content []byte) error {
+// writeAndClose writes content to disk. It closes f even if that fails.
+func writeAndClose(f *os.File, content []byte) error {
 	_, err := f.Write(content)
-	return cmp.Or(err, f.Sync(), f.Close())
+	if err == nil {
+		err = f.Sync()
+	}
+	closeErr := f.Close()
+	return cmp.Or(err, closeErr)
 }

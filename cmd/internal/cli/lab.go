@@ -3,8 +3,6 @@ package cli
 import (
 	"encoding/pem"
 	"fmt"
-	"net/http"
-	"net/url"
 
 	"github.com/spf13/cobra"
 
@@ -13,22 +11,16 @@ import (
 	"github.com/pmibox/pmibox/authority/inspect"
 	"github.com/pmibox/pmibox/directory/ldapserver"
 	"github.com/pmibox/pmibox/saml/idp"
+	"github.com/pmibox/pmibox/web/api/client"
 	"github.com/pmibox/pmibox/web/controls"
 )
-
-const labPath = "/lab"
 
 func labCommand() *cobra.Command {
 	return group("lab", "Make the lab misbehave, to test its clients; needs `serve --lab-controls`",
 		labStatusCommand(), labClockCommand(), labACCommand(), labWithdrawCommand(), labAssertionsCommand(), labLDAPCommand(), labClearCommand())
 }
 
-// control calls a route below labPath, and prints the status that answers it.
-func (r *remote) control(method, path string, in any) error {
-	status, err := call[controls.Status](r, method, labPath+path, in)
-	if err != nil {
-		return err
-	}
+func printControls(r *remote, status client.Controls) error {
 	fields := []field{{"Clock", status.Clock.String()}, {"Warning", status.Clock.Warning}}
 	for _, ac := range status.ACs {
 		fields = append(fields, field{"AC", fmt.Sprintf("%s in %s: %s", ac.Serial, ac.Holder, ac.Flaw)})
@@ -44,7 +36,9 @@ func (r *remote) control(method, path string, in any) error {
 
 func labStatusCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "status", Short: "Show the clock, the flawed ACs in entries, and the faults that are armed", Args: noOperands}
-	return remoteCommand(cmd, func(r *remote, _ []string) error { return r.control(http.MethodGet, "", nil) })
+	return printCommand(cmd, printControls, func(c *client.Client, _ []string) (client.Controls, error) {
+		return c.Controls(cmd.Context())
+	})
 }
 
 func labClearCommand() *cobra.Command {
@@ -54,11 +48,11 @@ func labClearCommand() *cobra.Command {
 		Args:      optionalOperand("one part"),
 		ValidArgs: asWords(controls.Parts()),
 	}
-	return remoteCommand(cmd, func(r *remote, args []string) error {
+	return printCommand(cmd, printControls, func(c *client.Client, args []string) (client.Controls, error) {
 		if len(args) == 0 {
-			return r.control(http.MethodDelete, "", nil)
+			return c.ClearControls(cmd.Context())
 		}
-		return r.control(http.MethodDelete, "/"+url.PathEscape(args[0]), nil)
+		return c.ClearControl(cmd.Context(), args[0])
 	})
 }
 
@@ -77,7 +71,7 @@ func labACCommand() *cobra.Command {
 	out.addTo(cmd)
 	return remoteCommand(cmd, func(r *remote, args []string) error {
 		terms.Holder = args[0]
-		ac, err := call[authority.FlawedAC](r, http.MethodPost, labPath+"/certificates", terms)
+		ac, err := r.client.IssueFlawed(cmd.Context(), terms)
 		if err != nil {
 			return err
 		}
@@ -88,7 +82,7 @@ func labACCommand() *cobra.Command {
 			err = out.write(cmd, &pem.Block{Type: attrcert.PEMType, Bytes: ac.DER})
 		}
 		if err == nil && r.asJSON {
-			return r.printJSON(ac)
+			return printJSON(r.cmd, ac)
 		}
 		return err
 	})
@@ -96,8 +90,8 @@ func labACCommand() *cobra.Command {
 
 func labWithdrawCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "withdraw SERIAL", Short: "Take a flawed AC out of its holder's entry", Args: operands(1, "the serial of one flawed AC")}
-	return remoteCommand(cmd, func(r *remote, args []string) error {
-		return r.control(http.MethodDelete, "/certificates/"+url.PathEscape(args[0]), nil)
+	return printCommand(cmd, printControls, func(c *client.Client, args []string) (client.Controls, error) {
+		return c.WithdrawFlawed(cmd.Context(), args[0])
 	})
 }
 
@@ -113,7 +107,9 @@ func labAssertionsCommand() *cobra.Command {
 	fault.Count = cmd.Flags().Int("count", 1, "the next `N` assertions")
 	cmd.Flags().StringVar(&fault.Application, "application", "", "only those for the service provider with this `ID` or entity ID")
 	choiceFlag(cmd, &fault.Kind, "kind", "only those of this `kind`", idp.Kinds()...)
-	return remoteCommand(cmd, func(r *remote, _ []string) error { return r.control(http.MethodPost, "/assertions", fault) })
+	return printCommand(cmd, printControls, func(c *client.Client, _ []string) (client.Controls, error) {
+		return c.AddAssertionFault(cmd.Context(), fault)
+	})
 }
 
 func labLDAPCommand() *cobra.Command {
@@ -131,5 +127,7 @@ func labLDAPCommand() *cobra.Command {
 	flags.BoolVar(&fault.Drop, "drop", false, "close the connection without an answer")
 	fault.Count = flags.Int("count", 1, "the next `N` operations")
 	choiceFlag(cmd, &fault.Operation, "operation", "only those of this `kind`", ldapserver.Operations()...)
-	return remoteCommand(cmd, func(r *remote, _ []string) error { return r.control(http.MethodPost, "/ldap", fault) })
+	return printCommand(cmd, printControls, func(c *client.Client, _ []string) (client.Controls, error) {
+		return c.AddLDAPFault(cmd.Context(), fault)
+	})
 }

@@ -2,18 +2,24 @@ package cli
 
 import (
 	"fmt"
-	"net/http"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/web/api/client"
 	"github.com/pmibox/pmibox/web/controls"
 )
 
 func labClockCommand() *cobra.Command {
-	toReal := &cobra.Command{Use: "real", Short: "Put the clock back to real time", Args: noOperands}
-	remoteCommand(toReal, func(r *remote, _ []string) error { return r.control(http.MethodDelete, "/clock", nil) })
-	return group("clock", "Move the lab's clock", shiftCommand("forward", 1), shiftCommand("back", -1), setClockCommand(), toReal)
+	return group("clock", "Move the lab's clock", shiftCommand("forward", 1), shiftCommand("back", -1), setClockCommand(), realClockCommand())
+}
+
+func realClockCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "real", Short: "Put the clock back to real time", Args: noOperands}
+	return printCommand(cmd, printControls, func(c *client.Client, _ []string) (client.Controls, error) {
+		return c.ClearControl(cmd.Context(), "clock")
+	})
 }
 
 func shiftCommand(direction string, sign controls.Duration) *cobra.Command {
@@ -22,15 +28,15 @@ func shiftCommand(direction string, sign controls.Duration) *cobra.Command {
 		Short: "Move the clock " + direction + " by a duration such as 90m, 7d or 1y",
 		Args:  operands(1, "one duration, such as 7d"),
 	}
-	return remoteCommand(cmd, func(r *remote, args []string) error {
+	return printCommand(cmd, printControls, func(c *client.Client, args []string) (client.Controls, error) {
 		by, err := controls.ParseDuration(args[0])
 		switch {
 		case err != nil:
-			return err
+			return client.Controls{}, err
 		case by <= 0:
-			return fmt.Errorf("give a duration of more than 0: %s", cmd.UseLine())
+			return client.Controls{}, fmt.Errorf("give a duration of more than 0: %s", cmd.UseLine())
 		}
-		return r.control(http.MethodPost, "/clock", controls.Move{By: sign * by})
+		return c.MoveClock(cmd.Context(), time.Duration(sign*by))
 	})
 }
 
@@ -40,11 +46,11 @@ func setClockCommand() *cobra.Command {
 		Short: "Move the clock to a time such as 2030-01-31 or 2030-01-31T12:00:00Z",
 		Args:  operands(1, "one time, in quotes if it has spaces"),
 	}
-	return remoteCommand(cmd, func(r *remote, args []string) error {
+	return printCommand(cmd, printControls, func(c *client.Client, args []string) (client.Controls, error) {
 		to, err := authority.ParseStart(args[0])
 		if err != nil {
-			return err
+			return client.Controls{}, err
 		}
-		return r.control(http.MethodPost, "/clock", controls.Move{To: to})
+		return c.SetClock(cmd.Context(), to)
 	})
 }

@@ -3,21 +3,21 @@ package cli
 import (
 	"errors"
 	"fmt"
-	"net/http"
 
 	"github.com/spf13/cobra"
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/cmd/internal/node"
 	"github.com/pmibox/pmibox/saml/nodes"
+	"github.com/pmibox/pmibox/web/api/client"
 )
 
 var enrolled = collection[*nodes.Node]{
-	path: "/nodes", operand: "NAME", what: "the node's name",
+	operand: "NAME", what: "the node's name",
 	table: table[*nodes.Node]{
 		[]string{"NAME", "ENTITY ID", "PUBLIC URL", "SAML KEY", "BUNDLED", "TLS UNTIL"},
 		func(n *nodes.Node) []string {
-			return []string{n.Name, n.EntityID, n.PublicURL, authority.KeyID(n.SAML[0]), stamp(n.Bundled), stamp(n.TLS[0].NotAfter)}
+			return []string{n.Name, n.EntityID, n.PublicURL, authority.KeyID(n.SAML[0]), rfc3339(n.Bundled), rfc3339(n.TLS[0].NotAfter)}
 		},
 	},
 }
@@ -74,7 +74,7 @@ func enrollNode(r *remote, name string, address nodes.Address) (node.Secrets, *n
 	if err != nil {
 		return secrets, nil, err
 	}
-	bundle, err := call[*nodes.Bundle](r, http.MethodPost, enrolled.path, enrollment)
+	bundle, err := r.client.EnrollNode(r.cmd.Context(), enrollment)
 	return secrets, bundle, err
 }
 
@@ -97,7 +97,7 @@ func nodeRefreshCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		bundle, err := call[*nodes.Bundle](r, http.MethodPost, enrolled.item(old.Node.Name, "refresh"), address)
+		bundle, err := r.client.RefreshNode(cmd.Context(), old.Node.Name, address)
 		if err != nil {
 			return err
 		}
@@ -111,18 +111,13 @@ func nodeRefreshCommand() *cobra.Command {
 var errNoBundle = errors.New("--bundle is missing: give the folder that `pmibox node enroll` wrote")
 
 func nodeListCommand() *cobra.Command {
-	return remoteCommand(&cobra.Command{Use: "list", Short: "List the enrolled nodes", Args: noOperands}, func(r *remote, _ []string) error {
-		all, err := list[*nodes.Node](r, enrolled.path, nil, 0)
-		if err != nil {
-			return err
-		}
-		return enrolled.printAll(r, all)
-	})
+	cmd := &cobra.Command{Use: "list", Short: "List the enrolled nodes", Args: noOperands}
+	return printCommand(cmd, enrolled.printAll, func(c *client.Client, _ []string) ([]*nodes.Node, error) { return c.Nodes(cmd.Context()) })
 }
 
 func nodeWithdrawCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "withdraw NAME", Short: "Take a node out of the metadata, and refuse its assertions", Args: operands(1, enrolled.what)}
-	return remoteCommand(cmd, func(r *remote, args []string) error {
-		return enrolled.printCall(r, http.MethodDelete, enrolled.item(args[0]), nil)
+	return printCommand(cmd, enrolled.printOne, func(c *client.Client, args []string) (*nodes.Node, error) {
+		return c.WithdrawNode(cmd.Context(), args[0])
 	})
 }

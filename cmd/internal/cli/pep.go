@@ -69,7 +69,13 @@ func pepCommand() *cobra.Command {
 }
 
 func (f *pepFlags) run(cmd *cobra.Command) (err error) {
-	if err := cmp.Or(applyEnvironment(cmd.Flags(), "data", "log-level", "log-format"), f.parseRules(), f.trust.load(cmd, &f.config)); err != nil {
+	if err := applyEnvironment(cmd.Flags(), "data", "log-level", "log-format"); err != nil {
+		return err
+	}
+	if err := f.parseRules(); err != nil {
+		return err
+	}
+	if err := f.trust.load(cmd, &f.config); err != nil {
 		return err
 	}
 	if f.protection.Log, err = f.log.logger(cmd); err != nil {

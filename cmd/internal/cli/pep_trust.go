@@ -6,20 +6,16 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"io"
-	"net/http"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/pmibox/pmibox/cmd/internal/labfiles"
-	"github.com/pmibox/pmibox/saml/idp"
 	"github.com/pmibox/pmibox/saml/pep"
-	"github.com/pmibox/pmibox/saml/registry"
-	"github.com/pmibox/pmibox/web/api"
+	"github.com/pmibox/pmibox/web/api/client"
 )
 
-// pepTrust is the flags that say whom "pep" believes, and how it proves itself.
+// pepTrust holds the flags that say whom "pep" trusts, and how it proves itself.
 type pepTrust struct {
 	data, metadata, identityProvider string
 	ca, cert, key                    string
@@ -70,13 +66,8 @@ func (t *pepTrust) discover(cmd *cobra.Command) ([]byte, error) {
 	files := labfiles.In(t.data)
 	t.ca = t.appliance.ca
 	t.cert, t.key = cmp.Or(t.cert, files.Path(labfiles.PEP+".cer")), cmp.Or(t.key, files.Path(labfiles.PEP+".key"))
-
-	response, err := t.appliance.client.Get(t.appliance.url + idp.MetadataPath)
-	if err != nil {
-		return nil, fmt.Errorf("cannot reach the appliance: %w: see that `pmibox serve` is running", err)
-	}
-	defer response.Body.Close()
-	return io.ReadAll(response.Body)
+	metadata, err := t.appliance.client.Metadata(cmd.Context())
+	return metadata, t.appliance.advise(err)
 }
 
 // register makes the PEP known to the appliance of the data folder, if it uses one.
@@ -84,8 +75,8 @@ func (t *pepTrust) register(enforcer *pep.PEP) error {
 	if t.appliance == nil {
 		return nil
 	}
-	_, err := call[api.List[*registry.Provider]](t.appliance, http.MethodPost, providers.path, registry.Registration{Metadata: string(enforcer.Metadata()), Replace: true})
-	return err
+	_, err := t.appliance.client.AddProviders(t.appliance.cmd.Context(), client.Registration{Metadata: string(enforcer.Metadata()), Replace: true})
+	return t.appliance.advise(err)
 }
 
 // loadRoots returns the certificates in the file of --ca, or nil for the system's.

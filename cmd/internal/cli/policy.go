@@ -1,16 +1,15 @@
 package cli
 
 import (
+	"context"
 	"errors"
 	"fmt"
-	"net/http"
-	"net/url"
 	"strconv"
 
 	"github.com/spf13/cobra"
 
 	"github.com/pmibox/pmibox/pdp/policy"
-	"github.com/pmibox/pmibox/web/api"
+	"github.com/pmibox/pmibox/web/api/client"
 )
 
 func policyCommand() *cobra.Command {
@@ -30,12 +29,12 @@ func policySetCommand() *cobra.Command {
 	}
 	cmd.Flags().StringVar(&reason, "reason", "", "`why`, for the list of versions and the audit trail")
 	return remoteCommand(cmd, func(r *remote, args []string) error {
-		document, err := readPolicy(cmd, args[0])
+		document, err := readFile(cmd, args[0])
 		if err != nil {
 			return err
 		}
-		version, err := call[api.PolicyVersion](r, http.MethodPut, "/policy?"+url.Values{"reason": {reason}}.Encode(), document)
-		if problem, ok := errors.AsType[*api.Problem](err); ok && len(problem.Errors) > 0 {
+		version, err := r.client.SetPolicy(cmd.Context(), document, reason)
+		if problem, ok := errors.AsType[*client.Problem](err); ok && len(problem.Errors) > 0 {
 			return printRefused(r, args[0], problem.Errors)
 		}
 		if err != nil {
@@ -53,10 +52,10 @@ func printRefused(r *remote, path string, faults policy.Problems) error {
 	return exitNegative
 }
 
-// printInForce prints a new version, after any warnings about the file called so.
-func printInForce(r *remote, name string, version api.PolicyVersion) error {
+// printInForce prints a new version, after any warnings about the file of that name.
+func printInForce(r *remote, name string, version client.PolicyVersion) error {
 	if r.asJSON {
-		return r.printJSON(version)
+		return printJSON(r.cmd, version)
 	}
 	if len(version.Warnings) > 0 {
 		fmt.Fprint(r.cmd.OutOrStdout(), policyReport{File: name, Valid: true, Warnings: version.Warnings})
@@ -65,11 +64,12 @@ func printInForce(r *remote, name string, version api.PolicyVersion) error {
 	return err
 }
 
-func versionPath(text string) (string, error) {
-	if _, err := strconv.ParseUint(text, 10, 64); err != nil {
-		return "", fmt.Errorf("%q is no number of a version: `pmibox policy versions` lists them", text)
+func parseVersion(text string) (uint64, error) {
+	number, err := strconv.ParseUint(text, 10, 64)
+	if err != nil {
+		return 0, fmt.Errorf("%q is no number of a version: `pmibox policy versions` lists them", text)
 	}
-	return "/policy/versions/" + text, nil
+	return number, nil
 }
 
 func policyGetCommand() *cobra.Command {
@@ -80,17 +80,19 @@ func policyGetCommand() *cobra.Command {
 	}
 	var out output
 	out.addTo(cmd)
-	return remoteCommand(cmd, func(r *remote, args []string) (err error) {
-		path := "/policy"
+	return remoteCommand(cmd, func(r *remote, args []string) error {
+		download := r.client.Policy
 		if len(args) > 0 {
-			if path, err = versionPath(args[0]); err != nil {
+			number, err := parseVersion(args[0])
+			if err != nil {
 				return err
 			}
+			download = func(ctx context.Context) ([]byte, error) { return r.client.PolicyAt(ctx, number) }
 		}
 		if r.asJSON {
 			return errors.New("a policy is XML: for JSON use `pmibox policy show --json`")
 		}
-		document, err := r.download(path)
+		document, err := download(cmd.Context())
 		if err != nil {
 			return err
 		}
@@ -98,21 +100,17 @@ func policyGetCommand() *cobra.Command {
 	})
 }
 
-var policyVersionTable = table[api.PolicyVersion]{
+var policyVersionTable = table[client.PolicyVersion]{
 	[]string{"VERSION", "OID", "SET", "BY", "REASON"},
-	func(v api.PolicyVersion) []string {
-		return []string{strconv.FormatUint(v.Version, 10), v.OID, stamp(v.Set), v.By.String(), v.Reason}
+	func(v client.PolicyVersion) []string {
+		return []string{strconv.FormatUint(v.Version, 10), v.OID, rfc3339(v.Set), v.By.String(), v.Reason}
 	},
 }
 
 func policyVersionsCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "versions", Short: "List the policy's versions, the one in force first", Args: noOperands}
-	return remoteCommand(cmd, func(r *remote, _ []string) error {
-		versions, err := list[api.PolicyVersion](r, "/policy/versions", nil, 0)
-		if err != nil {
-			return err
-		}
-		return policyVersionTable.printAll(r, versions)
+	return printCommand(cmd, policyVersionTable.printAll, func(c *client.Client, _ []string) ([]client.PolicyVersion, error) {
+		return c.PolicyVersions(cmd.Context())
 	})
 }
 
@@ -123,11 +121,11 @@ func policyRestoreCommand() *cobra.Command {
 		Args:  operands(1, "the number of a version"),
 	}
 	return remoteCommand(cmd, func(r *remote, args []string) error {
-		path, err := versionPath(args[0])
+		number, err := parseVersion(args[0])
 		if err != nil {
 			return err
 		}
-		version, err := call[api.PolicyVersion](r, http.MethodPost, path+"/restore", nil)
+		version, err := r.client.RestorePolicy(cmd.Context(), number)
 		if err != nil {
 			return err
 		}

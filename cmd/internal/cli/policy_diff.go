@@ -12,7 +12,7 @@ import (
 	"github.com/pmibox/pmibox/authority/inspect"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/pdp/policy"
-	"github.com/pmibox/pmibox/web/api"
+	"github.com/pmibox/pmibox/web/api/client"
 )
 
 type policyDiffFlags struct {
@@ -47,34 +47,31 @@ func (f *policyDiffFlags) compareFiles(cmd *cobra.Command, oldPath, newPath stri
 }
 
 func (f *policyDiffFlags) preview(r *remote, args []string) error {
-	document, err := readPolicy(r.cmd, args[0])
+	document, err := readFile(r.cmd, args[0])
 	if err != nil {
 		return err
 	}
-	after, err := f.use(r.cmd, args[0], document.content)
+	after, err := f.parseValid(r.cmd, args[0], document)
 	if err != nil {
 		return err
 	}
-	impacts, err := call[api.List[pdp.Impact]](r, http.MethodPost, "/policy/preview", document)
+	impacts, err := r.client.PreviewPolicy(r.cmd.Context(), document)
 	if err != nil {
 		return err
 	}
 	before, err := f.inForce(r)
-	if problem, ok := errors.AsType[*api.Problem](err); ok && problem.Status == http.StatusNotFound {
+	if problem, ok := errors.AsType[*client.Problem](err); ok && problem.Status == http.StatusNotFound {
 		before.Policy, err = &policy.Policy{}, nil // it grants nothing
 	}
 	if err != nil {
 		return err
 	}
-	preview := policyPreview{policy.Diff(before.Policy, after.Policy), impacts.Items}
+	preview := policyPreview{policy.Diff(before.Policy, after.Policy), impacts}
 	return f.print(r.cmd, preview, !preview.Empty() || len(preview.Subjects) > 0)
 }
 
 func (f *policyDiffFlags) print(cmd *cobra.Command, description fmt.Stringer, differs bool) error {
-	if err := printDescription(cmd, description, f.asJSON); err != nil || !differs || !f.exitOnChange {
-		return err
-	}
-	return exitNegative
+	return printVerdict(cmd, description, f.asJSON, !differs || !f.exitOnChange)
 }
 
 type policyPreview struct {

@@ -30,14 +30,12 @@ func (f *policyFileFlags) addZone(cmd *cobra.Command) *cobra.Command {
 	return cmd
 }
 
-// orInForce completes cmd as one that runs local if it is given so many files,
-// and with one fewer takes the first from an appliance.
+// orInForce completes cmd as one that takes a number of policy files and runs
+// local. With one file fewer it calls run, which uses the policy in force instead.
 func (f *policyFileFlags) orInForce(cmd *cobra.Command, files int, local func(args []string) error, run func(*remote, []string) error) *cobra.Command {
 	online := remoteCommand(cmd, run).RunE
-	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		if f.asJSON, err = cmd.Flags().GetBool("json"); err != nil {
-			return err
-		}
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		f.asJSON = wantsJSON(cmd)
 		switch len(args) {
 		case files:
 			return local(args)
@@ -59,9 +57,9 @@ func (f *policyFileFlags) parse(document []byte) (offline.Evaluator, error) {
 	return offline.Evaluator{Policy: p, Zone: zone, Now: time.Now}, err
 }
 
-// use is parse for a command that needs a sound policy. It prints any faults
-// as "policy check" does, but as errors.
-func (f *policyFileFlags) use(cmd *cobra.Command, path string, document []byte) (offline.Evaluator, error) {
+// parseValid parses a policy for a command that needs a valid one. It prints
+// any faults as "policy check" does, but on standard error.
+func (f *policyFileFlags) parseValid(cmd *cobra.Command, path string, document []byte) (offline.Evaluator, error) {
 	loaded, err := f.parse(document)
 	if problems, ok := errors.AsType[policy.Problems](err); ok {
 		fmt.Fprint(cmd.ErrOrStderr(), policyReport{File: path, Errors: problems})
@@ -70,26 +68,22 @@ func (f *policyFileFlags) use(cmd *cobra.Command, path string, document []byte) 
 	return loaded, err
 }
 
-// load is use for the file at path.
+// load reads the valid policy in the file at path.
 func (f *policyFileFlags) load(cmd *cobra.Command, path string) (offline.Evaluator, error) {
-	document, err := readPolicy(cmd, path)
+	document, err := readFile(cmd, path)
 	if err != nil {
 		return offline.Evaluator{}, err
 	}
-	return f.use(cmd, path, document.content)
+	return f.parseValid(cmd, path, document)
 }
 
-// inForce is use for the policy that an appliance has in force.
+// inForce reads the policy that an appliance has in force.
 func (f *policyFileFlags) inForce(r *remote) (offline.Evaluator, error) {
-	document, err := r.download("/policy")
+	document, err := r.client.Policy(r.cmd.Context())
 	if err != nil {
 		return offline.Evaluator{}, err
 	}
-	return f.use(r.cmd, "the policy in force", document)
-}
-
-func readPolicy(cmd *cobra.Command, path string) (file, error) {
-	return upload(cmd, path, "application/xml")
+	return f.parseValid(r.cmd, "the policy in force", document)
 }
 
 func policyCheckCommand() *cobra.Command {
@@ -102,12 +96,12 @@ func policyCheckCommand() *cobra.Command {
 			"The exit code is 0 if the policy can be used, 1 if it has errors, and 2 if the file cannot be read.",
 		Args: operands(1, "one policy file, or - for standard input"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			document, err := readPolicy(cmd, args[0])
+			document, err := readFile(cmd, args[0])
 			if err != nil {
 				return err
 			}
 			report := policyReport{File: args[0], Errors: policy.Problems{}, Warnings: policy.Problems{}}
-			loaded, err := f.parse(document.content)
+			loaded, err := f.parse(document)
 			if problems, ok := errors.AsType[policy.Problems](err); ok {
 				report.Errors = problems
 			} else if err != nil {
@@ -115,13 +109,7 @@ func policyCheckCommand() *cobra.Command {
 			} else {
 				report.Valid, report.Warnings = true, loaded.Policy.Warnings()
 			}
-			if err := printDescription(cmd, report, f.asJSON); err != nil {
-				return err
-			}
-			if !report.Valid || strict && len(report.Warnings) > 0 {
-				return exitNegative
-			}
-			return nil
+			return printVerdict(cmd, report, f.asJSON, report.Valid && (!strict || len(report.Warnings) == 0))
 		},
 	}
 	cmd.Flags().BoolVar(&strict, "strict", false, "exit with 1 on warnings too")

@@ -23,7 +23,7 @@ func policyEvalCommand() *cobra.Command {
 		Args: operands(1, "one policy file, or - for standard input"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if q.Target == "" || q.Action == "" {
-				return errNoDeed
+				return errNoTargetOrAction
 			}
 			evaluator, err := f.load(cmd, args[0])
 			if err != nil {
@@ -33,17 +33,14 @@ func policyEvalCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if err := printDescription(cmd, policyAnswer{answer}, f.asJSON); err != nil {
-				return err
-			}
-			return exitForEffect(answer.Effect)
+			return printDecision(cmd, policyAnswer{answer}, f.asJSON, answer.Effect)
 		},
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&q.Subject, "subject", "", "the `DN` of who asks")
 	flags.StringArrayVar(&q.Roles, "role", nil, "a `role` of the subject, as value or type=value (may be repeated)")
 	flags.StringVar(&q.Issuer, "issuer", "", "the `DN` of who assigned the roles (default: the policy's first SOA)")
-	addDeedFlags(flags, &q.Target, &q.Action)
+	addTargetAndAction(flags, &q.Target, &q.Action)
 	addVariableFlags(flags, q.Arguments, q.Environment)
 	flags.StringArrayVar(&q.ObjectClasses, "class", nil, "an object `class` of the target (may be repeated)")
 	flags.StringVar(&q.Time, "at", "", "decide at this `time`, such as 2030-12-31T17:00:00Z, instead of now")
@@ -53,19 +50,6 @@ func policyEvalCommand() *cobra.Command {
 type policyAnswer struct{ offline.Answer }
 
 func (a policyAnswer) String() string { return listUnder(a.Effect.String(), a.Grounds()) }
-
-// listUnder returns a heading with indented items, or nothing if there are none.
-func listUnder[T any](heading string, items []T) string {
-	if len(items) == 0 {
-		return ""
-	}
-	var b strings.Builder
-	b.WriteString(heading + "\n")
-	for _, item := range items {
-		fmt.Fprintf(&b, "  %v\n", item)
-	}
-	return b.String()
-}
 
 func policyTestCommand() *cobra.Command {
 	var f policyFileFlags
@@ -92,13 +76,7 @@ func policyTestCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if err := printDescription(cmd, policyResults{results}, f.asJSON); err != nil {
-				return err
-			}
-			if results.Failed > 0 {
-				return exitNegative
-			}
-			return nil
+			return printVerdict(cmd, policyResults{results}, f.asJSON, results.Failed == 0)
 		},
 	})
 	addCodePage(cmd, &page)

@@ -17,15 +17,15 @@ func policyShowCommand() *cobra.Command {
 	var roles []string
 	var target, action string
 	describe := func(p *policy.Policy) (fmt.Stringer, error) {
-		switch deed := target != "" || action != ""; {
-		case deed && len(roles) > 0:
+		switch byTarget := target != "" || action != ""; {
+		case byTarget && len(roles) > 0:
 			return nil, errors.New("give --role, or --target and --action, but not both")
 		case len(roles) > 0:
 			permissions, err := offline.Permissions(p, roles)
 			return policyPermissions(permissions), err
-		case deed && (target == "" || action == ""):
-			return nil, errNoDeed
-		case deed:
+		case byTarget && (target == "" || action == ""):
+			return nil, errNoTargetOrAction
+		case byTarget:
 			requirements, err := offline.Requirements(p, target, action)
 			return policyRequirements(requirements), err
 		}

@@ -20,7 +20,7 @@ import (
 // probeTime is less than the time that the image gives its health check.
 const probeTime = 3 * time.Second
 
-// checkListenerURL refuses what no waiting would let [probe] reach.
+// checkListenerURL refuses a URL that [probe] could never reach.
 func checkListenerURL(text string) error {
 	if u, err := url.Parse(text); err != nil || u.Host == "" || !slices.Contains([]string{"ldap", "ldaps", "http", "https"}, u.Scheme) {
 		return fmt.Errorf("--url %q is no listener's URL: give one such as http://localhost:8080 or ldap://localhost:1389", text)
@@ -54,7 +54,7 @@ func probeHTTP(ctx context.Context, url string, trust *tls.Config) error {
 	return nil
 }
 
-// probeLDAP reads the root DSE, which anybody may.
+// probeLDAP reads the root DSE, which anybody may read.
 func probeLDAP(url string, trust *tls.Config) error {
 	conn, err := ldap.DialURL(url, ldap.DialWithTLSConfig(trust), ldap.DialWithDialer(&net.Dialer{Timeout: probeTime}))
 	if err != nil {

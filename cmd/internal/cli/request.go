@@ -1,24 +1,22 @@
 package cli
 
 import (
-	"net/http"
-	"net/url"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/pmibox/pmibox/authority"
-	"github.com/pmibox/pmibox/web/api"
+	"github.com/pmibox/pmibox/web/api/client"
 )
 
-var acRequests = collection[api.Request]{
-	path: "/requests", operand: "ID", what: "the ID of one request",
-	table: table[api.Request]{
+var acRequests = collection[client.Request]{
+	operand: "ID", what: "the ID of one request",
+	table: table[client.Request]{
 		[]string{"ID", "STATE", "HOLDER", "ROLES", "ALSO", "NOT AFTER", "MADE", "SERIAL", "REASON"},
-		func(r api.Request) []string {
+		func(r client.Request) []string {
 			also := r.Privileges // a registrar must see all that they approve
 			also.Roles = nil
-			return []string{r.ID, string(r.State), r.Holder, strings.Join(r.Roles, ","), also.String(), stamp(r.NotAfter), stamp(r.Made), r.Serial, r.Reason}
+			return []string{r.ID, string(r.State), r.Holder, strings.Join(r.Roles, ","), also.String(), rfc3339(r.NotAfter), rfc3339(r.Made), r.Serial, r.Reason}
 		},
 	},
 }
@@ -26,9 +24,9 @@ var acRequests = collection[api.Request]{
 func requestCommand() *cobra.Command {
 	return group("request", "Ask for attribute certificates, and decide requests",
 		requestSubmitCommand(), requestListCommand(), requestShowCommand(),
-		acRequests.changeCommand("approve", "Approve a request and issue its AC"),
-		acRequests.changeCommand("reject", "Reject a request"),
-		acRequests.changeCommand("withdraw", "Take a request back"))
+		acRequests.changeCommand("approve", "Approve a request and issue its AC", (*client.Client).Approve),
+		acRequests.changeCommand("reject", "Reject a request", (*client.Client).Reject),
+		acRequests.changeCommand("withdraw", "Take a request back", (*client.Client).Withdraw))
 }
 
 func requestSubmitCommand() *cobra.Command {
@@ -40,25 +38,28 @@ func requestSubmitCommand() *cobra.Command {
 		Args:    optionalOperand("one holder, by uid or DN"),
 	}
 	addTerms(cmd, &terms)
-	return remoteCommand(cmd, func(r *remote, args []string) error {
+	return printCommand(cmd, acRequests.printOne, func(c *client.Client, args []string) (client.Request, error) {
 		terms.Holder = firstOperand(args)
-		return acRequests.printCall(r, http.MethodPost, acRequests.path, terms)
+		return c.Submit(cmd.Context(), terms)
 	})
 }
 
 func requestListCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "list", Short: "List requests, the newest first", Args: noOperands}
-	var state authority.RequestState
-	choiceFlag(cmd, &state, "state", "only those in this `state`",
+	var filter client.RequestFilter
+	choiceFlag(cmd, &filter.State, "state", "only those in this `state`",
 		authority.Pending, authority.Approved, authority.Rejected, authority.Withdrawn, authority.Lapsed)
-	party := cmd.Flags().String("party", "", "only those made by or for this `uid or DN`")
-	return acRequests.listCommand(cmd, func([]string) url.Values { return url.Values{"state": {string(state)}, "party": {*party}} })
+	cmd.Flags().StringVar(&filter.Party, "party", "", "only those made by or for this `uid or DN`")
+	return acRequests.listCommand(cmd, func(c *client.Client, _ []string, limit int) ([]client.Request, error) {
+		filter.Limit = limit
+		return c.Requests(cmd.Context(), filter)
+	})
 }
 
 func requestShowCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "show ID", Short: "Print all of a request", Args: operands(1, acRequests.what)}
 	return remoteCommand(cmd, func(r *remote, args []string) error {
-		request, err := call[api.Request](r, http.MethodGet, acRequests.item(args[0]), nil)
+		request, err := r.client.Request(cmd.Context(), args[0])
 		if err != nil {
 			return err
 		}
@@ -66,8 +67,8 @@ func requestShowCommand() *cobra.Command {
 			[]field{{"id", request.ID}, {"state", string(request.State)}, {"holder", request.Holder}},
 			privilegeFields(request.Privileges, request.NotBefore, request.NotAfter),
 			[]field{
-				{"reason", request.Reason}, {"requester", request.Requester.String()}, {"made", stamp(request.Made)},
-				{"decided by", request.DecidedBy.String()}, {"decided", stamp(request.Decided)},
+				{"reason", request.Reason}, {"requester", request.Requester.String()}, {"made", rfc3339(request.Made)},
+				{"decided by", request.DecidedBy.String()}, {"decided", rfc3339(request.Decided)},
 				{"comment", request.Comment}, {"serial", request.Serial},
 			})
 	})

@@ -3,7 +3,6 @@ package cli
 import (
 	"fmt"
 	"io"
-	"net/http"
 
 	"github.com/spf13/cobra"
 
@@ -27,7 +26,7 @@ func schemaCommand() *cobra.Command {
 
 	var schema publisher.Schema
 	fetch := remoteCommand(cmd, func(r *remote, _ []string) (err error) {
-		schema, err = call[publisher.Schema](r, http.MethodGet, publishingPath+"/schema", nil)
+		schema, err = r.client.Schema(cmd.Context())
 		return err
 	}).RunE
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -40,8 +39,8 @@ func schemaCommand() *cobra.Command {
 		} else if err := fetch(cmd, args); err != nil {
 			return err
 		}
-		if asJSON, _ := cmd.Flags().GetBool("json"); asJSON {
-			return (&remote{cmd: cmd}).printJSON(schema)
+		if wantsJSON(cmd) {
+			return printJSON(cmd, schema)
 		}
 		_, err := io.WriteString(cmd.OutOrStdout(), form(schema))
 		return err

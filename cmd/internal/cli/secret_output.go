@@ -9,7 +9,8 @@ import (
 	"github.com/spf13/cobra"
 )
 
-// checkSecret refuses, before the work is done, where a binary secret cannot go.
+// checkSecret refuses a destination that cannot take a binary secret. It is
+// called before the work is done.
 func (o *output) checkSecret(cmd *cobra.Command) error {
 	if o.path == "-" {
 		if stdout, ok := cmd.OutOrStdout().(*os.File); ok && isTerminal(stdout) {
@@ -27,7 +28,7 @@ func (o *output) checkSecret(cmd *cobra.Command) error {
 	return nil
 }
 
-// isTerminal takes every character device for one, but the null device.
+// isTerminal reports whether f is a character device other than the null device.
 func isTerminal(f *os.File) bool {
 	info, err := f.Stat()
 	null, _ := os.Stat(os.DevNull)
@@ -35,19 +36,19 @@ func isTerminal(f *os.File) bool {
 }
 
 // writeSecret writes a file that only its owner can read, whole or not at all,
-// so that a full disk does not cost the one that it replaces.
+// so that a full disk does not destroy the file that it replaces.
 func (o *output) writeSecret(cmd *cobra.Command, content []byte) error {
 	if o.path == "-" {
 		return o.write(cmd, content)
 	}
-	draft, err := os.CreateTemp(filepath.Dir(o.path), ".pmibox-*")
+	temporary, err := os.CreateTemp(filepath.Dir(o.path), ".pmibox-*")
 	if err == nil {
-		defer os.Remove(draft.Name()) //nolint:errcheck // it is gone once it has its name
-		if err = fillAndClose(draft, content); err == nil {
-			err = os.Rename(draft.Name(), o.path)
+		defer os.Remove(temporary.Name()) //nolint:errcheck // it is gone once it has its name
+		if err = writeAndClose(temporary, content); err == nil {
+			err = os.Rename(temporary.Name(), o.path)
 		}
 	}
-	if cause := errors.Unwrap(err); cause != nil { // which leaves out the draft's name
+	if cause := errors.Unwrap(err); cause != nil { // the cause leaves out the temporary file's name
 		return fmt.Errorf("cannot write %s: %w: name a file that can be written, or - for standard output", o.path, cause)
 	}
 	return err

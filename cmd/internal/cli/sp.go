@@ -1,9 +1,8 @@
 package cli
 
 import (
+	"context"
 	"fmt"
-	"net/http"
-	"net/url"
 	"strconv"
 	"strings"
 
@@ -12,14 +11,14 @@ import (
 	"github.com/pmibox/pmibox/data/text/charset"
 	"github.com/pmibox/pmibox/saml/idp"
 	"github.com/pmibox/pmibox/saml/registry"
-	"github.com/pmibox/pmibox/web/api"
+	"github.com/pmibox/pmibox/web/api/client"
 )
 
-var providers = collection[*registry.Provider]{
-	path: "/sps", operand: "SP", what: "the entity ID or the ID of one service provider",
-	table: table[*registry.Provider]{
+var providers = collection[*client.Provider]{
+	operand: "SP", what: "the entity ID or the ID of one service provider",
+	table: table[*client.Provider]{
 		[]string{"ID", "ENTITY ID", "ACS"},
-		func(p *registry.Provider) []string {
+		func(p *client.Provider) []string {
 			return []string{p.ID, p.EntityID, strings.Join(p.ConsumerURLs(), " ")}
 		},
 	},
@@ -27,25 +26,10 @@ var providers = collection[*registry.Provider]{
 
 func spCommand() *cobra.Command {
 	return group("sp", "Register SAML service providers, and see what they exchanged",
-		providers.listCommand(&cobra.Command{Use: "list", Short: "List the service providers", Args: noOperands}, func([]string) url.Values { return nil }),
-		addProviderCommand(), showProviderCommand(), setProviderCommand(), removeProviderCommand(), exchangesCommand())
-}
-
-func readText(cmd *cobra.Command, path string) (string, error) {
-	if path == "" {
-		return "", nil
-	}
-	content, err := readFile(cmd, path)
-	return string(content), err
-}
-
-// readMetadata is [readText] for XML, which JSON can carry only as UTF-8.
-func readMetadata(cmd *cobra.Command, path string) (string, error) {
-	if path == "" {
-		return "", nil
-	}
-	document, err := decodeFile(cmd, path, charset.XML)
-	return string(document), err
+		providers.listAllCommand("list", "List the service providers", (*client.Client).Providers),
+		providerCommand("show", "Show a service provider's endpoints and options", printProvider, (*client.Client).Provider),
+		providerCommand("remove", "Remove a service provider", providers.printOne, (*client.Client).RemoveProvider),
+		addProviderCommand(), setProviderCommand(), exchangesCommand())
 }
 
 func addProviderCommand() *cobra.Command {
@@ -63,64 +47,57 @@ func addProviderCommand() *cobra.Command {
 	certificate := flags.String("cert", "", "the `file` of the provider's certificate, in PEM")
 	flags.BoolVar(&in.Replace, "replace", false, "replace the provider if it is registered; without options it keeps those it has")
 	options.addTo(cmd)
-	return remoteCommand(cmd, func(r *remote, args []string) (err error) {
-		if in.Metadata, err = readMetadata(cmd, firstOperand(args)); err != nil {
-			return err
+	return printCommand(cmd, providers.printAll, func(c *client.Client, args []string) ([]*client.Provider, error) {
+		if path := firstOperand(args); path != "" {
+			metadata, err := decodeFile(cmd, path, charset.XML) // JSON carries only UTF-8
+			if err != nil {
+				return nil, err
+			}
+			in.Metadata = string(metadata)
 		}
-		if in.Certificate, err = readText(cmd, *certificate); err != nil {
-			return err
+		if *certificate != "" {
+			pem, err := readFile(cmd, *certificate)
+			if err != nil {
+				return nil, err
+			}
+			in.Certificate = string(pem)
 		}
 		if given := (registry.Options{}); options.applyTo(&given) {
 			in.Options = &given
 		}
-		added, err := call[api.List[*registry.Provider]](r, http.MethodPost, providers.path, in)
-		if err != nil {
-			return err
-		}
-		return providers.printAll(r, added.Items)
+		return c.AddProviders(cmd.Context(), in)
 	})
 }
 
-// providerCommand returns the command that runs with the path of the provider that it names.
-func providerCommand(verb, short string, run func(r *remote, path string) error) *cobra.Command {
-	cmd := &cobra.Command{Use: verb + " " + providers.operand, Short: short, Args: operands(1, providers.what)}
-	return remoteCommand(cmd, func(r *remote, args []string) error { return run(r, providers.item(registry.IDOf(args[0]))) })
-}
+// A providerMethod is a method of the client that acts on one service provider.
+type providerMethod func(c *client.Client, ctx context.Context, id string) (*client.Provider, error)
 
-func showProviderCommand() *cobra.Command {
-	return providerCommand("show", "Show a service provider's endpoints and options", func(r *remote, path string) error {
-		return printProvider(r, http.MethodGet, path, nil)
+// providerCommand returns a command that calls method for the provider that it names, and shows the result.
+func providerCommand(verb, short string, show func(*remote, *client.Provider) error, method providerMethod) *cobra.Command {
+	cmd := &cobra.Command{Use: verb + " " + providers.operand, Short: short, Args: operands(1, providers.what)}
+	return printCommand(cmd, show, func(c *client.Client, args []string) (*client.Provider, error) {
+		return method(c, cmd.Context(), args[0])
 	})
 }
 
 func setProviderCommand() *cobra.Command {
 	var options optionFlags
-	cmd := providerCommand("set", "Change some of a service provider's options", func(r *remote, path string) error {
-		p, err := call[*registry.Provider](r, http.MethodGet, path, nil)
+	cmd := &cobra.Command{Use: "set " + providers.operand, Short: "Change some of a service provider's options", Args: operands(1, providers.what)}
+	options.addTo(cmd)
+	return printCommand(cmd, printProvider, func(c *client.Client, args []string) (*client.Provider, error) {
+		p, err := c.Provider(cmd.Context(), args[0])
 		if err != nil {
-			return err
+			return nil, err
 		}
 		if !options.applyTo(&p.Options) {
-			return fmt.Errorf("give an option to change: `%s --help` lists them", r.cmd.CommandPath())
+			return nil, fmt.Errorf("give an option to change: `%s --help` lists them", cmd.CommandPath())
 		}
-		return printProvider(r, http.MethodPut, path+"/options", p.Options)
-	})
-	options.addTo(cmd)
-	return cmd
-}
-
-func removeProviderCommand() *cobra.Command {
-	return providerCommand("remove", "Remove a service provider", func(r *remote, path string) error {
-		return providers.printCall(r, http.MethodDelete, path, nil)
+		return c.ConfigureProvider(cmd.Context(), args[0], p.Options)
 	})
 }
 
-// printProvider makes a [call] and prints all about the provider that answers it.
-func printProvider(r *remote, method, path string, in any) error {
-	p, err := call[*registry.Provider](r, method, path, in)
-	if err != nil {
-		return err
-	}
+// printProvider prints a provider's endpoints, keys and options.
+func printProvider(r *remote, p *client.Provider) error {
 	fields := []field{{"id", p.ID}, {"entity ID", p.EntityID}, {"name", p.Name}}
 	for _, e := range p.Consumers {
 		fields = append(fields, field{"ACS", e.Location})
@@ -143,7 +120,7 @@ func printProvider(r *remote, method, path string, in any) error {
 var exchanges = table[registry.Exchange]{
 	[]string{"NUMBER", "TIME", "ENTITY ID", "MESSAGES", "BINDING", "REFUSAL"},
 	func(e registry.Exchange) []string {
-		return []string{strconv.FormatUint(e.Number, 10), stamp(e.Time), e.EntityID, e.Kind, e.Binding, e.Refusal}
+		return []string{strconv.FormatUint(e.Number, 10), rfc3339(e.Time), e.EntityID, e.Kind, e.Binding, e.Refusal}
 	},
 }
 
@@ -151,7 +128,7 @@ func exchangesCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "exchanges [SP]", Short: "List the recent SAML exchanges, the newest first", Args: optionalOperand(providers.what)}
 	number := cmd.Flags().Uint64("show", 0, "print the decoded messages of the exchange with this `number`")
 	return remoteCommand(cmd, func(r *remote, args []string) error {
-		all, err := list[registry.Exchange](r, "/exchanges", url.Values{"sp": args}, 0)
+		all, err := r.client.Exchanges(cmd.Context(), firstOperand(args))
 		if err != nil {
 			return err
 		}
@@ -161,7 +138,7 @@ func exchangesCommand() *cobra.Command {
 		for _, e := range all {
 			if e.Number == *number {
 				return r.printFields(e, []field{
-					{"time", stamp(e.Time)}, {"peer", e.Peer}, {"relay state", e.RelayState}, {"refusal", e.Refusal},
+					{"time", rfc3339(e.Time)}, {"peer", e.Peer}, {"relay state", e.RelayState}, {"refusal", e.Refusal},
 					{"received", e.Received}, {"sent", e.Sent}, {"decrypted", e.Decrypted},
 				})
 			}

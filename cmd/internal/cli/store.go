@@ -3,7 +3,6 @@ package cli
 import (
 	"errors"
 	"fmt"
-	"net/http"
 	"strconv"
 	"time"
 
@@ -21,9 +20,10 @@ func storeCommand() *cobra.Command {
 	return group("store", "Look after the store", storeCheckCommand())
 }
 
-// either returns what stopped does with the data folder, unless an appliance
-// runs on it or the flags name one or a login. Then it is running's turn.
-func either[T any](r *remote, stopped func(datadir.Stopped) (T, error), running func() (T, error)) (result T, err error) {
+// stoppedOrRunning returns what stopped does with the data folder. If an
+// appliance runs on that, or the flags name a URL or a login, it connects and
+// calls running instead.
+func stoppedOrRunning[T any](r *remote, stopped func(datadir.Stopped) (T, error), running func() (T, error)) (result T, err error) {
 	if r.url == "" && r.user == "" && r.token == "" {
 		if result, err = stopped(datadir.Stopped{Data: r.data}); !errors.Is(err, directory.ErrLocked) {
 			return result, err
@@ -50,7 +50,7 @@ func backupCommand() *cobra.Command {
 		if err := out.checkSecret(cmd); err != nil {
 			return err
 		}
-		file, err := either(r, datadir.Stopped.Backup, func() ([]byte, error) { return r.download("/backup") })
+		file, err := stoppedOrRunning(r, datadir.Stopped.Backup, func() ([]byte, error) { return r.client.Backup(cmd.Context()) })
 		if err != nil {
 			return err
 		}
@@ -66,7 +66,7 @@ func backupCommand() *cobra.Command {
 			return nil
 		}
 		saved := savedBackup{out.path, len(file), b.Taken, b.BaseDN.String()}
-		return r.printFields(saved, []field{{"file", saved.File}, {"bytes", strconv.Itoa(saved.Bytes)}, {"taken", stamp(saved.Taken)}, {"base DN", saved.BaseDN}})
+		return r.printFields(saved, []field{{"file", saved.File}, {"bytes", strconv.Itoa(saved.Bytes)}, {"taken", rfc3339(saved.Taken)}, {"base DN", saved.BaseDN}})
 	})
 }
 
@@ -91,15 +91,13 @@ func restoreCommand() *cobra.Command {
 			return err
 		}
 		defer headroom.BulkLoad()()
-		result, err := either(r, func(s datadir.Stopped) (api.Restoration, error) { return s.Restore(content) },
-			func() (api.Restoration, error) {
-				return call[api.Restoration](r, http.MethodPost, "/restore", file{api.BackupType, content})
-			})
+		result, err := stoppedOrRunning(r, func(s datadir.Stopped) (api.Restoration, error) { return s.Restore(content) },
+			func() (api.Restoration, error) { return r.client.Restore(cmd.Context(), content) })
 		if err != nil {
 			return err
 		}
 		printEach(cmd.ErrOrStderr(), "warning:", result.Warnings)
-		fields := []field{{"restored", "the backup of " + stamp(result.Taken)}, {"base DN", result.BaseDN}}
+		fields := []field{{"restored", "the backup of " + rfc3339(result.Taken)}, {"base DN", result.BaseDN}}
 		if result.Merged {
 			return r.printFields(result, fields, []field{{"ACs revoked", strconv.Itoa(result.RevokedACs)}, {"PKCs revoked", strconv.Itoa(result.RevokedPKCs)}})
 		}
@@ -118,12 +116,12 @@ func resetCommand() *cobra.Command {
 		Args: noOperands,
 	}
 	return remoteCommand(cmd, func(r *remote, _ []string) error {
-		done, err := call[api.Reset](r, http.MethodPost, "/reset", nil)
+		done, err := r.client.Reset(cmd.Context())
 		if err != nil {
 			return err
 		}
 		if r.asJSON {
-			return r.printJSON(done)
+			return printJSON(r.cmd, done)
 		}
 		printEach(cmd.ErrOrStderr(), "loaded", done.Loaded)
 		printEach(cmd.ErrOrStderr(), "warning:", done.Warnings)
@@ -147,10 +145,10 @@ func storeCheckCommand() *cobra.Command {
 		Args: noOperands,
 	}
 	return unconnectedCommand(cmd, func(r *remote, _ []string) error {
-		check, err := either(r, func(s datadir.Stopped) (api.StoreCheck, error) {
+		check, err := stoppedOrRunning(r, func(s datadir.Stopped) (api.StoreCheck, error) {
 			found, err := s.Check()
 			return api.ShowCheck(found), err
-		}, func() (api.StoreCheck, error) { return call[api.StoreCheck](r, http.MethodGet, "/store/check", nil) })
+		}, func() (api.StoreCheck, error) { return r.client.CheckStore(cmd.Context()) })
 		if err != nil {
 			return err
 		}
@@ -163,7 +161,7 @@ func storeCheckCommand() *cobra.Command {
 
 func printCheck(r *remote, check api.StoreCheck) error {
 	if r.asJSON {
-		return r.printJSON(check)
+		return printJSON(r.cmd, check)
 	}
 	if err := findings.printAll(r, check.Findings); err != nil {
 		return err

@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"net/http"
-	"net/url"
 	"os"
 	"regexp"
 
@@ -16,27 +14,31 @@ import (
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/authority/inspect"
 	"github.com/pmibox/pmibox/directory/dn"
-	"github.com/pmibox/pmibox/web/api"
+	"github.com/pmibox/pmibox/web/api/client"
 )
 
-var userPKCs = collection[api.PKC]{
-	path: "/pkcs", operand: "SERIAL", what: "the serial of one PKC",
-	table: table[api.PKC]{
+var userPKCs = collection[client.PKC]{
+	operand: "SERIAL", what: "the serial of one PKC",
+	table: table[client.PKC]{
 		[]string{"SERIAL", "HOLDER", "NOT AFTER"},
-		func(pkc api.PKC) []string { return []string{pkc.Serial, pkc.Holder.String(), stamp(pkc.NotAfter)} },
+		func(pkc client.PKC) []string { return []string{pkc.Serial, pkc.Holder.String(), rfc3339(pkc.NotAfter)} },
 	},
 }
 
 func userCommand() *cobra.Command {
-	listing := &cobra.Command{
+	return group("user", "Issue and revoke users' public-key certificates (PKCs)", userIssueCommand(), userListCommand(),
+		userPKCs.revokeCommand("Revoke a PKC and the ACs that are bound to it", (*client.Client).RevokePKC))
+}
+
+func userListCommand() *cobra.Command {
+	cmd := &cobra.Command{
 		Use:   "list [USER]",
 		Short: "List the PKCs that are not revoked: USER's, or all that you may see",
 		Args:  optionalOperand("one user, by uid or DN"),
 	}
-	return group("user", "Issue and revoke users' public-key certificates (PKCs)",
-		userIssueCommand(),
-		userPKCs.listCommand(listing, func(args []string) url.Values { return url.Values{"holder": {firstOperand(args)}} }),
-		userPKCs.revokeCommand("Revoke a PKC and the ACs that are bound to it"))
+	return userPKCs.listCommand(cmd, func(c *client.Client, args []string, limit int) ([]client.PKC, error) {
+		return c.PKCs(cmd.Context(), client.PKCFilter{Holder: firstOperand(args), Limit: limit})
+	})
 }
 
 // userIssueFlags are the flags of "user issue".
@@ -62,25 +64,25 @@ func userIssueCommand() *cobra.Command {
 }
 
 func (f *userIssueFlags) issue(r *remote, user string) error {
-	order, err := f.order(r.cmd, user)
+	request, err := f.request(r.cmd, user)
 	if err != nil {
 		return err
 	}
 	if f.out == "-" {
-		return printNewPKC(r, order)
+		return printNewPKC(r, request)
 	}
 	// The files come first: a key that was issued must have somewhere to go.
-	files, err := createPKCFiles(cmp.Or(f.out, fileNameOf(user)), order)
+	files, err := createPKCFiles(cmp.Or(f.out, fileNameOf(user)), request)
 	if err != nil {
 		return err
 	}
-	pkc, err := call[api.PKC](r, http.MethodPost, userPKCs.path, order)
+	pkc, err := r.client.IssuePKC(r.cmd.Context(), request)
 	if err != nil {
 		files.discard()
 		return err
 	}
 	for _, file := range files {
-		if err := fillAndClose(file.File, file.content(pkc)); err != nil {
+		if err := writeAndClose(file.File, file.content(pkc)); err != nil {
 			fmt.Fprint(r.cmd.OutOrStdout(), pkc.Certificate, pkc.Key)
 			return fmt.Errorf("PKC %s was issued, but not saved, so it is printed instead: %w", pkc.Serial, err)
 		}
@@ -90,13 +92,13 @@ func (f *userIssueFlags) issue(r *remote, user string) error {
 	return userPKCs.printOne(r, pkc)
 }
 
-func printNewPKC(r *remote, order api.PKCOrder) error {
-	pkc, err := call[api.PKC](r, http.MethodPost, userPKCs.path, order)
+func printNewPKC(r *remote, request client.PKCRequest) error {
+	pkc, err := r.client.IssuePKC(r.cmd.Context(), request)
 	switch out := r.cmd.OutOrStdout(); {
 	case err != nil:
 	case r.asJSON:
-		err = r.printJSON(pkc)
-	case order.Password != "":
+		err = printJSON(r.cmd, pkc)
+	case request.Password != "":
 		_, err = out.Write(pkc.PKCS12)
 	default:
 		_, err = io.WriteString(out, pkc.Certificate+pkc.Key)
@@ -104,20 +106,20 @@ func printNewPKC(r *remote, order api.PKCOrder) error {
 	return err
 }
 
-func (f *userIssueFlags) order(cmd *cobra.Command, user string) (order api.PKCOrder, err error) {
-	order.Holder = user
-	if order.Password, err = f.password.read(cmd); err != nil || f.csr == "" {
-		return order, err
+func (f *userIssueFlags) request(cmd *cobra.Command, user string) (request client.PKCRequest, err error) {
+	request.Holder = user
+	if request.Password, err = f.password.read(cmd); err != nil || f.csr == "" {
+		return request, err
 	}
-	order.CSR, err = decodeFile(cmd, f.csr, func(content []byte) (string, error) {
+	request.CSR, err = decodeFile(cmd, f.csr, func(content []byte) (string, error) {
 		// Only the request is sent: the file may also hold its private key.
-		request, err := ca.ParseRequest(content)
+		csr, err := ca.ParseRequest(content)
 		if err != nil {
 			return "", err
 		}
-		return string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE REQUEST", Bytes: request.Raw})), nil
+		return string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE REQUEST", Bytes: csr.Raw})), nil
 	})
-	return order, err
+	return request, err
 }
 
 // unfitForFileName finds what could lead to another folder, hide a file or look like a flag.
@@ -133,21 +135,21 @@ func fileNameOf(user string) string {
 // A pkcFile is an empty file that waits for its part of a PKC.
 type pkcFile struct {
 	*os.File
-	content func(api.PKC) []byte
+	content func(client.PKC) []byte
 }
 
 type pkcFiles []pkcFile
 
-func createPKCFiles(name string, order api.PKCOrder) (files pkcFiles, err error) {
+func createPKCFiles(name string, request client.PKCRequest) (files pkcFiles, err error) {
 	for _, part := range []struct {
 		wanted    bool
 		extension string
 		mode      fs.FileMode
-		content   func(api.PKC) []byte
+		content   func(client.PKC) []byte
 	}{
-		{order.CSR == "", ".key", 0o600, func(pkc api.PKC) []byte { return []byte(pkc.Key) }},
-		{true, ".cer", 0o644, func(pkc api.PKC) []byte { return []byte(pkc.Certificate) }},
-		{order.Password != "", ".p12", 0o600, func(pkc api.PKC) []byte { return pkc.PKCS12 }},
+		{request.CSR == "", ".key", 0o600, func(pkc client.PKC) []byte { return []byte(pkc.Key) }},
+		{true, ".cer", 0o644, func(pkc client.PKC) []byte { return []byte(pkc.Certificate) }},
+		{request.Password != "", ".p12", 0o600, func(pkc client.PKC) []byte { return pkc.PKCS12 }},
 	} {
 		if !part.wanted {
 			continue

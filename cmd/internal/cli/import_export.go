@@ -1,22 +1,14 @@
 package cli
 
 import (
-	"bytes"
 	"cmp"
-	"encoding/json"
 	"fmt"
-	"io"
-	"mime/multipart"
-	"net/http"
-	"net/url"
-	"strconv"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/pmibox/pmibox/data/text/charset"
-	"github.com/pmibox/pmibox/directory"
-	"github.com/pmibox/pmibox/web/api"
+	"github.com/pmibox/pmibox/web/api/client"
 )
 
 func importCommand() *cobra.Command {
@@ -35,67 +27,34 @@ func importCommand() *cobra.Command {
 	cmd.Flags().BoolVar(&replace, "replace", false, "overwrite an entry that exists and differs; it keeps its ACs")
 	addCodePage(cmd, &page)
 	return remoteCommand(cmd, func(r *remote, args []string) error {
-		files, err := uploadAll(cmd, args)
-		if err != nil {
-			return err
+		var files []client.File
+		for _, path := range args {
+			content, err := readFile(cmd, path)
+			if err != nil {
+				return err
+			}
+			files = append(files, client.File{Name: inputName(path), Content: content})
 		}
-		query := url.Values{"codePage": {page.String()}, "replace": {strconv.FormatBool(replace)}}
-		answer, err := r.open(http.MethodPost, "/import?"+query.Encode(), files)
-		if err != nil {
-			return err
+		everySecond := time.Tick(time.Second)
+		progress := func(p client.ImportProgress) {
+			select {
+			case <-everySecond:
+				fmt.Fprintln(cmd.ErrOrStderr(), p)
+			default:
+			}
 		}
-		defer answer.Close()
-		report, err := followImport(answer, cmd.ErrOrStderr())
+		report, err := r.client.Import(cmd.Context(), files, client.ImportOptions{Replace: replace, CodePage: page.String(), Progress: progress})
 		if err != nil {
 			return err
 		}
 		if r.asJSON {
-			return r.printJSON(report)
+			return printJSON(r.cmd, report)
 		}
 		printEach(cmd.ErrOrStderr(), "warning:", report.Warnings)
 		fmt.Fprintf(cmd.OutOrStdout(), "entries: %d added, %d replaced, %d unchanged; changes: %d; new in the schema: %d\n",
 			report.Added, report.Replaced, report.Unchanged, report.Changed, report.Defined)
 		return nil
 	})
-}
-
-// uploadAll reads several files as one request's body.
-func uploadAll(cmd *cobra.Command, paths []string) (file, error) {
-	var body bytes.Buffer
-	form := multipart.NewWriter(&body)
-	for _, path := range paths {
-		content, err := readFile(cmd, path)
-		if err != nil {
-			return file{}, err
-		}
-		if path == "-" {
-			path = "standard input"
-		}
-		part, _ := form.CreateFormFile("file", path) // a buffer does not fail
-		_, _ = part.Write(content)
-	}
-	err := form.Close()
-	return file{form.FormDataContentType(), body.Bytes()}, err
-}
-
-// followImport reports an import's progress, once a second, until it has its outcome.
-func followImport(answer io.Reader, progress io.Writer) (*directory.ImportReport, error) {
-	for lines, due := json.NewDecoder(answer), time.Tick(time.Second); ; {
-		var line api.Import
-		switch err := lines.Decode(&line); {
-		case err != nil:
-			return nil, fmt.Errorf("the answer broke off (%w), and the files may still be loaded: see `pmibox audit list` before you try again", err)
-		case line.Problem != nil:
-			return nil, line.Problem
-		case line.Report != nil:
-			return line.Report, nil
-		}
-		select {
-		case <-due:
-			fmt.Fprintln(progress, line.Progress)
-		default:
-		}
-	}
 }
 
 func exportCommand() *cobra.Command {
@@ -116,11 +75,11 @@ func exportCommand() *cobra.Command {
 				return err
 			}
 		}
-		path := "/export"
+		export := r.client.Export
 		if roles {
-			path += "/roles"
+			export = r.client.ExportRoles
 		}
-		content, err := r.download(path)
+		content, err := export(cmd.Context())
 		if err != nil {
 			return err
 		}

@@ -5,15 +5,16 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/pmibox/pmibox/pdp/policy"
 )
 
-var errNoDeed = errors.New("give --target and --action")
+var errNoTargetOrAction = errors.New("give --target and --action")
 
-// addDeedFlags adds --action and --target, which SAML and AuthZEN call --resource.
-func addDeedFlags(flags *pflag.FlagSet, target, action *string) {
+// addTargetAndAction adds --action and --target, which SAML and AuthZEN call --resource.
+func addTargetAndAction(flags *pflag.FlagSet, target, action *string) {
 	flags.StringVar(target, "target", "", "the resource, a `DN or URL`")
 	flags.StringVar(target, "resource", "", "the same as --target, a `DN or URL`")
 	flags.StringVar(action, "action", "", "the `name` of an action")
@@ -43,7 +44,11 @@ func (v namedValues) Set(text string) error {
 func (namedValues) String() string { return "" }
 func (namedValues) Type() string   { return "NAME=VALUE" }
 
-func exitForEffect(effect policy.Effect) error {
+// printDecision prints an answer, and returns the exit code of its effect.
+func printDecision(cmd *cobra.Command, answer fmt.Stringer, asJSON bool, effect policy.Effect) error {
+	if err := printDescription(cmd, answer, asJSON); err != nil {
+		return err
+	}
 	switch effect {
 	case policy.Permit:
 		return nil

@@ -3,8 +3,6 @@ package cli
 import (
 	"cmp"
 	"fmt"
-	"net/http"
-	"net/url"
 	"strconv"
 
 	"github.com/spf13/cobra"
@@ -21,11 +19,11 @@ func rightsCommand() *cobra.Command {
 		if subject == "" && r.user == "" {
 			return errNoSubject
 		}
-		rights, err := call[subjectRights](r, http.MethodGet, "/rights?"+url.Values{"subject": {subject}}.Encode(), nil)
+		rights, err := r.client.Rights(cmd.Context(), subject)
 		if err != nil {
 			return err
 		}
-		return printDescription(cmd, rights, r.asJSON)
+		return printDescription(cmd, subjectRights(rights), r.asJSON)
 	})
 }
 
@@ -59,17 +57,17 @@ func whoCommand() *cobra.Command {
 		Example: "  pmibox who --target cn=flight_information,ou=resources,o=pmi,c=GB --action query",
 		Args:    noOperands,
 	}
-	addDeedFlags(cmd.Flags(), &target, &action)
+	addTargetAndAction(cmd.Flags(), &target, &action)
 	return remoteCommand(cmd, func(r *remote, _ []string) error {
 		if target == "" || action == "" {
-			return errNoDeed
+			return errNoTargetOrAction
 		}
-		access, err := call[pdp.Access](r, http.MethodGet, "/access?"+url.Values{"resource": {target}, "action": {action}}.Encode(), nil)
+		access, err := r.client.Access(cmd.Context(), target, action)
 		if err != nil {
 			return err
 		}
 		if r.asJSON {
-			return r.printJSON(access)
+			return printJSON(r.cmd, access)
 		}
 		if err := printDescription(cmd, policyRequirements(access.Requirements), false); err != nil || len(access.Requirements) == 0 {
 			return err
