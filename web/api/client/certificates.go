@@ -99,7 +99,7 @@ func (c *Client) Request(ctx context.Context, id string) (Request, error) {
 // A RequestFilter selects requests. A field that is zero selects all.
 type RequestFilter struct {
 	Party string       // the requester or the holder
-	State RequestState // pending, approved, rejected, withdrawn or lapsed
+	State RequestState // pending, approved, rejected, withdrawn or expired
 	Limit int
 }
 
