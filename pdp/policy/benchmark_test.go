@@ -2,6 +2,7 @@ package policy_test
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"strings"
 	"testing"
 
@@ -73,5 +74,26 @@ func BenchmarkDiff(b *testing.B) {
 				}
 			}
 		})
+	}
+}
+
+// BenchmarkDecideAmongMany keeps more role sets and located targets than fit
+// in the processor's cache, as a busy PDP does.
+func BenchmarkDecideAmongMany(b *testing.B) {
+	const rules, subjects = 100, 100_000
+	p := parse(b, large(rules, false))
+	requests := make([]policy.Request, subjects)
+	for i := range requests {
+		requests[i] = policy.Request{
+			Roles: p.Hold(roles(fmt.Sprint(i % rules))...), Target: p.Locate(target(b, fmt.Sprintf("cn=%d,ou=resources,o=x", i%rules))),
+			Action: "read", Time: now,
+		}
+	}
+	arguments := map[string]string{"a": "3"}
+	for b.Loop() {
+		request := requests[rand.IntN(subjects)]
+		if request.Arguments = arguments; p.Decide(request).Effect != policy.Permit {
+			b.Fatal("not granted")
+		}
 	}
 }

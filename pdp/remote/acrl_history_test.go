@@ -13,7 +13,7 @@ func (l *acrlHistory) isLive(key signer) bool {
 
 func (l *acrlHistory) show(key signer, acrls ...[]byte) { l.merge([]*x509.Certificate{key.pkc}, acrls) }
 
-func TestWhichKeysALedgerTakesForTheAAs(t *testing.T) {
+func TestWhichKeysTheHistoryAcceptsAsTheAAs(t *testing.T) {
 	for name, c := range map[string]struct {
 		key  signer
 		want bool
