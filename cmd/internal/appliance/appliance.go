@@ -84,6 +84,7 @@ func Start(ctx context.Context, config spec.Config) (*Appliance, error) {
 		a.listeners.Close()
 		return nil, errors.Join(err, dir.Close())
 	}
+	dir.LogIgnored() // only now, so that a start that fails says nothing but its error
 	a.maintenance.keys.fill(1)
 	ctx, a.stop = context.WithCancel(context.WithoutCancel(ctx))
 	go func() {

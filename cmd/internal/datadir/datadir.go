@@ -50,11 +50,10 @@ type State struct {
 	Unshown []string `json:"unshown,omitempty"`
 }
 
-// The table states has one record, under stateKey.
-const (
-	states   record.Table[State] = "appliance"
-	stateKey                     = "state"
-)
+// states has one record, under stateKey.
+const states record.Table[State] = "appliance"
+
+const stateKey = "state"
 
 // StorePath returns the path of the store in a data folder.
 func StorePath(data string) string { return filepath.Join(data, "pmibox.db") }

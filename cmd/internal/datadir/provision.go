@@ -27,7 +27,6 @@ func Open(ctx context.Context, config spec.Config) (*Dir, error) {
 	if err := d.prepare(ctx); err != nil {
 		return nil, errors.Join(err, d.Close())
 	}
-	d.logIgnored()
 	return d, nil
 }
 
@@ -149,8 +148,8 @@ func (d *Dir) OpenRegistry() error {
 	return d.Registry.BuildIn(registry.ForQueries(data.LabPEP, d.PEPKey.Certificate))
 }
 
-// logIgnored names the flags that this start had no use for.
-func (d *Dir) logIgnored() {
+// LogIgnored logs the settings that this start had no use for.
+func (d *Dir) LogIgnored() {
 	log, restarted := d.config.Log, !d.Restarted.IsZero()
 	if files, _ := os.ReadDir(d.config.Seed.Folder); restarted && len(files) > 0 {
 		log.Info("seed skipped: the data folder is already seeded; `pmibox reset` returns to the seed as it is now", "seed", d.config.Seed.Folder)
