@@ -21,11 +21,11 @@ import (
 
 // path returns the API's path with the given segments, which it escapes.
 func path(segments ...string) string {
-	joined := api.Prefix
+	escaped := []string{api.Prefix}
 	for _, segment := range segments {
-		joined += "/" + url.PathEscape(segment)
+		escaped = append(escaped, url.PathEscape(segment))
 	}
-	return joined
+	return strings.Join(escaped, "/")
 }
 
 // query returns the query, with its question mark, of one parameter.

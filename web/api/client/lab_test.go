@@ -58,7 +58,10 @@ func callWithPlaceholders(ctx context.Context, method reflect.Value) {
 
 func TestEachMethodSendsWhatTheOpenAPIDocumentDescribes(t *testing.T) {
 	t.Parallel()
-	response := must(http.Get(labtest.New(t).HTTP() + api.OpenAPIPath))(t)
+	response, err := http.Get(labtest.New(t).HTTP() + api.OpenAPIPath)
+	if err != nil {
+		t.Fatal(err)
+	}
 	defer response.Body.Close()
 	var document openAPI
 	if err := json.NewDecoder(response.Body).Decode(&document); err != nil {
