@@ -3,40 +3,15 @@ package authority
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/pmibox/pmibox/authority/internal/serial"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
-// A Refusal is an operation that the authority will not carry out, with a
-// reason for whoever asked. Any other error is a fault of the appliance.
-type Refusal struct {
-	Kind Kind
-	Err  error
-}
-
-// A Kind says whose move it is after a [Refusal].
-type Kind int
-
-// The kinds of refusal.
-const (
-	Invalid   Kind = iota + 1 // what was asked for is malformed or not allowed to anybody
-	Forbidden                 // the caller lacks the right
-	NotFound                  // there is no such certificate or request
-	Conflict                  // its state does not allow this
-)
-
-func (r *Refusal) Error() string { return r.Err.Error() }
-func (r *Refusal) Unwrap() error { return r.Err }
-
-func refuse(kind Kind, format string, args ...any) error {
-	return &Refusal{kind, fmt.Errorf(format, args...)}
-}
-
-func (tx *Tx) isAdmin() bool { return tx.caller.Equal(tx.a.config.Store.Admin()) }
+func (tx *Tx) isAdmin() bool { return tx.a.config.Store.Rules().IsAdmin(tx.caller) }
 
 // callerEntry returns the caller's entry, which is empty if they have none.
 func (tx *Tx) callerEntry() (*directory.Entry, error) {
@@ -45,17 +20,6 @@ func (tx *Tx) callerEntry() (*directory.Entry, error) {
 		return &directory.Entry{}, nil
 	}
 	return entry, err
-}
-
-// CallerUUID is [directory.Store.EntryUUID] for the caller, inside the
-// transaction. A front compares it with that of the entry which logged in,
-// since the name may have passed to another entry meanwhile.
-func (tx *Tx) CallerUUID() (string, error) {
-	entry, err := tx.callerEntry()
-	if err != nil {
-		return "", err
-	}
-	return entry.Text("entryUUID"), nil
 }
 
 // isRegistrar counts the administrator as one, whatever the group says.
@@ -73,12 +37,9 @@ func (tx *Tx) isRegistrar() (bool, error) {
 	}), nil
 }
 
-// RequireAdmin refuses all but the administrator. Deed completes "may …".
-func (tx *Tx) RequireAdmin(deed string) error {
-	if !tx.isAdmin() {
-		return refuse(Forbidden, "only the administrator may %s", deed)
-	}
-	return nil
+// requireAdmin refuses all but the administrator.
+func (tx *Tx) requireAdmin(action string) error {
+	return tx.a.config.Store.Rules().RequireAdmin(tx.caller, action)
 }
 
 // Subject returns whom a question to the PDP is about: the caller if login is
@@ -95,14 +56,14 @@ func (tx *Tx) Subject(login string) (dn.DN, error) {
 	if tx.isAmong(subject) {
 		return subject, nil
 	}
-	return subject, cmp.Or(tx.RequireAdmin("ask about somebody else"), err)
+	return subject, cmp.Or(tx.requireAdmin("ask about somebody else"), err)
 }
 
 // requireRegistrar refuses all but registrars.
 func (tx *Tx) requireRegistrar(deed string) error {
 	registrar, err := tx.isRegistrar()
 	if err == nil && !registrar {
-		return refuse(Forbidden, "only the administrator and the members of %s may %s", tx.a.registrars(), deed)
+		return access.Refuse(access.Forbidden, "only the administrator and the members of %s may %s", tx.a.registrars(), deed)
 	}
 	return err
 }

@@ -10,6 +10,8 @@ import (
 
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/authority/publish"
+	"github.com/pmibox/pmibox/directory/access"
+	"github.com/pmibox/pmibox/directory/login"
 	"github.com/pmibox/pmibox/directory/record"
 )
 
@@ -81,7 +83,7 @@ func (tx *Tx) ACRL(id string) ([]byte, error) {
 	}
 	i := slices.IndexFunc(keys, func(key *x509.Certificate) bool { return id == "" || strings.EqualFold(KeyID(key), id) })
 	if i < 0 {
-		return nil, refuse(NotFound, "the AA has no key with the ID %.60q", id)
+		return nil, access.Refuse(access.NotFound, "the AA has no key with the ID %.60q", id)
 	}
 	entry, err := tx.dir.Entry(tx.a.name)
 	if err != nil {
@@ -106,14 +108,14 @@ func (tx *Tx) RenewACRL() error {
 // otherwise, so it can be called often.
 func (a *Authority) RenewACRL() error {
 	var due bool
-	err := a.View(a.name, func(tx *Tx) (err error) {
+	err := a.View(login.Trusted(a.name), func(tx *Tx) (err error) {
 		due, err = tx.acrlIsDue()
 		return err
 	})
 	if err != nil || !due {
 		return err
 	}
-	return a.Update(a.name, (*Tx).publishACRL)
+	return a.Update(login.Trusted(a.name), (*Tx).publishACRL)
 }
 
 func (tx *Tx) acrlIsDue() (bool, error) {

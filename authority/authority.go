@@ -18,6 +18,7 @@ import (
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/login"
 )
 
 // Config is what an [Authority] works with.
@@ -85,17 +86,27 @@ type Tx struct {
 	now    time.Time // in whole seconds, as certificates have it
 }
 
-// Update runs f for caller, whom the front has authenticated.
-func (a *Authority) Update(caller dn.DN, f func(*Tx) error) error {
-	return a.config.Store.Update(func(dir *directory.Tx) error { return f(a.Join(dir, caller)) })
+// Update runs f for caller, if that login is still good.
+func (a *Authority) Update(caller *login.Principal, f func(*Tx) error) error {
+	return a.config.Store.Update(a.actingFor(caller, f))
 }
 
 // View is [Authority.Update] for operations that change nothing.
-func (a *Authority) View(caller dn.DN, f func(*Tx) error) error {
-	return a.config.Store.View(func(dir *directory.Tx) error { return f(a.Join(dir, caller)) })
+func (a *Authority) View(caller *login.Principal, f func(*Tx) error) error {
+	return a.config.Store.View(a.actingFor(caller, f))
 }
 
-// Join acts for caller inside a transaction that is already open.
+func (a *Authority) actingFor(caller *login.Principal, f func(*Tx) error) func(*directory.Tx) error {
+	return func(dir *directory.Tx) error {
+		if err := caller.Check(dir); err != nil {
+			return err
+		}
+		return f(a.Join(dir, caller.Name()))
+	}
+}
+
+// Join acts for caller inside a transaction that is already open, and that
+// has checked the login.
 func (a *Authority) Join(dir *directory.Tx, caller dn.DN) *Tx {
 	return &Tx{a: a, dir: dir, caller: caller, now: a.config.Now().UTC().Truncate(time.Second)}
 }

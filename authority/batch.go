@@ -8,6 +8,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/data/text/sheet"
+	"github.com/pmibox/pmibox/directory/access"
 )
 
 var batchColumns = []sheet.Column{
@@ -24,7 +25,7 @@ var batchColumns = []sheet.Column{
 // IssueBatch issues an AC for each row of a CSV file, or none: the refusal has
 // a line for each faulty row. Progress hears of each AC as it is published.
 func (tx *Tx) IssueBatch(file []byte, order DateOrder, progress func(done, total int)) ([]*Certificate, error) {
-	if err := tx.RequireAdmin("issue a batch"); err != nil {
+	if err := tx.requireAdmin("issue a batch"); err != nil {
 		return nil, err
 	}
 	rows, drafts, err := tx.draftRows(file, order, Doubts{})
@@ -73,14 +74,14 @@ func (tx *Tx) draftRows(file []byte, order DateOrder, doubts Doubts) (rows []she
 			d, err = tx.draft(terms, nil)
 			drafts = append(drafts, d)
 		}
-		if _, refused := errors.AsType[*Refusal](err); refused {
+		if _, refused := errors.AsType[*access.Refusal](err); refused {
 			return errors.New(strings.ReplaceAll(err.Error(), "\n", "; ") + cutNameHint(row))
 		}
 		failure = cmp.Or(failure, err)
 		return err
 	})
 	if err != nil {
-		return nil, nil, cmp.Or(failure, refuse(Invalid, "%w", err))
+		return nil, nil, cmp.Or(failure, access.Refuse(access.Invalid, "%w", err))
 	}
 	return rows, drafts, nil
 }
@@ -101,7 +102,7 @@ func termsOf(row sheet.Row, order DateOrder) (Terms, error) {
 	terms.NotAfter, endErr = order.parseEnd(row.Get("notAfter"))
 	terms.Delegable, delegableErr = parseYes(row.Get("delegable"))
 	if err := errors.Join(withOrderHint(startErr), withOrderHint(endErr), delegableErr, checkRevoked(row.Get("revoked"))); err != nil {
-		return terms, &Refusal{Invalid, err}
+		return terms, &access.Refusal{Kind: access.Invalid, Err: err}
 	}
 	return terms, nil
 }

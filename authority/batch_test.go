@@ -14,7 +14,9 @@ import (
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/authority/publish"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/login"
 )
 
 func (l *lab) batch(file string) ([]*authority.Certificate, error) {
@@ -25,7 +27,7 @@ func (l *lab) batch(file string) ([]*authority.Certificate, error) {
 
 // tryBatch is batch in a transaction that is given up.
 func (l *lab) tryBatch(file []byte) (batch []*authority.Certificate, err error) {
-	_ = l.Update(admin, func(tx *authority.Tx) error {
+	_ = l.Update(login.Trusted(admin), func(tx *authority.Tx) error {
 		batch, err = tx.IssueBatch(file, "", func(int, int) {})
 		return errors.New("only a trial")
 	})
@@ -61,7 +63,7 @@ bob,clerk,,,removeFromCRL
 bob
 `)
 	for _, want := range []string{"row 3: no entry", "row 4: the policy would not", "row 5: the date", "; delegable is", "row 6: ", "row 7: removeFromCRL", "instead\nrow 8: role is empty"} {
-		l.wantRefusal(err, authority.Invalid, want)
+		l.wantRefusal(err, access.Invalid, want)
 	}
 	if issued := l.certificates(admin, authority.CertificateFilter{}, authority.Paging{Limit: 1}).Items; len(issued) > 0 {
 		t.Errorf("an AC was issued to %s", issued[0].Holder)
@@ -110,7 +112,7 @@ func FuzzIssueBatch(f *testing.F) {
 	l := newLab(f)
 	f.Fuzz(func(t *testing.T, file []byte) {
 		batch, err := l.tryBatch(file)
-		if refusal, ok := errors.AsType[*authority.Refusal](err); err != nil && (!ok || refusal.Kind != authority.Invalid) {
+		if refusal, ok := errors.AsType[*access.Refusal](err); err != nil && (!ok || refusal.Kind != access.Invalid) {
 			t.Fatalf("the file is blamed on the appliance: %v", err)
 		}
 		for _, c := range batch {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/authority/internal/serial"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/record"
 )
@@ -108,14 +109,14 @@ func (c *Certificate) stateAt(now time.Time) State {
 func (tx *Tx) load(text string) (*Certificate, error) {
 	number, err := serial.Parse(text)
 	if err != nil {
-		return nil, refuse(NotFound, "%w", err)
+		return nil, access.Refuse(access.NotFound, "%w", err)
 	}
 	c, err := certificates.Get(tx.dir, serial.Key(number.Text(16)))
 	if err != nil {
 		return nil, err
 	}
 	if c == nil {
-		return nil, refuse(NotFound, "the AA has issued no AC with the serial %x", number)
+		return nil, access.Refuse(access.NotFound, "the AA has issued no AC with the serial %x", number)
 	}
 	c.State = c.stateAt(tx.now)
 	return c, nil

@@ -6,6 +6,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/authority/internal/serial"
+	"github.com/pmibox/pmibox/directory/access"
 )
 
 // maxChildren bounds the delegations from one AC, which its holder can make
@@ -18,7 +19,7 @@ const maxChildren = 1000
 // period; its targets always carry over.
 func (tx *Tx) Delegate(text string, terms Terms) (*Certificate, error) {
 	if !tx.isAdmin() && !tx.owns(certificatesByHolder, serial.Normal(text)) {
-		return nil, refuse(Forbidden, "only its holder and the administrator may delegate from an AC")
+		return nil, access.Refuse(access.Forbidden, "only its holder and the administrator may delegate from an AC")
 	}
 	parent, err := tx.load(text)
 	if err != nil {
@@ -28,7 +29,7 @@ func (tx *Tx) Delegate(text string, terms Terms) (*Certificate, error) {
 		return nil, err
 	}
 	if len(terms.Groups)+len(terms.Targets) > 0 || terms.NoRevAvail {
-		return nil, refuse(Invalid, "a delegation passes on roles alone: leave out groups, targets and noRevAvail")
+		return nil, access.Refuse(access.Invalid, "a delegation passes on roles alone: leave out groups, targets and noRevAvail")
 	}
 	if len(terms.Roles) == 0 {
 		terms.Roles = parent.Privileges.Roles
@@ -47,13 +48,13 @@ func (tx *Tx) Delegate(text string, terms Terms) (*Certificate, error) {
 func (c *Certificate) checkDelegable() error {
 	switch {
 	case !c.Privileges.Delegable:
-		return refuse(Invalid, "AC %s is not delegable: ask for one that is", c.Serial)
+		return access.Refuse(access.Invalid, "AC %s is not delegable: ask for one that is", c.Serial)
 	case len(c.Privileges.Roles) == 0:
-		return refuse(Invalid, "AC %s holds only groups, and a delegation passes on roles alone", c.Serial)
+		return access.Refuse(access.Invalid, "AC %s holds only groups, and a delegation passes on roles alone", c.Serial)
 	case !c.State.inForce():
-		return refuse(Conflict, "cannot delegate from AC %s: it is %s", c.Serial, c.State)
+		return access.Refuse(access.Conflict, "cannot delegate from AC %s: it is %s", c.Serial, c.State)
 	case len(c.Children) >= maxChildren:
-		return refuse(Conflict, "AC %s has been delegated %d times, which is the limit: renew it", c.Serial, maxChildren)
+		return access.Refuse(access.Conflict, "AC %s has been delegated %d times, which is the limit: renew it", c.Serial, maxChildren)
 	}
 	return nil
 }
@@ -65,7 +66,7 @@ func (tx *Tx) draftLink(d *draft, parent *Certificate) ([]*attrcert.Certificate,
 		return nil, nil
 	}
 	if d.record.NotBefore.Before(parent.NotBefore) || d.record.NotAfter.After(parent.NotAfter) {
-		return nil, refuse(Invalid, "a delegation must lie within the period of AC %s, %s to %s",
+		return nil, access.Refuse(access.Invalid, "a delegation must lie within the period of AC %s, %s to %s",
 			parent.Serial, stamp(parent.NotBefore), stamp(parent.NotAfter))
 	}
 
@@ -76,7 +77,7 @@ func (tx *Tx) draftLink(d *draft, parent *Certificate) ([]*attrcert.Certificate,
 	chain := make([]*attrcert.Certificate, len(links))
 	for i, link := range links {
 		if link.Holder.Equal(d.record.Holder) {
-			return nil, refuse(Invalid, "%s holds AC %s higher up this chain: a delegation cannot form a cycle", link.Holder, link.Serial)
+			return nil, access.Refuse(access.Invalid, "%s holds AC %s higher up this chain: a delegation cannot form a cycle", link.Holder, link.Serial)
 		}
 		if chain[i], err = attrcert.Parse(link.DER); err != nil {
 			return nil, err

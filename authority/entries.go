@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
@@ -48,11 +49,11 @@ func text(name, value string) directory.Attribute {
 // directory has it.
 func (tx *Tx) resolve(login string) (dn.DN, error) {
 	if login == "" {
-		return dn.DN{}, refuse(Invalid, "no holder is named: give a DN or a uid")
+		return dn.DN{}, access.Refuse(access.Invalid, "no holder is named: give a DN or a uid")
 	}
 	name, err := tx.dir.Resolve(login)
 	if refusal, ok := errors.AsType[*directory.Error](err); ok {
-		return dn.DN{}, refuse(Invalid, "%s", refusal.Message)
+		return dn.DN{}, access.Refuse(access.Invalid, "%s", refusal.Message)
 	}
 	return name, err
 }

@@ -9,7 +9,7 @@ import (
 
 // Export writes the directory as LDIF, with its password hashes.
 func (tx *Tx) Export(w io.Writer) error {
-	if err := tx.RequireAdmin("export"); err != nil {
+	if err := tx.requireAdmin("export"); err != nil {
 		return err
 	}
 	return tx.dir.Export(w)
@@ -19,7 +19,7 @@ func (tx *Tx) Export(w io.Writer) error {
 // [Tx.IssueBatch]. One that a row would make wider, or cannot hold, is named in
 // a comment instead.
 func (tx *Tx) ExportBatch(w io.Writer) error {
-	if err := tx.RequireAdmin("export"); err != nil {
+	if err := tx.requireAdmin("export"); err != nil {
 		return err
 	}
 	rows := [][]string{{"holder", "role", "notBefore", "notAfter", "group", "delegable"}}

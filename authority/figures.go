@@ -1,6 +1,10 @@
 package authority
 
-import "time"
+import (
+	"time"
+
+	"github.com/pmibox/pmibox/directory/login"
+)
 
 // The operations in this file name nobody, so they need no caller.
 
@@ -9,7 +13,7 @@ func (a *Authority) Changes() (map[string]uint64, error) { return a.tally.Count(
 
 // NextUpdate returns that of the ACRL: when it goes stale, unless it is renewed.
 func (a *Authority) NextUpdate() (next time.Time, err error) {
-	err = a.View(a.name, func(tx *Tx) error {
+	err = a.View(login.Trusted(a.name), func(tx *Tx) error {
 		edition, err := acrlEditions.Get(tx.dir, latestEdition)
 		if edition != nil {
 			next = edition.ThisUpdate.Add(acrlLifetime)

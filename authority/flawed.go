@@ -15,6 +15,7 @@ import (
 	"github.com/pmibox/pmibox/authority/internal/serial"
 	"github.com/pmibox/pmibox/authority/publish"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/record"
 )
@@ -61,7 +62,7 @@ type FlawedAC struct {
 
 // IssueFlawed signs an AC with a flaw.
 func (tx *Tx) IssueFlawed(terms FlawedTerms) (*FlawedAC, error) {
-	if err := cmp.Or(tx.RequireAdmin("issue a flawed AC"), terms.checkFlaw()); err != nil {
+	if err := cmp.Or(tx.requireAdmin("issue a flawed AC"), terms.checkFlaw()); err != nil {
 		return nil, err
 	}
 	d, err := tx.draft(terms.Terms, nil)
@@ -77,7 +78,7 @@ func (tx *Tx) IssueFlawed(terms FlawedTerms) (*FlawedAC, error) {
 	}
 	ac := &FlawedAC{Flaw: terms.Flaw, Holder: d.record.Holder, Published: terms.Publish, Issuer: signer.Certificate.Raw}
 	if err := signer.sign(d.template, &ac.issued); err != nil {
-		return nil, refuse(Invalid, "cannot make the AC of %s: %w", ac.Holder, err)
+		return nil, access.Refuse(access.Invalid, "cannot make the AC of %s: %w", ac.Holder, err)
 	}
 	detail := fmt.Sprintf("%s; %s", ac.Flaw, d.record.Privileges)
 	if ac.Published {
@@ -92,9 +93,9 @@ func (tx *Tx) IssueFlawed(terms FlawedTerms) (*FlawedAC, error) {
 func (t FlawedTerms) checkFlaw() error {
 	switch {
 	case t.Flaw == "":
-		return refuse(Invalid, "no flaw is named: choose from %q", Flaws())
+		return access.Refuse(access.Invalid, "no flaw is named: choose from %q", Flaws())
 	case t.Flaw == PastPeriod && (!t.NotBefore.IsZero() || !t.NotAfter.IsZero()):
-		return refuse(Invalid, "the AA chooses the period of an expired AC: leave out its start and end, or issue a sound AC and move the clock")
+		return access.Refuse(access.Invalid, "the AA chooses the period of an expired AC: leave out its start and end, or issue a sound AC and move the clock")
 	}
 	return checkChoice("flaw", t.Flaw, Flaws()...)
 }
@@ -143,7 +144,7 @@ func Flawed(dir *directory.Tx) ([]*FlawedAC, error) { return flawedACs.All(dir, 
 // WithdrawFlawed takes the flawed AC with the given serial out of its holder's
 // entry, or all of them if the serial is empty.
 func (tx *Tx) WithdrawFlawed(text string) error {
-	if err := tx.RequireAdmin("withdraw a flawed AC"); err != nil {
+	if err := tx.requireAdmin("withdraw a flawed AC"); err != nil {
 		return err
 	}
 	acs, err := Flawed(tx.dir)
@@ -152,7 +153,7 @@ func (tx *Tx) WithdrawFlawed(text string) error {
 	}
 	if text != "" {
 		if acs = slices.DeleteFunc(acs, func(ac *FlawedAC) bool { return ac.Serial != serial.Normal(text) }); len(acs) == 0 {
-			return refuse(NotFound, "no flawed AC with the serial %.60q is published: `pmibox lab status` lists those that are", text)
+			return access.Refuse(access.NotFound, "no flawed AC with the serial %.60q is published: `pmibox lab status` lists those that are", text)
 		}
 	}
 	for _, ac := range acs {

@@ -16,6 +16,7 @@ import (
 	"github.com/pmibox/pmibox/authority/publish"
 	"github.com/pmibox/pmibox/data/text/charset"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
@@ -92,12 +93,12 @@ func (in *Intake) Warnings() []string {
 // none. An entry that exists and differs is refused, unless replace is set or
 // the appliance makes that entry itself.
 func (tx *Tx) Import(sources []directory.Source, replace bool, progress func(directory.Progress) error) (directory.ImportReport, error) {
-	if err := tx.RequireAdmin("import"); err != nil {
+	if err := tx.requireAdmin("import"); err != nil {
 		return directory.ImportReport{}, err
 	}
 	for _, source := range sources {
 		if advice := misdirected(source); advice != "" {
-			return directory.ImportReport{}, refuse(Invalid, "%s is neither LDIF nor schema: %s", source.Name, advice)
+			return directory.ImportReport{}, access.Refuse(access.Invalid, "%s is neither LDIF nor schema: %s", source.Name, advice)
 		}
 	}
 	own := []dn.DN{tx.a.config.Store.Admin(), tx.a.name.Parent(), tx.a.name, tx.a.registrars()}
@@ -107,7 +108,7 @@ func (tx *Tx) Import(sources []directory.Source, replace bool, progress func(dir
 		Replaces: func(name dn.DN) bool { return replace || slices.ContainsFunc(own, name.Equal) },
 	}, sources...)
 	if faults, ok := errors.AsType[directory.Faults](err); ok {
-		err = &Refusal{Invalid, faults}
+		err = &access.Refusal{Kind: access.Invalid, Err: faults}
 	}
 	if err := cmp.Or(intake.err, err); err != nil {
 		return directory.ImportReport{}, err

@@ -7,12 +7,13 @@ import (
 	"strings"
 
 	"github.com/pmibox/pmibox/authority/attrcert"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
 // Issue signs an AC on the administrator's word and publishes it.
 func (tx *Tx) Issue(terms Terms) (*Certificate, error) {
-	if err := tx.RequireAdmin("issue an AC without a request"); err != nil {
+	if err := tx.requireAdmin("issue an AC without a request"); err != nil {
 		return nil, err
 	}
 	return tx.issue("ac.issue", terms, nil)
@@ -77,7 +78,7 @@ func (tx *Tx) draft(terms Terms, parent *Certificate) (*draft, error) {
 		return nil, err
 	}
 	if err := policy.CheckAssignment(tx.a.name, append(chain, d.template), tx.now); err != nil {
-		return nil, refuse(Invalid, "the policy would not honour this AC: %w", err)
+		return nil, access.Refuse(access.Invalid, "the policy would not honour this AC: %w", err)
 	}
 	return d, nil
 }
@@ -100,7 +101,7 @@ func (tx *Tx) draftHolder(d *draft) error {
 func nameOf(name dn.DN) (attrcert.Name, error) {
 	der, err := name.DER()
 	if err != nil {
-		return nil, refuse(Invalid, "%w", err)
+		return nil, access.Refuse(access.Invalid, "%w", err)
 	}
 	return der, nil
 }
@@ -111,12 +112,12 @@ func (d *draft) addAttributes(policy Assignments) (err error) {
 		privileges.Roles = plainRoles(policy, privileges.Roles)
 		d.template.Attributes, err = policy.RoleAttributes(privileges.Roles, privileges.RoleAttribute == StandardRole)
 		if err != nil {
-			return refuse(Invalid, "%w", err)
+			return access.Refuse(access.Invalid, "%w", err)
 		}
 	}
 	for _, attribute := range d.template.Attributes {
 		if err := attribute.Check(); err != nil {
-			return refuse(Invalid, "the roles cannot be written: %w", err)
+			return access.Refuse(access.Invalid, "the roles cannot be written: %w", err)
 		}
 	}
 	if len(privileges.Groups) > 0 {
@@ -166,7 +167,7 @@ func (d *draft) addTargets() error {
 	for _, text := range d.record.Privileges.Targets {
 		name, err := attrcert.ParseGeneralName(text)
 		if err != nil {
-			return refuse(Invalid, "a target: %w", err)
+			return access.Refuse(access.Invalid, "a target: %w", err)
 		}
 		targets.Names = append(targets.Names, name)
 		d.template.Targets = &targets

@@ -9,7 +9,9 @@ import (
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/authority/ca"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/login"
 )
 
 func TestFaultyTermsAreRefused(t *testing.T) {
@@ -29,7 +31,7 @@ func TestFaultyTermsAreRefused(t *testing.T) {
 	} {
 		faulty := terms(alice, "clerk")
 		spoil(&faulty)
-		l.wantRefusal(errorOf(l.issue(faulty)), authority.Invalid, want)
+		l.wantRefusal(errorOf(l.issue(faulty)), access.Invalid, want)
 	}
 }
 
@@ -58,19 +60,19 @@ func TestRevokingAPKCRevokesTheACsBoundToIt(t *testing.T) {
 	must(change(l, admin, (*authority.Tx).RevokePKC, pkc.Serial))
 	l.wantState(authority.Revoked, bound)
 	l.wantState(authority.Valid, named)
-	l.wantRefusal(errorOf(change(l, admin, (*authority.Tx).RevokePKC, pkc.Serial)), authority.Conflict, "revoked already")
+	l.wantRefusal(errorOf(change(l, admin, (*authority.Tx).RevokePKC, pkc.Serial)), access.Conflict, "revoked already")
 }
 
 func TestNoACIsBoundToAPKCThatEndsBeforeItBegins(t *testing.T) {
 	l := newLab(t)
 	end, asked := l.issuePKC("alice").NotAfter, terms(alice, "clerk")
 	asked.PKC, asked.NotBefore = "latest", end.Add(time.Second)
-	l.wantRefusal(errorOf(l.submit(alice, asked)), authority.Invalid, "would never count")
+	l.wantRefusal(errorOf(l.submit(alice, asked)), access.Invalid, "would never count")
 
 	asked.NotBefore = start
 	bound := must(l.issue(asked))
 	l.now = end.Add(time.Second)
-	l.wantRefusal(errorOf(l.renew(admin, bound)), authority.Invalid, "would never count")
+	l.wantRefusal(errorOf(l.renew(admin, bound)), access.Invalid, "would never count")
 }
 
 func TestARoleIsFoundHoweverItWasSpelled(t *testing.T) {
@@ -108,7 +110,7 @@ func TestTheTrailHasAllTheTermsOfAnAC(t *testing.T) {
 		"roles clerk; groups crew; " + targets + "bound to PKC " + pkc.Serial + "; noRevAvail; " + period,
 	}
 	var got []string
-	check(l.View(admin, func(tx *authority.Tx) error {
+	check(l.View(login.Trusted(admin), func(tx *authority.Tx) error {
 		for _, event := range must(tx.Audit(top.Serial, authority.Paging{})).Items {
 			got = append(got, event.Detail)
 		}
@@ -128,7 +130,7 @@ func TestPagesGiveEachItemOnceTheNewestFirst(t *testing.T) {
 		pkcs = append(pkcs, l.issuePKC("alice").Serial)
 	}
 	for _, caller := range []dn.DN{alice, rita} {
-		check(l.View(caller, func(tx *authority.Tx) error {
+		check(l.View(login.Trusted(caller), func(tx *authority.Tx) error {
 			wantPages(t, acs, func(c *authority.Certificate) string { return c.Serial },
 				func(p authority.Paging) (authority.Page[authority.Certificate], error) {
 					return tx.Certificates(authority.CertificateFilter{}, p)

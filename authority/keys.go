@@ -10,6 +10,7 @@ import (
 	"github.com/pmibox/pmibox/authority/audit"
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/authority/publish"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/record"
 )
 
@@ -53,11 +54,11 @@ func (tx *Tx) Keys() ([]*x509.Certificate, error) {
 // RollOver makes the AA sign new ACs with key, and returns its certificate.
 // Earlier ACs stay valid and can still be revoked.
 func (tx *Tx) RollOver(key crypto.Signer) (*x509.Certificate, error) {
-	if err := tx.RequireAdmin("change the AA's key"); err != nil {
+	if err := tx.requireAdmin("change the AA's key"); err != nil {
 		return nil, err
 	}
 	if err := ca.CheckKey(key.Public()); err != nil {
-		return nil, refuse(Invalid, "the AA cannot use this key: %w", err)
+		return nil, access.Refuse(access.Invalid, "the AA cannot use this key: %w", err)
 	}
 	return tx.adoptKey(key)
 }
@@ -73,7 +74,7 @@ func (tx *Tx) adoptKey(key crypto.Signer) (*x509.Certificate, error) {
 		return nil, err
 	}
 	if slices.ContainsFunc(keys, func(earlier *x509.Certificate) bool { return KeyID(earlier) == id }) {
-		return nil, refuse(Conflict, "the AA already has the key %s: give a new one", id)
+		return nil, access.Refuse(access.Conflict, "the AA already has the key %s: give a new one", id)
 	}
 	if err := tx.storeKey(ca.KeyPair{Certificate: certificate, Key: key}); err != nil {
 		return nil, err

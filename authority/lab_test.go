@@ -15,7 +15,9 @@ import (
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/authority/publish"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/login"
 )
 
 // The property tests run on one seed, unless -rapid.seed gives another.
@@ -111,7 +113,7 @@ func (l *lab) ban(role string) {
 
 // as runs one operation in a transaction of its own.
 func as[T any](l *lab, caller dn.DN, operation func(*authority.Tx) (T, error)) (result T, err error) {
-	err = l.Update(caller, func(tx *authority.Tx) (err error) {
+	err = l.Update(login.Trusted(caller), func(tx *authority.Tx) (err error) {
 		result, err = operation(tx)
 		return err
 	})
@@ -125,9 +127,9 @@ func change[T any](l *lab, caller dn.DN, operation func(*authority.Tx, string, s
 
 func errorOf[T any](_ T, err error) error { return err }
 
-func (l *lab) wantRefusal(err error, kind authority.Kind, text string) {
+func (l *lab) wantRefusal(err error, kind access.Kind, text string) {
 	l.tb.Helper()
-	if refusal, ok := errors.AsType[*authority.Refusal](err); !ok || refusal.Kind != kind || strings.Count(err.Error(), text) != 1 {
+	if refusal, ok := errors.AsType[*access.Refusal](err); !ok || refusal.Kind != kind || strings.Count(err.Error(), text) != 1 {
 		l.tb.Errorf("got %#v: %[1]v; want a refusal of kind %d that says %q once", err, kind, text)
 	}
 }
@@ -186,14 +188,14 @@ func attribute(name string, values ...[]byte) directory.Attribute {
 }
 
 func (l *lab) add(user dn.DN) {
-	check(l.store.Add(context.Background(), admin, directory.AddRequest{DN: user, Attributes: []directory.Attribute{
+	check(l.store.Add(context.Background(), login.Trusted(admin), directory.AddRequest{DN: user, Attributes: []directory.Attribute{
 		attribute("objectClass", []byte("account"), []byte("pmiUser")), attribute("uid", []byte(user.RDN()[0].Value)),
 	}}))
 }
 
 // modify writes as the administrator does over LDAP.
 func (l *lab) modify(name dn.DN, op directory.ModifyOp, description string, values ...[]byte) error {
-	return l.store.Modify(context.Background(), admin, directory.ModifyRequest{
+	return l.store.Modify(context.Background(), login.Trusted(admin), directory.ModifyRequest{
 		DN: name, Modifications: []directory.Modification{{Op: op, Attribute: attribute(description, values...)}},
 	})
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority/audit"
 	"github.com/pmibox/pmibox/authority/internal/serial"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
@@ -44,7 +45,7 @@ func (p Paging) serialKey() (string, error) {
 }
 
 func (p Paging) misplaced() error {
-	return refuse(Invalid, "%.40q is not the \"next\" of an earlier page", p.After)
+	return access.Refuse(access.Invalid, "%.40q is not the \"next\" of an earlier page", p.After)
 }
 
 // loadBefore yields the records that an index lists, the newest first, from
@@ -70,7 +71,7 @@ type Page[T any] struct {
 func fill[T any](paging Paging, candidates iter.Seq2[*T, error], pick func(*T) (place string, ok bool)) (Page[T], error) {
 	limit := cmp.Or(paging.Limit, defaultPageSize)
 	if limit < 1 || limit > MaxPageSize {
-		return Page[T]{}, refuse(Invalid, "a page holds 1 to %d items, not %d", MaxPageSize, limit)
+		return Page[T]{}, access.Refuse(access.Invalid, "a page holds 1 to %d items, not %d", MaxPageSize, limit)
 	}
 	var items []*T
 	var last string
@@ -93,7 +94,7 @@ func fill[T any](paging Paging, candidates iter.Seq2[*T, error], pick func(*T) (
 // checkChoice refuses a value that is neither empty nor one of choices.
 func checkChoice[T ~string](what string, value T, choices ...T) error {
 	if value != "" && !slices.Contains(choices, value) {
-		return refuse(Invalid, "no %s %.40q: choose from %q", what, value, choices)
+		return access.Refuse(access.Invalid, "no %s %.40q: choose from %q", what, value, choices)
 	}
 	return nil
 }
@@ -120,7 +121,7 @@ func (tx *Tx) visibleParty(named, deed string) (dn.DN, error) {
 
 // Audit lists the events that mention text, the newest first.
 func (tx *Tx) Audit(text string, paging Paging) (Page[audit.Event], error) {
-	if err := tx.RequireAdmin("read the audit trail"); err != nil {
+	if err := tx.requireAdmin("read the audit trail"); err != nil {
 		return Page[audit.Event]{}, err
 	}
 	before, err := paging.number()
@@ -134,7 +135,7 @@ func (tx *Tx) Audit(text string, paging Paging) (Page[audit.Event], error) {
 
 // VerifyAudit checks the hash chain of the audit trail.
 func (tx *Tx) VerifyAudit() (audit.Verdict, error) {
-	if err := tx.RequireAdmin("verify the audit trail"); err != nil {
+	if err := tx.requireAdmin("verify the audit trail"); err != nil {
 		return audit.Verdict{}, err
 	}
 	return audit.Verify(audit.All(tx.dir)), nil

@@ -78,7 +78,7 @@ type Stake struct {
 
 // Stake returns what is tied to the given names.
 func (tx *Tx) Stake(names []dn.DN) (stake Stake, err error) {
-	if err := tx.RequireAdmin("see what is tied to an entry"); err != nil {
+	if err := tx.requireAdmin("see what is tied to an entry"); err != nil {
 		return Stake{}, err
 	}
 	acs, requests := make(map[string]bool), make(map[uint64]bool)

@@ -10,6 +10,7 @@ import (
 	"github.com/pmibox/pmibox/authority/audit"
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/authority/internal/serial"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
@@ -17,7 +18,7 @@ import (
 // or DER, it certifies that request's key and takes nothing else from it.
 // Without one it makes a key, which the appliance keeps.
 func (tx *Tx) IssuePKC(holder string, request []byte) (*ca.PKC, error) {
-	if err := tx.RequireAdmin("issue a PKC"); err != nil {
+	if err := tx.requireAdmin("issue a PKC"); err != nil {
 		return nil, err
 	}
 	name, err := tx.resolve(holder)
@@ -25,7 +26,7 @@ func (tx *Tx) IssuePKC(holder string, request []byte) (*ca.PKC, error) {
 		return nil, err
 	}
 	if name.Equal(tx.a.name) {
-		return nil, refuse(Invalid, "%s is the AA and no user: to give it a new key, roll its key over", name)
+		return nil, access.Refuse(access.Invalid, "%s is the AA and no user: to give it a new key, roll its key over", name)
 	}
 	if _, err := nameOf(name); err != nil {
 		return nil, err
@@ -43,7 +44,7 @@ func (tx *Tx) certify(holder dn.DN, request []byte) (*ca.PKC, error) {
 	}
 	parsed, err := ca.ParseRequest(request)
 	if err != nil {
-		return nil, &Refusal{Invalid, err}
+		return nil, &access.Refusal{Kind: access.Invalid, Err: err}
 	}
 	return tx.a.config.CA.Issue(tx.dir, holder, parsed.PublicKey)
 }
@@ -81,24 +82,24 @@ func (tx *Tx) PKCPage(holder string, paging Paging) (Page[ca.PKC], error) {
 // any trust in it as an AA's. The reason is as for [Tx.Revoke].
 func (tx *Tx) RevokePKC(text, reason string) (*ca.PKC, error) {
 	code, err := reasonCode(reason, attrcert.Unspecified)
-	if err := cmp.Or(tx.RequireAdmin("revoke a PKC"), err); err != nil {
+	if err := cmp.Or(tx.requireAdmin("revoke a PKC"), err); err != nil {
 		return nil, err
 	}
 	if code == attrcert.CertificateHold {
-		return nil, refuse(Invalid, "a PKC cannot be put on hold: revoke it and issue another")
+		return nil, access.Refuse(access.Invalid, "a PKC cannot be put on hold: revoke it and issue another")
 	}
 	number, err := serial.Parse(text)
 	if err != nil {
-		return nil, refuse(NotFound, "%w", err)
+		return nil, access.Refuse(access.NotFound, "%w", err)
 	}
 	pkc, revocation, err := ca.Lookup(tx.dir, number)
 	switch {
 	case err != nil:
 		return nil, err
 	case pkc == nil:
-		return nil, refuse(NotFound, "the CA has issued no user a PKC with the serial %x", number)
+		return nil, access.Refuse(access.NotFound, "the CA has issued no user a PKC with the serial %x", number)
 	case revocation != nil:
-		return nil, refuse(Conflict, "PKC %s was revoked already, at %s", pkc.Serial, stamp(revocation.Time))
+		return nil, access.Refuse(access.Conflict, "PKC %s was revoked already, at %s", pkc.Serial, stamp(revocation.Time))
 	}
 	return pkc, tx.revokePKC(pkc, code, reason)
 }
@@ -140,16 +141,16 @@ func (tx *Tx) heldPKC(holder dn.DN, which string, from time.Time) (*x509.Certifi
 	if which != "latest" {
 		number, err := serial.Parse(which)
 		if err != nil {
-			return nil, refuse(Invalid, `%w, or "latest"`, err)
+			return nil, access.Refuse(access.Invalid, `%w, or "latest"`, err)
 		}
 		held = slices.DeleteFunc(held, func(pkc *ca.PKC) bool { return pkc.Serial != number.Text(16) })
 	}
 	if len(held) == 0 {
-		return nil, refuse(Invalid, "%s has no such PKC (%s): issue one with `pmibox user issue`", holder, which)
+		return nil, access.Refuse(access.Invalid, "%s has no such PKC (%s): issue one with `pmibox user issue`", holder, which)
 	}
 	pkc := held[len(held)-1]
 	if from.After(pkc.NotAfter) {
-		return nil, refuse(Invalid, "PKC %s ends at %s, so an AC bound to it would never count: issue another with `pmibox user issue`", pkc.Serial, stamp(pkc.NotAfter))
+		return nil, access.Refuse(access.Invalid, "PKC %s ends at %s, so an AC bound to it would never count: issue another with `pmibox user issue`", pkc.Serial, stamp(pkc.NotAfter))
 	}
 	return x509.ParseCertificate(pkc.Pair.Certificate)
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/authority/audit"
 	"github.com/pmibox/pmibox/authority/publish"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/record"
 )
@@ -54,12 +55,12 @@ type PolicyVersion struct {
 // SetPolicy checks a policy and puts it in force: it signs it into an AC of
 // the AA's own, and revokes the AC of the policy before.
 func (tx *Tx) SetPolicy(document []byte, reason string) (*PolicyVersion, error) {
-	if err := cmp.Or(tx.RequireAdmin("change the policy"), checkReason(reason)); err != nil {
+	if err := cmp.Or(tx.requireAdmin("change the policy"), checkReason(reason)); err != nil {
 		return nil, err
 	}
 	policy, err := tx.a.config.ParsePolicy(document)
 	if err != nil {
-		return nil, &Refusal{Invalid, err}
+		return nil, &access.Refusal{Kind: access.Invalid, Err: err}
 	}
 	if err := tx.retirePolicy(); err != nil {
 		return nil, err
@@ -122,7 +123,7 @@ func (tx *Tx) policyAC(version *PolicyVersion) []byte {
 // PolicyVersions lists the policies that are or were in force, the newest first.
 func (tx *Tx) PolicyVersions(paging Paging) (Page[PolicyVersion], error) {
 	after, err := paging.number()
-	if err := cmp.Or(tx.RequireAdmin("list the policy's versions"), err); err != nil {
+	if err := cmp.Or(tx.requireAdmin("list the policy's versions"), err); err != nil {
 		return Page[PolicyVersion]{}, err
 	}
 	return fill(paging, policyVersions.BeforeNumber(tx.dir, after), func(version *PolicyVersion) (string, bool) {
@@ -133,7 +134,7 @@ func (tx *Tx) PolicyVersions(paging Paging) (Page[PolicyVersion], error) {
 // PolicyDocument returns the XML of a version of the policy, or of the one in
 // force if number is 0.
 func (tx *Tx) PolicyDocument(number uint64) (document []byte, err error) {
-	if err := tx.RequireAdmin("read the policy's versions"); err != nil {
+	if err := tx.requireAdmin("read the policy's versions"); err != nil {
 		return nil, err
 	}
 	var version *PolicyVersion
@@ -146,9 +147,9 @@ func (tx *Tx) PolicyDocument(number uint64) (document []byte, err error) {
 	case err != nil:
 		return nil, err
 	case version == nil && number == 0:
-		return nil, refuse(NotFound, "no policy is in force: set one with `pmibox policy set FILE`")
+		return nil, access.Refuse(access.NotFound, "no policy is in force: set one with `pmibox policy set FILE`")
 	case version == nil:
-		return nil, refuse(NotFound, "the policy has no version %d", number)
+		return nil, access.Refuse(access.NotFound, "the policy has no version %d", number)
 	}
 	return tx.document(version)
 }

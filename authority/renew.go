@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/pmibox/pmibox/authority/attrcert"
+	"github.com/pmibox/pmibox/directory/access"
 )
 
 // Renew replaces an AC with one that ends at notAfter or, if that is zero,
@@ -17,7 +18,7 @@ func (tx *Tx) Renew(serial string, notAfter time.Time, reason string) (*Certific
 		return nil, err
 	}
 	if old.Revocation != nil {
-		return nil, refuse(Conflict, "cannot renew AC %s: it expired while suspended", old.Serial)
+		return nil, access.Refuse(access.Conflict, "cannot renew AC %s: it expired while suspended", old.Serial)
 	}
 	var parent *Certificate
 	if old.Parent != "" {
@@ -59,7 +60,7 @@ func (tx *Tx) reissue(old, parent *Certificate, notAfter time.Time, reason strin
 			continue
 		}
 		_, err := tx.reissue(child, renewed, earlier(child.NotAfter, renewed.NotAfter), "replaces AC "+child.Serial)
-		if _, refused := errors.AsType[*Refusal](err); err != nil && !refused {
+		if _, refused := errors.AsType[*access.Refusal](err); err != nil && !refused {
 			return nil, err
 		}
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority/audit"
 	"github.com/pmibox/pmibox/authority/internal/serial"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/record"
 )
@@ -108,7 +109,7 @@ func (tx *Tx) checkPendingLimit() error {
 	}
 	pending, err := tx.Requests(RequestFilter{State: Pending}, Paging{Limit: maxPending})
 	if len(pending.Items) == maxPending {
-		return refuse(Conflict, "you have %d pending requests, which is the limit: withdraw some", maxPending)
+		return access.Refuse(access.Conflict, "you have %d pending requests, which is the limit: withdraw some", maxPending)
 	}
 	return err
 }
@@ -122,7 +123,7 @@ func (tx *Tx) Approve(id, comment string) (*Request, error) {
 		return nil, err
 	}
 	if !tx.isAdmin() && tx.isAmong(r.Requester, r.Holder) {
-		return nil, refuse(Forbidden, "request %s is yours or benefits you: another registrar must approve it", r.ID())
+		return nil, access.Refuse(access.Forbidden, "request %s is yours or benefits you: another registrar must approve it", r.ID())
 	}
 	if err := r.requirePending(); err != nil {
 		return nil, err
@@ -147,7 +148,7 @@ func (tx *Tx) Reject(id, comment string) (*Request, error) {
 // Withdraw takes a pending request back, for its requester or its holder.
 func (tx *Tx) Withdraw(id, comment string) (*Request, error) {
 	if !tx.isAdmin() && !tx.owns(requestsByParty, id) {
-		return nil, refuse(Forbidden, "only whoever made a request, or would hold its AC, may withdraw it")
+		return nil, access.Refuse(access.Forbidden, "only whoever made a request, or would hold its AC, may withdraw it")
 	}
 	r, err := tx.loadRequest(id)
 	if err != nil {
@@ -165,7 +166,7 @@ func (tx *Tx) loadToDecide(id, verb string) (*Request, error) {
 
 func (r *Request) requirePending() error {
 	if r.State != Pending {
-		return refuse(Conflict, "request %s is no longer pending, but %s", r.ID(), r.State)
+		return access.Refuse(access.Conflict, "request %s is no longer pending, but %s", r.ID(), r.State)
 	}
 	return nil
 }
@@ -188,7 +189,7 @@ func (tx *Tx) loadRequest(id string) (*Request, error) {
 		return nil, err
 	}
 	if r == nil {
-		return nil, refuse(NotFound, "there is no request %.40q", id)
+		return nil, access.Refuse(access.NotFound, "there is no request %.40q", id)
 	}
 	r.age(tx.now)
 	return r, nil

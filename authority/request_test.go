@@ -4,7 +4,9 @@ import (
 	"testing"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/login"
 )
 
 var approve, reject, withdraw = (*authority.Tx).Approve, (*authority.Tx).Reject, (*authority.Tx).Withdraw
@@ -13,39 +15,39 @@ func TestOnlyTheAdministratorApprovesTheirOwnRequest(t *testing.T) {
 	l := newLab(t)
 	made, benefits := must(l.submit(rita, terms(alice, "clerk"))), must(l.submit(admin, terms(rita, "clerk")))
 	for _, r := range []*authority.Request{made, benefits} {
-		l.wantRefusal(errorOf(change(l, rita, approve, r.ID())), authority.Forbidden, "another registrar must approve it")
+		l.wantRefusal(errorOf(change(l, rita, approve, r.ID())), access.Forbidden, "another registrar must approve it")
 		l.wantState(authority.Valid, must(l.get(admin, must(change(l, admin, approve, r.ID())).Serial)))
 	}
 }
 
 func TestARequestIsCheckedWhenItIsMadeAndWhenItIsApproved(t *testing.T) {
 	l := newLab(t)
-	l.wantRefusal(errorOf(l.submit(alice, terms(alice, "king"))), authority.Invalid, "nobody may be king")
-	l.wantRefusal(errorOf(l.submit(rita, terms(suffix.Child("uid", "ghost"), "clerk"))), authority.Invalid, "ghost")
-	l.wantRefusal(errorOf(l.submit(dn.DN{}, terms(alice, "clerk"))), authority.Forbidden, "ask for somebody else")
+	l.wantRefusal(errorOf(l.submit(alice, terms(alice, "king"))), access.Invalid, "nobody may be king")
+	l.wantRefusal(errorOf(l.submit(rita, terms(suffix.Child("uid", "ghost"), "clerk"))), access.Invalid, "ghost")
+	l.wantRefusal(errorOf(l.submit(dn.DN{}, terms(alice, "clerk"))), access.Forbidden, "ask for somebody else")
 	noURI := terms(alice, "night clerk")
 	noURI.RoleAttribute = authority.StandardRole
-	l.wantRefusal(errorOf(l.submit(alice, noURI)), authority.Invalid, "the roles cannot be written")
+	l.wantRefusal(errorOf(l.submit(alice, noURI)), access.Invalid, "the roles cannot be written")
 
 	r := must(l.submit(alice, terms(dn.DN{}, "clerk")))
 	l.ban("clerk")
-	l.wantRefusal(errorOf(change(l, rita, approve, r.ID())), authority.Invalid, "nobody may be clerk")
+	l.wantRefusal(errorOf(change(l, rita, approve, r.ID())), access.Invalid, "nobody may be clerk")
 	if got := must(change(l, rita, reject, r.ID())); got.State != authority.Rejected || !got.DecidedBy.Equal(rita) {
 		t.Errorf("the request is %s by %s", got.State, got.DecidedBy)
 	}
-	l.wantRefusal(errorOf(change(l, alice, withdraw, r.ID())), authority.Conflict, "no longer pending, but rejected")
+	l.wantRefusal(errorOf(change(l, alice, withdraw, r.ID())), access.Conflict, "no longer pending, but rejected")
 }
 
 func TestPendingRequestsAreBoundedAndLapse(t *testing.T) {
 	l := newLab(t)
-	check(l.Update(alice, func(tx *authority.Tx) error {
+	check(l.Update(login.Trusted(alice), func(tx *authority.Tx) error {
 		for range 100 {
 			must(tx.Submit(terms(alice, "clerk")))
 		}
 		return nil
 	}))
-	l.wantRefusal(errorOf(l.submit(alice, terms(alice, "clerk"))), authority.Conflict, "100 pending requests")
+	l.wantRefusal(errorOf(l.submit(alice, terms(alice, "clerk"))), access.Conflict, "100 pending requests")
 	l.now = l.now.Add(31 * day)
-	l.wantRefusal(errorOf(change(l, rita, approve, "1")), authority.Conflict, "but expired")
+	l.wantRefusal(errorOf(change(l, rita, approve, "1")), access.Conflict, "but expired")
 	must(l.submit(alice, terms(alice, "clerk")))
 }

@@ -27,7 +27,7 @@ func SparedByReset() []string { return append(SparedByRestore(), ca.PKCsTable, c
 // stays, so the users' PKCs are revoked as the transaction ends, but for those
 // that [Tx.KeepPKC] has kept.
 func (tx *Tx) Refound(before *directory.Tx, key crypto.Signer) error {
-	if err := tx.RequireAdmin("reset the lab"); err != nil {
+	if err := tx.requireAdmin("reset the lab"); err != nil {
 		return err
 	}
 	detail := fmt.Sprintf("the trail before had %d events", audit.Count(before))
@@ -78,7 +78,7 @@ func (tx *Tx) revokeUnheld(pkcs []*ca.PKC, reason string) error {
 // KeepPKC lets holder keep a PKC over [Tx.Refound], if the CA issued it to that
 // name and has not revoked it, and reports whether that is so.
 func (tx *Tx) KeepPKC(holder dn.DN, certificate *x509.Certificate) (bool, error) {
-	if err := tx.RequireAdmin("keep a PKC"); err != nil {
+	if err := tx.requireAdmin("keep a PKC"); err != nil {
 		return false, err
 	}
 	pkc, revocation, err := ca.Lookup(tx.dir, certificate.SerialNumber)

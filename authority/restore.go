@@ -13,6 +13,7 @@ import (
 	"github.com/pmibox/pmibox/authority/internal/serial"
 	"github.com/pmibox/pmibox/authority/publish"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
@@ -51,7 +52,7 @@ func (tx *Tx) Reconcile(before *directory.Tx, taken time.Time) (Restoration, err
 }
 
 func (tx *Tx) restored(result Restoration, how string) (Restoration, error) {
-	if err := tx.RequireAdmin("restore a backup"); err != nil {
+	if err := tx.requireAdmin("restore a backup"); err != nil {
 		return Restoration{}, err
 	}
 	tx.republish()
@@ -236,7 +237,7 @@ func (r *reconciliation) foreignACRLs() error {
 			continue
 		}
 		_, err := r.LoadACRL(der)
-		if _, refused := errors.AsType[*Refusal](err); err != nil && !refused {
+		if _, refused := errors.AsType[*access.Refusal](err); err != nil && !refused {
 			return err
 		}
 	}

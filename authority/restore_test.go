@@ -18,7 +18,9 @@ import (
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/authority/internal/serial"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/login"
 )
 
 func (l *lab) dump() []byte {
@@ -101,7 +103,7 @@ func (h *history) policy() []byte {
 // attempt runs an operation that may be refused.
 func attempt[T any](h *history, operation func(*authority.Tx) (T, error)) (T, bool) {
 	result, err := as(h.lab, admin, operation)
-	if _, refused := errors.AsType[*authority.Refusal](err); !refused {
+	if _, refused := errors.AsType[*access.Refusal](err); !refused {
 		check(err)
 	}
 	return result, err == nil
@@ -150,7 +152,7 @@ func (h *history) actions() map[string]func(*rapid.T) {
 		},
 		"replace an entry": func(t *rapid.T) {
 			user := anybody.Draw(t, "user")
-			check(h.store.Delete(context.Background(), admin, directory.DeleteRequest{DN: user}))
+			check(h.store.Delete(context.Background(), login.Trusted(admin), directory.DeleteRequest{DN: user}))
 			h.add(user)
 		},
 		"set a policy": func(*rapid.T) { h.policies++; h.ban(fmt.Sprint("king", h.policies)) },

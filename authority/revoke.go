@@ -6,6 +6,7 @@ import (
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/authority/audit"
 	"github.com/pmibox/pmibox/authority/internal/serial"
+	"github.com/pmibox/pmibox/directory/access"
 )
 
 // Revoke revokes an AC, and all that were delegated from it, for good.
@@ -36,7 +37,7 @@ func (tx *Tx) Suspend(serial, reason string) (*Certificate, error) {
 	}
 	// The administrator can take over a delegator's hold, which they then cannot end.
 	if hold := c.Revocation; hold != nil && !hold.Inherited && (!tx.isAdmin() || tx.isAmong(hold.By)) {
-		return nil, refuse(Conflict, "AC %s is suspended already", c.Serial)
+		return nil, access.Refuse(access.Conflict, "AC %s is suspended already", c.Serial)
 	}
 	return c, tx.setRevocation(c, &Revocation{Time: tx.now, Reason: attrcert.CertificateHold}, reason)
 }
@@ -53,12 +54,12 @@ func (tx *Tx) Reinstate(serial, reason string) (*Certificate, error) {
 			return nil, err
 		}
 		if parent.Revocation != nil {
-			return nil, refuse(Conflict, "AC %s was delegated from AC %s, which is suspended: reinstate that first", c.Serial, c.Parent)
+			return nil, access.Refuse(access.Conflict, "AC %s was delegated from AC %s, which is suspended: reinstate that first", c.Serial, c.Parent)
 		}
 	}
 	// A delegator must not undo what the administrator decided.
 	if !tx.isAdmin() && !tx.isAmong(c.Revocation.By) {
-		return nil, refuse(Forbidden, "AC %s was suspended by %s, and only they may reinstate it", c.Serial, c.Revocation.By)
+		return nil, access.Refuse(access.Forbidden, "AC %s was suspended by %s, and only they may reinstate it", c.Serial, c.Revocation.By)
 	}
 	return c, tx.setRevocation(c, nil, reason)
 }
@@ -70,7 +71,7 @@ func reasonCode(reason string, otherwise attrcert.Reason) (attrcert.Reason, erro
 	case err != nil:
 		return otherwise, checkReason(reason)
 	case code == attrcert.RemoveFromCRL:
-		return 0, refuse(Invalid, "removeFromCRL is no reason to revoke: reinstate a suspended AC instead")
+		return 0, access.Refuse(access.Invalid, "removeFromCRL is no reason to revoke: reinstate a suspended AC instead")
 	}
 	return code, nil
 }
@@ -79,14 +80,14 @@ func reasonCode(reason string, otherwise attrcert.Reason) (attrcert.Reason, erro
 // or as its delegator, and that is in one of the given states.
 func (tx *Tx) loadToChange(text, verb, reason string, states ...State) (*Certificate, error) {
 	if !tx.isAdmin() && !tx.owns(certificatesByDelegator, serial.Normal(text)) {
-		return nil, refuse(Forbidden, "only the administrator, or whoever delegated it, may %s an AC", verb)
+		return nil, access.Refuse(access.Forbidden, "only the administrator, or whoever delegated it, may %s an AC", verb)
 	}
 	c, err := tx.load(text)
 	if err != nil {
 		return nil, err
 	}
 	if !slices.Contains(states, c.State) {
-		return nil, refuse(Conflict, "cannot %s AC %s: it is %s", verb, c.Serial, c.State)
+		return nil, access.Refuse(access.Conflict, "cannot %s AC %s: it is %s", verb, c.Serial, c.State)
 	}
 	return c, checkReason(reason)
 }

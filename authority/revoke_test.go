@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
@@ -26,7 +27,7 @@ func TestTheACRLListsAllBelowALink(t *testing.T) {
 	top, middle, bottom := l.chain()
 	must(change(l, admin, suspend, top.Serial))
 	l.wantState(authority.Suspended, top, middle, bottom)
-	l.wantRefusal(errorOf(change(l, admin, reinstate, middle.Serial)), authority.Conflict, "reinstate that first")
+	l.wantRefusal(errorOf(change(l, admin, reinstate, middle.Serial)), access.Conflict, "reinstate that first")
 
 	must(change(l, bob, suspend, bottom.Serial))
 	must(change(l, admin, reinstate, top.Serial))
@@ -36,7 +37,7 @@ func TestTheACRLListsAllBelowALink(t *testing.T) {
 	must(change(l, alice, revoke, middle.Serial))
 	l.wantState(authority.Valid, top)
 	l.wantState(authority.Revoked, middle, bottom)
-	l.wantRefusal(errorOf(change(l, admin, reinstate, bottom.Serial)), authority.Conflict, "it is revoked")
+	l.wantRefusal(errorOf(change(l, admin, reinstate, bottom.Serial)), access.Conflict, "it is revoked")
 }
 
 func TestADelegatorCannotUndoTheAdministratorsHold(t *testing.T) {
@@ -44,21 +45,21 @@ func TestADelegatorCannotUndoTheAdministratorsHold(t *testing.T) {
 	_, middle, _ := l.chain()
 	must(change(l, alice, suspend, middle.Serial))
 	must(change(l, admin, suspend, middle.Serial))
-	l.wantRefusal(errorOf(change(l, alice, suspend, middle.Serial)), authority.Conflict, "suspended already")
-	l.wantRefusal(errorOf(change(l, alice, reinstate, middle.Serial)), authority.Forbidden, "only they may reinstate it")
-	l.wantRefusal(errorOf(l.renew(alice, middle)), authority.Conflict, "it is suspended")
+	l.wantRefusal(errorOf(change(l, alice, suspend, middle.Serial)), access.Conflict, "suspended already")
+	l.wantRefusal(errorOf(change(l, alice, reinstate, middle.Serial)), access.Forbidden, "only they may reinstate it")
+	l.wantRefusal(errorOf(l.renew(alice, middle)), access.Conflict, "it is suspended")
 }
 
 func TestADelegationStaysWithinItsChain(t *testing.T) {
 	l := newLab(t)
 	top, _, bottom := l.chain()
-	l.wantRefusal(errorOf(l.delegate(bottom, terms(alice))), authority.Invalid, "cannot form a cycle")
+	l.wantRefusal(errorOf(l.delegate(bottom, terms(alice))), access.Invalid, "cannot form a cycle")
 	longer := terms(rita)
 	longer.NotAfter = top.NotAfter.Add(time.Second)
-	l.wantRefusal(errorOf(l.delegate(top, longer)), authority.Invalid, "must lie within the period")
+	l.wantRefusal(errorOf(l.delegate(top, longer)), access.Invalid, "must lie within the period")
 	groups := terms(alice)
 	groups.Groups = []string{"crew"}
-	l.wantRefusal(errorOf(l.delegate(must(l.issue(groups)), terms(bob))), authority.Invalid, "holds only groups")
+	l.wantRefusal(errorOf(l.delegate(must(l.issue(groups)), terms(bob))), access.Invalid, "holds only groups")
 }
 
 func TestRenewalCarriesOverTheDelegationsThatAreStillAllowed(t *testing.T) {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/audit"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
@@ -82,12 +83,12 @@ func TestTheOutlookOfAChange(t *testing.T) {
 	if got := must(serials(admin, (*authority.Tx).Dependents, first.Serial)); !slices.Equal(got, []string{second.Serial, third.Serial}) {
 		t.Errorf("the dependents are %q", got)
 	}
-	l.wantRefusal(errorOf(serials(carol, (*authority.Tx).Lineage, first.Serial)), authority.Forbidden, "other people's")
-	l.wantRefusal(errorOf(serials(alice, (*authority.Tx).Dependents, first.Serial)), authority.Forbidden, "whoever delegated")
+	l.wantRefusal(errorOf(serials(carol, (*authority.Tx).Lineage, first.Serial)), access.Forbidden, "other people's")
+	l.wantRefusal(errorOf(serials(alice, (*authority.Tx).Dependents, first.Serial)), access.Forbidden, "whoever delegated")
 
 	stake := func(tx *authority.Tx) (authority.Stake, error) { return tx.Stake([]dn.DN{alice, bob}) }
 	if got := must(as(l, admin, stake)); got != (authority.Stake{ACs: 3, Requests: 1}) {
 		t.Errorf("the stake is %+v", got)
 	}
-	l.wantRefusal(errorOf(as(l, rita, stake)), authority.Forbidden, "administrator")
+	l.wantRefusal(errorOf(as(l, rita, stake)), access.Forbidden, "administrator")
 }

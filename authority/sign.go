@@ -11,6 +11,7 @@ import (
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/authority/internal/serial"
 	"github.com/pmibox/pmibox/authority/publish"
+	"github.com/pmibox/pmibox/directory/access"
 )
 
 // A signer is the AA's current key, ready to sign ACs.
@@ -97,7 +98,7 @@ func (tx *Tx) sign(action string, drafts []*draft, progress func(done int)) erro
 	for i, d := range drafts {
 		holder, key := d.record.Holder, d.record.Holder.Key()
 		if err := <-outcomes[i]; err != nil {
-			return refuse(Invalid, "cannot make the AC of %s: %w", holder, err)
+			return access.Refuse(access.Invalid, "cannot make the AC of %s: %w", holder, err)
 		}
 		if err := tx.recordIssue(action, d); err != nil {
 			return err

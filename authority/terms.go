@@ -7,6 +7,8 @@ import (
 	"time"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/pmibox/pmibox/directory/access"
 )
 
 const (
@@ -59,7 +61,7 @@ const (
 
 func (p Privileges) check() error {
 	if len(p.Roles)+len(p.Groups) == 0 {
-		return refuse(Invalid, "the AC would hold nothing: name at least one role or group")
+		return access.Refuse(access.Invalid, "the AC would hold nothing: name at least one role or group")
 	}
 	return errors.Join(
 		checkValues("role", p.Roles), checkValues("group", p.Groups), checkValues("target", p.Targets),
@@ -69,14 +71,14 @@ func (p Privileges) check() error {
 
 func checkValues(what string, values []string) error {
 	if len(values) > maxValues {
-		return refuse(Invalid, "an AC holds at most %d %ss, not %d", maxValues, what, len(values))
+		return access.Refuse(access.Invalid, "an AC holds at most %d %ss, not %d", maxValues, what, len(values))
 	}
 	for i, value := range values {
 		if value == "" || len(value) > maxText || !utf8.ValidString(value) || strings.ContainsFunc(value, unicode.IsControl) {
-			return refuse(Invalid, "the %s %.40q is not one line of 1 to %d bytes of text", what, value, maxText)
+			return access.Refuse(access.Invalid, "the %s %.40q is not one line of 1 to %d bytes of text", what, value, maxText)
 		}
 		if slices.Contains(values[:i], value) {
-			return refuse(Invalid, "the %s %q is named twice", what, value)
+			return access.Refuse(access.Invalid, "the %s %q is named twice", what, value)
 		}
 	}
 	return nil
@@ -84,7 +86,7 @@ func checkValues(what string, values []string) error {
 
 func checkReason(reason string) error {
 	if len(reason) > maxText {
-		return refuse(Invalid, "a reason has at most %d bytes, not %d", maxText, len(reason))
+		return access.Refuse(access.Invalid, "a reason has at most %d bytes, not %d", maxText, len(reason))
 	}
 	return nil
 }
@@ -122,13 +124,13 @@ func (t Terms) period(now time.Time) (notBefore, notAfter time.Time, err error) 
 
 	switch {
 	case notAfter.Before(now):
-		err = refuse(Invalid, "the period ends at %s, which has passed: it is now %s", stamp(notAfter), stamp(now))
+		err = access.Refuse(access.Invalid, "the period ends at %s, which has passed: it is now %s", stamp(notAfter), stamp(now))
 	case !notAfter.After(notBefore):
-		err = refuse(Invalid, "the period ends at %s, which is not after its start at %s", stamp(notAfter), stamp(notBefore))
+		err = access.Refuse(access.Invalid, "the period ends at %s, which is not after its start at %s", stamp(notAfter), stamp(notBefore))
 	case notBefore.Year() < firstYear || notAfter.Year() > lastYear:
-		err = refuse(Invalid, "the period must lie within the years %d to %d", firstYear, lastYear)
+		err = access.Refuse(access.Invalid, "the period must lie within the years %d to %d", firstYear, lastYear)
 	case t.NoRevAvail && notAfter.Sub(notBefore) > maxUnrevocable:
-		err = refuse(Invalid, "a noRevAvail AC cannot be recalled, so it lasts a day at most: end it by %s", stamp(notBefore.Add(maxUnrevocable)))
+		err = access.Refuse(access.Invalid, "a noRevAvail AC cannot be recalled, so it lasts a day at most: end it by %s", stamp(notBefore.Add(maxUnrevocable)))
 	}
 	return notBefore, notAfter, err
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/authority/publish"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
@@ -51,12 +52,12 @@ func (tx *Tx) Trusted() ([]*x509.Certificate, error) {
 
 // Trust adds the AA whose certificate is the first in file.
 func (tx *Tx) Trust(file []byte) (*x509.Certificate, error) {
-	if err := tx.RequireAdmin("trust another authority"); err != nil {
+	if err := tx.requireAdmin("trust another authority"); err != nil {
 		return nil, err
 	}
 	certificates, err := attrcert.DecodePKCs(file)
 	if err != nil {
-		return nil, &Refusal{Invalid, err}
+		return nil, &access.Refusal{Kind: access.Invalid, Err: err}
 	}
 	certificate := certificates[0]
 	if err := tx.checkTrustworthy(certificate); err != nil {
@@ -70,24 +71,24 @@ func (tx *Tx) Trust(file []byte) (*x509.Certificate, error) {
 
 func (tx *Tx) checkTrustworthy(certificate *x509.Certificate) error {
 	if err := attrcert.CheckMaySignACs(certificate); err != nil {
-		return &Refusal{Invalid, err}
+		return &access.Refusal{Kind: access.Invalid, Err: err}
 	}
 	switch subject, err := dn.FromDER(certificate.RawSubject); {
 	case err != nil:
-		return refuse(Invalid, "no policy can name the certificate's subject: %w", err)
+		return access.Refuse(access.Invalid, "no policy can name the certificate's subject: %w", err)
 	case subject.Equal(tx.a.name):
-		return refuse(Invalid, "%s is the name of this appliance's AA, whose rights another must not share", subject)
+		return access.Refuse(access.Invalid, "%s is the name of this appliance's AA, whose rights another must not share", subject)
 	}
 	pkc, revocation, err := ca.Lookup(tx.dir, certificate.SerialNumber)
 	if revocation != nil && bytes.Equal(certificate.RawIssuer, tx.a.config.CA.Certificate().RawSubject) {
-		return refuse(Invalid, "this is PKC %s of %s, which was revoked at %s", pkc.Serial, pkc.Holder, stamp(revocation.Time))
+		return access.Refuse(access.Invalid, "this is PKC %s of %s, which was revoked at %s", pkc.Serial, pkc.Holder, stamp(revocation.Time))
 	}
 	return err
 }
 
 // Distrust undoes [Tx.Trust] for the one certificate whose fingerprint begins so.
 func (tx *Tx) Distrust(fingerprint string) (*x509.Certificate, error) {
-	if err := tx.RequireAdmin("stop trusting an authority"); err != nil {
+	if err := tx.requireAdmin("stop trusting an authority"); err != nil {
 		return nil, err
 	}
 	certificates, err := Trusted(tx.dir)
@@ -98,9 +99,9 @@ func (tx *Tx) Distrust(fingerprint string) (*x509.Certificate, error) {
 	certificates = slices.DeleteFunc(certificates, func(c *x509.Certificate) bool { return !strings.HasPrefix(Fingerprint(c), prefix) })
 	switch {
 	case len(certificates) == 0 || prefix == "":
-		return nil, refuse(NotFound, "no trusted certificate has the fingerprint %.100q: `pmibox authority list` shows them", fingerprint)
+		return nil, access.Refuse(access.NotFound, "no trusted certificate has the fingerprint %.100q: `pmibox authority list` shows them", fingerprint)
 	case len(certificates) > 1:
-		return nil, refuse(Invalid, "%d trusted certificates have a fingerprint that begins with %q: give more of it", len(certificates), fingerprint)
+		return nil, access.Refuse(access.Invalid, "%d trusted certificates have a fingerprint that begins with %q: give more of it", len(certificates), fingerprint)
 	}
 	return certificates[0], tx.distrust(certificates[0], "")
 }
@@ -125,15 +126,15 @@ func (tx *Tx) distrustPKC(pkc *ca.PKC) error {
 // empty, of the holder that it names. Like a write over LDAP this confers
 // nothing: the PDP verifies the AC each time.
 func (tx *Tx) LoadAC(file []byte, holder string) (*attrcert.Certificate, error) {
-	if err := tx.RequireAdmin("load an AC"); err != nil {
+	if err := tx.requireAdmin("load an AC"); err != nil {
 		return nil, err
 	}
 	ac, err := attrcert.DecodeAC(file)
 	if err != nil {
-		return nil, &Refusal{Invalid, err}
+		return nil, &access.Refusal{Kind: access.Invalid, Err: err}
 	}
 	if own, err := tx.isOwn(ac.Raw); err != nil || own {
-		return nil, cmp.Or(err, refuse(Conflict, "AC %x is this AA's own, and only the AA publishes those", ac.SerialNumber))
+		return nil, cmp.Or(err, access.Refuse(access.Conflict, "AC %x is this AA's own, and only the AA publishes those", ac.SerialNumber))
 	}
 	name, err := tx.resolve(cmp.Or(holder, ac.Holder.Name().String()))
 	if err != nil {
@@ -151,15 +152,15 @@ func (tx *Tx) LoadAC(file []byte, holder string) (*attrcert.Certificate, error) 
 // LoadACRL publishes a trusted AA's fresh ACRL, in the place of its earlier
 // ones of the same scope.
 func (tx *Tx) LoadACRL(file []byte) (*attrcert.RevocationList, error) {
-	if err := tx.RequireAdmin("load an ACRL"); err != nil {
+	if err := tx.requireAdmin("load an ACRL"); err != nil {
 		return nil, err
 	}
 	lists, err := attrcert.DecodeRevocationLists(file)
 	if err != nil {
-		return nil, &Refusal{Invalid, err}
+		return nil, &access.Refusal{Kind: access.Invalid, Err: err}
 	}
 	if len(lists) != 1 {
-		return nil, refuse(Invalid, "the file has %d lists: load one at a time", len(lists))
+		return nil, access.Refuse(access.Invalid, "the file has %d lists: load one at a time", len(lists))
 	}
 	list, home := lists[0], tx.a.otherAuthorities()
 	if err := tx.checkForeignACRL(list); err != nil {
@@ -187,13 +188,13 @@ func (a *Authority) otherAuthorities() dn.DN { return a.name.Parent().Child("cn"
 
 func (tx *Tx) checkForeignACRL(list *attrcert.RevocationList) error {
 	if own, err := nameOf(tx.a.name); err != nil || own.Equal(list.Issuer) {
-		return cmp.Or(err, refuse(Conflict, "the ACRL is in this AA's own name, and only the AA publishes those"))
+		return cmp.Or(err, access.Refuse(access.Conflict, "the ACRL is in this AA's own name, and only the AA publishes those"))
 	}
 	issuers, err := Trusted(tx.dir)
 	if err != nil {
 		return err
 	}
-	err = refuse(Invalid, "its issuer, %s, is not trusted: add it with `pmibox authority trust`", list.Issuer)
+	err = access.Refuse(access.Invalid, "its issuer, %s, is not trusted: add it with `pmibox authority trust`", list.Issuer)
 	for _, issuer := range issuers {
 		if !list.Issuer.Equal(issuer.RawSubject) {
 			continue
@@ -202,7 +203,7 @@ func (tx *Tx) checkForeignACRL(list *attrcert.RevocationList) error {
 			return nil
 		}
 	}
-	return refuse(Invalid, "the ACRL is refused: %w", err)
+	return access.Refuse(access.Invalid, "the ACRL is refused: %w", err)
 }
 
 // withoutSuperseded returns entry's ACRLs less those that list replaces.
@@ -213,7 +214,7 @@ func withoutSuperseded(entry *directory.Entry, list *attrcert.RevocationList) (k
 		case err != nil || !sameSeries(old, list):
 			kept = append(kept, der)
 		case old.ThisUpdate.After(list.ThisUpdate), old.Number != nil && list.Number != nil && old.Number.Cmp(list.Number) > 0:
-			return nil, refuse(Conflict, "%s is older than %s, which is loaded: going back could undo a revocation", list, old)
+			return nil, access.Refuse(access.Conflict, "%s is older than %s, which is loaded: going back could undo a revocation", list, old)
 		}
 	}
 	return kept, nil

@@ -9,6 +9,8 @@ import (
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/access"
+	"github.com/pmibox/pmibox/directory/login"
 )
 
 func (l *lab) trust(certificate []byte) error {
@@ -22,24 +24,24 @@ func TestTrustInAUserAsAnAAEndsWithTheirPKC(t *testing.T) {
 		check(l.trust(pkc.Pair.Certificate))
 	}
 	must(change(l, admin, (*authority.Tx).RevokePKC, revoked.Serial))
-	check(l.store.Delete(t.Context(), admin, directory.DeleteRequest{DN: bob}))
+	check(l.store.Delete(t.Context(), login.Trusted(admin), directory.DeleteRequest{DN: bob}))
 
 	trusted := must(as(l, admin, (*authority.Tx).Trusted))
 	if len(trusted) != 1 || trusted[0].SerialNumber.Text(16) != kept.Serial {
 		t.Errorf("%d certificates are trusted; want PKC %s alone", len(trusted), kept.Serial)
 	}
-	l.wantRefusal(l.trust(revoked.Pair.Certificate), authority.Invalid, "which was revoked at")
+	l.wantRefusal(l.trust(revoked.Pair.Certificate), access.Invalid, "which was revoked at")
 }
 
 func TestACertificateThatMayNotSignIsNotTrusted(t *testing.T) {
 	l, key := newLab(t), must(ca.Ed25519.Generate())
 	template := &x509.Certificate{RawSubject: must(attrcert.ParseName("cn=Other")), KeyUsage: x509.KeyUsageKeyAgreement}
-	l.wantRefusal(l.trust(must(x509.CreateCertificate(rand.Reader, template, template, key.Public(), key))), authority.Invalid, "does not allow signatures")
+	l.wantRefusal(l.trust(must(x509.CreateCertificate(rand.Reader, template, template, key.Public(), key))), access.Invalid, "does not allow signatures")
 }
 
 func TestTheAAsOwnACRLIsNotLoaded(t *testing.T) {
 	l := newLab(t)
 	own := l.acrl().Raw
 	l.wantRefusal(errorOf(as(l, admin, func(tx *authority.Tx) (*attrcert.RevocationList, error) { return tx.LoadACRL(own) })),
-		authority.Conflict, "this AA's own name")
+		access.Conflict, "this AA's own name")
 }

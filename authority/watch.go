@@ -3,7 +3,6 @@ package authority
 import (
 	"bytes"
 	"crypto/x509"
-	"fmt"
 	"slices"
 	"strings"
 
@@ -11,38 +10,35 @@ import (
 	"github.com/pmibox/pmibox/authority/audit"
 	"github.com/pmibox/pmibox/authority/publish"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/access"
 )
 
 // watch runs inside each write that a client makes to the directory. It
 // refuses those that only the AA may make, and draws the consequences of the
 // others.
 func (a *Authority) watch(dir *directory.Tx, change directory.Change) error {
-	tx := a.Join(dir, change.By)
+	tx := a.Join(dir, change.By.Name())
 	before, after := change.Before, change.After
 	if err := tx.audit(describe(change)); err != nil {
 		return err
 	}
 	if before != nil && (after == nil || !after.DN.Equal(before.DN)) {
 		if before.DN.Equal(a.name) {
-			return onlyTheAA("%s is the attribute authority, which cannot be deleted or renamed", a.name)
+			return access.Refuse(access.Forbidden, "%s is the attribute authority, which cannot be deleted or renamed", a.name)
 		}
 		return tx.forget(departure{before.DN, after})
 	}
 	if after.DN.Equal(a.name) && !slices.EqualFunc(publish.ACRL.Values(before), publish.ACRL.Values(after), bytes.Equal) {
-		return onlyTheAA("only the AA writes its own ACRL: revoke an AC with `pmibox ac revoke`")
+		return access.Refuse(access.Forbidden, "only the AA writes its own ACRL: revoke an AC with `pmibox ac revoke`")
 	}
 	for _, der := range changedACs(change) {
 		if own, err := tx.isOwn(der); err != nil {
 			return err
 		} else if own {
-			return onlyTheAA("only the AA adds and removes its own ACs: use `pmibox ac issue` and `pmibox ac revoke`")
+			return access.Refuse(access.Forbidden, "only the AA adds and removes its own ACs: use `pmibox ac issue` and `pmibox ac revoke`")
 		}
 	}
 	return nil
-}
-
-func onlyTheAA(format string, args ...any) error {
-	return &directory.Error{Code: directory.InsufficientAccessRights, Message: fmt.Sprintf(format, args...)}
 }
 
 // changedACs returns the ACs that a change added or removed.

@@ -11,14 +11,18 @@ import (
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/authority/publish"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/login"
 )
 
 func TestALaterEntryOfTheSameNameInheritsNothing(t *testing.T) {
 	for name, leave := range map[string]func(*lab) error{
-		"deleted": func(l *lab) error { return l.store.Delete(t.Context(), admin, directory.DeleteRequest{DN: bob}) },
+		"deleted": func(l *lab) error {
+			return l.store.Delete(t.Context(), login.Trusted(admin), directory.DeleteRequest{DN: bob})
+		},
 		"renamed": func(l *lab) error {
-			check(l.store.Rename(t.Context(), admin, directory.RenameRequest{DN: bob, NewRDN: dn.MustParse("uid=rob"), DeleteOldRDN: true}))
+			check(l.store.Rename(t.Context(), login.Trusted(admin), directory.RenameRequest{DN: bob, NewRDN: dn.MustParse("uid=rob"), DeleteOldRDN: true}))
 			if rob := suffix.Child("uid", "rob"); len(l.published(publish.AC, rob))+len(l.published(publish.PKC, rob)) > 0 {
 				return errors.New("the renamed entry still has certificates of the old name")
 			}
@@ -35,11 +39,11 @@ func TestALaterEntryOfTheSameNameInheritsNothing(t *testing.T) {
 
 			l.wantState(authority.Valid, top)
 			l.wantState(authority.Revoked, held, passedOn)
-			l.wantRefusal(errorOf(change(l, rita, approve, request.ID())), authority.Conflict, "but withdrawn")
-			check(l.View(bob, func(tx *authority.Tx) error {
-				l.wantRefusal(errorOf(tx.Certificate(held.Serial)), authority.Forbidden, "other people's")
-				l.wantRefusal(errorOf(tx.Certificate(passedOn.Serial)), authority.Forbidden, "other people's")
-				l.wantRefusal(errorOf(tx.Request(request.ID())), authority.Forbidden, "other people's")
+			l.wantRefusal(errorOf(change(l, rita, approve, request.ID())), access.Conflict, "but withdrawn")
+			check(l.View(login.Trusted(bob), func(tx *authority.Tx) error {
+				l.wantRefusal(errorOf(tx.Certificate(held.Serial)), access.Forbidden, "other people's")
+				l.wantRefusal(errorOf(tx.Certificate(passedOn.Serial)), access.Forbidden, "other people's")
+				l.wantRefusal(errorOf(tx.Request(request.ID())), access.Forbidden, "other people's")
 				acs, requests := must(tx.Certificates(authority.CertificateFilter{}, authority.Paging{})), must(tx.Requests(authority.RequestFilter{}, authority.Paging{}))
 				if pkcs := must(tx.PKCs("")); len(acs.Items)+len(requests.Items)+len(pkcs) > 0 {
 					t.Errorf("the new entry has the ACs %v, the requests %v and the PKCs %v", acs.Items, requests.Items, pkcs)
@@ -63,10 +67,10 @@ func TestOnlyTheAAWritesItsOwn(t *testing.T) {
 		"remove the policy":      l.modify(l.Name(), directory.ModifyDelete, acs),
 		"put back an older ACRL": l.modify(l.Name(), directory.ModifyReplace, acrls, stale),
 		"swap the keys' ACRLs":   l.modify(l.Name(), directory.ModifyReplace, acrls, reordered...),
-		"delete the AA":          l.store.Delete(t.Context(), admin, directory.DeleteRequest{DN: authority.Branch(suffix), Tree: true}),
-		"move the AA":            l.store.Rename(t.Context(), admin, directory.RenameRequest{DN: authority.Branch(suffix), NewRDN: dn.MustParse("ou=x")}),
+		"delete the AA":          l.store.Delete(t.Context(), login.Trusted(admin), directory.DeleteRequest{DN: authority.Branch(suffix), Tree: true}),
+		"move the AA":            l.store.Rename(t.Context(), login.Trusted(admin), directory.RenameRequest{DN: authority.Branch(suffix), NewRDN: dn.MustParse("ou=x")}),
 	} {
-		if !errors.Is(err, &directory.Error{Code: directory.InsufficientAccessRights}) {
+		if access.KindOf(err) != access.Forbidden {
 			t.Errorf("%s: got %v; want it refused", deed, err)
 		}
 	}
@@ -82,7 +86,7 @@ func TestAChangeThatIsGivenUpLeavesNoTrace(t *testing.T) {
 	c := must(l.issue(terms(alice, "clerk")))
 	verdict := func() audit.Verdict { return must(as(l, admin, (*authority.Tx).VerifyAudit)) }
 	before, failure := verdict(), errors.New("given up")
-	err := l.Update(admin, func(tx *authority.Tx) error {
+	err := l.Update(login.Trusted(admin), func(tx *authority.Tx) error {
 		must(tx.Revoke(c.Serial, ""))
 		must(tx.SetPolicy([]byte("clerk"), ""))
 		must(tx.RollOver(must(ca.ECDSA.Generate())))

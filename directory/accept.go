@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"unicode/utf8"
 
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/internal/schema"
 )
@@ -69,7 +70,7 @@ func errSingleValue(a attribute) error {
 
 // quote names a value in a message, which may end in a log.
 func (a attribute) quote(value []byte) string {
-	if isSecret(a.Type) || !utf8.Valid(value) {
+	if access.IsSecret(a.Type) || !utf8.Valid(value) {
 		return "that value"
 	}
 	return fmt.Sprintf("the value %.200q", value)

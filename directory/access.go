@@ -1,37 +1,45 @@
 package directory
 
 import (
-	"slices"
 	"strings"
 
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/internal/schema"
 )
 
-// All the access rules are in this file.
-
-// isSecret reports whether t holds a password or a private key.
-func isSecret(t *schema.AttributeType) bool {
-	return t.Name == userPassword || t.Name == "userPKCS12" || t.Added && (soundsSecret(t.Name) || t.Super != nil && isSecret(t.Super))
+// A Caller is the principal that an operation acts for. Package login makes
+// principals; this is as much of one as the store needs to know.
+type Caller interface {
+	// Name returns the caller's DN, or the root for an anonymous caller.
+	Name() dn.DN
+	// Check refuses a caller whose login is no longer good in tx. Every
+	// operation calls it in the transaction that acts.
+	Check(tx *Tx) error
 }
 
-// secretEndings end the names of the secrets in the schemas of Samba, Kerberos,
-// FreeIPA and Active Directory, and likely in one's own.
-var secretEndings = []string{"password", "passwordHistory", "pwd", "pwdHistory", "secret", "NTHash", "principalKey", "krb5Key", "privateKey"}
+// checkedCaller is the caller of a transaction that has checked the login already.
+type checkedCaller struct{ name dn.DN }
 
-func soundsSecret(name string) bool {
-	return slices.ContainsFunc(secretEndings, func(ending string) bool {
-		return strings.EqualFold(name[max(len(name)-len(ending), 0):], ending)
-	})
+func (c checkedCaller) Name() dn.DN   { return c.name }
+func (checkedCaller) Check(*Tx) error { return nil }
+
+// Rules returns the store's access rules.
+func (s *Store) Rules() access.Rules { return s.rules }
+
+// RequireAdmin refuses all but an administrator whose login is still good.
+// Action completes the sentence "only the administrator may".
+func (tx *Tx) RequireAdmin(caller Caller, action string) error {
+	if err := caller.Check(tx); err != nil {
+		return err
+	}
+	return tx.store.rules.RequireAdmin(caller.Name(), action)
 }
 
-// selfWritable is what users may change in their own entries. It has nothing
-// by which an application might tell who they are or what they may do.
-var selfWritable = []string{
-	userPassword,
-	"telephoneNumber", "mobile", "homePhone", "pager", "facsimileTelephoneNumber",
-	"postalAddress", "homePostalAddress", "street", "postalCode", "postOfficeBox", "roomNumber",
-	"description", "preferredLanguage", "jpegPhoto", "labeledURI",
+// RequireAdmin is [Tx.RequireAdmin] for an operation that has no transaction,
+// or that has slow work to do before it begins one.
+func (s *Store) RequireAdmin(caller Caller, action string) error {
+	return s.View(func(tx *Tx) error { return tx.RequireAdmin(caller, action) })
 }
 
 // A reader is the schema as somebody may see it. Every filter, comparison,
@@ -41,48 +49,44 @@ type reader struct {
 	secrets bool
 }
 
-func (ed *edition) readerFor(who dn.DN) reader { return reader{ed.schema, who.Equal(ed.admin)} }
+func (ed *edition) readerFor(who dn.DN) reader { return reader{ed.schema, ed.rules.SeesSecrets(who)} }
 
-func (rd reader) sees(t *schema.AttributeType) bool { return rd.secrets || !isSecret(t) }
+func (rd reader) sees(t *schema.AttributeType) bool { return rd.secrets || !access.IsSecret(t) }
 
 // IsSecret reports whether an attribute description, in any spelling, names a
 // password or a private key.
 func (s *Store) IsSecret(description string) bool {
 	name, _, _ := strings.Cut(description, ";")
 	t := s.current().schema.AttributeType(name)
-	return t != nil && isSecret(t)
+	return t != nil && access.IsSecret(t)
 }
 
+// mayRead lets everybody read the root DSE and the schema.
 func (s *Store) mayRead(who, name dn.DN) error {
-	if who.IsRoot() && s.config.RefuseAnonymous && !isAboutServer(name) {
-		return refuse(InsufficientAccessRights, "anonymous reading is turned off: bind with a DN and password first")
+	if err := s.rules.CheckRead(who); err != nil && !isAboutServer(name) {
+		return err
 	}
 	return nil
 }
 
-// sizeLimit returns the most entries that a search by who returns, or 0.
-func (s *Store) sizeLimit(who dn.DN) int {
-	if who.Equal(s.admin) {
-		return 0
-	}
-	return s.config.SizeLimit
+// mayWrite applies the rules for writing. A user who may not write first gets
+// the fault that check finds, as in slapd. They could have read as much.
+func (s *Store) mayWrite(who dn.DN, check func(*Tx) error) error {
+	return s.faultBefore(s.rules.CheckWrite(who), check)
 }
 
-// mayWrite admits the administrator alone. To a user it gives away only what
-// they could read: the fault that check finds, which slapd too reports first.
-func (s *Store) mayWrite(who dn.DN, check func(*Tx) error) error {
-	if who.IsRoot() {
-		return refuse(StrongerAuthRequired, "anonymous clients cannot write: bind first, for example as %s", s.admin)
-	}
-	if who.Equal(s.admin) {
-		return nil
-	}
-	return s.View(func(tx *Tx) error {
-		if err := check(tx); err != nil {
+// mayModify is mayWrite for a change to some attributes of an entry.
+func (s *Store) mayModify(who, name dn.DN, attributes ...string) error {
+	return s.faultBefore(s.rules.CheckModify(who, name, attributes...), exists(name))
+}
+
+func (s *Store) faultBefore(refusal error, check func(*Tx) error) error {
+	if access.KindOf(refusal) == access.Forbidden {
+		if err := s.View(check); err != nil {
 			return err
 		}
-		return refuse(InsufficientAccessRights, "only the administrator, %s, can do this: users change their own password and contact details", s.admin)
-	})
+	}
+	return refusal
 }
 
 // exists is the check for a write to an entry.
@@ -93,22 +97,9 @@ func exists(name dn.DN) func(*Tx) error {
 	}
 }
 
-// mayModify is mayWrite, but for what users may change in their own entries.
-func (s *Store) mayModify(who, name dn.DN, attributes ...string) error {
-	if who.IsRoot() || !who.Equal(name) || who.Equal(s.admin) {
-		return s.mayWrite(who, exists(name))
-	}
-	for _, attribute := range attributes {
-		if !slices.Contains(selfWritable, attribute) {
-			return refuse(InsufficientAccessRights, "only the administrator, %s, can change %s: users change their own password and contact details", s.admin, attribute)
-		}
-	}
-	return nil
-}
-
 // mayRemove keeps the administrator's entry where it is.
 func (s *Store) mayRemove(name dn.DN) error {
-	if s.admin.Within(name) {
+	if s.Admin().Within(name) {
 		return refuse(UnwillingToPerform, "neither the administrator's entry nor the suffix above it can be deleted or renamed")
 	}
 	return nil

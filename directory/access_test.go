@@ -11,13 +11,13 @@ func TestOnlyTheAdministratorWrites(t *testing.T) {
 	s := exampleStore(t)
 	before := dump(t, s)
 	for who, want := range map[dn.DN]ResultCode{anonymous: StrongerAuthRequired, bob: InsufficientAccessRights} {
-		wantCode(t, "add", s.Add(ctx, who, person(bob.Child("cn", "x"))), want)
+		wantCode(t, "add", s.Add(ctx, as(who), person(bob.Child("cn", "x"))), want)
 		wantCode(t, "modify", modify(s, who, ann, mod(ModifyAdd, "mobile", "1")), want)
 		wantCode(t, "touch", modify(s, who, ann), want)
 		wantCode(t, "join", modify(s, who, pilots, mod(ModifyAdd, "uniqueMember", bob.String())), want)
-		wantCode(t, "delete", s.Delete(ctx, who, DeleteRequest{DN: bob}), want)
-		wantCode(t, "rename", s.Rename(ctx, who, RenameRequest{DN: bob, NewRDN: dn.MustParse("uid=rob")}), want)
-		_, err := s.ChangePassword(ctx, who, PasswordRequest{DN: ann, Old: []byte("secret")})
+		wantCode(t, "delete", s.Delete(ctx, as(who), DeleteRequest{DN: bob}), want)
+		wantCode(t, "rename", s.Rename(ctx, as(who), RenameRequest{DN: bob, NewRDN: dn.MustParse("uid=rob")}), want)
+		_, err := s.ChangePassword(ctx, as(who), PasswordRequest{DN: ann, Old: []byte("secret")})
 		wantCode(t, "password", err, want)
 	}
 	for _, identifying := range []Attribute{
@@ -49,7 +49,7 @@ func TestOnlyTheAdministratorSeesSecrets(t *testing.T) {
 			}
 		}
 	}
-	wantCode(t, "a user's write", s.Modify(ctx, ann, ModifyRequest{DN: ann, Assertion: "(userPassword=*)"}), AssertionFailed)
+	wantCode(t, "a user's write", s.Modify(ctx, as(ann), ModifyRequest{DN: ann, Assertion: "(userPassword=*)"}), AssertionFailed)
 	if !s.IsSecret("2.5.4.35;lang-en") || s.IsSecret("cn") || s.IsSecret("shoeSize") {
 		t.Error("IsSecret is wrong")
 	}
@@ -57,11 +57,11 @@ func TestOnlyTheAdministratorSeesSecrets(t *testing.T) {
 
 func TestRefuseAnonymous(t *testing.T) {
 	s := exampleStore(t)
-	s.config.RefuseAnonymous = true
+	s.rules.RefuseAnonymous = true
 	for base, want := range map[dn.DN]ResultCode{ann: InsufficientAccessRights, named("cn=missing"): InsufficientAccessRights, {}: Success, subschemaName: Success} {
-		_, err := s.Search(ctx, anonymous, SearchRequest{Base: base}, func(*Entry) error { return nil })
+		_, err := s.Search(ctx, as(anonymous), SearchRequest{Base: base}, func(*Entry) error { return nil })
 		wantCode(t, "search "+base.String(), err, want)
-		_, err = s.Compare(ctx, anonymous, CompareRequest{DN: base, Attribute: "objectClass", Value: []byte("top")})
+		_, err = s.Compare(ctx, as(anonymous), CompareRequest{DN: base, Attribute: "objectClass", Value: []byte("top")})
 		wantCode(t, "compare "+base.String(), err, want)
 	}
 	if got, _, err := find(s, bob, SearchRequest{Base: ann}); got != "ann" {
@@ -71,24 +71,10 @@ func TestRefuseAnonymous(t *testing.T) {
 
 func TestTheSizeLimitSparesTheAdministrator(t *testing.T) {
 	s := exampleStore(t)
-	s.config.SizeLimit = 1
+	s.rules.SizeLimit = 1
 	for who, want := range map[dn.DN]string{anonymous: "ann", bob: "ann", admin: "ann bob"} {
 		if got, _, _ := find(s, who, everywhere("(uid=*)")); got != want {
 			t.Errorf("%q finds %q, want %q", who, got, want)
-		}
-	}
-}
-
-func TestBind(t *testing.T) {
-	s := exampleStore(t)
-	wantCode(t, "anonymous", s.Bind(ctx, anonymous, nil), Success)
-	wantCode(t, "another spelling", s.Bind(ctx, dn.MustParse("UID=Ann, ou=People,dc=example,dc=org"), []byte("secret")), Success)
-	wantCode(t, "no password", s.Bind(ctx, ann, nil), UnwillingToPerform)
-	wrong := s.Bind(ctx, ann, []byte(secretHash))
-	wantCode(t, "the hash itself", wrong, InvalidCredentials)
-	for _, name := range []dn.DN{bob, named("uid=missing"), anonymous} {
-		if err := s.Bind(ctx, name, []byte("secret")); err == nil || err.Error() != wrong.Error() {
-			t.Errorf("%q: %v, want what a wrong password gets", name, err)
 		}
 	}
 }
@@ -98,13 +84,13 @@ func TestEveryWayToSetAPasswordHashesIt(t *testing.T) {
 	cy := people.Child("uid", "cy")
 	for plain, set := range map[string]func(plain string) (dn.DN, error){
 		"by add": func(plain string) (dn.DN, error) {
-			return cy, s.Add(ctx, admin, person(cy, attr("userPassword", plain)))
+			return cy, s.Add(ctx, as(admin), person(cy, attr("userPassword", plain)))
 		},
 		"by delete and add": func(plain string) (dn.DN, error) {
 			return admin, modify(s, admin, admin, mod(ModifyDelete, "userPassword", "secret"), mod(ModifyAdd, "userPassword", plain))
 		},
 		"{by} password modify": func(plain string) (dn.DN, error) {
-			_, err := s.ChangePassword(ctx, ann, PasswordRequest{Old: []byte("secret"), New: []byte(plain)})
+			_, err := s.ChangePassword(ctx, as(ann), PasswordRequest{Old: []byte("secret"), New: []byte(plain)})
 			return ann, err
 		},
 		"{by} the appliance": func(plain string) (dn.DN, error) {
@@ -116,16 +102,16 @@ func TestEveryWayToSetAPasswordHashesIt(t *testing.T) {
 		if stored := read(t, s, name).Values("userPassword"); len(stored) != 1 || !strings.HasPrefix(string(stored[0]), "{ARGON2}$argon2id$v=19$m=7168,t=5,p=1$") {
 			t.Errorf("%s: stored as %q", plain, stored)
 		}
-		wantCode(t, plain, s.Bind(ctx, name, []byte(plain)), Success)
+		wantCode(t, plain, bind(s, name, []byte(plain)), Success)
 	}
 }
 
 func TestChangingAPassword(t *testing.T) {
 	s := exampleStore(t)
-	must(t, s.Bind(ctx, ann, []byte("secret")))
-	_, err := s.ChangePassword(ctx, ann, PasswordRequest{Old: []byte("wrong")})
+	must(t, bind(s, ann, []byte("secret")))
+	_, err := s.ChangePassword(ctx, as(ann), PasswordRequest{Old: []byte("wrong")})
 	wantCode(t, "a wrong old one", err, UnwillingToPerform)
-	_, err = s.ChangePassword(ctx, ann, PasswordRequest{New: []byte{}})
+	_, err = s.ChangePassword(ctx, as(ann), PasswordRequest{New: []byte{}})
 	wantCode(t, "an empty one", err, UnwillingToPerform)
 	wantCode(t, "an unknown scheme", modify(s, ann, ann, mod(ModifyReplace, "userPassword", "{SASL}ann")), ConstraintViolation)
 	wantCode(t, "too many", modify(s, ann, ann, mod(ModifyAdd, "userPassword", strings.Split("abcdefghi", "")...)), ConstraintViolation)
@@ -134,10 +120,10 @@ func TestChangingAPassword(t *testing.T) {
 		t.Errorf("deleting a wrong one: %v", err)
 	}
 
-	generated, err := s.ChangePassword(ctx, admin, PasswordRequest{DN: ann})
+	generated, err := s.ChangePassword(ctx, as(admin), PasswordRequest{DN: ann})
 	must(t, err)
-	wantCode(t, "the new one", s.Bind(ctx, ann, []byte(generated)), Success)
-	wantCode(t, "the old one, which was remembered", s.Bind(ctx, ann, []byte("secret")), InvalidCredentials)
+	wantCode(t, "the new one", bind(s, ann, []byte(generated)), Success)
+	wantCode(t, "the old one, which was remembered", bind(s, ann, []byte("secret")), InvalidCredentials)
 }
 
 // A second hash of one password would keep it working after it is deleted.

@@ -32,7 +32,7 @@ func populate(b *testing.B, text []byte) *Store {
 }
 
 func count(b *testing.B, s *Store, request SearchRequest, each func(found int)) (found int) {
-	_, err := s.Search(ctx, anonymous, request, func(*Entry) error { found++; each(found); return nil })
+	_, err := s.Search(ctx, as(anonymous), request, func(*Entry) error { found++; each(found); return nil })
 	if err != nil {
 		b.Fatal(err)
 	}
@@ -128,7 +128,7 @@ func BenchmarkDurableAdds(b *testing.B) {
 	b.ResetTimer()
 	b.RunParallel(func(pb *testing.PB) {
 		for pb.Next() {
-			if err := s.Add(ctx, admin, person(people.Child("uid", fmt.Sprint("new", last.Add(1))))); err != nil {
+			if err := s.Add(ctx, as(admin), person(people.Child("uid", fmt.Sprint("new", last.Add(1))))); err != nil {
 				b.Error(err)
 			}
 		}

@@ -4,13 +4,11 @@ import (
 	"context"
 	"errors"
 	"sync"
-
-	"github.com/pmibox/pmibox/directory/dn"
 )
 
 // A clientWrite is one write of a client, on its way to the disk.
 type clientWrite struct {
-	who     dn.DN
+	caller  Caller
 	apply   func(*Tx) error // may run twice
 	changed []rowChange     // by apply, for the watchers
 
@@ -44,11 +42,11 @@ func (q *writeQueue) takeAll() []*clientWrite {
 }
 
 // write applies a client's write and returns once it is on disk or undone.
-func (s *Store) write(ctx context.Context, who dn.DN, apply func(*Tx) error) error {
+func (s *Store) write(ctx context.Context, caller Caller, apply func(*Tx) error) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	w := &clientWrite{who: who, apply: apply, err: errCutOff, done: make(chan struct{})}
+	w := &clientWrite{caller: caller, apply: apply, err: errCutOff, done: make(chan struct{})}
 	s.queue.push(w)
 	select {
 	case <-w.done:
@@ -104,6 +102,9 @@ func (s *Store) commit(writes []*clientWrite) error {
 }
 
 func (tx *Tx) applyWatched(w *clientWrite) error {
+	if err := w.caller.Check(tx); err != nil {
+		return err
+	}
 	tx.client, w.changed = w, nil
 	err := w.apply(tx)
 	tx.client = nil
@@ -113,7 +114,7 @@ func (tx *Tx) applyWatched(w *clientWrite) error {
 	stored := tx.store.everything()
 	stored.derived = nil
 	for _, c := range w.changed {
-		change := Change{w.who, tx.detach(c.before, stored), tx.detach(c.after, stored)}
+		change := Change{w.caller, tx.detach(c.before, stored), tx.detach(c.after, stored)}
 		for _, watcher := range tx.store.watchers {
 			if err := watcher(tx, change); err != nil {
 				return err

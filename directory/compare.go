@@ -3,23 +3,25 @@ package directory
 import (
 	"context"
 
-	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/internal/password"
 	"github.com/pmibox/pmibox/directory/internal/schema"
 )
 
 // Compare reports whether an entry holds a value.
-func (s *Store) Compare(ctx context.Context, who dn.DN, request CompareRequest) (equal bool, err error) {
+func (s *Store) Compare(ctx context.Context, caller Caller, request CompareRequest) (equal bool, err error) {
 	ed := s.current()
-	rd := ed.readerFor(who)
+	rd := ed.readerFor(caller.Name())
 	a, err := ed.comparison(request)
 	if err != nil {
 		return false, err
 	}
-	if err := s.mayRead(who, request.DN); err != nil {
+	if err := s.mayRead(caller.Name(), request.DN); err != nil {
 		return false, err
 	}
 	err = ed.View(func(tx *Tx) error {
+		if err := caller.Check(tx); err != nil {
+			return err
+		}
 		r, err := tx.lookUpAny(request.DN, Supported{})
 		if err != nil {
 			return err

@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"go.etcd.io/bbolt"
+	bbolterrors "go.etcd.io/bbolt/errors"
 )
 
 // A dump is all that a store holds, without the pages that it lies in. So it
@@ -22,7 +23,7 @@ import (
 // Dump writes the entries, the indexes and the tables to w, for [Tx.Load].
 func (tx *Tx) Dump(w io.Writer) error {
 	out := dumpWriter{bufio.NewWriterSize(w, 64<<10)}
-	out.number(format)
+	out.number(uint64(tx.Format()))
 	for _, name := range tx.buckets() {
 		bucket := tx.bolt.Bucket(name)
 		out.field(name)
@@ -90,30 +91,73 @@ func (tx *Tx) spares(spared []string, bucket []byte) bool {
 	return slices.ContainsFunc(spared, func(table string) bool { return bytes.Equal(tx.Table(table).bucket, bucket) })
 }
 
-// Load is [Tx.Empty], and then fills all but the spared tables from a dump,
-// which must be of a store with the same suffix.
+// Load replaces all but the spared tables with a dump, which must be of a store
+// with the same suffix, and migrates that to the newest format. It must be the
+// transaction's first write.
 func (tx *Tx) Load(dump io.Reader, spared ...string) error {
 	in := &dumpReader{source: bufio.NewReaderSize(dump, 64<<10)}
-	if version := in.number(); in.err == nil && version != format {
-		return errFormat(version)
+	format := in.number()
+	if err := tx.store.config.Migrations.check(format); err != nil && in.err == nil {
+		return err
 	}
-	if err := tx.Empty(spared...); err != nil {
+	// A migration must find every table as the dump has it, so the spared ones are put back last.
+	if err := tx.Empty(); err != nil {
 		return err
 	}
 	for name := in.field(); len(name) > 0; name = in.field() {
-		if bytes.Equal(name, metaBucket) || tx.spares(spared, name) {
-			in.skipBucket()
-		} else if err := tx.loadBucket(name, in); err != nil {
+		if err := tx.loadBucket(name, in); err != nil {
 			return fmt.Errorf("%.60q cannot be loaded: %w", name, err)
 		}
 	}
 	if in.err != nil {
 		return fmt.Errorf("it cannot be read to its end: %w", in.err)
 	}
-	return tx.attach()
+	if err := tx.attach(); err != nil {
+		return err
+	}
+	done, err := false, tx.setFormat(int(format))
+	for !done && err == nil {
+		done, err = tx.migrateOnce()
+	}
+	if err != nil {
+		return err
+	}
+	return tx.revert(spared)
+}
+
+// revert makes tables what they were before the transaction.
+func (tx *Tx) revert(tables []string) error {
+	return tx.store.db.View(func(before *bbolt.Tx) error {
+		for _, table := range tables {
+			name := tx.Table(table).bucket
+			if err := tx.bolt.DeleteBucket(name); err != nil && !errors.Is(err, bbolterrors.ErrBucketNotFound) {
+				return err
+			}
+			if old := before.Bucket(name); old != nil {
+				if err := copyBucket(tx.bolt, name, old); err != nil {
+					return err
+				}
+			}
+		}
+		return nil
+	})
+}
+
+func copyBucket(to *bbolt.Tx, name []byte, from *bbolt.Bucket) error {
+	bucket, err := to.CreateBucket(name)
+	if err != nil {
+		return err
+	}
+	if err := bucket.SetSequence(from.Sequence()); err != nil {
+		return err
+	}
+	return from.ForEach(func(key, value []byte) error { return bucket.Put(key, bytes.Clone(value)) })
 }
 
 func (tx *Tx) loadBucket(name []byte, in *dumpReader) error {
+	if bytes.Equal(name, metaBucket) {
+		return errors.New("no dump has that bucket")
+	}
 	bucket, err := tx.bolt.CreateBucketIfNotExists(name)
 	if err != nil {
 		return err
@@ -156,13 +200,6 @@ func (r *dumpReader) field() []byte {
 		return nil
 	}
 	return field
-}
-
-func (r *dumpReader) skipBucket() {
-	r.number()
-	for len(r.field()) > 0 {
-		r.field()
-	}
 }
 
 // Sequence returns the last number that [Table.NextSequence] gave, or 0.

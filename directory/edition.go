@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/internal/schema"
 )
 
@@ -77,8 +76,8 @@ func (ed *edition) only(f func(*Tx) error) func(*Tx) error {
 func (ed *edition) View(read func(*Tx) error) error { return ed.Store.View(ed.only(read)) }
 
 // write is [Store.write] for what was prepared under ed.
-func (ed *edition) write(ctx context.Context, who dn.DN, apply func(*Tx) error) error {
-	return ed.Store.write(ctx, who, ed.only(apply))
+func (ed *edition) write(ctx context.Context, caller Caller, apply func(*Tx) error) error {
+	return ed.Store.write(ctx, caller, ed.only(apply))
 }
 
 // Schema returns the schema of the transaction, for the packages of this folder.

@@ -1,9 +1,11 @@
 package directory
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
@@ -49,17 +51,51 @@ const (
 	AssertionFailed              ResultCode = 122
 )
 
-// An Error is an operation that the directory refused. Any other error from
-// an operation is a fault of the disk, a watcher's or a callback's own error,
-// or that of the context.
+// An Error is a refusal with the result code that LDAP has for it. It wraps an
+// [access.Refusal], which is all that the other fronts need to know.
 type Error struct {
 	Code ResultCode
 	// MatchedDN is, for NoSuchObject, the nearest entry above the missing one.
 	MatchedDN dn.DN
 	Message   string
+	// Field is the attribute at fault, or "dn" for the entry's name, if one is.
+	Field string
 }
 
 func (e *Error) Error() string { return e.Message }
+
+// Unwrap returns the refusal that e stands for.
+func (e *Error) Unwrap() error {
+	return &access.Refusal{Kind: cmp.Or(kinds[e.Code], access.Invalid), Field: e.Field, Err: errors.New(e.Message)}
+}
+
+// kinds has the codes that are no [access.Invalid] refusal.
+var kinds = map[ResultCode]access.Kind{
+	StrongerAuthRequired:     access.Unauthenticated,
+	InvalidCredentials:       access.Unauthenticated,
+	InsufficientAccessRights: access.Forbidden,
+	NoSuchObject:             access.NotFound,
+	Busy:                     access.Unavailable,
+	Unavailable:              access.Unavailable,
+}
+
+// codes has the kinds of refusal that are not [UnwillingToPerform] in LDAP.
+var codes = map[access.Kind]ResultCode{
+	access.Unauthenticated: StrongerAuthRequired,
+	access.Forbidden:       InsufficientAccessRights,
+	access.Unavailable:     Busy,
+}
+
+// ResultOf returns the refusal in err as LDAP tells it, or nil if err is none.
+func ResultOf(err error) *Error {
+	if result, ok := errors.AsType[*Error](err); ok {
+		return result
+	}
+	if kind := access.KindOf(err); kind != 0 {
+		return &Error{Code: cmp.Or(codes[kind], UnwillingToPerform), Message: err.Error()}
+	}
+	return nil
+}
 
 // Is makes errors of one code equal for [errors.Is].
 func (e *Error) Is(target error) bool {

@@ -19,10 +19,6 @@ import (
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
-// format is the version of all that is on disk: buckets, keys, records and
-// which attributes have an index.
-const format = 1
-
 // Beside these buckets there is one for each index and each table.
 var (
 	metaBucket    = []byte("pmibox")
@@ -40,18 +36,14 @@ const startAfresh = "move it away, and then restore a backup or start afresh"
 
 var errForeign = fmt.Errorf("%w or not a pmibox store: %s", ErrDamaged, startAfresh)
 
-func errFormat(found uint64) error {
-	return fmt.Errorf("it has format version %d, and this pmibox reads up to version %d: use a newer pmibox", found, format)
-}
-
 func cannotOpen(path string, err error) error {
 	return fmt.Errorf("cannot open the store %s: %w", path, ExplainFull(err))
 }
 
-// SuffixOf returns that of the store in the file at path, or the error that
+// SuffixOf returns the suffix of the store in the file at path, or the error that
 // [Open] would refuse the file with.
-func SuffixOf(path string) (dn.DN, error) {
-	suffix, err := inspectFile(path)
+func SuffixOf(path string, m Migrations) (dn.DN, error) {
+	suffix, err := inspectFile(path, m)
 	if err != nil {
 		return dn.DN{}, cannotOpen(path, err)
 	}
@@ -60,11 +52,11 @@ func SuffixOf(path string) (dn.DN, error) {
 
 func openFile(path string, c Config) (*bbolt.DB, error) {
 	if isMissing(path) && !c.ReadOnly {
-		if err := createFile(path, c.Suffix); err != nil {
+		if err := createFile(path, c.Suffix, c.Migrations.Format()); err != nil {
 			return nil, err
 		}
 	}
-	held, err := inspectFile(path)
+	held, err := inspectFile(path, c.Migrations)
 	if err != nil {
 		return nil, err
 	}
@@ -107,7 +99,7 @@ const draftMark = ".new-"
 
 // createFile builds an empty store beside path and then gives it that name, so
 // a file at path that is less than a store has been damaged.
-func createFile(path string, suffix dn.DN) error {
+func createFile(path string, suffix dn.DN, format int) error {
 	draft := path + draftMark + rand.Text()
 	defer os.Remove(draft) //nolint:errcheck // removeDrafts tries again
 	db, err := openBolt(draft, nil)
@@ -159,7 +151,7 @@ func removeDrafts(path string) {
 // inspectFile returns the suffix of a file that is a whole store. It looks at
 // it read-only: opened for writing, bbolt would take over a foreign database,
 // and crash on reading past the end of a cut one.
-func inspectFile(path string) (suffix dn.DN, err error) {
+func inspectFile(path string, m Migrations) (suffix dn.DN, err error) {
 	info, err := os.Stat(path)
 	if err != nil {
 		return dn.DN{}, err
@@ -180,7 +172,7 @@ func inspectFile(path string) (suffix dn.DN, err error) {
 			return errTruncated
 		}
 		return survive(func() (err error) {
-			suffix, err = readMeta(tx)
+			suffix, err = readMeta(tx, m)
 			return err
 		})
 	})
@@ -188,17 +180,17 @@ func inspectFile(path string) (suffix dn.DN, err error) {
 }
 
 // readMeta checks the format, and returns the suffix.
-func readMeta(tx *bbolt.Tx) (dn.DN, error) {
+func readMeta(tx *bbolt.Tx, m Migrations) (dn.DN, error) {
 	meta := tx.Bucket(metaBucket)
 	if meta == nil {
 		return dn.DN{}, errForeign
 	}
 	found, _ := strconv.ParseUint(string(meta.Get(formatKey)), 10, 64)
-	if found > format {
-		return dn.DN{}, errFormat(found)
+	if err := m.check(found); err != nil && found > 0 {
+		return dn.DN{}, err
 	}
 	suffix, err := dn.Parse(string(meta.Get(suffixKey)))
-	if found != format || tx.Bucket(entriesBucket) == nil || err != nil || suffix.IsRoot() {
+	if found == 0 || tx.Bucket(entriesBucket) == nil || err != nil || suffix.IsRoot() {
 		return dn.DN{}, errForeign
 	}
 	return suffix, nil

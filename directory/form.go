@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/internal/schema"
 )
 
@@ -30,7 +31,7 @@ func (s *Store) Field(description string) Field {
 	syntax := t.Syntax.Name
 	opaque := strings.Contains(options, "binary") || slices.ContainsFunc(opaqueSyntaxes, func(part string) bool { return strings.Contains(syntax, part) })
 	return Field{
-		Name: t.Name, Single: t.SingleValue, Text: !opaque && !isSecret(t),
+		Name: t.Name, Single: t.SingleValue, Text: !opaque && !access.IsSecret(t),
 		Reference: syntax == "Distinguished Name" || syntax == "Name And Optional UID",
 	}
 }

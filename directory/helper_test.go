@@ -2,7 +2,6 @@ package directory
 
 import (
 	"context"
-	"errors"
 	"flag"
 	"path/filepath"
 	"slices"
@@ -91,6 +90,17 @@ var (
 // named returns a name below the suffix.
 func named(relative string) dn.DN { return dn.MustParse(relative).Under(suffix) }
 
+func as(name dn.DN) Caller { return checkedCaller{name} }
+
+// bind returns nil if the named entry has the password.
+func bind(s *Store, name dn.DN, password []byte) error {
+	hashed, err := s.matchPassword(ctx, name, password)
+	if hashed == nil && err == nil {
+		return refuse(InvalidCredentials, "%s lacks the password %q", name, password)
+	}
+	return err
+}
+
 // A failer is a test, a benchmark or a property.
 type failer interface {
 	Helper()
@@ -153,7 +163,7 @@ func read(t failer, s *Store, name dn.DN) (entry *Entry) {
 // find returns the first RDN value of each entry found, joined by spaces.
 func find(s *Store, who dn.DN, request SearchRequest) (string, SearchResult, error) {
 	var found []string
-	result, err := s.Search(ctx, who, request, func(e *Entry) error {
+	result, err := s.Search(ctx, as(who), request, func(e *Entry) error {
 		found = append(found, e.DN.RDN()[0].Value)
 		return nil
 	})
@@ -171,7 +181,7 @@ func mod(op ModifyOp, name string, values ...string) Modification {
 }
 
 func modify(s *Store, who, name dn.DN, modifications ...Modification) error {
-	return s.Modify(ctx, who, ModifyRequest{DN: name, Modifications: modifications})
+	return s.Modify(ctx, as(who), ModifyRequest{DN: name, Modifications: modifications})
 }
 
 func person(name dn.DN, more ...Attribute) AddRequest {
@@ -179,7 +189,7 @@ func person(name dn.DN, more ...Attribute) AddRequest {
 }
 
 func codeOf(err error) ResultCode {
-	if refusal, ok := errors.AsType[*Error](err); ok {
+	if refusal := ResultOf(err); refusal != nil {
 		return refusal.Code
 	} else if err != nil {
 		return Other

@@ -129,7 +129,7 @@ func (im *importer) goesOn(step string, done, total int) bool {
 // write makes one change.
 func (im *importer) write(at place, apply func(*Tx) error) {
 	if im.AsClient {
-		im.fail(at, im.tx.applyWatched(&clientWrite{who: im.tx.store.admin, apply: apply}))
+		im.fail(at, im.tx.applyWatched(&clientWrite{caller: checkedCaller{im.tx.store.Admin()}, apply: apply}))
 	} else {
 		im.fail(at, apply(im.tx))
 	}

@@ -80,7 +80,7 @@ func (ed *edition) keepHashes(d, stored *draft) {
 }
 
 func (im *importer) isReserved(v ImportValue) bool {
-	if im.AsClient && v.Attribute == userPassword && v.Entry.Equal(im.tx.store.admin) {
+	if im.AsClient && v.Attribute == userPassword && v.Entry.Equal(im.tx.store.Admin()) {
 		return true // or else the file that holds it would be wrong
 	}
 	return im.Reserved != nil && im.Reserved(v)

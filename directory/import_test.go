@@ -53,7 +53,7 @@ o: Example
 	wantValues(t, read(t, s, people), "description", "added before it exists")
 	wantValues(t, read(t, s, suffix), "o", "Example")
 	wantValues(t, read(t, s, named("cn=x")), "objectClass", "room")
-	must(t, s.Bind(ctx, ann, []byte("secret")))
+	must(t, bind(s, ann, []byte("secret")))
 	if strings.Contains(dump(t, s), "secret") {
 		t.Error("the password is stored in plain")
 	}
@@ -154,7 +154,7 @@ func TestAnImportOfPlainPasswordsCanBeRepeated(t *testing.T) {
 	wantMessage(t, err, "which differs")
 	_, err = loadAsClient(s, kim+"another", true)
 	must(t, err)
-	must(t, s.Bind(ctx, named("cn=kim"), []byte("another")))
+	must(t, bind(s, named("cn=kim"), []byte("another")))
 }
 
 func TestAReplacedEntryGetsAClassForWhatItKeeps(t *testing.T) {
@@ -164,7 +164,7 @@ func TestAReplacedEntryGetsAClassForWhatItKeeps(t *testing.T) {
 	_, err = loadAsClient(s, "dn: "+admin.String()+"\nobjectClass: organizationalRole\n", true)
 	must(t, err)
 	wantValues(t, read(t, s, admin), "objectClass", "organizationalRole", "simpleSecurityObject")
-	must(t, s.Bind(ctx, admin, []byte("secret")))
+	must(t, bind(s, admin, []byte("secret")))
 }
 
 func TestADumpWithAPasswordPolicyLoadsWithAWarning(t *testing.T) {
@@ -219,7 +219,7 @@ func TestSeedingAgainGivesTheSameUUIDs(t *testing.T) {
 	id := read(t, s, ann).Text("entryUUID")
 	wantValues(t, read(t, exampleStore(t), ann), "entryUUID", id)
 
-	must(t, s.Rename(ctx, admin, RenameRequest{DN: ann, NewRDN: dn.MustParse("uid=anne")}))
+	must(t, s.Rename(ctx, as(admin), RenameRequest{DN: ann, NewRDN: dn.MustParse("uid=anne")}))
 	_, err := load(s, "dn: "+ann.String()+"\nobjectClass: account\n")
 	must(t, err)
 	if read(t, s, ann).Text("entryUUID") == id {

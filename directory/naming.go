@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/internal/schema"
 )
@@ -55,7 +56,7 @@ func (ed *edition) naming(name dn.DN) ([]attribute, error) {
 		if err != nil {
 			return nil, err
 		}
-		if ava.Encoded || a.Type.Equality == nil || a.Type.Operational || isSecret(a.Type) {
+		if ava.Encoded || a.Type.Equality == nil || a.Type.Operational || access.IsSecret(a.Type) {
 			return nil, refuse(NamingViolation, "%s cannot name an entry: use text in an attribute such as cn, uid or ou", a.Type.Name)
 		}
 		// Names compare without the schema, so a second spelling would be a second entry.

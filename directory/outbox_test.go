@@ -49,10 +49,10 @@ func TestTheOutboxSharesTheFateOfEachWrite(t *testing.T) {
 	if err := s.Update(func(tx *Tx) error { return errors.Join(tx.Modify(ann, mod(ModifyReplace, "sn", "X")), undone) }); !errors.Is(err, undone) {
 		t.Fatal(err)
 	}
-	must(t, s.Add(ctx, admin, person(named("uid=cy,ou=people"))))
-	must(t, s.Rename(ctx, admin, RenameRequest{DN: bob, NewRDN: dn.MustParse("uid=rob")}))
+	must(t, s.Add(ctx, as(admin), person(named("uid=cy,ou=people"))))
+	must(t, s.Rename(ctx, as(admin), RenameRequest{DN: bob, NewRDN: dn.MustParse("uid=rob")}))
 	must(t, modify(s, admin, ann, mod(ModifyDelete, "mail")))
-	must(t, s.Delete(ctx, admin, DeleteRequest{DN: pilots}))
+	must(t, s.Delete(ctx, as(admin), DeleteRequest{DN: pilots}))
 	wantNotices(t, s, ">cy", "staff>staff", "bob>rob", "ann>ann", "pilots>")
 	if got := strings.Join(*calls, " "); got != "written written urgent written written" {
 		t.Errorf("the calls were: %s", got)
@@ -66,7 +66,7 @@ func TestTheOutboxSaysWhenItLosesNotices(t *testing.T) {
 	s := exampleStore(t)
 	calls := outboxOf(s, 2)
 	for i := range 3 {
-		must(t, s.Add(ctx, admin, person(named(fmt.Sprintf("uid=u%d,ou=people", i)))))
+		must(t, s.Add(ctx, as(admin), person(named(fmt.Sprintf("uid=u%d,ou=people", i)))))
 	}
 	wantNotices(t, s, ">u1", ">u2")
 	must(t, s.Update(func(tx *Tx) error { return tx.Empty() }))

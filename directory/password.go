@@ -30,12 +30,12 @@ var (
 
 // ChangePassword replaces an entry's passwords with a new one, and returns
 // that if it had to generate it.
-func (s *Store) ChangePassword(ctx context.Context, who dn.DN, request PasswordRequest) (generated string, err error) {
+func (s *Store) ChangePassword(ctx context.Context, caller Caller, request PasswordRequest) (generated string, err error) {
 	name, plain := request.DN, request.New
 	if name.IsRoot() {
-		name = who
+		name = caller.Name()
 	}
-	if err := s.mayModify(who, name, userPassword); err != nil {
+	if err := s.mayModify(caller.Name(), name, userPassword); err != nil {
 		return "", err
 	}
 	if plain == nil {
@@ -62,20 +62,15 @@ func (s *Store) ChangePassword(ctx context.Context, who dn.DN, request PasswordR
 		return "", err
 	}
 	edits = append(edits, edit{ModifyReplace, attribute{ed.own(userPassword), [][]byte{hashed}}})
-	if err := ed.write(ctx, who, func(tx *Tx) error { return tx.modify(ModifyRequest{DN: name}, edits) }); err != nil {
+	if err := ed.write(ctx, caller, func(tx *Tx) error { return tx.modify(ModifyRequest{DN: name}, edits) }); err != nil {
 		return "", err
 	}
 	return generated, nil
 }
 
-func (tx *Tx) passwordsOf(name dn.DN) [][]byte {
-	stored := tx.row(tx.store.key(name)).Get(userPassword)
-	return slices.Collect(slices.Clone(stored).All())
-}
-
 func (s *Store) passwordsOf(name dn.DN) (hashes [][]byte, err error) {
 	err = s.View(func(tx *Tx) error {
-		hashes = tx.passwordsOf(name)
+		hashes = tx.Account(name).PasswordHashes
 		return nil
 	})
 	return hashes, err

@@ -64,15 +64,15 @@ func drawWrite(t *rapid.T, s *Store) error {
 	name := someName.Draw(t, "name")
 	switch rapid.IntRange(0, 6).Draw(t, "write") {
 	case 0:
-		return s.Delete(ctx, admin, DeleteRequest{DN: name, Tree: rapid.Bool().Draw(t, "tree")})
+		return s.Delete(ctx, as(admin), DeleteRequest{DN: name, Tree: rapid.Bool().Draw(t, "tree")})
 	case 1:
 		superior := someName.Draw(t, "superior")
-		return s.Rename(ctx, admin, RenameRequest{DN: name, NewRDN: someRDN.Draw(t, "rdn"), DeleteOldRDN: rapid.Bool().Draw(t, "old"), NewSuperior: &superior})
+		return s.Rename(ctx, as(admin), RenameRequest{DN: name, NewRDN: someRDN.Draw(t, "rdn"), DeleteOldRDN: rapid.Bool().Draw(t, "old"), NewSuperior: &superior})
 	case 2, 3:
 		return modify(s, admin, name, Modification{ModifyOp(rapid.IntRange(0, 2).Draw(t, "op")), someAttribute.Draw(t, "attribute")})
 	default:
 		attributes := rapid.SliceOfN(someAttribute, 0, 4).Draw(t, "attributes")
-		return s.Add(ctx, admin, AddRequest{DN: name, Attributes: append(attributes, attr(objectClass, "device", "extensibleObject"))})
+		return s.Add(ctx, as(admin), AddRequest{DN: name, Attributes: append(attributes, attr(objectClass, "device", "extensibleObject"))})
 	}
 }
 

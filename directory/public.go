@@ -3,6 +3,7 @@ package directory
 import (
 	"slices"
 
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/internal/schema"
 )
@@ -45,7 +46,7 @@ func (tx *Tx) public(r row) *PublicEntry {
 	}
 	var names [][]byte
 	for _, class := range classes {
-		if !class.IsAuxiliary() || !slices.ContainsFunc(class.Must, isSecret) {
+		if !class.IsAuxiliary() || !slices.ContainsFunc(class.Must, access.IsSecret) {
 			names = append(names, []byte(class.Name))
 		}
 	}

@@ -18,7 +18,7 @@ func (tx *Tx) Entry(name dn.DN) (*Entry, error) {
 // The caller may write while it ranges over them.
 func (tx *Tx) Entries(filter string) iter.Seq2[*Entry, error] {
 	return func(yield func(*Entry, error) bool) {
-		c, err := tx.store.readerFor(tx.store.admin).parseFilter(filter)
+		c, err := tx.store.readerFor(tx.store.Admin()).parseFilter(filter)
 		if err != nil {
 			yield(nil, err)
 			return

@@ -8,14 +8,14 @@ import (
 
 // Rename gives an entry another name or parent. The entries below it go with
 // it, and the references to any of them follow.
-func (s *Store) Rename(ctx context.Context, who dn.DN, request RenameRequest) error {
+func (s *Store) Rename(ctx context.Context, caller Caller, request RenameRequest) error {
 	if err := s.current().checkWritable(request.DN); err != nil {
 		return err
 	}
-	if err := s.mayWrite(who, exists(request.DN)); err != nil {
+	if err := s.mayWrite(caller.Name(), exists(request.DN)); err != nil {
 		return err
 	}
-	return s.write(ctx, who, func(tx *Tx) error { return tx.rename(request) })
+	return s.write(ctx, caller, keepingUIDsUnique(request.UniqueUID, func(tx *Tx) error { return tx.rename(request) }))
 }
 
 func (tx *Tx) rename(request RenameRequest) error {

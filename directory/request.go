@@ -89,6 +89,9 @@ type AddRequest struct {
 	DN         dn.DN
 	Attributes []Attribute
 	Assertion  string // on the new entry
+	// UniqueUID refuses a new uid that is another entry's login name. LDAP
+	// clients may share one, as in slapd, and then log in by DN only.
+	UniqueUID bool
 }
 
 // A ModifyRequest is RFC 4511 section 4.6.
@@ -99,6 +102,7 @@ type ModifyRequest struct {
 	// deleting of one that is not.
 	Permissive bool
 	Assertion  string
+	UniqueUID  bool // as in an [AddRequest]
 }
 
 // A ModifyOp is what a [Modification] does. The values are LDAP's.
@@ -133,6 +137,7 @@ type RenameRequest struct {
 	DeleteOldRDN bool
 	NewSuperior  *dn.DN // nil keeps the parent
 	Assertion    string
+	UniqueUID    bool // as in an [AddRequest]
 }
 
 // A PasswordRequest is Password Modify, RFC 3062.

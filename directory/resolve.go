@@ -5,7 +5,6 @@ import (
 	"sync"
 
 	"github.com/pmibox/pmibox/directory/dn"
-	"github.com/pmibox/pmibox/directory/internal/filter"
 )
 
 // Resolve returns the name of the entry that a login stands for: its DN, or a
@@ -20,22 +19,18 @@ func (tx *Tx) Resolve(login string) (dn.DN, error) {
 			outside = ", which is outside the base DN " + tx.store.Suffix().String()
 		}
 	}
-	namesOnly := tx.store.readerFor(tx.store.admin).selectAttributes("1.1")
-	var found dn.DN
-	for entry := range tx.meeting(namesOnly.compile(filter.Filter{Op: filter.Equal, Attribute: "uid", Value: login}), namesOnly) {
-		if !found.IsRoot() {
-			return dn.DN{}, refuse(UnwillingToPerform, "both %s and %s have the uid %.200q: give a DN", found, entry.DN, login)
-		}
-		found = entry.DN
+	found := tx.withUID(login)
+	if len(found) > 1 {
+		return dn.DN{}, refuse(UnwillingToPerform, "both %s and %s have the uid %.200q: give a DN", found[0], found[1], login)
 	}
-	if found.IsRoot() {
+	if len(found) == 0 {
 		kind := "uid"
 		if strings.Contains(login, "=") {
 			kind = "DN"
 		}
 		return dn.DN{}, refuse(NoSuchObject, "no entry has the %s %.200q%s", kind, login, outside)
 	}
-	return found, nil
+	return found[0], nil
 }
 
 // Resolve is [Tx.Resolve] in a transaction of its own. What it finds is

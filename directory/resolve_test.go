@@ -21,11 +21,11 @@ func TestResolveFollowsEachWrite(t *testing.T) {
 		return person(name, attr("uid", "newcomer"))
 	}
 	want("before the add", dn.DN{}, NoSuchObject)
-	must(t, s.Add(t.Context(), s.Admin(), account(first)))
+	must(t, s.Add(t.Context(), as(s.Admin()), account(first)))
 	want("after the add", first, Success)
-	must(t, s.Add(t.Context(), s.Admin(), account(second)))
+	must(t, s.Add(t.Context(), as(s.Admin()), account(second)))
 	want("with a namesake", dn.DN{}, UnwillingToPerform)
-	must(t, s.Delete(t.Context(), s.Admin(), DeleteRequest{DN: first}))
+	must(t, s.Delete(t.Context(), as(s.Admin()), DeleteRequest{DN: first}))
 	want("after the delete", second, Success)
 }
 

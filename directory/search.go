@@ -10,8 +10,6 @@ import (
 	"math"
 	"sync"
 	"time"
-
-	"github.com/pmibox/pmibox/directory/dn"
 )
 
 // Search calls emit for each entry found, and returns emit's error as it is.
@@ -20,10 +18,10 @@ import (
 // Entries are read in small batches, and emit runs between the transactions,
 // so it may block as long as it likes. The price is that a long search sees
 // the writes that are made while it runs.
-func (s *Store) Search(ctx context.Context, who dn.DN, request SearchRequest, emit func(*Entry) error) (SearchResult, error) {
+func (s *Store) Search(ctx context.Context, caller Caller, request SearchRequest, emit func(*Entry) error) (SearchResult, error) {
 	ed := s.current()
-	q := &search{store: ed, request: &request, reader: ed.readerFor(who)}
-	err := q.prepare(who)
+	q := &search{store: ed, caller: caller, request: &request, reader: ed.readerFor(caller.Name())}
+	err := q.prepare()
 	if err == nil {
 		err = q.run(ctx, emit)
 	}
@@ -33,6 +31,7 @@ func (s *Store) Search(ctx context.Context, who dn.DN, request SearchRequest, em
 // A search is a SearchRequest under way.
 type search struct {
 	store   *edition
+	caller  Caller
 	request *SearchRequest
 	reader  reader
 	result  SearchResult
@@ -46,8 +45,8 @@ type search struct {
 	quota     int       // on sent, by those and the page size
 }
 
-func (q *search) prepare(who dn.DN) error {
-	s, request := q.store, q.request
+func (q *search) prepare() error {
+	s, who, request := q.store, q.caller.Name(), q.request
 	if request.Scope < ScopeBase || request.Scope > ScopeChildren {
 		return refuse(ProtocolError, "%d is not a search scope", request.Scope)
 	}
@@ -66,7 +65,7 @@ func (q *search) prepare(who dn.DN) error {
 	if err != nil {
 		return err
 	}
-	q.setLimits(s.sizeLimit(who))
+	q.setLimits(s.rules.SizeLimitFor(who))
 	q.selection = q.reader.selectAttributes(request.Attributes...)
 	q.selection.typesOnly = request.TypesOnly
 
@@ -155,6 +154,9 @@ func (q *search) run(ctx context.Context, emit func(*Entry) error) error {
 func (q *search) fill(b *batch) (done, more bool, err error) {
 	b.reset()
 	err = q.store.View(func(tx *Tx) error {
+		if err := q.caller.Check(tx); err != nil {
+			return err
+		}
 		if !q.begun {
 			if err := q.checkBase(tx); err != nil {
 				return err

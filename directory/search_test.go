@@ -124,7 +124,7 @@ func TestAMissingBaseNamesWhatMatched(t *testing.T) {
 func attributeNames(t *testing.T, s *Store, who dn.DN, request SearchRequest) string {
 	t.Helper()
 	var names []string
-	_, err := s.Search(ctx, who, request, func(e *Entry) error {
+	_, err := s.Search(ctx, as(who), request, func(e *Entry) error {
 		for _, a := range e.Attributes {
 			if names = append(names, a.Name); (len(a.Values) == 0) != request.TypesOnly {
 				t.Errorf("%s has %d values", a.Name, len(a.Values))
@@ -212,7 +212,7 @@ func TestPagesAndLimits(t *testing.T) {
 		{"giving up", &Page{0, first.Cookie}, 0, 0, "", Success},
 		{"a foreign cookie", &Page{3, []byte("0123456789abcdef")}, 0, 0, "", ProtocolError},
 	} {
-		request.Page, request.SizeLimit, s.config.SizeLimit = c.page, c.limit, c.serverLimit
+		request.Page, request.SizeLimit, s.rules.SizeLimit = c.page, c.limit, c.serverLimit
 		got, result, err := find(s, ann, request)
 		if wantCode(t, c.what, err, c.code); got != c.want || result.Cookie != nil {
 			t.Errorf("%s: %q and cookie %q, want %q", c.what, got, result.Cookie, c.want)
@@ -272,11 +272,11 @@ func TestSearchesLongerThanOneTransaction(t *testing.T) {
 	})
 	t.Run("a slow client holds no transaction", func(t *testing.T) {
 		found := 0
-		_, err := s.Search(ctx, admin, request, func(*Entry) error {
+		_, err := s.Search(ctx, as(admin), request, func(*Entry) error {
 			if found++; found > 1 {
 				return nil
 			}
-			return s.Delete(ctx, admin, DeleteRequest{DN: people.Child("uid", fmt.Sprintf("u%06d", n-1))})
+			return s.Delete(ctx, as(admin), DeleteRequest{DN: people.Child("uid", fmt.Sprintf("u%06d", n-1))})
 		})
 		if err != nil || found != n-1 {
 			t.Errorf("found %d, %v; want all but the one deleted meanwhile", found, err)
@@ -285,7 +285,7 @@ func TestSearchesLongerThanOneTransaction(t *testing.T) {
 	t.Run("it ends when it is abandoned", func(t *testing.T) {
 		abandoned, cancel := context.WithCancel(ctx)
 		defer cancel()
-		if _, err := s.Search(abandoned, admin, request, func(*Entry) error { cancel(); return nil }); !errors.Is(err, context.Canceled) {
+		if _, err := s.Search(abandoned, as(admin), request, func(*Entry) error { cancel(); return nil }); !errors.Is(err, context.Canceled) {
 			t.Error(err)
 		}
 	})
@@ -293,7 +293,7 @@ func TestSearchesLongerThanOneTransaction(t *testing.T) {
 		now := noon
 		s.config.Now = func() time.Time { return now }
 		request.TimeLimit = time.Minute
-		_, err := s.Search(ctx, admin, request, func(*Entry) error { now = now.Add(time.Second); return nil })
+		_, err := s.Search(ctx, as(admin), request, func(*Entry) error { now = now.Add(time.Second); return nil })
 		wantCode(t, "search", err, TimeLimitExceeded)
 	})
 }
@@ -321,7 +321,7 @@ func TestCompare(t *testing.T) {
 		{admin, ann, "userPassword", "secret", true, Success},
 		{admin, ann, "userPassword", secretHash, true, Success},
 	} {
-		equal, err := s.Compare(ctx, c.who, CompareRequest{DN: c.name, Attribute: c.attribute, Value: []byte(c.value)})
+		equal, err := s.Compare(ctx, as(c.who), CompareRequest{DN: c.name, Attribute: c.attribute, Value: []byte(c.value)})
 		if equal != c.equal || codeOf(err) != c.code {
 			t.Errorf("%+v: %t, %v", c, equal, err)
 		}
@@ -338,7 +338,7 @@ func FuzzSearch(f *testing.F) {
 			request.Sort = []SortKey{{Attribute: attribute}}
 		}
 		request.Page = &Page{3, slices.Concat((&search{request: &request}).fingerprint(), make([]byte, 4), position)}
-		_, err := s.Search(ctx, ann, request, func(e *Entry) error {
+		_, err := s.Search(ctx, as(ann), request, func(e *Entry) error {
 			if e.Values("userPassword") != nil {
 				t.Error("a user has read a password")
 			}
@@ -355,7 +355,7 @@ func TestOversizedRequestsAreRefusedByName(t *testing.T) {
 	const n = maxListLength + 1
 	_, _, err := find(s, anonymous, SearchRequest{Base: ann, Attributes: make([]string, n)})
 	wantMessage(t, err, "limit of 10000 attributes")
-	wantMessage(t, s.Add(ctx, anonymous, AddRequest{DN: ann, Attributes: make([]Attribute, n)}), "limit of 10000 attributes")
+	wantMessage(t, s.Add(ctx, as(anonymous), AddRequest{DN: ann, Attributes: make([]Attribute, n)}), "limit of 10000 attributes")
 	wantMessage(t, modify(s, ann, ann, make([]Modification, n)...), "limit of 10000 modifications")
 	_, _, err = find(s, anonymous, SearchRequest{Base: ann, Sort: slices.Repeat([]SortKey{{Attribute: "cn"}}, maxSortKeys+1)})
 	wantMessage(t, err, "limit of 8 keys")

@@ -61,4 +61,6 @@ func (s *selection) includes(t *schema.AttributeType, description []byte) bool {
 }
 
 // everything selects all attributes, secret and operational ones too.
-func (ed *edition) everything() *selection { return ed.readerFor(ed.admin).selectAttributes("*", "+") }
+func (ed *edition) everything() *selection {
+	return ed.readerFor(ed.Admin()).selectAttributes("*", "+")
+}

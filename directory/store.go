@@ -1,9 +1,9 @@
 // Package directory keeps LDAP entries in bbolt and performs the operations of
 // RFC 4511 on them. It knows nothing of the wire.
 //
-// There are two ways in. The methods of [Store] that take a name "who" act for
-// a client: they apply the access rules and tell the watchers. The zero name
-// is an anonymous client. The methods of [Tx] act for the appliance itself,
+// There are two ways in. The methods of [Store] that take a [Caller] act for a
+// client: they check its login, apply the access rules and tell the watchers.
+// The methods of [Tx] act for the appliance itself,
 // which may do all that the schema allows, and which keeps its other records
 // in a [Table] of the same transaction.
 //
@@ -18,13 +18,15 @@ import (
 
 	"go.etcd.io/bbolt"
 
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/internal/password"
 	"github.com/pmibox/pmibox/directory/internal/schema"
 )
 
-// Format is the version of the stores that this package writes, and the newest that it reads.
-const Format = format
+// AdminLogin is the name by which people log in as the administrator, whichever
+// entry has that uid.
+const AdminLogin = "admin"
 
 // Config says how a [Store] behaves. Only Suffix is required.
 type Config struct {
@@ -37,14 +39,18 @@ type Config struct {
 	SizeLimit int
 	// RefuseAnonymous leaves anonymous clients only the root DSE and the schema.
 	RefuseAnonymous bool
-	// ReadOnly opens a store that exists, and never writes to its file.
+	// Migrations bring an older store up to date when it is opened, and a dump
+	// when it is loaded.
+	Migrations Migrations
+	// ReadOnly opens a store that exists, and never writes to its file. So an
+	// older store keeps its format.
 	ReadOnly bool
 }
 
 // A Store is an open directory. It is safe for concurrent use.
 type Store struct {
 	config    Config
-	admin     dn.DN
+	rules     access.Rules
 	db        *bbolt.DB
 	latest    atomic.Pointer[edition]
 	passwords *password.Checker
@@ -67,7 +73,7 @@ func Open(path string, c Config) (*Store, error) {
 	}
 	s := &Store{
 		config:    c,
-		admin:     c.Suffix.Child("cn", "admin"),
+		rules:     access.Rules{Admin: c.Suffix.Child("cn", AdminLogin), RefuseAnonymous: c.RefuseAnonymous, SizeLimit: c.SizeLimit},
 		passwords: password.NewChecker(errBusyHashing),
 		queue:     writeQueue{turn: make(chan struct{}, 1)},
 	}
@@ -80,8 +86,11 @@ func Open(path string, c Config) (*Store, error) {
 	if s.db, err = openFile(path, c); err != nil {
 		return nil, cannotOpen(path, err)
 	}
-	loadSchema := func() error { return s.View(func(*Tx) error { return nil }) }
-	if err := survive(loadSchema); err != nil {
+	prepare := s.migrate
+	if c.ReadOnly {
+		prepare = func() error { return s.View(func(*Tx) error { return nil }) } // which loads the schema
+	}
+	if err := survive(prepare); err != nil {
 		return nil, errors.Join(cannotOpen(path, err), s.Close())
 	}
 	return s, nil
@@ -95,7 +104,7 @@ func (s *Store) Suffix() dn.DN { return s.config.Suffix }
 
 // Admin returns the administrator's name, cn=admin under the suffix. Its entry
 // is an ordinary one, except that it cannot be deleted or renamed.
-func (s *Store) Admin() dn.DN { return s.admin }
+func (s *Store) Admin() dn.DN { return s.rules.Admin }
 
 // Version returns a number that changes with each write, before that write is
 // acknowledged. A cache reads it first and its data second.
@@ -144,7 +153,7 @@ func (s *Store) Update(write func(*Tx) error) error {
 // add, and After for a delete. Neither has the attributes that are derived on
 // reading, such as memberOf.
 type Change struct {
-	By            dn.DN
+	By            Caller
 	Before, After *Entry
 }
 

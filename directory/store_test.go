@@ -109,7 +109,7 @@ func TestAFailedUpdateLeavesNothing(t *testing.T) {
 
 func TestReadingForTheAppliance(t *testing.T) {
 	s := exampleStore(t)
-	must(t, s.Add(ctx, admin, person(named("cn=twin"), attr("uid", "bob", "*"))))
+	must(t, s.Add(ctx, as(admin), person(named("cn=twin"), attr("uid", "bob", "*"))))
 	for login, want := range map[string]dn.DN{"ANN": ann, "UID=bob, ou=people,dc=example,dc=org": bob, "*": named("cn=twin")} {
 		if got, err := s.Resolve(login); got != want {
 			t.Errorf("%q is %q, %v", login, got, err)

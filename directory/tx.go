@@ -40,6 +40,9 @@ func (s *Store) newTx(bolt *bbolt.Tx) (*Tx, error) {
 	return tx, err
 }
 
+// Writable reports whether tx is an update.
+func (tx *Tx) Writable() bool { return tx.bolt.Writable() }
+
 // Defer has call run at the end of an update, just before the commit, unless a
 // call of that name is already waiting. An error from it undoes the update.
 func (tx *Tx) Defer(name string, call func() error) {

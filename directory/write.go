@@ -30,30 +30,30 @@ func (tx *Tx) Modify(name dn.DN, modifications ...Modification) error {
 	if err != nil {
 		return err
 	}
-	if err := atOnce.hashEdits(edits, tx.passwordsOf(name)); err != nil {
+	if err := atOnce.hashEdits(edits, tx.Account(name).PasswordHashes); err != nil {
 		return err
 	}
 	return tx.modify(ModifyRequest{DN: name}, edits)
 }
 
 // Add is [Tx.Add] for a client.
-func (s *Store) Add(ctx context.Context, who dn.DN, request AddRequest) error {
+func (s *Store) Add(ctx context.Context, caller Caller, request AddRequest) error {
 	ed := s.current()
 	d, err := ed.newDraft(request.DN, request.Attributes)
 	if err != nil {
 		return err
 	}
-	if err := s.mayWrite(who, ed.only(func(tx *Tx) error { return tx.place(d) })); err != nil {
+	if err := s.mayWrite(caller.Name(), ed.only(func(tx *Tx) error { return tx.place(d) })); err != nil {
 		return err
 	}
 	if err := s.inTurn(ctx).hashPasswords(d.attributes...); err != nil {
 		return err
 	}
-	return ed.write(ctx, who, func(tx *Tx) error { return tx.add(d, request.Assertion) })
+	return ed.write(ctx, caller, keepingUIDsUnique(request.UniqueUID, func(tx *Tx) error { return tx.add(d, request.Assertion) }))
 }
 
 // Modify is [Tx.Modify] for a client.
-func (s *Store) Modify(ctx context.Context, who dn.DN, request ModifyRequest) error {
+func (s *Store) Modify(ctx context.Context, caller Caller, request ModifyRequest) error {
 	ed := s.current()
 	edits, err := ed.acceptEdits(request.Modifications)
 	if err != nil {
@@ -66,7 +66,7 @@ func (s *Store) Modify(ctx context.Context, who dn.DN, request ModifyRequest) er
 	for _, e := range edits {
 		attributes = append(attributes, e.Type.Name)
 	}
-	if err := s.mayModify(who, request.DN, attributes...); err != nil {
+	if err := s.mayModify(caller.Name(), request.DN, attributes...); err != nil {
 		return err
 	}
 	if slices.Contains(attributes, userPassword) {
@@ -78,18 +78,18 @@ func (s *Store) Modify(ctx context.Context, who dn.DN, request ModifyRequest) er
 			return err
 		}
 	}
-	return ed.write(ctx, who, func(tx *Tx) error { return tx.modify(request, edits) })
+	return ed.write(ctx, caller, keepingUIDsUnique(request.UniqueUID, func(tx *Tx) error { return tx.modify(request, edits) }))
 }
 
 // Delete removes an entry, and the references to it.
-func (s *Store) Delete(ctx context.Context, who dn.DN, request DeleteRequest) error {
+func (s *Store) Delete(ctx context.Context, caller Caller, request DeleteRequest) error {
 	if err := s.current().checkWritable(request.DN); err != nil {
 		return err
 	}
-	if err := s.mayWrite(who, exists(request.DN)); err != nil {
+	if err := s.mayWrite(caller.Name(), exists(request.DN)); err != nil {
 		return err
 	}
-	return s.write(ctx, who, func(tx *Tx) error { return tx.delete(request) })
+	return s.write(ctx, caller, func(tx *Tx) error { return tx.delete(request) })
 }
 
 // place completes a new entry and sees that the tree has a place for it.
@@ -204,9 +204,9 @@ func (tx *Tx) delete(request DeleteRequest) error {
 // writes are the administrator's.
 func (tx *Tx) author() dn.DN {
 	if tx.client != nil {
-		return tx.client.who
+		return tx.client.caller.Name()
 	}
-	return tx.store.admin
+	return tx.store.Admin()
 }
 
 // stamp records in two attributes of d who is writing, and when.

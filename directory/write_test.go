@@ -16,7 +16,7 @@ import (
 func TestAddCompletesTheEntry(t *testing.T) {
 	s := exampleStore(t)
 	name := dn.MustParse(`uid=cy+cn=Young\, C,OU=PEOPLE,DC=EXAMPLE,DC=ORG`)
-	must(t, s.Add(ctx, admin, person(name, attr("objectclass", "pmiUser"), attr("attributeCertificateAttribute", "\x30\xff", "\x30\xfe"))))
+	must(t, s.Add(ctx, as(admin), person(name, attr("objectclass", "pmiUser"), attr("attributeCertificateAttribute", "\x30\xff", "\x30\xfe"))))
 	e := read(t, s, name)
 	wantValues(t, e, "entryDN", `uid=cy+cn=Young\, C,ou=people,dc=example,dc=org`)
 	wantValues(t, e, "objectClass", "inetOrgPerson", "pmiUser")
@@ -26,7 +26,7 @@ func TestAddCompletesTheEntry(t *testing.T) {
 	wantValues(t, e, "structuralObjectClass", "inetOrgPerson")
 	wantValues(t, e, "creatorsName", admin.String())
 	wantValues(t, e, "createTimestamp", "20270131120000Z")
-	if id, _ := s.Identity(name); len(id.UUID) != 36 || id.UUID != e.Text("entryUUID") {
+	if id := e.Text("entryUUID"); len(id) != 36 {
 		t.Errorf("its UUID is %q", id)
 	}
 }
@@ -69,11 +69,11 @@ func TestAddRefuses(t *testing.T) {
 		"two structural classes": {of("device", "room"), ObjectClassViolation},
 		"a missing attribute":    {of("person"), ObjectClassViolation},
 		"an empty group":         {of("groupOfNames"), ObjectClassViolation},
-		"a false assertion":      {AddRequest{cy, person(cy).Attributes, "(sn=y)"}, AssertionFailed},
+		"a false assertion":      {AddRequest{DN: cy, Attributes: person(cy).Attributes, Assertion: "(sn=y)"}, AssertionFailed},
 	} {
-		wantCode(t, what, s.Add(ctx, admin, c.request), c.want)
+		wantCode(t, what, s.Add(ctx, as(admin), c.request), c.want)
 	}
-	wantMessage(t, s.Add(ctx, admin, person(cy, attr("uidNumber", "1"))), "add the object class posixAccount")
+	wantMessage(t, s.Add(ctx, as(admin), person(cy, attr("uidNumber", "1"))), "add the object class posixAccount")
 	wantMessage(t, modify(s, admin, subschemaName), "schema cannot be changed")
 	if dump(t, s) != before {
 		t.Error("a refused add has changed the store")
@@ -84,7 +84,7 @@ func TestPosixGroupIsStructuralOrAuxiliary(t *testing.T) {
 	s := exampleStore(t)
 	for classes, want := range map[string]string{"posixGroup": "posixGroup", "posixGroup groupOfMembers": "groupOfMembers", "namedObject posixGroup": "namedObject"} {
 		name := suffix.Child("cn", classes)
-		must(t, s.Add(ctx, admin, AddRequest{DN: name, Attributes: []Attribute{attr("objectClass", strings.Fields(classes)...), attr("gidNumber", "1")}}))
+		must(t, s.Add(ctx, as(admin), AddRequest{DN: name, Attributes: []Attribute{attr("objectClass", strings.Fields(classes)...), attr("gidNumber", "1")}}))
 		wantValues(t, read(t, s, name), "structuralObjectClass", want)
 	}
 }
@@ -135,8 +135,8 @@ func TestModifyIsAllOrNothing(t *testing.T) {
 		wantCode(t, fmt.Sprint(c.Op, c.Attribute.Name), modify(s, admin, ann, mod(ModifyAdd, "title", "Dr"), c.Modification), c.want)
 	}
 	wantCode(t, "the last member", modify(s, admin, staff, mod(ModifyDelete, "member")), ObjectClassViolation)
-	wantCode(t, "assertion", s.Modify(ctx, admin, ModifyRequest{DN: ann, Assertion: "(sn=Jones)"}), AssertionFailed)
-	must(t, s.Modify(ctx, admin, ModifyRequest{DN: ann, Permissive: true, Assertion: "(sn=smith)", Modifications: []Modification{
+	wantCode(t, "assertion", s.Modify(ctx, as(admin), ModifyRequest{DN: ann, Assertion: "(sn=Jones)"}), AssertionFailed)
+	must(t, s.Modify(ctx, as(admin), ModifyRequest{DN: ann, Permissive: true, Assertion: "(sn=smith)", Modifications: []Modification{
 		mod(ModifyAdd, "sn", "SMITH"), mod(ModifyDelete, "sn", "Jones"), mod(ModifyDelete, "mobile"),
 	}}))
 	if dump(t, s) != before {
@@ -146,17 +146,17 @@ func TestModifyIsAllOrNothing(t *testing.T) {
 
 func TestReferencesFollowADelete(t *testing.T) {
 	s := exampleStore(t)
-	wantCode(t, "a parent", s.Delete(ctx, admin, DeleteRequest{DN: people}), NotAllowedOnNonLeaf)
-	wantCode(t, "the administrator", s.Delete(ctx, admin, DeleteRequest{DN: admin}), UnwillingToPerform)
-	wantCode(t, "everything", s.Delete(ctx, admin, DeleteRequest{DN: suffix, Tree: true}), UnwillingToPerform)
+	wantCode(t, "a parent", s.Delete(ctx, as(admin), DeleteRequest{DN: people}), NotAllowedOnNonLeaf)
+	wantCode(t, "the administrator", s.Delete(ctx, as(admin), DeleteRequest{DN: admin}), UnwillingToPerform)
+	wantCode(t, "everything", s.Delete(ctx, as(admin), DeleteRequest{DN: suffix, Tree: true}), UnwillingToPerform)
 
-	must(t, s.Delete(ctx, admin, DeleteRequest{DN: ann}))
+	must(t, s.Delete(ctx, as(admin), DeleteRequest{DN: ann}))
 	wantValues(t, read(t, s, staff), "member", bob.String())
 	wantValues(t, read(t, s, bob), "manager")
-	must(t, s.Add(ctx, admin, person(ann)))
+	must(t, s.Add(ctx, as(admin), person(ann)))
 	wantValues(t, read(t, s, ann), "memberOf")
 
-	must(t, s.Delete(ctx, admin, DeleteRequest{DN: people, Tree: true}))
+	must(t, s.Delete(ctx, as(admin), DeleteRequest{DN: people, Tree: true}))
 	wantValues(t, read(t, s, staff), "member")
 	must(t, modify(s, admin, staff, mod(ModifyAdd, "description", "empty now")))
 	if _, err := load(emptyStore(t), dump(t, s)); err != nil {
@@ -168,8 +168,8 @@ func TestReferencesFollowARename(t *testing.T) {
 	s := exampleStore(t)
 	id := read(t, s, ann).Text("entryUUID")
 	groups := staff.Parent()
-	must(t, s.Rename(ctx, admin, RenameRequest{DN: ann, NewRDN: dn.MustParse("uid=anne"), DeleteOldRDN: true}))
-	must(t, s.Rename(ctx, admin, RenameRequest{DN: people, NewRDN: dn.MustParse("ou=crew"), NewSuperior: &groups}))
+	must(t, s.Rename(ctx, as(admin), RenameRequest{DN: ann, NewRDN: dn.MustParse("uid=anne"), DeleteOldRDN: true}))
+	must(t, s.Rename(ctx, as(admin), RenameRequest{DN: people, NewRDN: dn.MustParse("ou=crew"), NewSuperior: &groups}))
 
 	anne, movedBob := named("uid=anne,ou=crew,ou=groups"), named("uid=bob,ou=crew,ou=groups")
 	wantValues(t, read(t, s, anne), "uid", "anne")
@@ -180,7 +180,7 @@ func TestReferencesFollowARename(t *testing.T) {
 	wantValues(t, read(t, s, staff), "member", anne.String(), movedBob.String())
 	wantValues(t, read(t, s, pilots), "uniqueMember", anne.String()+"#'01'B")
 
-	must(t, s.Rename(ctx, admin, RenameRequest{DN: anne, NewRDN: dn.MustParse("uid=ANNE"), DeleteOldRDN: true}))
+	must(t, s.Rename(ctx, as(admin), RenameRequest{DN: anne, NewRDN: dn.MustParse("uid=ANNE"), DeleteOldRDN: true}))
 	wantValues(t, read(t, s, anne), "uid", "ANNE")
 	wantValues(t, read(t, s, anne), "memberOf", pilots.String(), staff.String())
 }
@@ -201,7 +201,7 @@ func TestRenameRefuses(t *testing.T) {
 		{people, ann, "ou=people", UnwillingToPerform},
 		{admin, suffix, "cn=root", UnwillingToPerform},
 	} {
-		err := s.Rename(ctx, admin, RenameRequest{DN: c.name, NewRDN: dn.MustParse(c.rdn), DeleteOldRDN: true, NewSuperior: &c.superior})
+		err := s.Rename(ctx, as(admin), RenameRequest{DN: c.name, NewRDN: dn.MustParse(c.rdn), DeleteOldRDN: true, NewSuperior: &c.superior})
 		wantCode(t, c.rdn, err, c.want)
 	}
 }
@@ -218,14 +218,14 @@ func TestWatchersSeeEachChangedEntryOnce(t *testing.T) {
 		}
 		seen = append(seen, label(c.Before)+">"+label(c.After))
 		tx.Defer("count", func() error { _, err := tx.Table("counts").NextSequence(); return err })
-		return tx.Modify(admin, mod(ModifyReplace, "description", c.By.String())) // which is not watched
+		return tx.Modify(admin, mod(ModifyReplace, "description", c.By.Name().String())) // which is not watched
 	})
 	must(t, modify(s, ann, ann, mod(ModifyAdd, "mobile", "1")))
 	wantValues(t, read(t, s, admin), "description", ann.String())
 	wantValues(t, read(t, s, ann), "modifiersName", ann.String())
-	must(t, s.Rename(ctx, admin, RenameRequest{DN: people, NewRDN: dn.MustParse("ou=crew")}))
-	must(t, s.Add(ctx, admin, person(named("uid=cy"))))
-	must(t, s.Delete(ctx, admin, DeleteRequest{DN: staff.Parent(), Tree: true}))
+	must(t, s.Rename(ctx, as(admin), RenameRequest{DN: people, NewRDN: dn.MustParse("ou=crew")}))
+	must(t, s.Add(ctx, as(admin), person(named("uid=cy"))))
+	must(t, s.Delete(ctx, as(admin), DeleteRequest{DN: staff.Parent(), Tree: true}))
 	if got, want := strings.Join(seen, " "), "ann>ann pilots>pilots staff>staff people>crew ann>ann bob>bob >cy staff> pilots> groups>"; got != want {
 		t.Errorf("the watcher saw %q, want %q", got, want)
 	}
@@ -258,7 +258,7 @@ func TestWritesThatShareACommitKeepTheirOwnOutcomes(t *testing.T) {
 			for _, uid := range uids {
 				writers.Go(func() {
 					want := map[string]error{"ann": &Error{Code: EntryAlreadyExists}, "vetoed": errVeto, "late": errVeto}[uid]
-					if err := s.Add(ctx, admin, person(people.Child("uid", uid))); !errors.Is(err, want) {
+					if err := s.Add(ctx, as(admin), person(people.Child("uid", uid))); !errors.Is(err, want) {
 						t.Errorf("%s: %v, want %v", uid, err, want)
 					}
 				})

@@ -66,7 +66,7 @@ func samlMetrics(counts func() []idp.Count) []prometheus.Collector {
 	}
 }
 
-// LDAPMetrics returns those of an LDAP server.
+// LDAPMetrics returns the metrics of an LDAP server.
 func LDAPMetrics(server *ldapserver.Server) []prometheus.Collector {
 	return []prometheus.Collector{
 		counter("pmibox_ldap_operations_total", "LDAP operations answered, by the result code of RFC 4511.", func(sample sampler) error {
@@ -80,7 +80,7 @@ func LDAPMetrics(server *ldapserver.Server) []prometheus.Collector {
 	}
 }
 
-// StoreMetrics returns those of the store in a file, and of its authority.
+// StoreMetrics returns the metrics of the store in a file, and of its authority.
 func StoreMetrics(path string, aa *authority.Authority) []prometheus.Collector {
 	return []prometheus.Collector{
 		counter("pmibox_changes_total", "Events in the audit trail, such as ac.issue and ac.revoke.", func(sample sampler) error {

@@ -44,7 +44,7 @@ func NewNode(config NodeConfig) *Server {
 	})
 	get(router, "/metrics", metrics(decider, slices.Concat(s.httpMetrics(), samlMetrics(config.SAML.Counts), nodeMetrics(config.Repository), config.Metrics)).ServeHTTP)
 	s.traffic.watch(router, config.Log)
-	s.router.Store(indexOf(router))
+	s.router.Store(router)
 	return s
 }
 

@@ -6,7 +6,7 @@ import (
 	"github.com/pmibox/pmibox/directory/publisher"
 )
 
-// PublisherMetrics returns those of a publisher, or none for nil.
+// PublisherMetrics returns the metrics of a publisher, or none for nil.
 func PublisherMetrics(p *publisher.Publisher) []prometheus.Collector {
 	if p == nil {
 		return nil

@@ -44,7 +44,7 @@ type Server struct {
 	tls         *tls.Config
 	connections connections
 	traffic     traffic
-	router      atomic.Pointer[index]
+	router      atomic.Pointer[mux.Router]
 }
 
 // New returns a server that does not listen yet.
@@ -54,7 +54,7 @@ func New(config Config) *Server {
 	return s
 }
 
-// newServer returns one that has no router yet.
+// newServer returns a server that has no router yet.
 func newServer(config *tls.Config, log *slog.Logger) *Server {
 	s := &Server{tls: config}
 	route := func(w http.ResponseWriter, r *http.Request) { s.router.Load().ServeHTTP(w, r) }
@@ -75,7 +75,7 @@ func newServer(config *tls.Config, log *slog.Logger) *Server {
 
 // Reroute has the parts in config answer every request from now on, on open
 // connections too. The listeners keep their TLS configuration.
-func (s *Server) Reroute(config Config) { s.router.Store(indexOf(s.routes(config))) }
+func (s *Server) Reroute(config Config) { s.router.Store(s.routes(config)) }
 
 func (s *Server) routes(config Config) *mux.Router {
 	router := mux.NewRouter()

@@ -10,7 +10,7 @@ import (
 	"github.com/pmibox/pmibox/directory/ldapserver"
 )
 
-func identify(chain []*x509.Certificate) (dn.DN, error) {
+func identify(_ *directory.Tx, chain []*x509.Certificate) (dn.DN, error) {
 	switch chain[0].Subject.CommonName {
 	case "ann":
 		return dn.Parse(ann)
@@ -21,7 +21,7 @@ func identify(chain []*x509.Certificate) (dn.DN, error) {
 }
 
 func TestExternalBind(t *testing.T) {
-	f := start(t, ldapserver.Config{Identify: identify})
+	f := startWithPKCs(t, ldapserver.Config{}, identify)
 	f.dial().expect(directory.InappropriateAuthentication, "client certificate", saslBind("EXTERNAL"))
 	f.dialTLS().expect(directory.InappropriateAuthentication, "client certificate", saslBind("EXTERNAL"))
 	f.dialTLS(selfSigned(t, "bob")...).expect(directory.InvalidCredentials, "unknown issuer", saslBind("EXTERNAL"))
@@ -35,7 +35,7 @@ func TestExternalBind(t *testing.T) {
 }
 
 func TestAPanicFailsOnlyItsOperation(t *testing.T) {
-	f := start(t, ldapserver.Config{Identify: identify})
+	f := startWithPKCs(t, ldapserver.Config{}, identify)
 	f.faulty = true
 	p := f.dialTLS(selfSigned(t, "trouble")...)
 	p.expect(directory.Other, "internal error", saslBind("EXTERNAL"))

@@ -30,8 +30,8 @@ func (g *gate) perform(op *operation) error {
 		return g.modifyPassword(op, request)
 	case protocol.WhoAmIRequest:
 		op.result.Value = []byte{}
-		if !op.who.IsRoot() {
-			op.result.Value = []byte(dnAuthzID + op.who.String())
+		if name := op.caller.Name(); !name.IsRoot() {
+			op.result.Value = []byte(dnAuthzID + name.String())
 		}
 		return nil
 	case protocol.StartTLSRequest:
@@ -48,7 +48,7 @@ func (g *gate) compare(op *operation, r protocol.CompareRequest) error {
 	if err := g.guardAttribute(r.Attribute); err != nil {
 		return err
 	}
-	held, err := g.store.Compare(op.ctx, op.who,
+	held, err := g.store.Compare(op.ctx, op.caller,
 		directory.CompareRequest{DN: op.target, Attribute: r.Attribute, Value: r.Value, Assertion: op.Controls.Assertion})
 	op.result.Code = directory.CompareFalse
 	if held {
@@ -73,7 +73,7 @@ func (g *gate) modifyDN(op *operation, r protocol.ModifyDNRequest) error {
 		}
 		request.NewSuperior = &superior
 	}
-	return g.store.Rename(op.ctx, op.who, request)
+	return g.store.Rename(op.ctx, op.caller, request)
 }
 
 func (g *gate) modifyPassword(op *operation, r protocol.PasswordModifyRequest) error {
@@ -83,7 +83,7 @@ func (g *gate) modifyPassword(op *operation, r protocol.PasswordModifyRequest) e
 	if err := op.aim(r.User); err != nil {
 		return protocol.Errorf(directory.InvalidAttributeSyntax, "%v", err) // slapd's code here
 	}
-	generated, err := g.store.ChangePassword(op.ctx, op.who, directory.PasswordRequest{DN: op.target, Old: r.Old, New: r.New})
+	generated, err := g.store.ChangePassword(op.ctx, op.caller, directory.PasswordRequest{DN: op.target, Old: r.Old, New: r.New})
 	if generated != "" {
 		op.result.Value = protocol.GeneratedPassword(generated)
 	}

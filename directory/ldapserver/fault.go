@@ -75,7 +75,6 @@ func (g *gate) disturb(op *operation) error {
 // delay waits out a fault, unless that is cleared. The login that sent op may
 // end meanwhile, and op is then anonymous.
 func (g *gate) delay(op *operation, fault *Fault) (cleared bool) {
-	sender, _ := newLogin(g.store, op.who) // if that fails, it has no UUID and ends with the next write
 	select {
 	case <-time.After(fault.Delay):
 	case <-fault.Cleared:
@@ -83,6 +82,6 @@ func (g *gate) delay(op *operation, fault *Fault) (cleared bool) {
 	case <-op.ctx.Done():
 	case <-g.server.closing.Done():
 	}
-	op.who = sender.current(g.store)
+	op.caller = orAnonymous(op.caller)
 	return cleared
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/pmibox/pmibox/directory/internal/ber"
 	"github.com/pmibox/pmibox/directory/ldapserver/internal/gldapconn"
 	"github.com/pmibox/pmibox/directory/ldapserver/internal/protocol"
+	"github.com/pmibox/pmibox/directory/login"
 )
 
 var (
@@ -41,13 +42,13 @@ type gate struct {
 	stopSearches context.CancelFunc
 
 	// These belong to the reading goroutine. A bind, which runs alone while
-	// that waits, sets login.
-	login   login
-	binding bool
-	routed  int        // how many requests gldap has been given
-	handed  *operation // the last of them, until gldap has started its handler
-	unread  []byte     // what gldap has yet to read of it
-	cause   error      // why gldap was told that the input has ended
+	// that waits, sets principal.
+	principal *login.Principal
+	binding   bool
+	routed    int        // how many requests gldap has been given
+	handed    *operation // the last of them, until gldap has started its handler
+	unread    []byte     // what gldap has yet to read of it
+	cause     error      // why gldap was told that the input has ended
 
 	base atomic.Pointer[dn.DN] // of the last search, and likely of the next
 
@@ -63,6 +64,7 @@ func newGate(s *Server, conn net.Conn) *gate {
 		store:     s.config.Store,
 		transport: newTransport(conn),
 		flight:    newFlight(),
+		principal: login.Anonymous,
 		log:       s.config.Log.With("client", conn.RemoteAddr().String()),
 	}
 	g.searching, g.stopSearches = context.WithCancel(s.working)
@@ -121,7 +123,7 @@ func (g *gate) admit() error {
 	}
 	if g.binding = m.Operation == protocol.Bind; g.binding {
 		g.flight.wait()
-		g.setLogin(login{})
+		g.setPrincipal(login.Anonymous)
 	}
 
 	_, startsTLS := m.Request.(protocol.StartTLSRequest)
@@ -146,7 +148,7 @@ func (g *gate) admit() error {
 }
 
 func (g *gate) receive() (m *protocol.Message, size int, err error) {
-	limits := g.login.limits()
+	limits := g.limits()
 	data, err := g.transport.read(limits, g.flight.empty)
 	if err != nil {
 		return nil, 0, err
@@ -169,7 +171,7 @@ func (g *gate) hangUp(cause error) {
 	}
 	g.flight.wait()
 	g.stopSearches()
-	g.setLogin(login{})
+	g.setPrincipal(login.Anonymous)
 
 	defer g.transport.stream.Close()
 	why, notify := errors.AsType[*directory.Error](cause)
@@ -178,7 +180,7 @@ func (g *gate) hangUp(cause error) {
 	}
 	expected := why == errShutdown || why == errIdle
 	if why == errShutdown && !shutdown { // only one other thing interrupts
-		why = errLapsed
+		why = errLoginEnded
 	}
 	if !expected {
 		g.log.Warn("ending an LDAP connection", "reason", why.Message)

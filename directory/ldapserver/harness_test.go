@@ -21,6 +21,7 @@ import (
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/ldapserver"
+	"github.com/pmibox/pmibox/directory/login"
 )
 
 // The property tests run on one seed, unless -rapid.seed gives another.
@@ -84,8 +85,14 @@ type fixture struct {
 
 func start(tb testing.TB, config ldapserver.Config) *fixture {
 	tb.Helper()
+	return startWithPKCs(tb, config, nil)
+}
+
+// startWithPKCs takes the client certificates that identify does.
+func startWithPKCs(tb testing.TB, config ldapserver.Config, identify func(*directory.Tx, []*x509.Certificate) (dn.DN, error)) *fixture {
+	tb.Helper()
 	f := &fixture{tb: tb, store: openStore(tb), ldap: newPipeListener(), ldaps: newPipeListener()}
-	config.Store = f.store
+	config.Store, config.Authenticator = f.store, login.New(login.Config{Store: f.store, Identify: identify})
 	config.Log = slog.New(slog.NewTextHandler(&f.log, &slog.HandlerOptions{Level: slog.LevelDebug}))
 	config.TLS = &tls.Config{Certificates: selfSigned(tb, "server"), ClientAuth: tls.RequestClientCert, SessionTicketsDisabled: true}
 	f.Server = ldapserver.New(config)

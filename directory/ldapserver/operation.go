@@ -12,6 +12,7 @@ import (
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/internal/ber"
 	"github.com/pmibox/pmibox/directory/ldapserver/internal/protocol"
+	"github.com/pmibox/pmibox/directory/login"
 )
 
 // An operation is a request on its way to a result.
@@ -22,7 +23,7 @@ type operation struct {
 
 	ctx     context.Context
 	abandon context.CancelFunc
-	who     dn.DN
+	caller  *login.Principal
 	target  dn.DN // the entry that the request names, once that is parsed
 
 	// out holds responses that are not yet sent.
@@ -39,8 +40,9 @@ func (g *gate) begin(m *protocol.Message, size, number int) *operation {
 		op.ctx, op.abandon = context.WithCancel(g.searching)
 	}
 	op.out = buffers.Get().(*ber.Encoder)
-	g.flight.add(op, g.login.limits().Bytes)
-	op.who = g.login.current(g.store) // only now, since a login can end during that wait
+	g.flight.add(op, g.limits().Bytes)
+	g.principal = orAnonymous(g.principal) // only now, since a login can end during that wait
+	op.caller = g.principal
 	return op
 }
 
@@ -108,8 +110,8 @@ func excuse(fault error) *directory.Error {
 // diagnostic, either of which might hold a password.
 func (g *gate) settle(op *operation, err error) {
 	if err != nil {
-		refusal, refused := errors.AsType[*directory.Error](err)
-		if !refused {
+		refusal := directory.ResultOf(err)
+		if refusal == nil {
 			g.log.Error("an LDAP operation failed", "operation", op.Operation.String(), "entry", op.target.String(), "error", err)
 			refusal = excuse(err)
 		}
@@ -117,7 +119,7 @@ func (g *gate) settle(op *operation, err error) {
 	}
 	g.server.counts.result(op.Operation, op.result.Code)
 	if g.log.Enabled(op.ctx, slog.LevelDebug) {
-		g.log.Debug("LDAP "+op.Operation.String(), "who", op.who.String(), "entry", op.target.String(), "result", int(op.result.Code))
+		g.log.Debug("LDAP "+op.Operation.String(), "who", op.caller.Name().String(), "entry", op.target.String(), "result", int(op.result.Code))
 	}
 }
 

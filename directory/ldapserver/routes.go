@@ -80,14 +80,14 @@ func (g *gate) search(op *operation, m *gldap.SearchMessage) error {
 		}
 		return op.ctx.Err()
 	}
-	result, err := g.store.Search(op.ctx, op.who, request, send)
+	result, err := g.store.Search(op.ctx, op.caller, request, send)
 	unsortable := result.SortCode != directory.Success
 	if request.Sort != nil && (err == nil || unsortable) {
 		op.addControl(protocol.SortControl(result.SortCode, result.SortAttribute))
 	}
 	if unsortable && !op.Controls.SortCritical { // RFC 2891 section 2
 		request.Sort = nil
-		result, err = g.store.Search(op.ctx, op.who, request, send)
+		result, err = g.store.Search(op.ctx, op.caller, request, send)
 	}
 	if request.Page != nil && err == nil {
 		op.addControl(protocol.PageControl(result.Cookie))
@@ -132,7 +132,7 @@ func (g *gate) add(op *operation, m *gldap.AddMessage) error {
 		}
 		request.Attributes = append(request.Attributes, directory.Attribute{Name: attribute.Type, Values: values})
 	}
-	return g.store.Add(op.ctx, op.who, request)
+	return g.store.Add(op.ctx, op.caller, request)
 }
 
 func (g *gate) modify(op *operation, m *gldap.ModifyMessage) error {
@@ -150,13 +150,13 @@ func (g *gate) modify(op *operation, m *gldap.ModifyMessage) error {
 		request.Modifications = append(request.Modifications,
 			directory.Modification{Op: directory.ModifyOp(change.Operation), Attribute: attribute})
 	}
-	return g.store.Modify(op.ctx, op.who, request)
+	return g.store.Modify(op.ctx, op.caller, request)
 }
 
 func (g *gate) delete(op *operation, m *gldap.DeleteMessage) error {
 	if err := op.aim(m.DN); err != nil {
 		return err
 	}
-	return g.store.Delete(op.ctx, op.who,
+	return g.store.Delete(op.ctx, op.caller,
 		directory.DeleteRequest{DN: op.target, Tree: op.Controls.TreeDelete, Assertion: op.Controls.Assertion})
 }

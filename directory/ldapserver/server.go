@@ -12,7 +12,6 @@ package ldapserver
 import (
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -23,20 +22,17 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/pmibox/pmibox/directory"
-	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/ldapserver/internal/protocol"
+	"github.com/pmibox/pmibox/directory/login"
 )
 
-// Config is what a [Server] is made from. Only Store is required.
+// Config is what a [Server] is made from. Store and Authenticator are required.
 type Config struct {
-	Store *directory.Store
+	Store         *directory.Store
+	Authenticator *login.Authenticator
 	// TLS serves LDAPS and StartTLS. For SASL EXTERNAL it must request a client
 	// certificate, which it need not verify.
 	TLS *tls.Config
-	// Identify says whose valid certificate heads the chain, or why it is
-	// nobody's. The client has proved that it holds the key and nothing more,
-	// and is shown the error.
-	Identify func(chain []*x509.Certificate) (dn.DN, error)
 	// RequireTLS refuses every request that carries a password in the clear.
 	RequireTLS bool
 	// Faults, unless it is nil, may disturb operations on purpose.
@@ -67,7 +63,7 @@ type Server struct {
 
 	connections, refusals *semaphore.Weighted
 	counts                counts
-	logins                logins
+	bound                 boundConns
 
 	// closing ends when Shutdown begins, and working when it stops waiting.
 	closing, working    context.Context
@@ -90,11 +86,11 @@ func New(config Config) *Server {
 		},
 		connections: semaphore.NewWeighted(maxConnections),
 		refusals:    semaphore.NewWeighted(maxRefusals),
-		logins:      logins{of: make(map[*gate]directory.Identity)},
+		bound:       boundConns{principals: make(map[*gate]*login.Principal)},
 	}
 	if config.TLS != nil {
 		s.supported.Extensions = append(s.supported.Extensions, protocol.StartTLSOID)
-		if config.Identify != nil {
+		if config.Authenticator.TakesCertificates() {
 			s.supported.SASLMechanisms = []string{protocol.External}
 		}
 	}

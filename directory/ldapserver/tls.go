@@ -6,6 +6,7 @@ import (
 
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/ldapserver/internal/protocol"
+	"github.com/pmibox/pmibox/directory/login"
 )
 
 // startTLS follows RFC 4511 section 4.14. It runs alone, on the reading
@@ -22,7 +23,7 @@ func (g *gate) startTLS(m *protocol.Message) error {
 		return protocol.Errorf(directory.ProtocolError, "data followed the StartTLS request: wait for its response")
 	}
 	if g.answer(g.begin(m, 0, 0)); m.Refusal == nil {
-		g.setLogin(login{})
+		g.setPrincipal(login.Anonymous)
 		return g.handshake()
 	}
 	return nil

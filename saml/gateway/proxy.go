@@ -61,7 +61,7 @@ var (
 	// CGI and the interfaces derived from it may turn any of these into an underscore.
 	punctuation = regexp.MustCompile(`[^0-9A-Za-z]`)
 	// Browsers do not keep cookies apart by port, so the console's come here too.
-	ownCookie = regexp.MustCompile(`^\s*(__Host-)?(` + page.CookiePrefix + `|pmibox-console)`)
+	ownCookie = regexp.MustCompile(`^\s*(__Host-)?(` + page.CookiePrefix + `|` + page.ConsoleCookiePrefix + `)`)
 )
 
 // sanitize removes the headers that a client must not set, and the credentials

@@ -25,20 +25,20 @@ func (s *responder) ServeAttributes(w http.ResponseWriter, r *http.Request) {
 	s.serve(w, r, service{path: AttributesPath, kind: message.KindAttribute, answer: s.attributes})
 }
 
-func (s *responder) attributes(c *call) (*message.Assertion, error) {
-	query, err := message.ReadAttributeQuery(c.Request, c.element)
+func (s *responder) attributes(req *soapRequest) (*message.Assertion, error) {
+	query, err := message.ReadAttributeQuery(req.Request, req.element)
 	if err != nil {
 		return nil, err
 	}
-	subject, err := s.users.subjectOf(query.Subject, c.Issuer)
+	subject, err := s.users.subjectOf(query.Subject, req.Issuer)
 	if err != nil {
 		return nil, err
 	}
-	if err := s.users.checkLogin(c, query.SessionIndex, subject); err != nil {
+	if err := s.users.checkLogin(req, query.SessionIndex, subject); err != nil {
 		return nil, err
 	}
 	if query.Authentication != nil {
-		login, err := s.verifyEvidence(c, query.Authentication, subject)
+		login, err := s.verifyEvidence(req, query.Authentication, subject)
 		if err != nil {
 			return nil, err
 		}
@@ -50,11 +50,11 @@ func (s *responder) attributes(c *call) (*message.Assertion, error) {
 	if err != nil {
 		return nil, err
 	}
-	attributes, err := s.attributesOf(entry, c.from)
+	attributes, err := s.attributesOf(entry, req.from)
 	if err != nil {
 		return nil, err
 	}
-	assertion := s.newAssertion(c, query.Subject, assertionLifetime)
+	assertion := s.newAssertion(req, query.Subject, assertionLifetime)
 	if assertion.Attributes = requested(attributes, query.Attributes); len(assertion.Attributes) == 0 {
 		return nil, nil // SAML core section 3.3.4
 	}

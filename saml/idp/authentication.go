@@ -1,9 +1,11 @@
 package idp
 
 import (
+	"context"
 	"net/http"
 
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/login"
 	"github.com/pmibox/pmibox/saml/internal/message"
 )
 
@@ -11,19 +13,19 @@ import (
 // AuthnRequest, and gets an assertion that only the holder of that key can use
 // (SAML V2.0 Holder-of-Key Assertion Profile).
 func (s *Server) ServeAuthentication(w http.ResponseWriter, r *http.Request) {
-	s.serve(w, r, service{path: AuthenticationPath, kind: message.KindAuthn, byUser: true, answer: s.authenticate})
+	s.serve(w, r, service{path: AuthenticationPath, kind: message.KindAuthn, byUser: true, answer: s.authenticateByPKC})
 }
 
-func (s *Server) authenticate(c *call) (*message.Assertion, error) {
-	request, err := message.ReadAuthnRequest(c.Request, c.element)
+func (s *Server) authenticateByPKC(req *soapRequest) (*message.Assertion, error) {
+	request, err := message.ReadAuthnRequest(req.Request, req.element)
 	if err != nil {
 		return nil, err
 	}
-	user, err := s.config.Identify(c.chain)
+	user, err := s.config.Authenticator.Authenticate(context.Background(), login.Certificate(req.chain))
 	if err != nil {
 		return nil, message.Refuse(message.Requester, message.AuthnFailed, "%v", err)
 	}
-	name, err := s.nameFor(user, request)
+	name, err := s.nameFor(user.Name(), request)
 	if err != nil {
 		return nil, err
 	}
@@ -31,9 +33,9 @@ func (s *Server) authenticate(c *call) (*message.Assertion, error) {
 	if err != nil {
 		return nil, err
 	}
-	assertion := s.newAssertion(c, name, assertionLifetime)
-	assertion.Confirmations[0].Method, assertion.Confirmations[0].Keys = message.HolderOfKey, c.chain[:1]
-	assertion.Authentication = &message.Authentication{Instant: c.now, Context: contexts[byPKC]}
+	assertion := s.newAssertion(req, name, assertionLifetime)
+	assertion.Confirmations[0].Method, assertion.Confirmations[0].Keys = message.HolderOfKey, req.chain[:1]
+	assertion.Authentication = &message.Authentication{Instant: req.now, Context: contexts[byPKC]}
 	return assertion, nil
 }
 

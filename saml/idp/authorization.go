@@ -17,16 +17,16 @@ func (s *responder) ServeAuthorization(w http.ResponseWriter, r *http.Request) {
 	s.serve(w, r, service{path: AuthorizationPath, kind: message.KindAuthz, answer: s.authorize})
 }
 
-func (s *responder) authorize(c *call) (*message.Assertion, error) {
-	query, err := message.ReadAuthzQuery(c.Request, c.element)
+func (s *responder) authorize(req *soapRequest) (*message.Assertion, error) {
+	query, err := message.ReadAuthzQuery(req.Request, req.element)
 	if err != nil {
 		return nil, err
 	}
-	question, err := s.question(c, query)
+	question, err := s.question(req, query)
 	if err != nil {
 		return nil, err
 	}
-	assertion := s.newAssertion(c, query.Subject, decisionLifetime)
+	assertion := s.newAssertion(req, query.Subject, decisionLifetime)
 	size := 0
 	for _, action := range query.Actions {
 		question.Action = action.Name
@@ -46,7 +46,7 @@ func (s *responder) authorize(c *call) (*message.Assertion, error) {
 }
 
 // question returns what query asks, but for its action.
-func (s *responder) question(c *call, query *message.AuthzQuery) (q pdp.Question, err error) {
+func (s *responder) question(req *soapRequest, query *message.AuthzQuery) (q pdp.Question, err error) {
 	switch {
 	case len(query.Actions) > pdp.MaxBatch:
 		return q, message.Refuse(message.Requester, "", "the query has %d actions, and the limit is a batch of %d decisions", len(query.Actions), pdp.MaxBatch)
@@ -55,13 +55,13 @@ func (s *responder) question(c *call, query *message.AuthzQuery) (q pdp.Question
 	}
 	q = pdp.Question{
 		Resource: query.Resource, Arguments: query.Arguments, Environment: query.Environment,
-		Pushed: query.Certificates, Asker: c.Issuer,
+		Pushed: query.Certificates, Asker: req.Issuer,
 	}
-	if q.Subject, err = s.users.subjectOf(query.Subject, c.Issuer); err != nil {
+	if q.Subject, err = s.users.subjectOf(query.Subject, req.Issuer); err != nil {
 		return q, err
 	}
 	for _, el := range query.Evidence {
-		evidence, err := s.verifyEvidence(c, el, q.Subject)
+		evidence, err := s.verifyEvidence(req, el, q.Subject)
 		if err != nil {
 			return q, err
 		}

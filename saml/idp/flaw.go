@@ -51,10 +51,10 @@ const (
 	otherAudience = "urn:pmibox:lab:another-audience"
 )
 
-// spoil gives a finished assertion the flaw that is wanted for its audience, if
+// applyFlaw gives a finished assertion the flaw that is wanted for its audience, if
 // any. It returns the signer for the assertion and for a response around it,
 // since one good signature of the two would vouch for the assertion.
-func (s *responder) spoil(a *message.Assertion) (*xmlsig.Signer, error) {
+func (s *responder) applyFlaw(a *message.Assertion) (*xmlsig.Signer, error) {
 	if s.config.NextFlaw == nil {
 		return s.signer, nil
 	}

@@ -6,17 +6,13 @@
 package idp
 
 import (
-	"cmp"
-	"crypto/x509"
 	"net/http"
 	"net/url"
 	"path"
-	"time"
 
 	"github.com/pmibox/pmibox/directory"
-	"github.com/pmibox/pmibox/directory/dn"
-	"github.com/pmibox/pmibox/directory/session"
-	"github.com/pmibox/pmibox/directory/session/token"
+	"github.com/pmibox/pmibox/directory/login"
+	"github.com/pmibox/pmibox/directory/login/token"
 	"github.com/pmibox/pmibox/saml/internal/metadata"
 	"github.com/pmibox/pmibox/saml/nodes"
 	"github.com/pmibox/pmibox/saml/page"
@@ -33,11 +29,9 @@ const (
 	LogoutPath         = "/saml/slo"
 )
 
-const loginLifetime = 8 * time.Hour
-
 // The capacities of the tables, beyond which the longest unused is forgotten.
 const (
-	maxWaiting      = 5_000 // orders, and logouts
+	maxPending      = 5_000 // logins, and logouts
 	maxParticipants = 50_000
 )
 
@@ -48,11 +42,23 @@ type Config struct {
 	Store    *directory.Store
 	Registry *registry.Registry
 	Nodes    *nodes.Registry
-	Gate     *session.Gate
-	// RequireTLS refuses a password that comes in the clear.
-	RequireTLS bool
-	// Identify returns the user whose valid PKC begins chain, or why none.
-	Identify func(chain []*x509.Certificate) (dn.DN, error)
+	// Authenticator checks the PKCs that users present to the SOAP services.
+	Authenticator *login.Authenticator
+
+	SignIn SignIn
+	// BrowserURL is the base of the addresses that browsers are given.
+	BrowserURL string
+}
+
+// SignIn is the login of browsers, which the identity provider shares with the
+// console. Package signin implements it, and documents the methods.
+type SignIn interface {
+	SSOSession(r *http.Request) *login.Session
+	MayHideSession(r *http.Request) bool
+	TakesPasswords(r *http.Request) bool
+	LogInByCertificate(w http.ResponseWriter, r *http.Request) (*login.Session, error)
+	ShowForm(w http.ResponseWriter, prompt login.Prompt, fault string)
+	SubmitForm(w http.ResponseWriter, r *http.Request, prompt login.Prompt, fields url.Values) *login.Session
 }
 
 // A Server has the services as its methods. It is safe for concurrent use.
@@ -62,44 +68,38 @@ type Server struct {
 
 	pseudonymSecret string
 
-	browserURL                   *url.URL // the base of the services for browsers
-	sessionCookie, browserCookie page.Cookie
-	logins                       *session.Manager[loginData]
-	participants                 *token.Table[*participant]
-	orders                       *token.Table[order]
-	logouts                      *token.Table[logout]
+	browserURL    *url.URL // the base of the services for browsers
+	browserCookie page.Cookie
+	participants  *token.Table[*participant]
+	pendingLogins *token.Table[pendingLogin]
+	logouts       *token.Table[logout]
 }
 
 // New returns a server.
 func New(config Config) (*Server, error) {
 	s := &Server{
-		config:       config,
-		logins:       session.NewManager[loginData](config.Gate, loginLifetime),
-		participants: token.NewTable[*participant](maxParticipants, config.Now),
-		orders:       token.NewTable[order](maxWaiting, config.Now),
-		logouts:      token.NewTable[logout](maxWaiting, config.Now),
+		config:        config,
+		participants:  token.NewTable[*participant](maxParticipants, config.Now),
+		pendingLogins: token.NewTable[pendingLogin](maxPending, config.Now),
+		logouts:       token.NewTable[logout](maxPending, config.Now),
 	}
-	replays, err := newReplays(config.Store, config.Restarted)
+	replays, err := newReplayGuard(config.Store, config.Restarted)
 	if err != nil {
 		return nil, err
 	}
 	if s.responder, err = newResponder(config.Entity, replays, s, s); err != nil {
 		return nil, err
 	}
-	s.keep = config.Registry.Record
-	if s.pseudonymSecret, err = keepSecret(config.Store, "persistent-names"); err != nil {
+	s.onExchange = config.Registry.Record
+	if s.pseudonymSecret, err = loadOrCreateSecret(config.Store, "persistent-names"); err != nil {
 		return nil, err
 	}
-	base := config.PublicURL
-	if config.RequireTLS {
-		base = cmp.Or(config.PublicTLSURL, base)
-	}
-	if s.browserURL, err = url.Parse(base); err != nil {
+	if s.browserURL, err = url.Parse(config.BrowserURL); err != nil {
 		return nil, err
 	}
 	scope := *s.browserURL
 	scope.Path += path.Dir(SSOPath)
-	s.sessionCookie, s.browserCookie = page.NewCookie("sso", config.EntityID, &scope), page.NewCookie("browser", config.EntityID, &scope)
+	s.browserCookie = page.NewCookie("browser", config.EntityID, &scope)
 	return s, nil
 }
 
@@ -137,3 +137,7 @@ func writeMetadata(w http.ResponseWriter, document []byte) {
 	w.Header().Set("Content-Type", metadata.MediaType)
 	_, _ = w.Write(document) // a failure means that the client has gone
 }
+
+// PersistentTables names the tables that a reset and a restore must leave alone:
+// the secret of the persistent names, and what guards against replays.
+func PersistentTables() []string { return []string{string(secrets), string(clockLeads)} }

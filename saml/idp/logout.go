@@ -30,113 +30,116 @@ type logout struct {
 }
 
 // ServeLogout is the Single Logout profile (SAML profiles section 4.4), through the browser.
-func (s *Server) ServeLogout(w http.ResponseWriter, r *http.Request) { s.browse(w, r, (*trip).logOut) }
+func (s *Server) ServeLogout(w http.ResponseWriter, r *http.Request) {
+	s.serveBrowser(w, r, (*browserRequest).logOut)
+}
 
-func (t *trip) logOut() error {
-	m, err := t.receive()
+func (req *browserRequest) logOut() error {
+	m, err := req.receive()
 	switch {
-	case t.values.Has(ticketField):
-		return t.resumeLogout(t.values.Get(ticketField))
+	case req.values.Has(ticketField):
+		return req.resumeLogout(req.values.Get(ticketField))
 	case errors.Is(err, binding.ErrNoMessage):
-		return t.logOutHere()
+		return req.logOutHere()
 	case err != nil:
 		return err
 	case message.IsLogoutResponse(m.Element):
-		return t.takeLogoutResponse(m)
+		return req.handleLogoutResponse(m)
 	}
-	return t.takeLogoutRequest(m)
+	return req.handleLogoutRequest(m)
 }
 
-func (t *trip) logoutButton() page.Link {
-	return page.Link{Label: "Log out everywhere", URL: t.local(LogoutPath)}
+func (req *browserRequest) logoutButton() page.Link {
+	return page.Link{Label: "Log out everywhere", URL: req.local(LogoutPath)}
 }
 
 // logOutHere is a logout that the user begins with us.
-func (t *trip) logOutHere() error {
-	login := t.login()
-	if login == nil {
-		return t.goOn(logout{})
+func (req *browserRequest) logOutHere() error {
+	session := req.session()
+	if session == nil {
+		return req.continueLogout(logout{})
 	}
-	if t.r.Method != http.MethodPost {
-		page.Notice{Title: "Log out", Text: "You are logged in as " + login.User.String() + ".", Button: t.logoutButton()}.Write(t.w, http.StatusOK)
+	if req.r.Method != http.MethodPost {
+		page.Notice{Title: "Log out", Text: "You are logged in as " + session.Name().String() + ".", Button: req.logoutButton()}.Write(req.w, http.StatusOK)
 		return nil
 	}
-	if err := t.checkOwnForm(); err != nil {
+	if err := req.checkOwnForm(); err != nil {
 		return err
 	}
-	return t.goOn(logout{remaining: login.Data.roster.dissolve("")})
+	session.End()
+	return req.continueLogout(logout{remaining: participantsOf(session).end("")})
 }
 
-func (t *trip) takeLogoutRequest(m binding.Message) error {
-	d, err := t.admitDelivery(m, message.KindLogout, LogoutPath)
+func (req *browserRequest) handleLogoutRequest(m binding.Message) error {
+	received, err := req.admitFrontChannel(m, message.KindLogout, LogoutPath)
 	if err != nil {
 		return err
 	}
-	request, err := message.ReadLogoutRequest(d.Request, d.element, t.now)
+	request, err := message.ReadLogoutRequest(received.Request, received.element, req.now)
 	if err != nil {
 		return err
 	}
-	l := logout{entityID: d.from.EntityID, requestID: d.ID}
-	l.route, _ = m.ReplyRoute(d.from.Logout)
+	l := logout{entityID: received.from.EntityID, requestID: received.ID}
+	l.route, _ = m.ReplyRoute(received.from.Logout)
 
-	rosters := t.rostersOf(request, d.signed)
-	if len(rosters) == 0 && t.mayHideLogin() && t.r.URL.RawQuery != repostedQuery {
-		m.Repost(t.w, t.local(LogoutPath)+"?"+repostedQuery)
+	rosters := req.sessionsMeantBy(request, received.signed)
+	if len(rosters) == 0 && req.config.SignIn.MayHideSession(req.r) && req.r.URL.RawQuery != repostedQuery {
+		m.Repost(req.w, req.local(LogoutPath)+"?"+repostedQuery)
 		return nil
 	}
-	if len(rosters) == 0 && t.login() != nil { // or the user would believe that they are logged out
-		return t.conclude(l, message.Refuse(message.Requester, message.UnknownPrincipal,
-			"the browser's login was not given to %s with the NameID %.200q and that SessionIndex", d.Issuer, request.Subject.Value))
+	if len(rosters) == 0 && req.session() != nil { // or the user would believe that they are logged out
+		return req.finishLogout(l, message.Refuse(message.Requester, message.UnknownPrincipal,
+			"the browser's login was not given to %s with the NameID %.200q and that SessionIndex", received.Issuer, request.Subject.Value))
 	}
-	for i, r := range rosters {
-		if others := r.dissolve(d.Issuer); i == 0 {
+	for i, list := range rosters {
+		if others := list.end(received.Issuer); i == 0 {
 			l.remaining = others
 		} else if len(others) > 0 { // they are another browser's
 			l.partial = true
 		}
 	}
-	return t.goOn(l)
+	return req.continueLogout(l)
 }
 
-// rostersOf returns the logins that request means. Anybody can write an unsigned
+// sessionsMeantBy returns the logins that request means. Anybody can write an unsigned
 // one, which therefore must know a SessionIndex or come through the very browser.
-func (t *trip) rostersOf(request *message.LogoutRequest, signed bool) (rosters []*roster) {
+func (req *browserRequest) sessionsMeantBy(request *message.LogoutRequest, signed bool) (rosters []*participantList) {
 	meant := func(p *participant) bool {
-		return p != nil && p.entityID == request.Issuer && p.roster.knows(request.Issuer, request.Subject)
+		return p != nil && p.entityID == request.Issuer && p.list.knows(request.Issuer, request.Subject)
 	}
 	for _, index := range request.SessionIndexes {
-		if p := t.participant(request.Issuer, index); meant(p) {
-			rosters = append(rosters, p.roster)
+		if p := req.participant(request.Issuer, index); meant(p) {
+			rosters = append(rosters, p.list)
 		}
 	}
-	switch login := t.login(); {
+	switch session := req.session(); {
 	case len(request.SessionIndexes) > 0:
-	case login != nil && login.Data.roster.knows(request.Issuer, request.Subject):
-		rosters = append(rosters, login.Data.roster)
-	case signed && t.now.Sub(request.IssueInstant).Abs() <= signedWindow:
-		for _, p := range t.participants.Values() {
-			if meant(p) && p.roster.login.Load().At.Truncate(time.Second).Compare(request.IssueInstant) <= 0 {
-				rosters = append(rosters, p.roster)
+	case session != nil && participantsOf(session).knows(request.Issuer, request.Subject):
+		rosters = append(rosters, participantsOf(session))
+	case signed && req.now.Sub(request.IssueInstant).Abs() <= signedWindow:
+		for _, p := range req.participants.Values() {
+			if meant(p) && p.list.session.Load().Time().Truncate(time.Second).Compare(request.IssueInstant) <= 0 {
+				rosters = append(rosters, p.list)
 			}
 		}
 	}
 	return rosters
 }
 
-func (t *trip) takeLogoutResponse(m binding.Message) error {
+func (req *browserRequest) handleLogoutResponse(m binding.Message) error {
 	claimed, err := message.ReadLogoutResponse(m.Element)
 	if err != nil {
 		return err
 	}
-	l, ok := t.logouts.Take(strings.TrimPrefix(claimed.InResponseTo, "_"))
+	l, ok := req.logouts.Take(strings.TrimPrefix(claimed.InResponseTo, "_"))
 	if !ok {
 		return message.Denied("the LogoutResponse is InResponseTo %.60q, which is no logout under way", claimed.InResponseTo)
 	}
 	// One provider's failure does not spare the others.
-	if err := t.checkLogoutResponse(m, l.awaited); err != nil {
-		t.exchange.Refusal, l.partial = err.Error(), true
+	if err := req.checkLogoutResponse(m, l.awaited); err != nil {
+		req.exchange.Refusal, l.partial = err.Error(), true
 	}
-	return t.goOn(l)
+	return req.continueLogout(l)
 }
 
 func (s *Server) checkLogoutResponse(m binding.Message, entityID string) error {
@@ -160,37 +163,37 @@ func (s *Server) checkLogoutResponse(m binding.Message, entityID string) error {
 	}
 }
 
-// goOn sends the browser to the next provider that it can reach, or concludes.
-func (t *trip) goOn(l logout) error {
+// continueLogout sends the browser to the next provider that it can reach, or concludes.
+func (req *browserRequest) continueLogout(l logout) error {
 	if l.redirects += 2; l.redirects > maxRedirects { // there, and back
 		l.redirects = 0
-		page.Relay(t.w, t.local(LogoutPath), []page.Field{{Name: ticketField, Value: t.logouts.Add(l, t.now.Add(patience))}})
+		page.Relay(req.w, req.local(LogoutPath), []page.Field{{Name: ticketField, Value: req.logouts.Add(l, req.now.Add(pendingLifetime))}})
 		return nil
 	}
 	for len(l.remaining) > 0 {
 		p := l.remaining[0]
 		l.remaining, l.awaited = l.remaining[1:], p.entityID
-		route, reachable := t.logoutRoute(p.entityID)
+		route, reachable := req.logoutRoute(p.entityID)
 		if !reachable {
 			l.partial = true
 			continue
 		}
 		request := message.LogoutRequest{
-			Request: message.Request{Header: message.NewHeader(t.config.EntityID, t.now), Destination: route.URL},
-			Subject: p.name, SessionIndexes: []string{p.index}, NotOnOrAfter: t.now.Add(assertionLifetime),
+			Request: message.Request{Header: message.NewHeader(req.config.EntityID, req.now), Destination: route.URL},
+			Subject: p.name, SessionIndexes: []string{p.index}, NotOnOrAfter: req.now.Add(assertionLifetime),
 		}
-		request.ID = "_" + t.logouts.Add(l, t.now.Add(patience))
-		return t.send(p.entityID, route, request.Element(), t.signer)
+		request.ID = "_" + req.logouts.Add(l, req.now.Add(pendingLifetime))
+		return req.send(p.entityID, route, request.Element(), req.signer)
 	}
-	return t.conclude(l, nil)
+	return req.finishLogout(l, nil)
 }
 
-func (t *trip) resumeLogout(ticket string) error {
-	l, ok := t.logouts.Take(ticket)
+func (req *browserRequest) resumeLogout(ticket string) error {
+	l, ok := req.logouts.Take(ticket)
 	if !ok {
-		return message.Denied("this logout was finished already, or was left for more than %v", patience)
+		return message.Denied("this logout was finished already, or was left for more than %v", pendingLifetime)
 	}
-	return t.goOn(l)
+	return req.continueLogout(l)
 }
 
 func (s *Server) logoutRoute(entityID string) (binding.Route, bool) {
@@ -200,20 +203,20 @@ func (s *Server) logoutRoute(entityID string) (binding.Route, bool) {
 	return binding.Route{}, false
 }
 
-// conclude tells whoever began the logout how it went.
-func (t *trip) conclude(l logout, failure *message.Status) error {
+// finishLogout tells whoever began the logout how it went.
+func (req *browserRequest) finishLogout(l logout, failure *message.Status) error {
 	if l.route.URL == "" {
 		if failure != nil {
 			return failure
 		}
-		page.LoggedOut(t.w, l.partial, page.Link{Label: "Applications", URL: t.local(SSOPath)})
+		page.LoggedOut(req.w, l.partial, page.Link{Label: "Applications", URL: req.local(SSOPath)})
 		return nil
 	}
 	if failure != nil {
-		t.exchange.Refusal = failure.Error()
+		req.exchange.Refusal = failure.Error()
 	}
 	response := message.LogoutResponse{Partial: l.partial, Response: message.Response{
-		Header: message.NewHeader(t.config.EntityID, t.now), InResponseTo: l.requestID, Destination: l.route.URL, Failure: failure,
+		Header: message.NewHeader(req.config.EntityID, req.now), InResponseTo: l.requestID, Destination: l.route.URL, Failure: failure,
 	}}
-	return t.send(l.entityID, l.route, response.Element(), t.signer)
+	return req.send(l.entityID, l.route, response.Element(), req.signer)
 }

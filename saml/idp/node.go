@@ -19,7 +19,7 @@ type Node struct{ *responder }
 // NewNode returns the services of a node that trusts what its current bundle says.
 func NewNode(config Entity, current func() *nodes.Bundle) (*Node, error) {
 	known := bundled{current}
-	responder, err := newResponder(config, &replays{restarted: config.Restarted}, known, known)
+	responder, err := newResponder(config, &replayGuard{restarted: config.Restarted}, known, known)
 	return &Node{responder}, err
 }
 
@@ -46,16 +46,16 @@ func (bundled) subjectOf(name message.NameID, _ string) (dn.DN, error) {
 	return subject, unknownName(err)
 }
 
-func (b bundled) witness(issuer string) (witness, error) {
+func (b bundled) trustedIssuer(issuer string) (trustedIssuer, error) {
 	bundle := b.current()
 	if issuer == bundle.Appliance.EntityID {
-		return witness{keys: bundle.Appliance.SAML, authenticates: true}, nil
+		return trustedIssuer{keys: bundle.Appliance.SAML, authenticates: true}, nil
 	}
-	return nodeWitness(append([]*nodes.Node{bundle.Node}, bundle.Siblings...), issuer, bundle.Appliance.EntityID)
+	return nodeIssuer(append([]*nodes.Node{bundle.Node}, bundle.Siblings...), issuer, bundle.Appliance.EntityID)
 }
 
 func (bundled) entry(subject dn.DN) (*directory.Entry, error) {
 	return &directory.Entry{DN: subject}, nil
 }
-func (bundled) checkPKC(*x509.Certificate) error      { return nil }
-func (bundled) checkLogin(*call, string, dn.DN) error { return nil }
+func (bundled) checkPKC(*x509.Certificate) error             { return nil }
+func (bundled) checkLogin(*soapRequest, string, dn.DN) error { return nil }

@@ -46,20 +46,20 @@ type Entity struct {
 type responder struct {
 	config  Entity
 	signer  *xmlsig.Signer
-	replays *replays
+	replays *replayGuard
 	parties parties
 	users   users
 	counts  counts
-	// keep, unless it is nil, is given each exchange.
-	keep func(registry.Exchange)
+	// onExchange, unless it is nil, is given each exchange.
+	onExchange func(registry.Exchange)
 }
 
 // parties are the entities that a responder deals with.
 type parties interface {
 	// provider returns an entity that may ask, or a refusal.
 	provider(entityID string) (*registry.Provider, error)
-	// witness returns an entity whose assertions are evidence, or a refusal.
-	witness(entityID string) (witness, error)
+	// trustedIssuer returns an entity whose assertions are evidence, or a refusal.
+	trustedIssuer(entityID string) (trustedIssuer, error)
 }
 
 // users is what a responder knows of those whom it is asked about.
@@ -71,10 +71,10 @@ type users interface {
 	// checkPKC and checkLogin refuse a login that is known to have ended: by
 	// the PKC that it was made with, and by its SessionIndex, if it has one.
 	checkPKC(pkc *x509.Certificate) error
-	checkLogin(c *call, index string, subject dn.DN) error
+	checkLogin(req *soapRequest, index string, subject dn.DN) error
 }
 
-func newResponder(config Entity, replays *replays, parties parties, users users) (*responder, error) {
+func newResponder(config Entity, replays *replayGuard, parties parties, users users) (*responder, error) {
 	signer, err := xmlsig.NewSigner(config.Key, config.Certificate.Raw)
 	return &responder{config: config, signer: signer, replays: replays, parties: parties, users: users}, err
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/beevik/etree"
 
+	"github.com/pmibox/pmibox/directory/login"
 	"github.com/pmibox/pmibox/saml/internal/binding"
 	"github.com/pmibox/pmibox/saml/internal/message"
 	"github.com/pmibox/pmibox/saml/internal/metadata"
@@ -24,9 +25,9 @@ const (
 	launchField = "sp"
 	ticketField = "ticket"
 
-	// patience is how long a login form or a logout may be left waiting.
-	patience = 30 * time.Minute
-	// maxSubject bounds the one text of an order that nothing else does.
+	// pendingLifetime is how long a login form or a logout may be left waiting.
+	pendingLifetime = 30 * time.Minute
+	// maxSubject bounds the one text of a pending login that nothing else does.
 	maxSubject = 1 << 10
 )
 
@@ -36,9 +37,9 @@ func LaunchPath(entityID string) string {
 	return SSOPath + "?" + launchField + "=" + url.QueryEscape(entityID)
 }
 
-// An order is a provider's wish for a login, reduced to what the answer needs.
-// Strangers can have orders kept, so each is small and shares no memory with its request.
-type order struct {
+// A pendingLogin is a provider's request for a login, reduced to what the answer needs.
+// Strangers can make us keep one, so it is small and shares no memory with its request.
+type pendingLogin struct {
 	entityID  string
 	requestID string // empty after a launch
 	route     binding.Route
@@ -53,66 +54,68 @@ type order struct {
 }
 
 // ServeSSO is the Web Browser SSO profile (SAML profiles section 4.1).
-func (s *Server) ServeSSO(w http.ResponseWriter, r *http.Request) { s.browse(w, r, (*trip).signOn) }
+func (s *Server) ServeSSO(w http.ResponseWriter, r *http.Request) {
+	s.serveBrowser(w, r, (*browserRequest).signOn)
+}
 
-func (t *trip) signOn() error {
-	m, err := t.receive()
+func (req *browserRequest) signOn() error {
+	m, err := req.receive()
 	switch {
 	case err == nil:
-		return t.takeOrder(m)
+		return req.handleAuthnRequest(m)
 	case !errors.Is(err, binding.ErrNoMessage):
 		return err
-	case t.values.Has(ticketField):
-		return t.resume(t.values.Get(ticketField))
-	case t.values.Has(launchField):
-		return t.launch(t.values.Get(launchField), m.RelayState)
-	case t.r.Method == http.MethodPost:
+	case req.values.Has(ticketField):
+		return req.resume(req.values.Get(ticketField))
+	case req.values.Has(launchField):
+		return req.handleUnsolicited(req.values.Get(launchField), m.RelayState)
+	case req.r.Method == http.MethodPost:
 		return err
 	}
-	return t.showApplications()
+	return req.showApplications()
 }
 
-func (t *trip) takeOrder(m binding.Message) error {
-	d, err := t.admitDelivery(m, message.KindAuthn, SSOPath)
+func (req *browserRequest) handleAuthnRequest(m binding.Message) error {
+	received, err := req.admitFrontChannel(m, message.KindAuthn, SSOPath)
 	if err != nil {
 		return err
 	}
-	request, err := message.ReadAuthnRequest(d.Request, d.element)
+	request, err := message.ReadAuthnRequest(received.Request, received.element)
 	if err != nil {
 		return err
 	}
-	o, err := newOrder(d.from, request, m.RelayState)
+	pending, err := newPendingLogin(received.from, request, m.RelayState)
 	if err != nil {
 		return err
 	}
-	if err := t.completeOrder(&o, d.from, request); err != nil {
-		return t.decline(d.from, o, err)
+	if err := req.applyRequest(&pending, received.from, request); err != nil {
+		return req.sendFailure(received.from, pending, err)
 	}
-	if t.mayHideLogin() { // the GET after it will tell
-		page.Redirect(t.w, t.local(ticketPath(t.keep(o))))
+	if req.config.SignIn.MayHideSession(req.r) { // the GET after it will tell
+		page.Redirect(req.w, req.local(ticketPath(req.savePending(pending))))
 		return nil
 	}
-	return t.fill(d.from, o)
+	return req.authenticate(received.from, pending)
 }
 
-// launch takes an order that no request stands behind (SAML profiles section 4.1.5).
-func (t *trip) launch(entityID, relayState string) error {
-	t.exchange.EntityID = strings.Clone(entityID)
-	sp, err := t.provider(entityID)
+// handleUnsolicited begins a login that no AuthnRequest asked for (SAML profiles section 4.1.5).
+func (req *browserRequest) handleUnsolicited(entityID, relayState string) error {
+	req.exchange.EntityID = strings.Clone(entityID)
+	sp, err := req.provider(entityID)
 	if err != nil {
 		return err
 	}
 	var request message.AuthnRequest
-	o, err := newOrder(sp, &request, relayState)
-	if err := cmp.Or(err, t.completeOrder(&o, sp, &request)); err != nil {
+	pending, err := newPendingLogin(sp, &request, relayState)
+	if err := cmp.Or(err, req.applyRequest(&pending, sp, &request)); err != nil {
 		return err
 	}
-	return t.fill(sp, o)
+	return req.authenticate(sp, pending)
 }
 
-// newOrder settles where the response goes, which is never an address that
+// newPendingLogin settles where the response goes, which is never an address that
 // only the request vouches for.
-func newOrder(sp *registry.Provider, request *message.AuthnRequest, relayState string) (order, error) {
+func newPendingLogin(sp *registry.Provider, request *message.AuthnRequest, relayState string) (pendingLogin, error) {
 	i := slices.IndexFunc(sp.Consumers, func(e metadata.Endpoint) bool {
 		if request.ConsumerURL != "" {
 			return e.Location == request.ConsumerURL
@@ -121,22 +124,22 @@ func newOrder(sp *registry.Provider, request *message.AuthnRequest, relayState s
 	})
 	switch {
 	case len(sp.Consumers) == 0:
-		return order{}, message.Denied("%s is registered without an ACS URL, and so can only ask queries", sp.EntityID)
+		return pendingLogin{}, message.Denied("%s is registered without an ACS URL, and so can only ask queries", sp.EntityID)
 	case i < 0 && request.ConsumerURL != "":
-		return order{}, message.Denied("the ACS URL %.300q is not registered for %s: those for HTTP POST are %q", request.ConsumerURL, sp.EntityID, sp.ConsumerURLs())
+		return pendingLogin{}, message.Denied("the ACS URL %.300q is not registered for %s: those for HTTP POST are %q", request.ConsumerURL, sp.EntityID, sp.ConsumerURLs())
 	case i < 0:
 		var indexes []string
 		for _, consumer := range sp.Consumers {
 			indexes = append(indexes, consumer.Index)
 		}
-		return order{}, message.Denied("%s has no ACS for HTTP POST with the index %.20q: the indexes are %q, for %q", sp.EntityID, request.ConsumerIndex, indexes, sp.ConsumerURLs())
+		return pendingLogin{}, message.Denied("%s has no ACS for HTTP POST with the index %.20q: the indexes are %q, for %q", sp.EntityID, request.ConsumerIndex, indexes, sp.ConsumerURLs())
 	}
 	route := binding.Route{Binding: metadata.POST, URL: sp.Consumers[i].Location, RelayState: relayState}
-	return order{entityID: sp.EntityID, requestID: request.ID, route: route, force: request.ForceAuthn, passive: request.IsPassive}, nil
+	return pendingLogin{entityID: sp.EntityID, requestID: request.ID, route: route, force: request.ForceAuthn, passive: request.IsPassive}, nil
 }
 
-// completeOrder adds the rest of request to o, or says why no login could meet it.
-func (s *Server) completeOrder(o *order, sp *registry.Provider, request *message.AuthnRequest) (err error) {
+// applyRequest adds the rest of request to pending, or says why no login could meet it.
+func (s *Server) applyRequest(pending *pendingLogin, sp *registry.Provider, request *message.AuthnRequest) (err error) {
 	if wanted := request.ConsumerBinding; wanted != "" && wanted != metadata.POST {
 		return message.Refuse(message.Responder, message.UnsupportedBinding, "the ProtocolBinding is %.100q, and responses go only by %s", wanted, metadata.POST)
 	}
@@ -145,50 +148,52 @@ func (s *Server) completeOrder(o *order, sp *registry.Provider, request *message
 		if len(subject.Value)+len(subject.Format) > maxSubject {
 			return message.Refuse(message.Requester, message.UnknownPrincipal, "the NameID is longer than the limit of %d bytes", maxSubject)
 		}
-		o.subject, format = &message.NameID{Value: strings.Clone(subject.Value), Format: subject.Format}, cmp.Or(format, subject.Format)
+		pending.subject, format = &message.NameID{Value: strings.Clone(subject.Value), Format: subject.Format}, cmp.Or(format, subject.Format)
 	}
-	if o.format, err = formatFor(sp, format); err != nil {
+	if pending.format, err = formatFor(sp, format); err != nil {
 		return err
 	}
-	isScoped := o.format == message.NamePersistent || o.format == message.NameTransient
+	isScoped := pending.format == message.NamePersistent || pending.format == message.NameTransient
 	if scope := request.NameScope; isScoped && scope != "" && scope != sp.EntityID { // SAML core section 3.4.1.1
 		return message.Refuse(message.Requester, message.InvalidNameIDPolicy, "the SPNameQualifier is %.200q, and %s gets only names of its own", scope, sp.EntityID)
 	}
-	o.contexts, err = contextsFor(request, s.methods()...)
+	pending.contexts, err = contextsFor(request, s.methods()...)
 	return err
 }
 
-func (t *trip) keep(o order) (ticket string) { return t.orders.Add(o, t.now.Add(patience)) }
+func (req *browserRequest) savePending(pending pendingLogin) (ticket string) {
+	return req.pendingLogins.Add(pending, req.now.Add(pendingLifetime))
+}
 
 func ticketPath(ticket string) string { return SSOPath + "?" + ticketField + "=" + ticket }
 
-// resume goes on with an order that was kept.
-func (t *trip) resume(ticket string) error {
-	o, ok := t.orders.Get(ticket)
+// resume goes on with a login that was left pending.
+func (req *browserRequest) resume(ticket string) error {
+	pending, ok := req.pendingLogins.Get(ticket)
 	if !ok {
-		return message.Denied("this login was finished already, or was left for more than %v", patience)
+		return message.Denied("this login was finished already, or was left for more than %v", pendingLifetime)
 	}
-	o.ticket = strings.Clone(ticket)
-	sp, err := t.provider(o.entityID)
+	pending.ticket = strings.Clone(ticket)
+	sp, err := req.provider(pending.entityID)
 	if err != nil {
 		return err
 	}
-	if !slices.Contains(sp.ConsumerURLs(), o.route.URL) {
-		return message.Denied("the ACS URL %q is no longer registered for %s", o.route.URL, sp.EntityID)
+	if !slices.Contains(sp.ConsumerURLs(), pending.route.URL) {
+		return message.Denied("the ACS URL %q is no longer registered for %s", pending.route.URL, sp.EntityID)
 	}
-	if t.r.Method == http.MethodPost {
-		return t.takePassword(sp, o)
+	if req.r.Method == http.MethodPost {
+		return req.handleLoginForm(sp, pending)
 	}
-	return t.fill(sp, o)
+	return req.authenticate(sp, pending)
 }
 
-// answer sends the provider an assertion about the user of login.
-func (t *trip) answer(sp *registry.Provider, o order, login *login) error {
-	assertion, err := t.assertLogin(sp, o, login)
+// sendAssertion sends the provider an assertion about the user of session.
+func (req *browserRequest) sendAssertion(sp *registry.Provider, pending pendingLogin, session *login.Session) error {
+	assertion, err := req.assertLogin(sp, pending, session)
 	if err != nil {
-		return t.decline(sp, o, err)
+		return req.sendFailure(sp, pending, err)
 	}
-	signer, err := t.spoil(assertion)
+	signer, err := req.applyFlaw(assertion)
 	if err != nil {
 		return err
 	}
@@ -202,48 +207,48 @@ func (t *trip) answer(sp *registry.Provider, o order, login *login) error {
 	if sp.Options.Encrypt != "" {
 		data, err := xmlenc.Encrypt(el, sp.Options.Encrypt, sp.EncryptionKeys[0])
 		if err != nil {
-			return t.decline(sp, o, err)
+			return req.sendFailure(sp, pending, err)
 		}
-		t.exchange.Decrypted = text(el)
+		req.exchange.Decrypted = text(el)
 		response = message.Response{Encrypted: []*etree.Element{message.NewEncryptedAssertion(data)}}
 	}
-	return t.respond(sp, o, response, signer)
+	return req.sendResponse(sp, pending, response, signer)
 }
 
 // assertLogin is SAML profiles section 4.1.4.2.
-func (t *trip) assertLogin(sp *registry.Provider, o order, login *login) (*message.Assertion, error) {
-	if !t.isAbout(o, login.User) {
-		return nil, message.Refuse(message.Responder, message.AuthnFailed, "the request is about %.200q, and somebody else has logged in", o.subject.Value)
+func (req *browserRequest) assertLogin(sp *registry.Provider, pending pendingLogin, session *login.Session) (*message.Assertion, error) {
+	if !req.isAbout(pending, session.Name()) {
+		return nil, message.Refuse(message.Responder, message.AuthnFailed, "the request is about %.200q, and somebody else has logged in", pending.subject.Value)
 	}
-	entry, err := t.entry(login.User)
+	entry, err := req.entry(session.Name())
 	if err != nil {
 		return nil, err
 	}
-	name, err := t.nameOf(entry, sp.EntityID, o.format)
+	name, err := req.nameOf(entry, sp.EntityID, pending.format)
 	if err != nil {
 		return nil, err
 	}
-	joined, expiry := t.join(login, sp.EntityID, name), t.now.Add(assertionLifetime)
-	assertion := t.assertionFor(sp, joined.name, t.now, expiry)
-	assertion.Confirmations = []message.Confirmation{{Method: message.Bearer, InResponseTo: o.requestID, Recipient: o.route.URL, NotOnOrAfter: expiry}}
+	joined, expiry := req.join(session, sp.EntityID, name), req.now.Add(assertionLifetime)
+	assertion := req.assertionFor(sp, joined.name, req.now, expiry)
+	assertion.Confirmations = []message.Confirmation{{Method: message.Bearer, InResponseTo: pending.requestID, Recipient: pending.route.URL, NotOnOrAfter: expiry}}
 	assertion.Authentication = &message.Authentication{
-		Instant: login.At, Context: o.contexts[login.Data.method], SessionIndex: joined.index, SessionEnd: login.Expires,
+		Instant: session.Time(), Context: pending.contexts[req.methodOf(session)], SessionIndex: joined.index, SessionEnd: session.SSOExpiry,
 	}
-	assertion.Attributes, err = t.attributesOf(entry, sp)
+	assertion.Attributes, err = req.attributesOf(entry, sp)
 	return assertion, err
 }
 
-// decline tells the provider why it gets no login.
-func (t *trip) decline(sp *registry.Provider, o order, why error) error {
-	t.exchange.Refusal = why.Error()
-	return t.respond(sp, o, message.Response{Failure: message.StatusOf(why)}, t.signer)
+// sendFailure tells the provider why it gets no login.
+func (req *browserRequest) sendFailure(sp *registry.Provider, pending pendingLogin, why error) error {
+	req.exchange.Refusal = why.Error()
+	return req.sendResponse(sp, pending, message.Response{Failure: message.StatusOf(why)}, req.signer)
 }
 
-func (t *trip) respond(sp *registry.Provider, o order, response message.Response, signer *xmlsig.Signer) error {
-	t.orders.Take(o.ticket)
-	response.Header, response.InResponseTo, response.Destination = message.NewHeader(t.config.EntityID, t.now), o.requestID, o.route.URL
+func (req *browserRequest) sendResponse(sp *registry.Provider, pending pendingLogin, response message.Response, signer *xmlsig.Signer) error {
+	req.pendingLogins.Take(pending.ticket)
+	response.Header, response.InResponseTo, response.Destination = message.NewHeader(req.config.EntityID, req.now), pending.requestID, pending.route.URL
 	if sp.Options.Sign == registry.SignAssertion && response.Failure == nil {
 		signer = nil
 	}
-	return t.send(sp.EntityID, o.route, response.Element(), signer)
+	return req.send(sp.EntityID, pending.route, response.Element(), signer)
 }

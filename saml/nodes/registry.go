@@ -15,7 +15,8 @@ import (
 	"github.com/pmibox/pmibox/authority/audit"
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/directory"
-	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/access"
+	"github.com/pmibox/pmibox/directory/login"
 	"github.com/pmibox/pmibox/directory/record"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/saml/registry"
@@ -26,10 +27,9 @@ const Table record.Table[Node] = "nodes"
 
 // Config is what a [Registry] works with.
 type Config struct {
-	Store     *directory.Store
-	Authority *authority.Authority
-	CA        *ca.CA
-	Now       func() time.Time
+	Store *directory.Store
+	CA    *ca.CA
+	Now   func() time.Time
 
 	// These go into bundles.
 	Appliance  Appliance
@@ -39,7 +39,7 @@ type Config struct {
 
 // A Registry keeps the enrolled nodes. The methods that take a caller check
 // that caller's rights and write the audit trail, and refuse with an
-// [*authority.Refusal]. It is safe for concurrent use.
+// [*access.Refusal]. It is safe for concurrent use.
 type Registry struct{ config Config }
 
 // New returns the store's registry.
@@ -55,8 +55,8 @@ func (r *Registry) All() (all []*Node, err error) {
 }
 
 // List is [Registry.All] for the administrator.
-func (r *Registry) List(caller dn.DN) ([]*Node, error) {
-	if err := r.config.Authority.View(caller, func(tx *authority.Tx) error { return tx.RequireAdmin("see the nodes") }); err != nil {
+func (r *Registry) List(caller *login.Principal) ([]*Node, error) {
+	if err := r.config.Store.RequireAdmin(caller, "see the nodes"); err != nil {
 		return nil, err
 	}
 	return r.All()
@@ -72,15 +72,15 @@ type Enrollment struct {
 }
 
 // Enroll certifies a node's keys, and returns its first bundle.
-func (r *Registry) Enroll(caller dn.DN, e Enrollment) (*Bundle, error) {
+func (r *Registry) Enroll(caller *login.Principal, e Enrollment) (*Bundle, error) {
 	node := &Node{Name: e.Name, EntityID: entityPrefix + e.Name, Enrolled: r.now()}
 	err := r.update(caller, func(dir *directory.Tx) error {
 		samlKey, tlsKey, err := e.keys()
 		if err := cmp.Or(checkName(e.Name), err); err != nil {
-			return refuse(authority.Invalid, "%w", err)
+			return access.Refuse(access.Invalid, "%w", err)
 		}
 		if old, err := Table.Get(dir, e.Name); err != nil || old != nil {
-			return cmp.Or(err, refuse(authority.Conflict,
+			return cmp.Or(err, access.Refuse(access.Conflict,
 				"the node %s is enrolled already: `pmibox node refresh` renews its bundle, and `pmibox node withdraw` frees its name", e.Name))
 		}
 		if node.SAML, err = r.certify(dir, node, ca.Profile{Use: ca.MessageSigner}, samlKey); err != nil {
@@ -112,7 +112,7 @@ func (e Enrollment) keys() (saml, tls crypto.PublicKey, err error) {
 
 // Refresh returns a bundle of the present for a node, with a new certificate for
 // its TLS key. What address leaves empty stays as it is.
-func (r *Registry) Refresh(caller dn.DN, name string, address Address) (*Bundle, error) {
+func (r *Registry) Refresh(caller *login.Principal, name string, address Address) (*Bundle, error) {
 	node, err := r.change(caller, name, func(dir *directory.Tx, node *Node) error {
 		return r.put(dir, caller, "node.refresh", node, address, node.TLS[0].PublicKey)
 	})
@@ -123,25 +123,25 @@ func (r *Registry) Refresh(caller dn.DN, name string, address Address) (*Bundle,
 }
 
 // Withdraw ends a node's enrolment, and returns what that was.
-func (r *Registry) Withdraw(caller dn.DN, name string) (*Node, error) {
+func (r *Registry) Withdraw(caller *login.Principal, name string) (*Node, error) {
 	return r.change(caller, name, func(dir *directory.Tx, node *Node) error {
 		return errors.Join(Table.Delete(dir, name), r.audit(dir, caller, "node.withdraw", node))
 	})
 }
 
-func (r *Registry) update(caller dn.DN, apply func(*directory.Tx) error) error {
+func (r *Registry) update(caller *login.Principal, apply func(*directory.Tx) error) error {
 	return r.config.Store.Update(func(dir *directory.Tx) error {
-		if err := r.config.Authority.Join(dir, caller).RequireAdmin("change the nodes"); err != nil {
+		if err := dir.RequireAdmin(caller, "change the nodes"); err != nil {
 			return err
 		}
 		return apply(dir)
 	})
 }
 
-func (r *Registry) change(caller dn.DN, name string, apply func(*directory.Tx, *Node) error) (node *Node, err error) {
+func (r *Registry) change(caller *login.Principal, name string, apply func(*directory.Tx, *Node) error) (node *Node, err error) {
 	err = r.update(caller, func(dir *directory.Tx) error {
 		if node, err = Table.Get(dir, name); err != nil || node == nil {
-			return cmp.Or(err, refuse(authority.NotFound, "no node %.80q is enrolled: `pmibox node list` shows those that are", name))
+			return cmp.Or(err, access.Refuse(access.NotFound, "no node %.80q is enrolled: `pmibox node list` shows those that are", name))
 		}
 		return apply(dir, node)
 	})
@@ -149,14 +149,14 @@ func (r *Registry) change(caller dn.DN, name string, apply func(*directory.Tx, *
 }
 
 // put stores node with a new TLS certificate for its address.
-func (r *Registry) put(dir *directory.Tx, caller dn.DN, action string, node *Node, address Address, tlsKey crypto.PublicKey) error {
+func (r *Registry) put(dir *directory.Tx, caller *login.Principal, action string, node *Node, address Address, tlsKey crypto.PublicKey) error {
 	node.Bundled, node.PublicURL = r.now(), cmp.Or(strings.TrimRight(address.PublicURL, "/"), node.PublicURL)
 	if len(address.TLSNames) > 0 {
 		node.TLSNames = address.TLSNames
 	}
 	hosts, err := node.hosts()
 	if err != nil {
-		return refuse(authority.Invalid, "%w", err)
+		return access.Refuse(access.Invalid, "%w", err)
 	}
 	if node.TLS, err = r.certify(dir, node, ca.Profile{Use: ca.TLSServer, Hosts: hosts}, tlsKey); err != nil {
 		return err
@@ -170,9 +170,9 @@ func (r *Registry) certify(dir *directory.Tx, node *Node, profile ca.Profile, ke
 	return registry.Keys{certificate}, err
 }
 
-func (r *Registry) audit(dir *directory.Tx, caller dn.DN, action string, node *Node) error {
+func (r *Registry) audit(dir *directory.Tx, caller *login.Principal, action string, node *Node) error {
 	detail := strings.TrimSpace("SAML key " + authority.KeyID(node.SAML[0]) + " " + node.PublicURL)
-	return audit.Append(dir, audit.Event{Time: r.now(), Actor: caller.String(), Action: action, Object: node.EntityID, Detail: detail})
+	return audit.Append(dir, audit.Event{Time: r.now(), Actor: caller.Name().String(), Action: action, Object: node.EntityID, Detail: detail})
 }
 
 func (r *Registry) bundle(node *Node) (*Bundle, error) {
@@ -191,7 +191,3 @@ func (r *Registry) bundle(node *Node) (*Bundle, error) {
 }
 
 func (r *Registry) now() time.Time { return r.config.Now().UTC().Truncate(time.Second) }
-
-func refuse(kind authority.Kind, format string, args ...any) error {
-	return &authority.Refusal{Kind: kind, Err: fmt.Errorf(format, args...)}
-}

@@ -17,8 +17,12 @@ type Cookie struct {
 	secure     bool
 }
 
-// CookiePrefix begins the name of every [Cookie].
-const CookiePrefix = "pmibox_"
+const (
+	// CookiePrefix begins the name of every [Cookie].
+	CookiePrefix = "pmibox_"
+	// ConsoleCookiePrefix begins the name of the console's cookie, but for any "__Host-".
+	ConsoleCookiePrefix = "pmibox-console"
+)
 
 // NewCookie returns the cookie that an entity uses for purpose, below base.
 // Browsers do not keep cookies apart by port, so the name is the entity's own.

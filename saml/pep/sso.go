@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/pmibox/pmibox/directory/session/token"
+	"github.com/pmibox/pmibox/directory/login/token"
 	"github.com/pmibox/pmibox/saml/internal/binding"
 	"github.com/pmibox/pmibox/saml/internal/message"
 	"github.com/pmibox/pmibox/saml/internal/metadata"

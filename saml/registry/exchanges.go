@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/login"
 	"github.com/pmibox/pmibox/saml/internal/metadata"
 )
 
@@ -78,8 +78,8 @@ func clip(limit int, texts ...*string) {
 
 // Exchanges returns the recent exchanges to the administrator, the newest
 // first: those of the named entity, registered or not, or all if name is empty.
-func (r *Registry) Exchanges(caller dn.DN, name string) ([]Exchange, error) {
-	if err := r.mayRead(caller); err != nil {
+func (r *Registry) Exchanges(caller *login.Principal, name string) ([]Exchange, error) {
+	if err := r.config.Store.RequireAdmin(caller, readAction); err != nil {
 		return nil, err
 	}
 	r.exchanges.mu.Lock()

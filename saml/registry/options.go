@@ -3,13 +3,13 @@ package registry
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"maps"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/saml/internal/message"
 	"github.com/pmibox/pmibox/saml/internal/xmlenc"
 )
@@ -106,23 +106,25 @@ func (a Attribute) IsRoles() bool { return strings.EqualFold(a.From, message.Rol
 // checkOptions reports all that is wrong with p's completed options.
 func (r *Registry) checkOptions(dir *directory.Tx, p *Provider) error {
 	o := p.Options
-	faults := []error{oneOf("sign", o.Sign, Signings()), oneOf("encrypt", o.Encrypt, Ciphers()), oneOf("nameId", o.NameID, NameIDs())}
+	faults := []error{
+		oneOf("sign", "sign", o.Sign, Signings()), oneOf("encrypt", "encrypt", o.Encrypt, Ciphers()), oneOf("nameId", "nameId", o.NameID, NameIDs()),
+	}
 	if o.Encrypt != "" && len(p.EncryptionKeys) == 0 {
-		faults = append(faults, fmt.Errorf("%s has no RSA key to encrypt to: register it with one", p.EntityID))
+		faults = append(faults, access.RefuseField("encrypt", "%s has no RSA key to encrypt to: register it with one", p.EntityID))
 	}
 	if o.RequireSigned && len(p.SigningKeys) == 0 {
-		faults = append(faults, fmt.Errorf("%s has no key to check signatures with: register it with one", p.EntityID))
+		faults = append(faults, access.RefuseField("requireSigned", "%s has no key to check signatures with: register it with one", p.EntityID))
 	}
 	if *o.Backdate < 0 || *o.Backdate > maxBackdate {
-		faults = append(faults, fmt.Errorf("backdate is %d: give 0 to %d seconds", *o.Backdate, maxBackdate))
+		faults = append(faults, access.RefuseField("backdate", "backdate is %d: give 0 to %d seconds", *o.Backdate, maxBackdate))
 	}
 	if len(o.Attributes) > maxAttributes {
-		return fmt.Errorf("there are %d attributes, and the limit is %d", len(o.Attributes), maxAttributes)
+		return access.RefuseField("attributes", "there are %d attributes, and the limit is %d", len(o.Attributes), maxAttributes)
 	}
 	for i, a := range o.Attributes {
 		faults = append(faults, r.checkAttribute(dir, a))
 		if slices.ContainsFunc(o.Attributes[:i], func(earlier Attribute) bool { return earlier.Name == a.Name }) {
-			faults = append(faults, fmt.Errorf("two attributes have the name %.200q", a.Name))
+			faults = append(faults, access.RefuseField("attributes", "two attributes have the name %.200q", a.Name))
 		}
 	}
 	return errors.Join(faults...)
@@ -131,23 +133,24 @@ func (r *Registry) checkOptions(dir *directory.Tx, p *Provider) error {
 func (r *Registry) checkAttribute(dir *directory.Tx, a Attribute) error {
 	switch {
 	case !isText(a.Name):
-		return fmt.Errorf("the attribute name %.200q is not plain text", a.Name)
+		return access.RefuseField("attributes", "the attribute name %.200q is not plain text", a.Name)
 	case r.config.Store.IsSecret(a.From):
-		return fmt.Errorf("%s is a secret, and is sent to nobody", a.From)
+		return access.RefuseField("attributes", "%s is a secret, and is sent to nobody", a.From)
 	case a.IsRoles():
 	case a.Name == message.RoleAttribute || strings.EqualFold(a.Name, message.RoleFriendlyName):
-		return fmt.Errorf("%.60q cannot be sent as %s: roles come only from attribute certificates", a.From, a.Name)
+		return access.RefuseField("attributes", "%.60q cannot be sent as %s: roles come only from attribute certificates", a.From, a.Name)
 	default:
 		if _, err := dir.Find(a.From, ""); err != nil { // the search knows the schema
-			return err
+			return access.InField("attributes", err)
 		}
 	}
-	return oneOf("the format of "+a.Name, a.Format, []string{"uri", "basic", "unspecified"})
+	return oneOf("attributes", "the format of "+a.Name, a.Format, []string{"uri", "basic", "unspecified"})
 }
 
-func oneOf(what, value string, choices []string) error {
+// oneOf refuses a value that is not among choices. What names it in the message.
+func oneOf(field, what, value string, choices []string) error {
 	if value != "" && !slices.Contains(choices, value) {
-		return fmt.Errorf("%s is %.40q: choose among %s", what, value, strings.Join(choices, ", "))
+		return access.RefuseField(field, "%s is %.40q: choose among %s", what, value, strings.Join(choices, ", "))
 	}
 	return nil
 }

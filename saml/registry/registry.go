@@ -2,7 +2,7 @@
 // and what they lately exchanged with them.
 //
 // The methods that take a caller check that caller's rights and write the audit
-// trail. They refuse with an [*authority.Refusal]. Where they take the name of
+// trail. They refuse with an [*access.Refusal]. Where they take the name of
 // a provider, that is its ID or its entity ID.
 //
 // The package is the appliance's own and makes no compatibility promise.
@@ -16,10 +16,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/audit"
 	"github.com/pmibox/pmibox/directory"
-	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/access"
+	"github.com/pmibox/pmibox/directory/login"
 	"github.com/pmibox/pmibox/directory/record"
 )
 
@@ -27,9 +27,8 @@ const providers record.Table[Provider] = "saml-providers" // by ID
 
 // Config is what a [Registry] works with.
 type Config struct {
-	Store     *directory.Store
-	Authority *authority.Authority
-	Now       func() time.Time
+	Store *directory.Store
+	Now   func() time.Time
 }
 
 // A Registry is safe for concurrent use.
@@ -92,32 +91,26 @@ func (r *Registry) get(dir *directory.Tx, id string) (*Provider, error) {
 	return providers.Get(dir, id)
 }
 
-func refuse(kind authority.Kind, format string, args ...any) error {
-	return &authority.Refusal{Kind: kind, Err: fmt.Errorf(format, args...)}
-}
-
-func (r *Registry) mayRead(caller dn.DN) error {
-	return r.config.Authority.View(caller, func(tx *authority.Tx) error { return tx.RequireAdmin("see the service providers") })
-}
-
-func (r *Registry) mayChange(dir *directory.Tx, caller dn.DN) error {
-	return r.config.Authority.Join(dir, caller).RequireAdmin("change the service providers")
-}
+// These complete the sentence "only the administrator may".
+const (
+	readAction   = "see the service providers"
+	changeAction = "change the service providers"
+)
 
 // Providers is [Registry.All] for the administrator.
-func (r *Registry) Providers(caller dn.DN) ([]*Provider, error) {
-	if err := r.mayRead(caller); err != nil {
+func (r *Registry) Providers(caller *login.Principal) ([]*Provider, error) {
+	if err := r.config.Store.RequireAdmin(caller, readAction); err != nil {
 		return nil, err
 	}
 	return r.All()
 }
 
 // Provider returns one provider to the administrator.
-func (r *Registry) Provider(caller dn.DN, name string) (p *Provider, err error) {
-	if err := r.mayRead(caller); err != nil {
-		return nil, err
-	}
+func (r *Registry) Provider(caller *login.Principal, name string) (p *Provider, err error) {
 	err = r.config.Store.View(func(dir *directory.Tx) error {
+		if err := dir.RequireAdmin(caller, readAction); err != nil {
+			return err
+		}
 		p, err = r.Named(dir, name)
 		return err
 	})
@@ -129,13 +122,13 @@ func (r *Registry) Provider(caller dn.DN, name string) (p *Provider, err error) 
 func (r *Registry) Named(dir *directory.Tx, name string) (*Provider, error) {
 	p, err := r.get(dir, IDOf(name))
 	if p == nil && err == nil {
-		err = refuse(authority.NotFound, "no such service provider is registered: `pmibox sp list` shows those that are")
+		err = access.Refuse(access.NotFound, "no such service provider is registered: `pmibox sp list` shows those that are")
 	}
 	return p, err
 }
 
 // Add registers all the providers of a registration, or none.
-func (r *Registry) Add(caller dn.DN, registration Registration) (added []*Provider, err error) {
+func (r *Registry) Add(caller *login.Principal, registration Registration) (added []*Provider, err error) {
 	err = r.config.Store.Update(func(dir *directory.Tx) error {
 		added, err = r.AddWithin(dir, caller, registration)
 		return err
@@ -144,13 +137,13 @@ func (r *Registry) Add(caller dn.DN, registration Registration) (added []*Provid
 }
 
 // AddWithin is [Registry.Add] inside a transaction that is already open.
-func (r *Registry) AddWithin(dir *directory.Tx, caller dn.DN, registration Registration) ([]*Provider, error) {
-	if err := r.mayChange(dir, caller); err != nil {
+func (r *Registry) AddWithin(dir *directory.Tx, caller *login.Principal, registration Registration) ([]*Provider, error) {
+	if err := dir.RequireAdmin(caller, changeAction); err != nil {
 		return nil, err
 	}
 	described, err := registration.Providers()
 	if err != nil {
-		return nil, refuse(authority.Invalid, "%w", err)
+		return nil, access.Refuse(access.Invalid, "%w", err)
 	}
 	for _, p := range described {
 		old, err := r.get(dir, p.ID)
@@ -162,7 +155,7 @@ func (r *Registry) AddWithin(dir *directory.Tx, caller dn.DN, registration Regis
 		case old.BuiltIn:
 			return nil, errBuiltIn(old)
 		case !registration.Replace:
-			return nil, refuse(authority.Conflict, "%s is registered already: ask to replace it, or remove it first", p.EntityID)
+			return nil, access.InField("replace", access.Refuse(access.Conflict, "%s is registered already: ask to replace it, or remove it first", p.EntityID))
 		default:
 			p.Options, action = old.Options, "sp.replace"
 		}
@@ -177,11 +170,11 @@ func (r *Registry) AddWithin(dir *directory.Tx, caller dn.DN, registration Regis
 }
 
 func errBuiltIn(p *Provider) error {
-	return refuse(authority.Conflict, "%s is built into the appliance and cannot be changed: register another entity ID", p.EntityID)
+	return access.Refuse(access.Conflict, "%s is built into the appliance and cannot be changed: register another entity ID", p.EntityID)
 }
 
 // Configure replaces a provider's options.
-func (r *Registry) Configure(caller dn.DN, name string, options Options) (*Provider, error) {
+func (r *Registry) Configure(caller *login.Principal, name string, options Options) (*Provider, error) {
 	return r.change(caller, name, func(dir *directory.Tx, p *Provider) error {
 		p.Options = options
 		return r.put(dir, caller, "sp.configure", p)
@@ -189,15 +182,15 @@ func (r *Registry) Configure(caller dn.DN, name string, options Options) (*Provi
 }
 
 // Remove ends a provider's registration, and returns what that was.
-func (r *Registry) Remove(caller dn.DN, name string) (*Provider, error) {
+func (r *Registry) Remove(caller *login.Principal, name string) (*Provider, error) {
 	return r.change(caller, name, func(dir *directory.Tx, p *Provider) error {
 		return errors.Join(providers.Delete(dir, p.ID), r.audit(dir, caller, "sp.remove", p, ""))
 	})
 }
 
-func (r *Registry) change(caller dn.DN, name string, apply func(*directory.Tx, *Provider) error) (p *Provider, err error) {
+func (r *Registry) change(caller *login.Principal, name string, apply func(*directory.Tx, *Provider) error) (p *Provider, err error) {
 	err = r.config.Store.Update(func(dir *directory.Tx) error {
-		if err := r.mayChange(dir, caller); err != nil {
+		if err := dir.RequireAdmin(caller, changeAction); err != nil {
 			return err
 		}
 		if p, err = r.Named(dir, name); err != nil {
@@ -211,16 +204,16 @@ func (r *Registry) change(caller dn.DN, name string, apply func(*directory.Tx, *
 	return p, err
 }
 
-func (r *Registry) put(dir *directory.Tx, caller dn.DN, action string, p *Provider) error {
+func (r *Registry) put(dir *directory.Tx, caller *login.Principal, action string, p *Provider) error {
 	p.Options = p.Options.completed()
 	if err := r.checkOptions(dir, p); err != nil {
-		return refuse(authority.Invalid, "%w", err)
+		return err
 	}
 	options, err := json.Marshal(p.Options)
 	return errors.Join(err, providers.Put(dir, p.ID, p), r.audit(dir, caller, action, p, fmt.Sprintf("ACS %q, options %s", p.ConsumerURLs(), options)))
 }
 
-func (r *Registry) audit(dir *directory.Tx, caller dn.DN, action string, p *Provider, detail string) error {
+func (r *Registry) audit(dir *directory.Tx, caller *login.Principal, action string, p *Provider, detail string) error {
 	now := r.config.Now().UTC().Truncate(time.Second)
-	return audit.Append(dir, audit.Event{Time: now, Actor: caller.String(), Action: action, Object: p.EntityID, Detail: detail})
+	return audit.Append(dir, audit.Event{Time: now, Actor: caller.Name().String(), Action: action, Object: p.EntityID, Detail: detail})
 }

@@ -7,6 +7,7 @@ package api
 
 import (
 	"crypto/x509"
+	"fmt"
 	"log/slog"
 	"net/http"
 	"slices"
@@ -16,12 +17,14 @@ import (
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/access"
+	"github.com/pmibox/pmibox/directory/login"
 	"github.com/pmibox/pmibox/directory/publisher"
-	"github.com/pmibox/pmibox/directory/session"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/saml/nodes"
 	"github.com/pmibox/pmibox/saml/registry"
 	"github.com/pmibox/pmibox/web/controls"
+	"github.com/pmibox/pmibox/web/signin"
 )
 
 // Prefix begins the paths of the JSON API.
@@ -35,20 +38,18 @@ const (
 
 // Config is what the API works with.
 type Config struct {
-	Store     *directory.Store
-	Gate      *session.Gate
-	Authority *authority.Authority
-	Registry  *registry.Registry
-	Nodes     *nodes.Registry
-	Controls  *controls.Controls
-	Keeper    Keeper
-	CA        *x509.Certificate
-	PDP       *pdp.PDP
-	Publisher *publisher.Publisher // may be nil
+	Store         *directory.Store
+	Authenticator *login.Authenticator
+	SignIn        *signin.Service // which checks passwords
+	Authority     *authority.Authority
+	Registry      *registry.Registry
+	Nodes         *nodes.Registry
+	Controls      *controls.Controls
+	Maintenance   Maintenance
+	CA            *x509.Certificate
+	PDP           *pdp.PDP
+	Publisher     *publisher.Publisher // may be nil
 
-	AdminToken, PEPToken string
-	// RequireTLS refuses a password that comes in the clear.
-	RequireTLS bool
 	// PublicURL is the base of the addresses in AuthZEN's metadata.
 	PublicURL string
 	// KeysChanged is called once the AA has a new key.
@@ -63,8 +64,8 @@ type server struct {
 
 func (s *server) routes() []route {
 	routes := slices.Concat(
-		s.requestRoutes(), s.certificateRoutes(), s.authorityRoutes(), s.pkcRoutes(), s.auditRoutes(),
-		s.policyRoutes(), s.decisionRoutes(), s.authzenRoutes(), s.providerRoutes(), s.publishingRoutes(), s.controlRoutes(),
+		s.authzenRoutes(), s.requestRoutes(), s.certificateRoutes(), s.authorityRoutes(), s.pkcRoutes(), s.auditRoutes(),
+		s.policyRoutes(), s.decisionRoutes(), s.providerRoutes(), s.publishingRoutes(), s.controlRoutes(),
 		s.transferRoutes(), s.storeRoutes(), s.nodeRoutes(),
 	)
 	return withOpenAPI(routes)
@@ -73,7 +74,7 @@ func (s *server) routes() []route {
 // Mount adds the API to router, and answers for the paths and methods that
 // router does not have.
 func Mount(router *mux.Router, config Config) {
-	s := &server{config, storedAccounts{config.Store}}
+	s := &server{config, storedAccounts{&config}}
 	s.mount(router, s.routes(), OpenAPIPath+" lists the API")
 }
 
@@ -86,12 +87,12 @@ func (s *server) mount(router *mux.Router, routes []route, ifNotFound string) {
 		router.Handle(rt.path, s.handler(rt)).Methods(methods...)
 	}
 	router.NotFoundHandler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		problemf(http.StatusNotFound, "nothing is at %.200q: %s", r.URL.Path, ifNotFound).write(w)
+		newProblem(http.StatusNotFound, fmt.Sprintf("nothing is at %.200q: %s", r.URL.Path, ifNotFound)).write(w)
 	})
 	router.MethodNotAllowedHandler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		allowed := allowedMethods(router, r)
 		w.Header().Set("Allow", allowed)
-		problemf(http.StatusMethodNotAllowed, "%.200s takes %s, not %.20s", r.URL.Path, allowed, r.Method).write(w)
+		newProblem(http.StatusMethodNotAllowed, fmt.Sprintf("%.200s takes %s, not %.20s", r.URL.Path, allowed, r.Method)).write(w)
 	})
 }
 
@@ -115,17 +116,17 @@ func (s *server) handler(rt route) http.Handler {
 		if id := r.Header.Get("X-Request-Id"); id != "" {
 			header.Set("X-Request-Id", id)
 		}
-		c := &call{server: s, w: w, r: r}
+		req := &httpRequest{server: s, w: w, r: r, caller: login.Anonymous}
 		err := sameOrigin.Check(r)
 		if err != nil {
-			err = problemf(http.StatusForbidden, "the request comes from another site's page: %v", err)
-		} else if err = c.authenticate(rt.access); err == nil {
-			err = rt.serve(c)
+			err = access.Refuse(access.Forbidden, "the request comes from another site's page: %v", err)
+		} else if err = req.admit(rt.audience); err == nil {
+			err = rt.serve(req)
 		}
 		if err == nil {
 			return
 		}
-		if problem := s.problemOf(err, r); rt.plainErrors {
+		if problem := req.problemOf(err); rt.plainErrors {
 			problem.writePlain(w)
 		} else {
 			problem.write(w)

@@ -12,12 +12,12 @@ func (s *server) auditRoutes() []route {
 	}
 }
 
-func listEvents(c *call, _ nothing) (List[*audit.Event], error) {
-	return page(c, asIs, func(tx *authority.Tx, paging authority.Paging) (authority.Page[audit.Event], error) {
-		return tx.Audit(c.queryValue("q"), paging)
+func listEvents(req *httpRequest, _ noBody) (List[*audit.Event], error) {
+	return page(req, asIs, func(tx *authority.Tx, paging authority.Paging) (authority.Page[audit.Event], error) {
+		return tx.Audit(req.queryValue("q"), paging)
 	})
 }
 
-func verifyAudit(c *call, _ nothing) (audit.Verdict, error) {
-	return view(c, asIs, (*authority.Tx).VerifyAudit)
+func verifyAudit(req *httpRequest, _ noBody) (audit.Verdict, error) {
+	return view(req, asIs, (*authority.Tx).VerifyAudit)
 }

@@ -5,13 +5,13 @@ import (
 	"crypto"
 	"crypto/x509"
 	"errors"
-	"net/http"
 	"time"
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/authority/inspect"
+	"github.com/pmibox/pmibox/directory/access"
 )
 
 // A Signer is the certificate of an attribute authority's key.
@@ -51,25 +51,25 @@ func (s *server) authorityRoutes() []route {
 	}
 }
 
-func listKeys(c *call, _ nothing) (List[Signer], error) {
-	return view(c, showSigners, (*authority.Tx).Keys)
+func listKeys(req *httpRequest, _ noBody) (List[Signer], error) {
+	return view(req, showSigners, (*authority.Tx).Keys)
 }
 
-func rollOver(c *call, in Rollover) (Signer, error) {
+func rollOver(req *httpRequest, in Rollover) (Signer, error) {
 	// Making a key takes a while: not for everybody, and not inside the transaction.
-	if err := c.requireAdmin("change the AA's key"); err != nil {
+	if err := req.Store.RequireAdmin(req.caller, "change the AA's key"); err != nil {
 		return Signer{}, err
 	}
 	key, err := in.key()
 	if err != nil {
-		return Signer{}, problemf(http.StatusBadRequest, "%v", err)
+		return Signer{}, access.Refuse(access.Invalid, "%v", err)
 	}
-	signer, err := update(c, showSigner, func(tx *authority.Tx) (*x509.Certificate, error) { return tx.RollOver(key) })
+	signer, err := update(req, showSigner, func(tx *authority.Tx) (*x509.Certificate, error) { return tx.RollOver(key) })
 	if err != nil {
 		return Signer{}, err
 	}
-	if err := c.KeysChanged(); err != nil {
-		c.Log.Error("the AA has a new key, but aa.pem does not have it yet", "error", err)
+	if err := req.KeysChanged(); err != nil {
+		req.Log.Error("the AA has a new key, but aa.pem does not have it yet", "error", err)
 	}
 	return signer, nil
 }
@@ -84,24 +84,24 @@ func (r Rollover) key() (crypto.Signer, error) {
 	return nil, errors.New("give the type of a key to make, or a key to import, but not both")
 }
 
-func listAuthorities(c *call, _ nothing) (List[Signer], error) {
-	return view(c, showSigners, (*authority.Tx).Trusted)
+func listAuthorities(req *httpRequest, _ noBody) (List[Signer], error) {
+	return view(req, showSigners, (*authority.Tx).Trusted)
 }
 
-func trust(c *call, file []byte) (Signer, error) {
-	return update(c, showSigner, func(tx *authority.Tx) (*x509.Certificate, error) { return tx.Trust(file) })
+func trust(req *httpRequest, file []byte) (Signer, error) {
+	return update(req, showSigner, func(tx *authority.Tx) (*x509.Certificate, error) { return tx.Trust(file) })
 }
 
-func distrust(c *call, _ nothing) (Signer, error) {
-	return update(c, showSigner, func(tx *authority.Tx) (*x509.Certificate, error) { return tx.Distrust(c.pathValue("fingerprint")) })
+func distrust(req *httpRequest, _ noBody) (Signer, error) {
+	return update(req, showSigner, func(tx *authority.Tx) (*x509.Certificate, error) { return tx.Distrust(req.pathValue("fingerprint")) })
 }
 
-func loadAC(c *call, file []byte) (inspect.AC, error) {
-	return update(c, inspect.Certificate, func(tx *authority.Tx) (*attrcert.Certificate, error) {
-		return tx.LoadAC(file, c.queryValue("holder"))
+func loadAC(req *httpRequest, file []byte) (inspect.AC, error) {
+	return update(req, inspect.Certificate, func(tx *authority.Tx) (*attrcert.Certificate, error) {
+		return tx.LoadAC(file, req.queryValue("holder"))
 	})
 }
 
-func loadACRL(c *call, file []byte) (inspect.ACRL, error) {
-	return update(c, inspect.RevocationList, func(tx *authority.Tx) (*attrcert.RevocationList, error) { return tx.LoadACRL(file) })
+func loadACRL(req *httpRequest, file []byte) (inspect.ACRL, error) {
+	return update(req, inspect.RevocationList, func(tx *authority.Tx) (*attrcert.RevocationList, error) { return tx.LoadACRL(file) })
 }

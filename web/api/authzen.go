@@ -3,9 +3,9 @@ package api
 import (
 	"cmp"
 	"fmt"
-	"net/http"
 	"strings"
 
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/pdp/policy"
@@ -20,25 +20,25 @@ const (
 )
 
 func (s *server) authzenRoutes() []route {
-	authzen := func(rt *route) { rt.access, rt.plainErrors = enforcers, true }
+	authzen := func(rt *route) { rt.audience, rt.plainErrors = enforcers, true }
 	const evaluate, batch, search = authzenPrefix + "/evaluation", authzenPrefix + "/evaluations", authzenPrefix + "/search/"
 	base := s.PublicURL
 	metadata := authzenMetadata{base, base + evaluate, base + batch, base + search + "subject", base + search + "resource", base + search + "action"}
 	return []route{
-		handle("POST "+evaluate, "AuthZEN: decide", (*call).evaluate, authzen),
+		handle("POST "+evaluate, "AuthZEN: decide", (*httpRequest).evaluate, authzen),
 		handle("POST "+batch, "AuthZEN: decide a batch", evaluateAll, authzen),
 		handle("POST "+search+"subject", "AuthZEN: find the subjects who may", searchSubjects, authzen),
 		handle("POST "+search+"resource", "AuthZEN: find the resources on which a subject may", searchResources, authzen),
 		handle("POST "+search+"action", "AuthZEN: find the actions that a subject may take", searchActions, authzen),
 		handle("GET /.well-known/authzen-configuration", "AuthZEN: list the endpoints",
-			func(*call, nothing) (authzenMetadata, error) { return metadata, nil }, public),
+			func(*httpRequest, noBody) (authzenMetadata, error) { return metadata, nil }, public),
 	}
 }
 
 // question translates e, but for its subject's name.
-func (c *call) question(e *evaluation) pdp.Question {
+func (req *httpRequest) question(e *evaluation) pdp.Question {
 	q := pdp.Question{
-		Resource: e.Resource.ID, Environment: e.Context.texts(), Pushed: e.Subject.Properties.AttributeCertificates, Asker: c.asker(),
+		Resource: e.Resource.ID, Environment: e.Context.texts(), Pushed: e.Subject.Properties.AttributeCertificates, Asker: req.asker(),
 	}
 	if e.Action != nil {
 		q.Action, q.Arguments = e.Action.Name, e.Action.Properties.texts()
@@ -48,16 +48,16 @@ func (c *call) question(e *evaluation) pdp.Question {
 
 // subjectNamed returns the DN for a subject's id. One that names nobody gives
 // the root, who holds no role, and the reason.
-func (c *call) subjectNamed(id string) (subject dn.DN, unnamed string, err error) {
+func (req *httpRequest) subjectNamed(id string) (subject dn.DN, unnamed string, err error) {
 	if strings.Contains(id, "=") { // or the parser would only compose an error
 		if subject, err = dn.Parse(id); err == nil {
 			return subject, "", nil
 		}
 	}
-	return c.accounts.withUID(id)
+	return req.accounts.withUID(id)
 }
 
-func (c *call) evaluate(e evaluation) (v verdict, err error) {
+func (req *httpRequest) evaluate(e evaluation) (v verdict, err error) {
 	if err := e.check(noPart); err != nil {
 		return v, err
 	}
@@ -66,17 +66,17 @@ func (c *call) evaluate(e evaluation) (v verdict, err error) {
 		v.Context.Reason = fmt.Sprintf("the subject must be of the type %q, and the resource of the type %q", subjectType, resourceType)
 		return v, nil
 	}
-	q := c.question(&e)
-	if q.Subject, q.Unnamed, err = c.subjectNamed(e.Subject.ID); err != nil {
+	q := req.question(&e)
+	if q.Subject, q.Unnamed, err = req.subjectNamed(e.Subject.ID); err != nil {
 		return v, err
 	}
-	d := c.PDP.Decide(q)
+	d := req.PDP.Decide(q)
 	v.Decision = d.Effect == policy.Permit
 	v.Context.Effect, v.Context.Reason, v.Context.Obligations = d.Effect.String(), d.Reason, d.Obligations
 	return v, nil
 }
 
-func evaluateAll(c *call, batch evaluations) (verdicts, error) {
+func evaluateAll(req *httpRequest, batch evaluations) (verdicts, error) {
 	stopsAt, err := stopRule(batch.Options.Semantic)
 	switch {
 	case err != nil:
@@ -84,7 +84,7 @@ func evaluateAll(c *call, batch evaluations) (verdicts, error) {
 	case len(batch.Evaluations) > pdp.MaxBatch:
 		return verdicts{}, errLongBatch
 	case len(batch.Evaluations) == 0:
-		single, err := c.evaluate(batch.evaluation)
+		single, err := req.evaluate(batch.evaluation)
 		return verdicts{verdict: &single}, err
 	}
 	var all verdicts
@@ -93,9 +93,9 @@ func evaluateAll(c *call, batch evaluations) (verdicts, error) {
 		if item.Context == nil {
 			item.Context = batch.Context
 		}
-		v, err := c.evaluate(item)
+		v, err := req.evaluate(item)
 		if err != nil {
-			problem := c.problemOf(err, c.r)
+			problem := req.problemOf(err)
 			v.Context.Error = &itemError{problem.Status, problem.Detail}
 		}
 		if all.Evaluations = append(all.Evaluations, v); stopsAt(v.Decision) {
@@ -114,5 +114,5 @@ func stopRule(semantic string) (stopsAt func(permitted bool) bool, err error) {
 	case "permit_on_first_permit":
 		return func(permitted bool) bool { return permitted }, nil
 	}
-	return nil, problemf(http.StatusBadRequest, "no evaluations_semantic %.40q: choose execute_all, deny_on_first_deny or permit_on_first_permit", semantic)
+	return nil, access.Refuse(access.Invalid, "no evaluations_semantic %.40q: choose execute_all, deny_on_first_deny or permit_on_first_permit", semantic)
 }

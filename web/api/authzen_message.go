@@ -6,9 +6,7 @@ import (
 	"net/http"
 	"strings"
 
-	jsonv2 "github.com/go-json-experiment/json"
-	jsonv1 "github.com/go-json-experiment/json/v1"
-
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/pdp/policy"
 )
@@ -102,22 +100,18 @@ type authzenMetadata struct {
 func decodeAuthZEN(r *http.Request, content []byte, into any) error {
 	mediaType, _, _ := strings.Cut(r.Header.Get("Content-Type"), ";")
 	if mediaType = strings.TrimSpace(mediaType); !strings.EqualFold(mediaType, jsonType) {
-		return problemf(http.StatusBadRequest, "the Content-Type is %.60q: send %s", mediaType, jsonType)
+		return access.Refuse(access.Invalid, "the Content-Type is %.60q: send %s", mediaType, jsonType)
 	}
 	if _, isBatch := into.(*evaluations); isBatch && isLongBatch(content) {
 		return errLongBatch
 	}
-	if err := jsonv2.Unmarshal(content, into, likeEncodingJSON); err != nil {
-		return badJSON(cmp.Or(json.Unmarshal(content, into), err)) // worded as everywhere else
+	if err := json.Unmarshal(content, into); err != nil {
+		return badJSON(err)
 	}
 	return nil
 }
 
-// likeEncodingJSON has the successor of encoding/json read what that does, in
-// one pass and half the time.
-var likeEncodingJSON = jsonv2.JoinOptions(jsonv1.DefaultOptionsV1(), jsonv1.ReportErrorsWithLegacySemantics(false))
-
-var errLongBatch = problemf(http.StatusBadRequest, "the batch has too many evaluations: the limit is %d decisions", pdp.MaxBatch)
+var errLongBatch = access.Refuse(access.Invalid, "the batch has too many evaluations: the limit is %d decisions", pdp.MaxBatch)
 
 // isLongBatch spares a large body the decoding of evaluations beyond the limit,
 // which can take fifty times the memory of their text.
@@ -160,7 +154,7 @@ func (e *evaluation) check(open part) error {
 		missing = "action.name"
 	}
 	if missing != "" {
-		return problemf(http.StatusBadRequest, "the request lacks %s", missing)
+		return access.Refuse(access.Invalid, "the request lacks %s", missing)
 	}
 	return nil
 }

@@ -1,13 +1,13 @@
 package api
 
 import (
-	"encoding/json"
 	"net/http"
-	"reflect"
 	"testing"
+
+	"github.com/pmibox/pmibox/directory/access"
 )
 
-func FuzzAuthZENIsReadAsByEncodingJSON(f *testing.F) {
+func FuzzAuthZENRequestsAreReadOrRefused(f *testing.F) {
 	for _, body := range []string{
 		`{"subject":{"type":"user","id":"a","properties":{"attributeCertificates":["AAEC",null]}},"action":{"name":"read","properties":{"n":1.0,"s":"\u00e9"}}}`,
 		`{"evaluations":[{"context":{"a":null,"b":[1]}},null],"options":{"evaluations_semantic":"execute_all"},"unknown":{}}`,
@@ -20,10 +20,17 @@ func FuzzAuthZENIsReadAsByEncodingJSON(f *testing.F) {
 	}
 	r := &http.Request{Header: http.Header{"Content-Type": {jsonType}}}
 	f.Fuzz(func(t *testing.T, body []byte) {
-		var got, want evaluations
-		gotErr, wantErr := decodeAuthZEN(r, body, &got), json.Unmarshal(body, &want)
-		if (gotErr == nil) != (wantErr == nil) || wantErr == nil && !reflect.DeepEqual(got, want) {
-			t.Errorf("got %+v, %v; want %+v, %v", got, gotErr, want, wantErr)
+		var batch evaluations
+		if err := decodeAuthZEN(r, body, &batch); err != nil {
+			if access.KindOf(err) != access.Invalid {
+				t.Errorf("the error %v is no refusal of the request", err)
+			}
+			return
+		}
+		for _, e := range append(batch.Evaluations, batch.evaluation) {
+			if texts := e.Context.texts(); len(texts) > len(e.Context) {
+				t.Errorf("the context %q became %q", e.Context, texts)
+			}
 		}
 	})
 }

@@ -6,10 +6,10 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net/http"
 	"strconv"
 	"strings"
 
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/pdp"
 )
@@ -30,34 +30,34 @@ type results[T any] struct {
 	Results []T `json:"results"`
 }
 
-func searchSubjects(c *call, in search) (results[entity], error) {
-	return find(c, in, subjectPart, c.PDP.SearchSubjects, func(name dn.DN) entity { return entity{Type: subjectType, ID: name.String()} })
+func searchSubjects(req *httpRequest, in search) (results[entity], error) {
+	return find(req, in, subjectPart, req.PDP.SearchSubjects, func(name dn.DN) entity { return entity{Type: subjectType, ID: name.String()} })
 }
 
-func searchResources(c *call, in search) (results[entity], error) {
-	return find(c, in, resourcePart, c.PDP.SearchResources, func(id string) entity { return entity{Type: resourceType, ID: id} })
+func searchResources(req *httpRequest, in search) (results[entity], error) {
+	return find(req, in, resourcePart, req.PDP.SearchResources, func(id string) entity { return entity{Type: resourceType, ID: id} })
 }
 
-func searchActions(c *call, in search) (results[action], error) {
-	return find(c, in, actionPart, c.PDP.SearchActions, func(name string) action { return action{Name: name} })
+func searchActions(req *httpRequest, in search) (results[action], error) {
+	return find(req, in, actionPart, req.PDP.SearchActions, func(name string) action { return action{Name: name} })
 }
 
 // find answers one page of a search that leaves a part open.
-func find[R, T any](c *call, in search, open part, run func(pdp.Question, pdp.Paging) (pdp.Page[R], error), show func(R) T) (results[T], error) {
+func find[R, T any](req *httpRequest, in search, open part, run func(pdp.Question, pdp.Paging) (pdp.Page[R], error), show func(R) T) (results[T], error) {
 	found := results[T]{Results: []T{}}
 	from, err := in.start(open)
 	if err := cmp.Or(in.check(open), err); err != nil || !in.hasKnownTypes() {
 		return found, err
 	}
-	q := c.question(&in.evaluation)
+	q := req.question(&in.evaluation)
 	if open != subjectPart {
-		if q.Subject, _, err = c.subjectNamed(in.Subject.ID); err != nil {
+		if q.Subject, _, err = req.subjectNamed(in.Subject.ID); err != nil {
 			return found, err
 		}
 	}
 	page, err := run(q, pdp.Paging{From: from, Limit: min(cmp.Or(in.Page.Limit, pdp.MaxBatch), pdp.MaxBatch)})
 	if errors.Is(err, pdp.ErrPushed) {
-		return found, problemf(http.StatusBadRequest, "%v", err)
+		return found, access.Refuse(access.Invalid, "%v", err)
 	}
 	if err != nil {
 		return found, err
@@ -75,7 +75,7 @@ func find[R, T any](c *call, in search, open part, run func(pdp.Question, pdp.Pa
 // start returns the number of the first candidate of the page asked for.
 func (s *search) start(open part) (int, error) {
 	if s.Page.Limit < 0 {
-		return 0, problemf(http.StatusBadRequest, "page.limit must not be negative")
+		return 0, access.Refuse(access.Invalid, "page.limit must not be negative")
 	}
 	if s.Page.Token == "" {
 		return 0, nil
@@ -83,7 +83,7 @@ func (s *search) start(open part) (int, error) {
 	number, digest, _ := strings.Cut(s.Page.Token, "-")
 	from, err := strconv.ParseUint(number, 10, 31)
 	if err != nil || digest != s.digest(open) {
-		return 0, problemf(http.StatusBadRequest, "page.token is not from this search: between pages nothing else may change")
+		return 0, access.Refuse(access.Invalid, "page.token is not from this search: between pages nothing else may change")
 	}
 	return int(from), nil
 }

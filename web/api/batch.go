@@ -2,10 +2,10 @@ package api
 
 import (
 	"cmp"
-	"net/http"
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/data/text/charset"
+	"github.com/pmibox/pmibox/directory/access"
 )
 
 // A Batch is how far a batch has come. It is stored only once it has Serials.
@@ -16,14 +16,14 @@ type Batch struct {
 	Problem *Problem `json:"problem,omitempty"`
 }
 
-func issueBatch(c *call, file []byte) (Batch, error) {
-	order, orderErr := authority.ParseDateOrder(c.queryValue("dateOrder"))
-	file, err := c.inUnicode(file)
+func issueBatch(req *httpRequest, file []byte) (Batch, error) {
+	order, orderErr := authority.ParseDateOrder(req.queryValue("dateOrder"))
+	file, err := req.inUnicode(file)
 	if err := cmp.Or(orderErr, err); err != nil {
-		return Batch{}, problemf(http.StatusBadRequest, "%v", err)
+		return Batch{}, access.Refuse(access.Invalid, "%v", err)
 	}
-	return withProgress(c, func(p *Problem) Batch { return Batch{Problem: p} }, func(tell func(Batch)) (Batch, error) {
-		serials, err := update(c, serialsOf, func(tx *authority.Tx) ([]*authority.Certificate, error) {
+	return withProgress(req, func(p *Problem) Batch { return Batch{Problem: p} }, func(tell func(Batch)) (Batch, error) {
+		serials, err := update(req, serialsOf, func(tx *authority.Tx) ([]*authority.Certificate, error) {
 			return tx.IssueBatch(file, order, func(done, total int) { tell(Batch{Done: done, Total: total}) })
 		})
 		return Batch{Done: len(serials), Total: len(serials), Serials: serials}, err
@@ -31,8 +31,8 @@ func issueBatch(c *call, file []byte) (Batch, error) {
 }
 
 // inUnicode converts a file that is in the code page which the query names.
-func (c *call) inUnicode(file []byte) ([]byte, error) {
-	page, err := charset.ParseCodePage(c.queryValue("codePage"))
+func (req *httpRequest) inUnicode(file []byte) ([]byte, error) {
+	page, err := charset.ParseCodePage(req.queryValue("codePage"))
 	if err != nil {
 		return nil, err
 	}

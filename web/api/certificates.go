@@ -50,38 +50,38 @@ func (s *server) certificateRoutes() []route {
 	}
 }
 
-func issue(c *call, terms authority.Terms) (Certificate, error) {
-	return update(c, showCertificate, func(tx *authority.Tx) (*authority.Certificate, error) { return tx.Issue(terms) })
+func issue(req *httpRequest, terms authority.Terms) (Certificate, error) {
+	return update(req, showCertificate, func(tx *authority.Tx) (*authority.Certificate, error) { return tx.Issue(terms) })
 }
 
-func renew(c *call, in Renewal) (Certificate, error) {
-	return update(c, showCertificate, func(tx *authority.Tx) (*authority.Certificate, error) {
-		return tx.Renew(c.pathValue("serial"), in.NotAfter, in.Reason)
+func renew(req *httpRequest, in Renewal) (Certificate, error) {
+	return update(req, showCertificate, func(tx *authority.Tx) (*authority.Certificate, error) {
+		return tx.Renew(req.pathValue("serial"), in.NotAfter, in.Reason)
 	})
 }
 
-func delegate(c *call, terms authority.Terms) (Certificate, error) {
-	return update(c, showCertificate, func(tx *authority.Tx) (*authority.Certificate, error) {
-		return tx.Delegate(c.pathValue("serial"), terms)
+func delegate(req *httpRequest, terms authority.Terms) (Certificate, error) {
+	return update(req, showCertificate, func(tx *authority.Tx) (*authority.Certificate, error) {
+		return tx.Delegate(req.pathValue("serial"), terms)
 	})
 }
 
-func getCertificate(c *call, _ nothing) (Certificate, error) {
-	return view(c, showCertificate, func(tx *authority.Tx) (*authority.Certificate, error) { return tx.Certificate(c.pathValue("serial")) })
+func getCertificate(req *httpRequest, _ noBody) (Certificate, error) {
+	return view(req, showCertificate, func(tx *authority.Tx) (*authority.Certificate, error) { return tx.Certificate(req.pathValue("serial")) })
 }
 
-func downloadCertificate(c *call, _ nothing) ([]byte, error) {
-	certificate, err := getCertificate(c, nothing{})
+func downloadCertificate(req *httpRequest, _ noBody) ([]byte, error) {
+	certificate, err := getCertificate(req, noBody{})
 	return certificate.DER, err
 }
 
-func listCertificates(c *call, _ nothing) (List[Certificate], error) {
-	filter := authority.CertificateFilter{Holder: c.queryValue("holder"), Role: c.queryValue("role"), State: authority.State(c.queryValue("state"))}
-	return page(c, showCertificate, func(tx *authority.Tx, paging authority.Paging) (authority.Page[authority.Certificate], error) {
+func listCertificates(req *httpRequest, _ noBody) (List[Certificate], error) {
+	filter := authority.CertificateFilter{Holder: req.queryValue("holder"), Role: req.queryValue("role"), State: authority.State(req.queryValue("state"))}
+	return page(req, showCertificate, func(tx *authority.Tx, paging authority.Paging) (authority.Page[authority.Certificate], error) {
 		return tx.Certificates(filter, paging)
 	})
 }
 
-func downloadACRL(c *call, _ nothing) ([]byte, error) {
-	return view(c, asIs, func(tx *authority.Tx) ([]byte, error) { return tx.ACRL(c.queryValue("key")) })
+func downloadACRL(req *httpRequest, _ noBody) ([]byte, error) {
+	return view(req, asIs, func(tx *authority.Tx) ([]byte, error) { return tx.ACRL(req.queryValue("key")) })
 }

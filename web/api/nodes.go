@@ -12,16 +12,18 @@ func (s *server) nodeRoutes() []route {
 	}
 }
 
-func listNodes(c *call, _ nothing) (List[*nodes.Node], error) { return whole(c.Nodes.List(c.caller)) }
-
-func enrollNode(c *call, enrollment nodes.Enrollment) (*nodes.Bundle, error) {
-	return c.Nodes.Enroll(c.caller, enrollment)
+func listNodes(req *httpRequest, _ noBody) (List[*nodes.Node], error) {
+	return unpaged(req.Nodes.List(req.caller))
 }
 
-func refreshNode(c *call, address nodes.Address) (*nodes.Bundle, error) {
-	return c.Nodes.Refresh(c.caller, c.pathValue("name"), address)
+func enrollNode(req *httpRequest, enrollment nodes.Enrollment) (*nodes.Bundle, error) {
+	return req.Nodes.Enroll(req.caller, enrollment)
 }
 
-func withdrawNode(c *call, _ nothing) (*nodes.Node, error) {
-	return c.Nodes.Withdraw(c.caller, c.pathValue("name"))
+func refreshNode(req *httpRequest, address nodes.Address) (*nodes.Bundle, error) {
+	return req.Nodes.Refresh(req.caller, req.pathValue("name"), address)
+}
+
+func withdrawNode(req *httpRequest, _ noBody) (*nodes.Node, error) {
+	return req.Nodes.Withdraw(req.caller, req.pathValue("name"))
 }

@@ -70,7 +70,7 @@ type schema struct {
 func withOpenAPI(routes []route) []route {
 	document := sync.OnceValues(func() ([]byte, error) { return json.MarshalIndent(describe(routes), "", "  ") })
 	routes = append(routes, handle("GET "+OpenAPIPath, "Download this description",
-		func(*call, nothing) ([]byte, error) { return document() }, public, gives(jsonType)))
+		func(*httpRequest, noBody) ([]byte, error) { return document() }, public, gives(jsonType)))
 	return routes
 }
 
@@ -104,7 +104,7 @@ func (d *openAPI) operation(rt route) operation {
 		},
 		Security: []map[string][]string{},
 	}
-	if rt.access != anybody {
+	if rt.audience != anybody {
 		op.Security = append(op.Security, map[string][]string{"token": {}}, map[string][]string{"login": {}})
 	}
 	for _, match := range pathParameter.FindAllStringSubmatch(rt.path, -1) {

@@ -1,11 +1,11 @@
 package api
 
 import (
-	"net/http"
 	"time"
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/ca"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
@@ -18,7 +18,7 @@ type PKCOrder struct {
 	Password string `json:"password,omitempty"`
 }
 
-// A PKC is a user's certificate. Only the answer to its order has the key.
+// A PKC is a user's certificate. Only the answer that issues it has the key.
 type PKC struct {
 	Serial      string    `json:"serial"`
 	Holder      dn.DN     `json:"holder"`
@@ -43,14 +43,14 @@ func (s *server) pkcRoutes() []route {
 	}
 }
 
-func issuePKC(c *call, order PKCOrder) (PKC, error) {
+func issuePKC(req *httpRequest, order PKCOrder) (PKC, error) {
 	// The key is packed inside the transaction, so that a failure issues nothing.
-	return update(c, asIs, func(tx *authority.Tx) (PKC, error) {
+	return update(req, asIs, func(tx *authority.Tx) (PKC, error) {
 		pkc, err := tx.IssuePKC(order.Holder, []byte(order.CSR))
 		if err != nil {
 			return PKC{}, err
 		}
-		return c.withKey(pkc, order.Password)
+		return req.withKey(pkc, order.Password)
 	})
 }
 
@@ -61,12 +61,12 @@ func (s *server) withKey(pkc *ca.PKC, password string) (PKC, error) {
 	case err != nil:
 		return PKC{}, err
 	case pair.Key == nil && password != "":
-		return PKC{}, problemf(http.StatusBadRequest, "PKCS #12 holds the key, which a CSR does not give: leave out the password")
+		return PKC{}, access.Refuse(access.Invalid, "PKCS #12 holds the key, which a CSR does not give: leave out the password")
 	case pair.Key == nil:
 		return shown, nil
 	case password != "":
 		if shown.PKCS12, err = pair.PKCS12(s.CA, password); err != nil {
-			return PKC{}, problemf(http.StatusBadRequest, "choose another password: %v", err)
+			return PKC{}, access.Refuse(access.Invalid, "choose another password: %v", err)
 		}
 	}
 	key, err := pair.KeyPEM()
@@ -74,11 +74,13 @@ func (s *server) withKey(pkc *ca.PKC, password string) (PKC, error) {
 	return shown, err
 }
 
-func listPKCs(c *call, _ nothing) (List[PKC], error) {
-	return page(c, showPKC, func(tx *authority.Tx, paging authority.Paging) (authority.Page[ca.PKC], error) {
-		return tx.PKCPage(c.queryValue("holder"), paging)
+func listPKCs(req *httpRequest, _ noBody) (List[PKC], error) {
+	return page(req, showPKC, func(tx *authority.Tx, paging authority.Paging) (authority.Page[ca.PKC], error) {
+		return tx.PKCPage(req.queryValue("holder"), paging)
 	})
 }
 
-func downloadCA(c *call, _ nothing) ([]byte, error)  { return ca.PEM(c.CA), nil }
-func downloadCRL(c *call, _ nothing) ([]byte, error) { return view(c, asIs, (*authority.Tx).CRL) }
+func downloadCA(req *httpRequest, _ noBody) ([]byte, error) { return ca.PEM(req.CA), nil }
+func downloadCRL(req *httpRequest, _ noBody) ([]byte, error) {
+	return view(req, asIs, (*authority.Tx).CRL)
+}

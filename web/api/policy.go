@@ -1,11 +1,11 @@
 package api
 
 import (
-	"net/http"
 	"strconv"
 	"time"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/pdp/policy"
@@ -39,63 +39,63 @@ func (s *server) policyRoutes() []route {
 	}
 }
 
-func setPolicy(c *call, document []byte) (PolicyVersion, error) {
-	return c.putInForce(document, func(tx *authority.Tx) (*authority.PolicyVersion, error) {
-		return tx.SetPolicy(document, c.queryValue("reason"))
+func setPolicy(req *httpRequest, document []byte) (PolicyVersion, error) {
+	return req.putInForce(document, func(tx *authority.Tx) (*authority.PolicyVersion, error) {
+		return tx.SetPolicy(document, req.queryValue("reason"))
 	})
 }
 
 // putInForce adds the warnings of document to the version that set makes of it.
 // The signed policy is UTF-8, and no longer shows a doubtful encoding.
-func (c *call) putInForce(document []byte, set func(*authority.Tx) (*authority.PolicyVersion, error)) (PolicyVersion, error) {
-	version, err := update(c, showVersion, set)
+func (req *httpRequest) putInForce(document []byte, set func(*authority.Tx) (*authority.PolicyVersion, error)) (PolicyVersion, error) {
+	version, err := update(req, showVersion, set)
 	if err != nil {
 		return PolicyVersion{}, err
 	}
-	if parsed, err := c.PDP.Parse(document); err == nil {
+	if parsed, err := req.PDP.Parse(document); err == nil {
 		version.Warnings = parsed.Warnings()
 	}
 	return version, nil
 }
 
 // version returns the number in the path, or 0 for the policy in force.
-func (c *call) version() (uint64, error) {
-	text := c.pathValue("version")
+func (req *httpRequest) version() (uint64, error) {
+	text := req.pathValue("version")
 	number, err := strconv.ParseUint(text, 10, 64)
 	if text != "" && (err != nil || number == 0) {
-		return 0, problemf(http.StatusNotFound, "the policy has no version %.40q: they count from 1", text)
+		return 0, access.Refuse(access.NotFound, "the policy has no version %.40q: they count from 1", text)
 	}
 	return number, nil
 }
 
-func downloadPolicy(c *call, _ nothing) ([]byte, error) {
-	number, err := c.version()
+func downloadPolicy(req *httpRequest, _ noBody) ([]byte, error) {
+	number, err := req.version()
 	if err != nil {
 		return nil, err
 	}
-	return view(c, asIs, func(tx *authority.Tx) ([]byte, error) { return tx.PolicyDocument(number) })
+	return view(req, asIs, func(tx *authority.Tx) ([]byte, error) { return tx.PolicyDocument(number) })
 }
 
-func restorePolicy(c *call, _ nothing) (PolicyVersion, error) {
-	number, err := c.version()
+func restorePolicy(req *httpRequest, _ noBody) (PolicyVersion, error) {
+	number, err := req.version()
 	if err != nil {
 		return PolicyVersion{}, err
 	}
-	document, err := downloadPolicy(c, nothing{})
+	document, err := downloadPolicy(req, noBody{})
 	if err != nil {
 		return PolicyVersion{}, err
 	}
-	return c.putInForce(document, func(tx *authority.Tx) (*authority.PolicyVersion, error) { return tx.RestorePolicy(number) })
+	return req.putInForce(document, func(tx *authority.Tx) (*authority.PolicyVersion, error) { return tx.RestorePolicy(number) })
 }
 
-func listVersions(c *call, _ nothing) (List[PolicyVersion], error) {
-	return page(c, showVersion, (*authority.Tx).PolicyVersions)
+func listVersions(req *httpRequest, _ noBody) (List[PolicyVersion], error) {
+	return page(req, showVersion, (*authority.Tx).PolicyVersions)
 }
 
-func previewPolicy(c *call, document []byte) (List[pdp.Impact], error) {
-	if err := c.requireAdmin("preview a policy"); err != nil {
+func previewPolicy(req *httpRequest, document []byte) (List[pdp.Impact], error) {
+	if err := req.Store.RequireAdmin(req.caller, "preview a policy"); err != nil {
 		return List[pdp.Impact]{}, err
 	}
-	impacts, err := c.PDP.Preview(document)
+	impacts, err := req.PDP.Preview(document)
 	return listOf(impacts, "", asIs), err
 }

@@ -3,13 +3,11 @@ package api
 import (
 	"encoding/json"
 	"errors"
-	"fmt"
 	"net/http"
 
-	"github.com/pmibox/pmibox/authority"
-	"github.com/pmibox/pmibox/directory"
-	"github.com/pmibox/pmibox/pdp"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/pdp/policy"
+	"github.com/pmibox/pmibox/web/internal/front"
 )
 
 // A Problem is an error as RFC 9457 has it.
@@ -18,52 +16,24 @@ type Problem struct {
 	Title  string `json:"title"`
 	Status int    `json:"status"`
 	Detail string `json:"detail"`
+	// Field names the part of the request that is at fault, if one is.
+	Field string `json:"field,omitempty"`
 	// Errors are the faults of a policy, each with its place.
 	Errors policy.Problems `json:"errors,omitempty"`
 }
 
 func (p *Problem) Error() string { return p.Detail }
 
-func problemf(status int, format string, args ...any) *Problem {
-	return &Problem{Type: "about:blank", Title: http.StatusText(status), Status: status, Detail: fmt.Sprintf(format, args...)}
+func newProblem(status int, detail string) *Problem {
+	return &Problem{Type: "about:blank", Title: http.StatusText(status), Status: status, Detail: detail}
 }
 
-// StatusOf returns the HTTP status of a refusal, which the console gives too.
-func StatusOf(refusal *authority.Refusal) int { return refusalStatus[refusal.Kind] }
-
-var refusalStatus = map[authority.Kind]int{
-	authority.Invalid:   http.StatusBadRequest,
-	authority.Forbidden: http.StatusForbidden,
-	authority.NotFound:  http.StatusNotFound,
-	authority.Conflict:  http.StatusConflict,
-}
-
-// problemOf is the one place where an error gets its status.
-func (s *server) problemOf(err error, r *http.Request) *Problem {
-	if problem, ok := errors.AsType[*Problem](err); ok {
-		return problem
-	}
-	if faults, ok := errors.AsType[policy.Problems](err); ok {
-		problem := problemf(http.StatusBadRequest, "%v", err)
-		problem.Errors = faults
-		return problem
-	}
-	if refusal, ok := errors.AsType[*authority.Refusal](err); ok {
-		return problemf(StatusOf(refusal), "%v", err)
-	}
-	switch {
-	case errors.Is(err, pdp.ErrNoPolicy):
-		return problemf(http.StatusConflict, "%v", err)
-	case errors.Is(err, pdp.ErrResource):
-		return problemf(http.StatusBadRequest, "%v", err)
-	case errors.Is(err, pdp.ErrUnreadable), errors.Is(err, pdp.ErrUntrusted), errors.Is(err, &directory.Error{Code: directory.Busy}):
-		return problemf(http.StatusServiceUnavailable, "%v", err)
-	}
-	s.Log.Error("request failed", "method", r.Method, "path", r.URL.Path, "error", err)
-	if errors.Is(err, directory.ErrDiskFull) {
-		return problemf(http.StatusInsufficientStorage, "%v", err)
-	}
-	return problemf(http.StatusInternalServerError, "%v", err)
+// problemOf returns the problem that the client is told of err.
+func (req *httpRequest) problemOf(err error) *Problem {
+	problem := newProblem(front.Fail(req.w, req.r, req.Log, err), err.Error())
+	problem.Field = access.FieldOf(err)
+	problem.Errors, _ = errors.AsType[policy.Problems](err)
+	return problem
 }
 
 func (p *Problem) write(w http.ResponseWriter) {

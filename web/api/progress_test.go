@@ -11,7 +11,7 @@ import (
 func TestProgressOutlastsTheServersTimeForAnAnswer(t *testing.T) {
 	heard := make(chan struct{})
 	server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		_, _ = withProgress(&call{w: w, r: r}, nil, func(tell func(string)) (string, error) {
+		_, _ = withProgress(&httpRequest{w: w, r: r}, nil, func(tell func(string)) (string, error) {
 			tell("working")
 			select {
 			case <-heard:
@@ -50,5 +50,5 @@ func TestAPanicInWorkIsOnTheHandlersGoroutine(t *testing.T) {
 			t.Errorf("recovered %v", fault)
 		}
 	}()
-	_, _ = withProgress(&call{w: httptest.NewRecorder(), r: r}, nil, func(func(string)) (string, error) { panic("a fault") })
+	_, _ = withProgress(&httpRequest{w: httptest.NewRecorder(), r: r}, nil, func(func(string)) (string, error) { panic("a fault") })
 }

@@ -16,33 +16,33 @@ func (s *server) providerRoutes() []route {
 	}
 }
 
-// whole shows a list that has no pages.
-func whole[T any](items []T, err error) (List[T], error) { return listOf(items, "", asIs), err }
+// unpaged shows a list that has no pages.
+func unpaged[T any](items []T, err error) (List[T], error) { return listOf(items, "", asIs), err }
 
-func listProviders(c *call, _ nothing) (List[*registry.Provider], error) {
-	return whole(c.Registry.Providers(c.caller))
+func listProviders(req *httpRequest, _ noBody) (List[*registry.Provider], error) {
+	return unpaged(req.Registry.Providers(req.caller))
 }
 
-func addProviders(c *call, registration registry.Registration) (List[*registry.Provider], error) {
-	return whole(c.Registry.Add(c.caller, registration))
+func addProviders(req *httpRequest, registration registry.Registration) (List[*registry.Provider], error) {
+	return unpaged(req.Registry.Add(req.caller, registration))
 }
 
-func addMetadata(c *call, file []byte) (List[*registry.Provider], error) {
-	return addProviders(c, registry.Registration{Metadata: string(file), Replace: c.queryValue("replace") == "true"})
+func addMetadata(req *httpRequest, file []byte) (List[*registry.Provider], error) {
+	return addProviders(req, registry.Registration{Metadata: string(file), Replace: req.queryValue("replace") == "true"})
 }
 
-func showProvider(c *call, _ nothing) (*registry.Provider, error) {
-	return c.Registry.Provider(c.caller, c.pathValue("id"))
+func showProvider(req *httpRequest, _ noBody) (*registry.Provider, error) {
+	return req.Registry.Provider(req.caller, req.pathValue("id"))
 }
 
-func configureProvider(c *call, options registry.Options) (*registry.Provider, error) {
-	return c.Registry.Configure(c.caller, c.pathValue("id"), options)
+func configureProvider(req *httpRequest, options registry.Options) (*registry.Provider, error) {
+	return req.Registry.Configure(req.caller, req.pathValue("id"), options)
 }
 
-func removeProvider(c *call, _ nothing) (*registry.Provider, error) {
-	return c.Registry.Remove(c.caller, c.pathValue("id"))
+func removeProvider(req *httpRequest, _ noBody) (*registry.Provider, error) {
+	return req.Registry.Remove(req.caller, req.pathValue("id"))
 }
 
-func listExchanges(c *call, _ nothing) (List[registry.Exchange], error) {
-	return whole(c.Registry.Exchanges(c.caller, c.queryValue("sp")))
+func listExchanges(req *httpRequest, _ noBody) (List[registry.Exchange], error) {
+	return unpaged(req.Registry.Exchanges(req.caller, req.queryValue("sp")))
 }

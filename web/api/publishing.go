@@ -1,9 +1,8 @@
 package api
 
 import (
-	"net/http"
-
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/publisher"
 )
 
@@ -15,34 +14,34 @@ func (s *server) publishingRoutes() []route {
 	}
 }
 
-func (c *call) checkPublishing() error {
-	err := c.requireAdmin("manage publishing")
-	if err == nil && c.Publisher == nil {
-		return problemf(http.StatusConflict, "this appliance publishes nowhere: start it with --publish-to")
+func (req *httpRequest) checkPublishing() error {
+	err := req.Store.RequireAdmin(req.caller, "manage publishing")
+	if err == nil && req.Publisher == nil {
+		return access.Refuse(access.Conflict, "this appliance publishes nowhere: start it with --publish-to")
 	}
 	return err
 }
 
-func showPublishing(c *call, _ nothing) (publisher.Status, error) {
-	if err := c.checkPublishing(); err != nil {
+func showPublishing(req *httpRequest, _ noBody) (publisher.Status, error) {
+	if err := req.checkPublishing(); err != nil {
 		return publisher.Status{}, err
 	}
-	return c.Publisher.Status()
+	return req.Publisher.Status()
 }
 
-func comparePublished(c *call, _ nothing) (publisher.Status, error) {
-	if err := c.checkPublishing(); err != nil {
+func comparePublished(req *httpRequest, _ noBody) (publisher.Status, error) {
+	if err := req.checkPublishing(); err != nil {
 		return publisher.Status{}, err
 	}
-	c.Publisher.Compare()
-	return c.Publisher.Status()
+	req.Publisher.Compare()
+	return req.Publisher.Status()
 }
 
-func showTargetSchema(c *call, _ nothing) (schema publisher.Schema, err error) {
-	if err := c.requireAdmin("manage publishing"); err != nil {
+func showTargetSchema(req *httpRequest, _ noBody) (schema publisher.Schema, err error) {
+	if err := req.Store.RequireAdmin(req.caller, "manage publishing"); err != nil {
 		return schema, err
 	}
-	err = c.Store.View(func(tx *directory.Tx) error {
+	err = req.Store.View(func(tx *directory.Tx) error {
 		schema = publisher.SchemaOf(tx)
 		return nil
 	})

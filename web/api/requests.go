@@ -43,23 +43,23 @@ func (s *server) requestRoutes() []route {
 }
 
 // change makes a handler of an operation that takes a value of the path and a reason.
-func change[R, T any](name string, operation func(*authority.Tx, string, string) (R, error), show func(R) T) func(*call, Reason) (T, error) {
-	return func(c *call, in Reason) (T, error) {
-		return update(c, show, func(tx *authority.Tx) (R, error) { return operation(tx, c.pathValue(name), in.Reason) })
+func change[R, T any](name string, operation func(*authority.Tx, string, string) (R, error), show func(R) T) func(*httpRequest, Reason) (T, error) {
+	return func(req *httpRequest, in Reason) (T, error) {
+		return update(req, show, func(tx *authority.Tx) (R, error) { return operation(tx, req.pathValue(name), in.Reason) })
 	}
 }
 
-func submitRequest(c *call, terms authority.Terms) (Request, error) {
-	return update(c, showRequest, func(tx *authority.Tx) (*authority.Request, error) { return tx.Submit(terms) })
+func submitRequest(req *httpRequest, terms authority.Terms) (Request, error) {
+	return update(req, showRequest, func(tx *authority.Tx) (*authority.Request, error) { return tx.Submit(terms) })
 }
 
-func getRequest(c *call, _ nothing) (Request, error) {
-	return view(c, showRequest, func(tx *authority.Tx) (*authority.Request, error) { return tx.Request(c.pathValue("id")) })
+func getRequest(req *httpRequest, _ noBody) (Request, error) {
+	return view(req, showRequest, func(tx *authority.Tx) (*authority.Request, error) { return tx.Request(req.pathValue("id")) })
 }
 
-func listRequests(c *call, _ nothing) (List[Request], error) {
-	filter := authority.RequestFilter{Party: c.queryValue("party"), State: authority.RequestState(c.queryValue("state"))}
-	return page(c, showRequest, func(tx *authority.Tx, paging authority.Paging) (authority.Page[authority.Request], error) {
+func listRequests(req *httpRequest, _ noBody) (List[Request], error) {
+	filter := authority.RequestFilter{Party: req.queryValue("party"), State: authority.RequestState(req.queryValue("state"))}
+	return page(req, showRequest, func(tx *authority.Tx, paging authority.Paging) (authority.Page[authority.Request], error) {
 		return tx.Requests(filter, paging)
 	})
 }

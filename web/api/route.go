@@ -10,6 +10,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/pmibox/pmibox/directory/access"
 )
 
 const (
@@ -22,12 +24,12 @@ const (
 // A route is one operation, with all that the OpenAPI document says of it.
 type route struct {
 	method, path, summary string
-	access                access
+	audience              audience
 	status                int      // of success
 	parameters            []string // of the query
 	in, out               body
 	plainErrors           bool // as AuthZEN has them
-	serve                 func(*call) error
+	serve                 func(*httpRequest) error
 }
 
 // A body is JSON of a Go type, a file of a media type, or nothing.
@@ -39,47 +41,47 @@ type body struct {
 // An option changes a route from its defaults: it needs a login and answers 200.
 type option func(*route)
 
-func public(rt *route)  { rt.access = anybody }
+func public(rt *route)  { rt.audience = anybody }
 func created(rt *route) { rt.status = http.StatusCreated }
 
 func query(names ...string) option {
 	return func(rt *route) { rt.parameters = append(rt.parameters, names...) }
 }
 
-// paged is for a route that calls [call.paging].
+// paged is for a route that calls [httpRequest.paging].
 var paged = query("after", "limit")
 
 func takes(mediaType string) option { return func(rt *route) { rt.in.mediaType = mediaType } }
 func gives(mediaType string) option { return func(rt *route) { rt.out.mediaType = mediaType } }
 
-// nothing, as a handler's input, is a request without a body. A []byte, in or
+// noBody, as a handler's input, is a request without a body. A []byte, in or
 // out, is a file. Any other type is JSON.
-type nothing struct{}
+type noBody struct{}
 
 // handle makes a route of a pattern, "METHOD PATH", and a typed handler.
-func handle[In, Out any](pattern, summary string, handler func(*call, In) (Out, error), options ...option) route {
+func handle[In, Out any](pattern, summary string, handler func(*httpRequest, In) (Out, error), options ...option) route {
 	rt := route{summary: summary, status: http.StatusOK, in: bodyOf[In](), out: bodyOf[Out]()}
 	rt.method, rt.path, _ = strings.Cut(pattern, " ")
 	for _, apply := range options {
 		apply(&rt)
 	}
-	rt.serve = func(c *call) error {
+	rt.serve = func(req *httpRequest) error {
 		var in In
-		if err := c.read(&in, rt); err != nil {
+		if err := req.read(&in, rt); err != nil {
 			return err
 		}
-		out, err := handler(c, in)
-		if err != nil || c.answered {
+		out, err := handler(req, in)
+		if err != nil || req.answered {
 			return err
 		}
-		return c.write(out, rt)
+		return req.write(out, rt)
 	}
 	return rt
 }
 
 func bodyOf[T any]() body {
 	switch t := reflect.TypeFor[T](); t {
-	case reflect.TypeFor[nothing]():
+	case reflect.TypeFor[noBody]():
 		return body{}
 	case reflect.TypeFor[[]byte]():
 		return body{mediaType: "application/octet-stream"}
@@ -88,21 +90,21 @@ func bodyOf[T any]() body {
 	}
 }
 
-func (c *call) read(into any, rt route) (err error) {
+func (req *httpRequest) read(into any, rt route) (err error) {
 	switch into := into.(type) {
-	case *nothing:
+	case *noBody:
 		return nil
 	case *[]byte:
-		*into, err = c.readAll(maxFile, "file")
+		*into, err = req.readAll(maxFile, "file")
 		return err
 	}
-	content, err := c.readAll(maxJSON, "JSON body")
+	content, err := req.readAll(maxJSON, "JSON body")
 	if err != nil {
 		return err
 	}
 	content = bytes.TrimPrefix(content, []byte("\ufeff"))
 	if rt.plainErrors {
-		return decodeAuthZEN(c.r, content, into)
+		return decodeAuthZEN(req.r, content, into)
 	}
 	if len(bytes.TrimSpace(content)) == 0 {
 		return nil // every field is optional, or its handler says which is missing
@@ -114,18 +116,18 @@ func (c *call) read(into any, rt route) (err error) {
 		return badJSON(err)
 	}
 	if _, err := decoder.Token(); !errors.Is(err, io.EOF) {
-		return problemf(http.StatusBadRequest, "the body goes on after its JSON object")
+		return access.Refuse(access.Invalid, "the body goes on after its JSON object")
 	}
 	return nil
 }
 
-func (c *call) readAll(limit int64, what string) ([]byte, error) {
-	content, err := io.ReadAll(http.MaxBytesReader(c.w, c.r.Body, limit))
+func (req *httpRequest) readAll(limit int64, what string) ([]byte, error) {
+	content, err := io.ReadAll(http.MaxBytesReader(req.w, req.r.Body, limit))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return nil, problemf(http.StatusRequestEntityTooLarge, "the %s is larger than the limit of %d MiB", what, limit>>20)
+		return nil, access.Refuse(access.TooLarge, "the %s is larger than the limit of %d MiB", what, limit>>20)
 	}
 	if err != nil {
-		return nil, problemf(http.StatusBadRequest, "the body cannot be read: %v", err)
+		return nil, access.Refuse(access.Invalid, "the body cannot be read: %v", err)
 	}
 	return content, nil
 }
@@ -136,18 +138,18 @@ func badJSON(err error) error {
 		if mismatch.Field != "" { // the rest of its path may name embedded Go types
 			what = strconv.Quote(mismatch.Field[strings.LastIndex(mismatch.Field, ".")+1:])
 		}
-		return problemf(http.StatusBadRequest, "%s must be of the type %s, not %s", what, schemaType(mismatch.Type), mismatch.Value)
+		return access.Refuse(access.Invalid, "%s must be of the type %s, not %s", what, schemaType(mismatch.Type), mismatch.Value)
 	}
 	if bad, ok := errors.AsType[*time.ParseError](err); ok {
-		return problemf(http.StatusBadRequest, "%.40q is no RFC 3339 time: write it like 2030-01-31T12:00:00Z", bad.Value)
+		return access.Refuse(access.Invalid, "%.40q is no RFC 3339 time: write it like 2030-01-31T12:00:00Z", bad.Value)
 	}
 	if strings.HasPrefix(err.Error(), "Time.UnmarshalJSON") { // package time gives this one no type
-		return problemf(http.StatusBadRequest, `a time must be a string: write it like "2030-01-31T12:00:00Z"`)
+		return access.Refuse(access.Invalid, `a time must be a string: write it like "2030-01-31T12:00:00Z"`)
 	}
-	return problemf(http.StatusBadRequest, "the body is not the JSON that %s describes: %s", OpenAPIPath, strings.TrimPrefix(err.Error(), "json: "))
+	return access.Refuse(access.Invalid, "the body is not the JSON that %s describes: %s", OpenAPIPath, strings.TrimPrefix(err.Error(), "json: "))
 }
 
-func (c *call) write(out any, rt route) (err error) {
+func (req *httpRequest) write(out any, rt route) (err error) {
 	content, isFile := out.([]byte)
 	if !isFile {
 		if content, err = json.Marshal(out); err != nil {
@@ -155,8 +157,8 @@ func (c *call) write(out any, rt route) (err error) {
 		}
 		content = append(content, '\n')
 	}
-	c.w.Header().Set("Content-Type", rt.out.mediaType)
-	c.w.WriteHeader(rt.status)
-	_, _ = c.w.Write(content) // a failure means that the client has gone
+	req.w.Header().Set("Content-Type", rt.out.mediaType)
+	req.w.WriteHeader(rt.status)
+	_, _ = req.w.Write(content) // a failure means that the client has gone
 	return nil
 }

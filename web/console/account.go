@@ -6,7 +6,7 @@ import (
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
-	"github.com/pmibox/pmibox/directory/session"
+	"github.com/pmibox/pmibox/directory/login"
 )
 
 // A rightsView is somebody's roles, and what those allow.
@@ -23,12 +23,12 @@ type grant struct {
 	Roles                     []string
 }
 
-func (v *visit) rightsOf(subject dn.DN) (described rightsView) {
-	inForce, err := v.PDP.Policy()
+func (req *httpRequest) rightsOf(subject dn.DN) (described rightsView) {
+	inForce, err := req.PDP.Policy()
 	if err != nil {
 		return rightsView{Unknown: err.Error()}
 	}
-	rights, err := v.PDP.Rights(subject)
+	rights, err := req.PDP.Rights(subject)
 	if err != nil {
 		return rightsView{Unknown: err.Error()}
 	}
@@ -49,60 +49,60 @@ type accountView struct {
 
 const accountPage page[accountView] = "account"
 
-func showAccount(v *visit) error {
-	certificates, err := v.certificates(authority.CertificateFilter{Holder: v.user.String()}, v.paging())
+func showAccount(req *httpRequest) error {
+	certificates, err := req.certificates(authority.CertificateFilter{Holder: req.caller.Name().String()}, req.paging())
 	if err != nil {
 		return err
 	}
-	requests, err := view(v, func(tx *authority.Tx) (authority.Page[authority.Request], error) {
-		return tx.Requests(authority.RequestFilter{Party: v.user.String()}, authority.Paging{})
+	requests, err := view(req, func(tx *authority.Tx) (authority.Page[authority.Request], error) {
+		return tx.Requests(authority.RequestFilter{Party: req.caller.Name().String()}, authority.Paging{})
 	})
 	if err != nil {
 		return err
 	}
-	return accountPage.show(v, "My account", accountView{v.user, v.rightsOf(v.user), certificates.Items, v.pager(certificates.Next), requests.Items})
+	return accountPage.show(req, "My account", accountView{req.caller.Name(), req.rightsOf(req.caller.Name()), certificates.Items, req.pager(certificates.Next), requests.Items})
 }
 
-func changeOwnPassword(v *visit) error {
+func changeOwnPassword(req *httpRequest) error {
 	old := &field{Kind: passwordKind, Name: "old", Label: "Present password", Required: true, Autocomplete: "current-password"}
-	return v.askPassword(v.user, &dialog{title: "Change my password", Fields: []*field{old}, Cancel: "/me"}, func() error {
-		// The gate slows down whoever guesses at a browser that was left open.
-		_, err := v.verifyPassword(v.user.String(), old.Value())
-		if errors.Is(err, session.ErrWrongPassword) {
+	return req.askPassword(req.caller.Name(), &dialog{title: "Change my password", Fields: []*field{old}, Cancel: "/me"}, func() error {
+		// The throttle slows down whoever guesses at a browser that was left open.
+		_, err := req.SignIn.CheckPassword(req.r, req.caller.Name().String(), old.Value())
+		if errors.Is(err, login.ErrWrongPassword) {
 			return old.refuse("that is not your password")
 		}
 		return err
 	})
 }
 
-func setPassword(v *visit) error {
-	entry, err := v.entry()
+func setPassword(req *httpRequest) error {
+	entry, err := req.entry()
 	if err != nil {
 		return err
 	}
-	return v.askPassword(entry.DN, &dialog{title: "Set the password of " + leaf(entry.DN), Cancel: entryLink(entry.DN)}, func() error { return nil })
+	return req.askPassword(entry.DN, &dialog{title: "Set the password of " + leaf(entry.DN), Cancel: entryLink(entry.DN)}, func() error { return nil })
 }
 
 // askPassword completes d, and gives owner the new password if check agrees.
-func (v *visit) askPassword(owner dn.DN, d *dialog, check func() error) error {
+func (req *httpRequest) askPassword(owner dn.DN, d *dialog, check func() error) error {
 	password := &field{Kind: passwordKind, Name: "password", Label: "New password", Required: true, Autocomplete: "new-password"}
 	again := &field{Kind: passwordKind, Name: "again", Label: "New password, again", Required: true, Autocomplete: "new-password"}
 	d.Fields, d.Submit, d.Lead = append(d.Fields, password, again), "Set the password", "Logins that were made with the old one will end."
-	return v.converse(d, func() error {
+	return req.serveDialog(d, func() error {
 		if err := check(); err != nil {
 			return err
 		}
 		if again.Value() != password.Value() {
 			return again.refuse("the two passwords differ")
 		}
-		if _, err := v.Store.ChangePassword(v.r.Context(), v.user, directory.PasswordRequest{DN: owner, New: []byte(password.Value())}); err != nil {
-			return password.beside(err)
+		if _, err := req.Store.ChangePassword(req.r.Context(), req.caller, directory.PasswordRequest{DN: owner, New: []byte(password.Value())}); err != nil {
+			return password.atFault(err)
 		}
-		if owner.Equal(v.user) {
-			if err := v.startSession(owner.String(), password.Value()); err != nil {
+		if owner.Equal(req.caller.Name()) { // a copy of the old cookies must not stay good
+			if _, err := req.SignIn.LogIn(req.w, req.r, owner.String(), password.Value()); err != nil {
 				return err
 			}
 		}
-		return v.redirect(d.Cancel, "The password is set.")
+		return req.redirect(d.Cancel, "The password is set.")
 	})
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/authority/inspect"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/web/api"
 )
 
@@ -25,9 +26,9 @@ type revocationRow struct {
 
 const acrlPage page[acrlView] = "acrl"
 
-func showACRL(v *visit) error {
-	key := v.queryValue("key")
-	page, err := view(v, func(tx *authority.Tx) (acrlView, error) {
+func showACRL(req *httpRequest) error {
+	key := req.queryValue("key")
+	page, err := view(req, func(tx *authority.Tx) (acrlView, error) {
 		der, err := tx.ACRL(key)
 		if err != nil {
 			return acrlView{}, err
@@ -39,9 +40,12 @@ func showACRL(v *visit) error {
 		page := acrlView{ACRL: inspect.RevocationList(list), Download: link(api.ACRLPath, "key", key)}
 		slices.Reverse(page.Entries)
 		var shown []inspect.Entry
-		shown, page.Pager = pageOf(v, page.Entries)
+		shown, page.Pager = pageOf(req, page.Entries)
 		for _, entry := range shown {
-			c, _ := tx.Certificate(entry.Serial) // see revocationRow
+			c, err := tx.Certificate(entry.Serial)
+			if err != nil && access.KindOf(err) != access.NotFound { // see revocationRow
+				return acrlView{}, err
+			}
 			page.Shown = append(page.Shown, revocationRow{entry, c})
 		}
 		return page, nil
@@ -49,15 +53,15 @@ func showACRL(v *visit) error {
 	if err != nil {
 		return err
 	}
-	return acrlPage.show(v, "Certificates", page)
+	return acrlPage.show(req, "Certificates", page)
 }
 
 // pageOf returns the part of a whole list that the query asks for.
-func pageOf[T any](v *visit, all []T) ([]T, pager) {
-	skipped, _ := strconv.Atoi(v.queryValue("after")) // nonsense gives the first page
+func pageOf[T any](req *httpRequest, all []T) ([]T, pager) {
+	skipped, _ := strconv.Atoi(req.queryValue("after")) // nonsense gives the first page
 	rest := all[min(max(skipped, 0), len(all)):]
 	if len(rest) <= pageSize {
-		return rest, v.pager("")
+		return rest, req.pager("")
 	}
-	return rest[:pageSize], v.pager(strconv.Itoa(len(all) - len(rest) + pageSize))
+	return rest[:pageSize], req.pager(strconv.Itoa(len(all) - len(rest) + pageSize))
 }

@@ -14,20 +14,20 @@ type applicationView struct {
 
 const applicationPage page[applicationView] = "application"
 
-func showApplication(v *visit) error {
-	p, err := v.Registry.Provider(v.user, v.pathValue("id"))
+func showApplication(req *httpRequest) error {
+	p, err := req.Registry.Provider(req.caller, req.pathValue("id"))
 	if err != nil {
 		return err
 	}
-	exchanges, err := v.Registry.Exchanges(v.user, p.ID)
+	exchanges, err := req.Registry.Exchanges(req.caller, p.ID)
 	if err != nil {
 		return err
 	}
-	return applicationPage.show(v, p.Title(), applicationView{applicationOf(p), exchanges})
+	return applicationPage.show(req, p.Title(), applicationView{applicationOf(p), exchanges})
 }
 
-func configureApplication(v *visit) error {
-	p, err := v.Registry.Provider(v.user, v.pathValue("id"))
+func configureApplication(req *httpRequest) error {
+	p, err := req.Registry.Provider(req.caller, req.pathValue("id"))
 	if err != nil {
 		return err
 	}
@@ -36,12 +36,12 @@ func configureApplication(v *visit) error {
 	}
 	var (
 		sign     = &field{Kind: selectKind, Name: "sign", Label: "What is signed", Choices: choicesOf(registry.Signings()...)}
-		encrypt  = &field{Kind: selectKind, Name: "encrypt", Label: "Encrypt the assertion", Choices: orElse("no", registry.Ciphers()), cues: []string{"encrypt", "encryption"}}
-		nameID   = &field{Kind: selectKind, Name: "nameid", Label: "Name the user by", Choices: orElse("what its metadata asks for", registry.NameIDs())}
-		signed   = &field{Kind: switchKind, Name: "signed", Label: "Refuse its requests unless they are signed", cues: []string{"signed"}}
-		backdate = &field{Kind: textKind, Name: "backdate", Label: "Backdate assertions by", Hint: "Seconds, for an application whose clock is behind.", cues: []string{"backdate"}}
+		encrypt  = &field{Kind: selectKind, Name: "encrypt", Label: "Encrypt the assertion", Choices: orElse("no", registry.Ciphers())}
+		nameID   = &field{Kind: selectKind, Name: "nameid", aliases: []string{"nameId"}, Label: "Name the user by", Choices: orElse("what its metadata asks for", registry.NameIDs())}
+		signed   = &field{Kind: switchKind, Name: "signed", Label: "Refuse its requests unless they are signed", aliases: []string{"requireSigned"}}
+		backdate = &field{Kind: textKind, Name: "backdate", Label: "Backdate assertions by", Hint: "Seconds, for an application whose clock is behind."}
 		released = &field{
-			Kind: linesKind, Name: "attributes", Label: "Attributes to send", cues: []string{"attribute", "format"},
+			Kind: linesKind, Name: "attributes", Label: "Attributes to send",
 			Hint: "One to a line, as in mail, mail=email or mail=email,basic: the entry's attribute, the name to send it by, and that name's format.",
 		}
 	)
@@ -53,7 +53,7 @@ func configureApplication(v *visit) error {
 		signed.set("on")
 	}
 	released.set(words(p.Options.Attributes)...)
-	return v.converse(&dialog{
+	return req.serveDialog(&dialog{
 		title: "Options of " + p.Title(), Fields: []*field{sign, encrypt, nameID, signed, backdate, released},
 		Submit: "Save", Cancel: applicationOf(p).Address,
 	}, func() error {
@@ -71,9 +71,9 @@ func configureApplication(v *visit) error {
 			}
 			options.Backdate = &seconds
 		}
-		if _, err := v.Registry.Configure(v.user, p.ID, options); err != nil {
+		if _, err := req.Registry.Configure(req.caller, p.ID, options); err != nil {
 			return err
 		}
-		return v.redirect(applicationOf(p).Address, "The options are saved.")
+		return req.redirect(applicationOf(p).Address, "The options are saved.")
 	})
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/pmibox/pmibox/saml/idp"
 	"github.com/pmibox/pmibox/saml/registry"
+	"github.com/pmibox/pmibox/web/internal/front"
 )
 
 // An application is a service provider, with the addresses that lead to it.
@@ -25,8 +26,8 @@ func applicationOf(p *registry.Provider) application {
 
 const applicationsPage page[[]application] = "applications"
 
-func listApplications(v *visit) error {
-	providers, err := v.Registry.Providers(v.user)
+func listApplications(req *httpRequest) error {
+	providers, err := req.Registry.Providers(req.caller)
 	if err != nil {
 		return err
 	}
@@ -34,20 +35,20 @@ func listApplications(v *visit) error {
 	for i, p := range providers {
 		applications[i] = applicationOf(p)
 	}
-	return applicationsPage.show(v, "Applications", applications)
+	return applicationsPage.show(req, "Applications", applications)
 }
 
-func addApplication(v *visit) error {
+func addApplication(req *httpRequest) error {
 	var (
 		metadata    = &field{Kind: documentKind, Name: "metadata", Label: "Its SAML metadata"}
 		file        = &field{Kind: fileKind, Name: "file", Label: "Or the metadata as a file"}
-		replace     = &field{Kind: switchKind, Name: "replace", Label: "Replace it if it is registered already", cues: []string{"already"}}
+		replace     = &field{Kind: switchKind, Name: "replace", Label: "Replace it if it is registered already"}
 		entityID    = &field{Kind: textKind, Name: "entity", Label: "Entity ID"}
 		consumer    = &field{Kind: textKind, Name: "acs", Label: "Assertion consumer URL", Hint: "It takes responses by HTTP POST."}
 		logout      = &field{Kind: textKind, Name: "slo", Label: "Logout URL"}
 		certificate = &field{Kind: documentKind, Name: "certificate", Label: "Its certificate, in PEM"}
 	)
-	return v.converse(&dialog{
+	return req.serveDialog(&dialog{
 		title: "Add an application", Lead: "A registered service provider may log users in, and ask for their roles and for decisions.",
 		Fields: []*field{metadata, file, replace},
 		More:   []*field{entityID, consumer, logout, certificate}, MoreLabel: "It has no metadata",
@@ -60,34 +61,34 @@ func addApplication(v *visit) error {
 		if document == "" && !entityID.isOn() {
 			return metadata.refuse("paste the metadata, or choose its file")
 		}
-		added, err := v.Registry.Add(v.user, registry.Registration{
+		added, err := req.Registry.Add(req.caller, registry.Registration{
 			Metadata: document, Replace: replace.isOn(),
 			EntityID: entityID.Value(), ACS: consumer.Value(), SLO: logout.Value(), Certificate: certificate.Value(),
 		})
 		switch {
-		case err != nil && document != "" && statusOf(err) == http.StatusBadRequest:
-			return source.beside(err)
+		case err != nil && document != "" && front.Status(err) == http.StatusBadRequest:
+			return source.atFault(err)
 		case err != nil:
 			return err
 		case len(added) == 1:
-			return v.redirect(applicationOf(added[0]).Address, "The application is registered.")
+			return req.redirect(applicationOf(added[0]).Address, "The application is registered.")
 		}
-		return v.redirect("/applications", "Registered %s.", count(len(added), "application"))
+		return req.redirect("/applications", "Registered %s.", count(len(added), "application"))
 	})
 }
 
-func removeApplication(v *visit) error {
-	p, err := v.Registry.Provider(v.user, v.pathValue("id"))
+func removeApplication(req *httpRequest) error {
+	p, err := req.Registry.Provider(req.caller, req.pathValue("id"))
 	if err != nil {
 		return err
 	}
-	return v.converse(&dialog{
+	return req.serveDialog(&dialog{
 		title: "Remove " + p.Title(), Submit: "Remove", Danger: true, Cancel: applicationOf(p).Address,
 		Effects: []string{"Nobody can log in to " + p.EntityID + " any more, and its queries are refused.", "Its options are forgotten."},
 	}, func() error {
-		if _, err := v.Registry.Remove(v.user, p.ID); err != nil {
+		if _, err := req.Registry.Remove(req.caller, p.ID); err != nil {
 			return err
 		}
-		return v.redirect("/applications", "%s is removed.", p.Title())
+		return req.redirect("/applications", "%s is removed.", p.Title())
 	})
 }

@@ -2,12 +2,12 @@ package console
 
 import (
 	"crypto/x509"
-	"net/http"
 	"slices"
 	"time"
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/attrcert"
+	"github.com/pmibox/pmibox/directory/access"
 )
 
 const authoritiesPath = "/certificates/authorities"
@@ -26,8 +26,8 @@ func describePKC(c *x509.Certificate) pkcView {
 	}
 }
 
-func (v *visit) signers(list func(*authority.Tx) ([]*x509.Certificate, error)) (described []pkcView, err error) {
-	certificates, err := view(v, list)
+func (req *httpRequest) signers(list func(*authority.Tx) ([]*x509.Certificate, error)) (described []pkcView, err error) {
+	certificates, err := view(req, list)
 	for _, c := range certificates {
 		described = append(described, describePKC(c))
 	}
@@ -38,32 +38,32 @@ type authoritiesView struct{ Keys, Trusted []pkcView }
 
 const authoritiesPage page[authoritiesView] = "authorities"
 
-func showAuthorities(v *visit) (err error) {
+func showAuthorities(req *httpRequest) (err error) {
 	var page authoritiesView
-	if page.Keys, err = v.signers((*authority.Tx).Keys); err != nil {
+	if page.Keys, err = req.signers((*authority.Tx).Keys); err != nil {
 		return err
 	}
-	if page.Trusted, err = v.signers((*authority.Tx).Trusted); err != nil {
+	if page.Trusted, err = req.signers((*authority.Tx).Trusted); err != nil {
 		return err
 	}
-	return authoritiesPage.show(v, "Certificates", page)
+	return authoritiesPage.show(req, "Certificates", page)
 }
 
 // upload converses about one file, which load takes in and then describes.
-func (v *visit) upload(d *dialog, label string, load func(*authority.Tx, []byte) (done string, err error)) error {
+func (req *httpRequest) upload(d *dialog, label string, load func(*authority.Tx, []byte) (done string, err error)) error {
 	file := &field{Kind: fileKind, Name: "file", Label: label, Hint: "In PEM or DER.", Required: true}
 	d.Fields, d.Cancel = slices.Insert(d.Fields, 0, file), authoritiesPath
-	return v.converse(d, func() error {
-		done, err := update(v, func(tx *authority.Tx) (string, error) { return load(tx, file.file) })
+	return req.serveDialog(d, func() error {
+		done, err := update(req, func(tx *authority.Tx) (string, error) { return load(tx, file.file) })
 		if err != nil {
-			return file.beside(err)
+			return file.atFault(err)
 		}
-		return v.redirect(authoritiesPath, "%s", done)
+		return req.redirect(authoritiesPath, "%s", done)
 	})
 }
 
-func trustAuthority(v *visit) error {
-	return v.upload(&dialog{
+func trustAuthority(req *httpRequest) error {
+	return req.upload(&dialog{
 		title: "Trust another authority", Submit: "Trust",
 		Lead: "Its signatures will verify. Its certificates give roles only as far as the policy names it as a source of authority.",
 	}, "The authority's certificate", func(tx *authority.Tx, file []byte) (string, error) {
@@ -75,9 +75,9 @@ func trustAuthority(v *visit) error {
 	})
 }
 
-func loadForeignAC(v *visit) error {
+func loadForeignAC(req *httpRequest) error {
 	holder := &field{Kind: textKind, Name: "holder", Label: "Holder", Hint: "A login name or a DN. Empty for the holder that the certificate names."}
-	return v.upload(&dialog{
+	return req.upload(&dialog{
 		title: "Publish another authority's certificate", Submit: "Publish", Fields: []*field{holder},
 		Lead: "It goes into its holder's entry, and is verified at each decision.",
 	}, "Attribute certificate", func(tx *authority.Tx, file []byte) (string, error) {
@@ -86,8 +86,8 @@ func loadForeignAC(v *visit) error {
 	})
 }
 
-func loadForeignACRL(v *visit) error {
-	return v.upload(&dialog{
+func loadForeignACRL(req *httpRequest) error {
+	return req.upload(&dialog{
 		title: "Publish another authority's revocation list", Submit: "Publish",
 		Lead: "It replaces that authority's earlier list. Without a fresh one, its certificates give no role.",
 	}, "Revocation list", func(tx *authority.Tx, file []byte) (string, error) {
@@ -96,23 +96,23 @@ func loadForeignACRL(v *visit) error {
 	})
 }
 
-func distrustAuthority(v *visit) error {
-	trusted, err := v.signers((*authority.Tx).Trusted)
+func distrustAuthority(req *httpRequest) error {
+	trusted, err := req.signers((*authority.Tx).Trusted)
 	if err != nil {
 		return err
 	}
-	i := slices.IndexFunc(trusted, func(c pkcView) bool { return c.Fingerprint == v.queryValue("fingerprint") })
+	i := slices.IndexFunc(trusted, func(c pkcView) bool { return c.Fingerprint == req.queryValue("fingerprint") })
 	if i < 0 {
-		return refusef(http.StatusNotFound, "no trusted authority has that fingerprint")
+		return access.Refuse(access.NotFound, "no trusted authority has that fingerprint")
 	}
 	signer := trusted[i]
-	return v.converse(&dialog{
-		title: "Stop trusting " + nickname(signer.Subject), Submit: "Stop trusting", Danger: true, Cancel: authoritiesPath,
+	return req.serveDialog(&dialog{
+		title: "Stop trusting " + shortName(signer.Subject), Submit: "Stop trusting", Danger: true, Cancel: authoritiesPath,
 		Effects: []string{"From the next decision on, no certificate that " + signer.Subject + " signed with this key gives a role."},
 	}, func() error {
-		if _, err := update(v, func(tx *authority.Tx) (*x509.Certificate, error) { return tx.Distrust(signer.Fingerprint) }); err != nil {
+		if _, err := update(req, func(tx *authority.Tx) (*x509.Certificate, error) { return tx.Distrust(signer.Fingerprint) }); err != nil {
 			return err
 		}
-		return v.redirect(authoritiesPath, "%s is no longer trusted.", signer.Subject)
+		return req.redirect(authoritiesPath, "%s is no longer trusted.", signer.Subject)
 	})
 }

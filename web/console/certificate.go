@@ -28,12 +28,12 @@ type action struct{ Label, Address, Class string }
 
 const certificatePage page[certificateView] = "certificate"
 
-func (v *visit) certificate() (*authority.Certificate, error) {
-	return view(v, func(tx *authority.Tx) (*authority.Certificate, error) { return tx.Certificate(v.pathValue("serial")) })
+func (req *httpRequest) certificate() (*authority.Certificate, error) {
+	return view(req, func(tx *authority.Tx) (*authority.Certificate, error) { return tx.Certificate(req.pathValue("serial")) })
 }
 
-func showCertificate(v *visit) error {
-	c, err := v.certificate()
+func showCertificate(req *httpRequest) error {
+	c, err := req.certificate()
 	if err != nil {
 		return err
 	}
@@ -41,7 +41,7 @@ func showCertificate(v *visit) error {
 	if err != nil {
 		return err
 	}
-	lineage, err := view(v, func(tx *authority.Tx) ([]*authority.Certificate, error) { return tx.Lineage(c.Serial) })
+	lineage, err := view(req, func(tx *authority.Tx) ([]*authority.Certificate, error) { return tx.Lineage(c.Serial) })
 	if err != nil {
 		return err
 	}
@@ -51,16 +51,16 @@ func showCertificate(v *visit) error {
 	}
 	const maxDrawn = 40
 	drawn := lineage[:min(len(lineage), maxDrawn)]
-	return certificatePage.show(v, privileges(c.Privileges)+" for "+leaf(c.Holder), certificateView{
-		Certificate: c, Decoded: inspect.Certificate(ac), Actions: v.actionsOn(c), Browses: v.isAdmin(),
-		Timeline: figure.NewTimeline(c.NotBefore, c.NotAfter, cut, v.Now()),
-		Chain:    v.drawChain(c, drawn), Omitted: len(lineage) - len(drawn),
+	return certificatePage.show(req, privileges(c.Privileges)+" for "+leaf(c.Holder), certificateView{
+		Certificate: c, Decoded: inspect.Certificate(ac), Actions: req.actionsOn(c), Browses: req.isAdmin(),
+		Timeline: figure.NewTimeline(c.NotBefore, c.NotAfter, cut, req.Now()),
+		Chain:    req.drawChain(c, drawn), Omitted: len(lineage) - len(drawn),
 	})
 }
 
 // drawChain draws the authority and, below it, the lineage of current.
-func (v *visit) drawChain(current *authority.Certificate, lineage []*authority.Certificate) figure.Graph {
-	nodes := []figure.Node{{Name: leaf(v.Authority.Name()), Detail: "attribute authority", Class: "root"}}
+func (req *httpRequest) drawChain(current *authority.Certificate, lineage []*authority.Certificate) figure.Graph {
+	nodes := []figure.Node{{Name: leaf(req.Authority.Name()), Detail: "attribute authority", Class: "root"}}
 	for _, c := range lineage {
 		node := figure.Node{Name: leaf(c.Holder), Detail: privileges(c.Privileges), Class: string(c.State)}
 		if c.State != authority.Valid {
@@ -68,7 +68,7 @@ func (v *visit) drawChain(current *authority.Certificate, lineage []*authority.C
 		}
 		if c.Serial == current.Serial {
 			node.Class += " current"
-		} else if v.standing >= registrars || v.user.Equal(c.Holder) || v.user.Equal(c.Delegator) {
+		} else if req.standing >= registrars || req.caller.Name().Equal(c.Holder) || req.caller.Name().Equal(c.Delegator) {
 			node.Link = certificateLink(c.Serial)
 		}
 		// The first AC has no parent, and so hangs from node 0.
@@ -80,32 +80,32 @@ func (v *visit) drawChain(current *authority.Certificate, lineage []*authority.C
 }
 
 // actionsOn returns the buttons that are worth offering for c.
-func (v *visit) actionsOn(c *authority.Certificate) (actions []action) {
+func (req *httpRequest) actionsOn(c *authority.Certificate) (actions []action) {
 	offer := func(worthIt bool, label, verb, class string) {
 		if worthIt {
 			actions = append(actions, action{label, certificateLink(c.Serial) + "/" + verb, class})
 		}
 	}
 	inForce := c.State == authority.Valid || c.State == authority.NotYetValid
-	manages := v.isAdmin() || v.user.Equal(c.Delegator)
-	if v.isAdmin() {
-		actions = append(actions, action{Label: "Try a decision", Address: v.trialOf(c)})
+	manages := req.isAdmin() || req.caller.Name().Equal(c.Delegator)
+	if req.isAdmin() {
+		actions = append(actions, action{Label: "Try a decision", Address: req.trialOf(c)})
 	}
-	offer(inForce && c.Privileges.Delegable && (v.isAdmin() || v.user.Equal(c.Holder)), "Delegate", "delegate", "")
-	offer(v.isAdmin() && (inForce || c.State == authority.Expired), "Renew", "renew", "")
+	offer(inForce && c.Privileges.Delegable && (req.isAdmin() || req.caller.Name().Equal(c.Holder)), "Delegate", "delegate", "")
+	offer(req.isAdmin() && (inForce || c.State == authority.Expired), "Renew", "renew", "")
 	offer(manages && inForce, "Suspend", "suspend", "")
 	offer(manages && c.State == authority.Suspended, "Reinstate", "reinstate", "")
 	offer(manages && c.State != authority.Revoked, "Revoke", "revoke", "danger")
 	return actions
 }
 
-func downloadCertificate(v *visit) error {
-	c, err := v.certificate()
+func downloadCertificate(req *httpRequest) error {
+	c, err := req.certificate()
 	if err != nil {
 		return err
 	}
-	if v.queryValue("format") == "pem" {
-		return v.download(c.Serial+".pem", "application/x-pem-file", pem.EncodeToMemory(&pem.Block{Type: attrcert.PEMType, Bytes: c.DER}))
+	if req.queryValue("format") == "pem" {
+		return req.download(c.Serial+".pem", "application/x-pem-file", pem.EncodeToMemory(&pem.Block{Type: attrcert.PEMType, Bytes: c.DER}))
 	}
-	return v.download(c.Serial+".ac", "application/pkix-attr-cert", c.DER)
+	return req.download(c.Serial+".ac", "application/pkix-attr-cert", c.DER)
 }

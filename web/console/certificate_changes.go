@@ -2,11 +2,11 @@ package console
 
 import (
 	"fmt"
-	"net/http"
 	"strings"
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/attrcert"
+	"github.com/pmibox/pmibox/directory/access"
 )
 
 // A change is something that is done to an AC, for a reason.
@@ -22,12 +22,12 @@ type change struct {
 }
 
 // confirm says what ch will do to the AC in the path, and does it once posted.
-func (v *visit) confirm(ch change, reason *field) error {
-	c, err := v.certificate()
+func (req *httpRequest) confirm(ch change, reason *field) error {
+	c, err := req.certificate()
 	if err != nil {
 		return err
 	}
-	dependents, err := view(v, func(tx *authority.Tx) ([]*authority.Certificate, error) { return tx.Dependents(c.Serial) })
+	dependents, err := view(req, func(tx *authority.Tx) ([]*authority.Certificate, error) { return tx.Dependents(c.Serial) })
 	if err != nil {
 		return err
 	}
@@ -39,12 +39,12 @@ func (v *visit) confirm(ch change, reason *field) error {
 	if len(dependents) > 0 {
 		d.Effects = append(d.Effects, fmt.Sprintf(ch.toDependents, count(len(dependents), "certificate")+" delegated from it, to "+holdersOf(dependents)))
 	}
-	return v.converse(d, func() error {
-		changed, err := update(v, func(tx *authority.Tx) (*authority.Certificate, error) { return ch.apply(tx, c.Serial, reason.Value()) })
+	return req.serveDialog(d, func() error {
+		changed, err := update(req, func(tx *authority.Tx) (*authority.Certificate, error) { return ch.apply(tx, c.Serial, reason.Value()) })
 		if err != nil {
 			return err
 		}
-		return v.redirect(certificateLink(changed.Serial), "%s", ch.done)
+		return req.redirect(certificateLink(changed.Serial), "%s", ch.done)
 	})
 }
 
@@ -71,8 +71,8 @@ func revocationReason() *field {
 	return f
 }
 
-func revokeCertificate(v *visit) error {
-	return v.confirm(change{
+func revokeCertificate(req *httpRequest) error {
+	return req.confirm(change{
 		verb: "Revoke", danger: true, apply: (*authority.Tx).Revoke,
 		lead:         "The authority puts the certificate on its revocation list. This cannot be undone.",
 		toHolder:     "From the next decision on, this certificate no longer gives %s %s.",
@@ -81,8 +81,8 @@ func revokeCertificate(v *visit) error {
 	}, revocationReason())
 }
 
-func suspendCertificate(v *visit) error {
-	return v.confirm(change{
+func suspendCertificate(req *httpRequest) error {
+	return req.confirm(change{
 		verb: "Suspend", danger: true, apply: (*authority.Tx).Suspend,
 		lead:         "The authority puts the certificate on hold. It can be reinstated later.",
 		toHolder:     "Until then, this certificate does not give %s %s.",
@@ -91,8 +91,8 @@ func suspendCertificate(v *visit) error {
 	}, reasonField("It goes into the audit trail."))
 }
 
-func reinstateCertificate(v *visit) error {
-	return v.confirm(change{
+func reinstateCertificate(req *httpRequest) error {
+	return req.confirm(change{
 		verb: "Reinstate", apply: (*authority.Tx).Reinstate,
 		lead:         "The authority takes the certificate off its revocation list.",
 		toHolder:     "This certificate gives %s %s again.",
@@ -101,9 +101,9 @@ func reinstateCertificate(v *visit) error {
 	}, reasonField("It goes into the audit trail."))
 }
 
-func renewCertificate(v *visit) error {
+func renewCertificate(req *httpRequest) error {
 	end := endField("Empty for as long again, from now.")
-	return v.confirm(change{
+	return req.confirm(change{
 		verb: "Renew", fields: []*field{end},
 		lead:         "A certificate cannot be changed, so the authority signs a new one.",
 		toHolder:     "%s gets a new certificate for %s, and this one is revoked as superseded.",
@@ -119,31 +119,31 @@ func renewCertificate(v *visit) error {
 	}, reasonField("It goes into the audit trail."))
 }
 
-func delegateCertificate(v *visit) error {
-	c, err := v.certificate()
+func delegateCertificate(req *httpRequest) error {
+	c, err := req.certificate()
 	if err != nil {
 		return err
 	}
 	if !c.Privileges.Delegable {
-		return refusef(http.StatusConflict, "this certificate does not let its holder pass the roles on: request one that does")
+		return access.Refuse(access.Conflict, "this certificate does not let its holder pass the roles on: request one that does")
 	}
-	form, err := v.termsForm(c.Privileges.Roles)
+	form, err := req.termsForm(c.Privileges.Roles)
 	if err != nil {
 		return err
 	}
 	form.holder.Label, form.end.Hint = "To", "Empty for the end of this certificate, "+day(c.NotAfter)+"."
 	form.roles.set(c.Privileges.Roles...).Required = true
-	return v.converse(&dialog{
+	return req.serveDialog(&dialog{
 		title:  "Delegate " + privileges(c.Privileges),
 		Lead:   "The authority signs a certificate on behalf of " + leaf(c.Holder) + ". It is good only while this one is.",
 		Fields: form.usual(), Submit: "Delegate", Cancel: certificateLink(c.Serial),
 	}, func() error {
-		child, err := withTerms(v, form, func(tx *authority.Tx, terms authority.Terms) (*authority.Certificate, error) {
+		child, err := withTerms(req, form, func(tx *authority.Tx, terms authority.Terms) (*authority.Certificate, error) {
 			return tx.Delegate(c.Serial, terms)
 		})
 		if err != nil {
 			return err
 		}
-		return v.redirect(certificateLink(child.Serial), "Delegated to %s.", leaf(child.Holder))
+		return req.redirect(certificateLink(child.Serial), "Delegated to %s.", leaf(child.Holder))
 	})
 }

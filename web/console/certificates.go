@@ -17,58 +17,58 @@ type certificatesView struct {
 
 const certificatesPage page[certificatesView] = "certificates"
 
-func listCertificates(v *visit) error {
+func listCertificates(req *httpRequest) error {
 	page := certificatesView{
 		Holder: &field{Kind: searchKind, Name: "holder", Label: "Holder", Hint: "A login name or a DN"},
-		Role:   &field{Kind: selectKind, Name: "role", Label: "Role", Choices: orAny(choicesOf(v.declaredRoles()...))},
+		Role:   &field{Kind: selectKind, Name: "role", Label: "Role", Choices: orAny(choicesOf(req.declaredRoles()...))},
 		State: &field{Kind: selectKind, Name: "state", Label: "State", Choices: orAny(choicesOf(
 			authority.Valid, authority.NotYetValid, authority.Suspended, authority.Revoked, authority.Expired))},
 		EndsBy:   &field{Kind: dateKind, Name: "ends", Label: "Ends by"},
-		MayIssue: v.isAdmin(),
+		MayIssue: req.isAdmin(),
 	}
-	take(v.r.URL.Query(), page.Holder, page.Role, page.State, page.EndsBy)
+	readFields(req.r.URL.Query(), page.Holder, page.Role, page.State, page.EndsBy)
 	filter := authority.CertificateFilter{Holder: page.Holder.Value(), Role: page.Role.Value(), State: authority.State(page.State.Value())}
 	var found authority.Page[authority.Certificate]
 	var err error
 	if filter.EndsBy, err = page.EndsBy.time(authority.ParseEnd); err == nil {
-		found, err = v.certificates(filter, v.paging())
+		found, err = req.certificates(filter, req.paging())
 	}
 	if err != nil {
-		if !v.correctable(err) {
+		if !req.correctable(err) {
 			return err
 		}
 		page.Error = err.Error()
 	}
-	page.Certificates, page.Pager, page.Filtered = found.Items, v.pager(found.Next), filter != authority.CertificateFilter{}
-	return certificatesPage.show(v, "Certificates", page)
+	page.Certificates, page.Pager, page.Filtered = found.Items, req.pager(found.Next), filter != authority.CertificateFilter{}
+	return certificatesPage.show(req, "Certificates", page)
 }
 
-func (v *visit) certificates(filter authority.CertificateFilter, paging authority.Paging) (authority.Page[authority.Certificate], error) {
-	return view(v, func(tx *authority.Tx) (authority.Page[authority.Certificate], error) {
+func (req *httpRequest) certificates(filter authority.CertificateFilter, paging authority.Paging) (authority.Page[authority.Certificate], error) {
+	return view(req, func(tx *authority.Tx) (authority.Page[authority.Certificate], error) {
 		return tx.Certificates(filter, paging)
 	})
 }
 
-func issueCertificate(v *visit) error {
-	form, err := v.termsForm(v.declaredRoles())
+func issueCertificate(req *httpRequest) error {
+	form, err := req.termsForm(req.declaredRoles())
 	if err != nil {
 		return err
 	}
-	return v.converse(&dialog{
+	return req.serveDialog(&dialog{
 		title:  "Issue a certificate",
 		Lead:   "The attribute authority signs it at once, with no request, and publishes it in the holder's entry.",
 		Fields: form.usual(), More: form.unusual(), MoreLabel: "More options",
 		Submit: "Issue", Cancel: "/certificates",
 	}, func() error {
-		c, err := withTerms(v, form, (*authority.Tx).Issue)
+		c, err := withTerms(req, form, (*authority.Tx).Issue)
 		if err != nil {
 			return err
 		}
-		return v.redirect(certificateLink(c.Serial), "The certificate is issued.")
+		return req.redirect(certificateLink(c.Serial), "The certificate is issued.")
 	})
 }
 
-func issueBatch(v *visit) error {
+func issueBatch(req *httpRequest) error {
 	file := &field{
 		Kind: fileKind, Name: "file", Label: "CSV file", Required: true,
 		Hint: "Its first row names the columns: holder and role, and if you like notBefore, notAfter, group, delegable and reason.",
@@ -78,7 +78,7 @@ func issueBatch(v *visit) error {
 		Choices: []choice{{"", "refuse it"}, {string(authority.DayFirst), "dmy: day first"}, {string(authority.MonthFirst), "mdy: month first"}},
 	}
 	codePage := &field{Kind: textKind, Name: "codePage", Label: "Code page", Hint: "For a file that is not Unicode, such as windows-1252 or gbk."}
-	return v.converse(&dialog{
+	return req.serveDialog(&dialog{
 		title: "Issue a batch",
 		More:  []*field{order, codePage}, MoreLabel: "Date order and code page",
 		Lead:   "Each row becomes a certificate. If any row is faulty, none is issued.",
@@ -93,12 +93,12 @@ func issueBatch(v *visit) error {
 		if err := cmp.Or(orderErr, err); err != nil {
 			return file.refuse("%v", err)
 		}
-		issued, err := update(v, func(tx *authority.Tx) ([]*authority.Certificate, error) {
+		issued, err := update(req, func(tx *authority.Tx) ([]*authority.Certificate, error) {
 			return tx.IssueBatch(rows, dates, func(int, int) {})
 		})
 		if err != nil {
-			return file.beside(err)
+			return file.atFault(err)
 		}
-		return v.redirect("/certificates", "Issued %s.", count(len(issued), "certificate"))
+		return req.redirect("/certificates", "Issued %s.", count(len(issued), "certificate"))
 	})
 }

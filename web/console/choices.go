@@ -15,9 +15,9 @@ const maxChoices = 200
 
 // entryField returns a field for one of the entries of a kind: a list if they
 // are few, and the size limit lets the user see them all.
-func (v *visit) entryField(name, label string, k entryKind) (*field, error) {
+func (req *httpRequest) entryField(name, label string, k entryKind) (*field, error) {
 	f := &field{Kind: selectKind, Name: name, Label: label, Required: true}
-	found, err := v.search(directory.SearchRequest{Base: v.Store.Suffix(), Scope: directory.ScopeSubtree, Filter: k.filter()}, "", maxChoices)
+	found, err := req.search(directory.SearchRequest{Base: req.Store.Suffix(), Scope: directory.ScopeSubtree, Filter: k.filter()}, "", maxChoices)
 	if refused, ok := errors.AsType[*directory.Error](err); ok && refused.Code == directory.SizeLimitExceeded {
 		found.more, err = true, nil
 	}
@@ -26,7 +26,7 @@ func (v *visit) entryField(name, label string, k entryKind) (*field, error) {
 	}
 	for _, entry := range found.Entries {
 		offer := choice{entry.DN.String(), leaf(entry.DN)}
-		if entry.DN.Depth() > v.Store.Suffix().Depth()+1 {
+		if entry.DN.Depth() > req.Store.Suffix().Depth()+1 {
 			offer.Label += " (" + leaf(entry.DN.Parent()) + ")"
 		}
 		f.Choices = append(f.Choices, offer)
@@ -35,8 +35,8 @@ func (v *visit) entryField(name, label string, k entryKind) (*field, error) {
 }
 
 // personField is entryField for a person. It starts with nobody chosen.
-func (v *visit) personField(name, label string) (*field, error) {
-	f, err := v.entryField(name, label, personKind)
+func (req *httpRequest) personField(name, label string) (*field, error) {
+	f, err := req.entryField(name, label, personKind)
 	if f.Kind == selectKind {
 		f.Choices = slices.Insert(f.Choices, 0, choice{"", "Choose…"})
 	}
@@ -44,14 +44,14 @@ func (v *visit) personField(name, label string) (*field, error) {
 }
 
 // resolve returns the entry that f names by its DN or uid.
-func (v *visit) resolve(f *field) (dn.DN, error) {
-	name, err := v.Store.Resolve(f.Value())
-	return name, f.beside(err)
+func (req *httpRequest) resolve(f *field) (dn.DN, error) {
+	name, err := req.Store.Resolve(f.Value())
+	return name, f.atFault(err)
 }
 
 // policyInForce returns nil, and no error, if there is none.
-func (v *visit) policyInForce() (*pdp.Policy, error) {
-	inForce, err := v.PDP.Policy()
+func (req *httpRequest) policyInForce() (*pdp.Policy, error) {
+	inForce, err := req.PDP.Policy()
 	if errors.Is(err, pdp.ErrNoPolicy) {
 		return nil, nil
 	}
@@ -76,8 +76,8 @@ func roleNames(p *pdp.Policy, roles []policy.Role) []string {
 
 // declaredRoles returns the names of the roles of the policy in force. Without
 // a policy that can be used there are none, and the pages about it say why.
-func (v *visit) declaredRoles() []string {
-	inForce, err := v.PDP.Policy()
+func (req *httpRequest) declaredRoles() []string {
+	inForce, err := req.PDP.Policy()
 	if err != nil {
 		return nil
 	}
@@ -86,24 +86,24 @@ func (v *visit) declaredRoles() []string {
 
 // rolesField returns a field for some of roles.
 func rolesField(roles []string) *field {
-	f := &field{Kind: checksKind, Name: "role", Label: "Roles", Choices: choicesOf(roles...), cues: []string{"role"}}
+	f := &field{Kind: checksKind, Name: "role", Label: "Roles", Choices: choicesOf(roles...), aliases: []string{"roles"}}
 	if len(roles) == 0 || len(roles) > maxChoices {
 		f.Kind, f.Choices, f.Hint = linesKind, nil, "One to a line."
 	}
 	return f
 }
 
-// A policyLack says why no policy decides. It is zero if one does.
-type policyLack struct {
+// A missingPolicy says why no policy decides. It is zero if one does.
+type missingPolicy struct {
 	Missing bool
 	// Fault is what is wrong with a policy that is there, such as that its AC has expired.
 	Fault string
 }
 
-// lackOf takes the error of [pdp.PDP.Policy].
-func lackOf(err error) policyLack {
+// missingPolicyOf takes the error of [pdp.PDP.Policy].
+func missingPolicyOf(err error) missingPolicy {
 	if err == nil || errors.Is(err, pdp.ErrNoPolicy) {
-		return policyLack{Missing: err != nil}
+		return missingPolicy{Missing: err != nil}
 	}
-	return policyLack{Fault: err.Error()}
+	return missingPolicy{Fault: err.Error()}
 }

@@ -17,27 +17,29 @@ import (
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/login"
 	"github.com/pmibox/pmibox/directory/publisher"
-	"github.com/pmibox/pmibox/directory/session"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/saml/registry"
 	"github.com/pmibox/pmibox/web/api"
 	"github.com/pmibox/pmibox/web/console/internal/trial"
 	"github.com/pmibox/pmibox/web/controls"
+	"github.com/pmibox/pmibox/web/signin"
 )
 
 // Config is what the console works with.
 type Config struct {
-	Store     *directory.Store
-	Gate      *session.Gate
-	Authority *authority.Authority
-	CA        *x509.Certificate
-	PDP       *pdp.PDP
-	Registry  *registry.Registry
-	Publisher *publisher.Publisher // may be nil
-	Controls  *controls.Controls
-	Keeper    api.Keeper
+	Store       *directory.Store
+	SignIn      *signin.Service
+	Authority   *authority.Authority
+	CA          *x509.Certificate
+	PDP         *pdp.PDP
+	Registry    *registry.Registry
+	Publisher   *publisher.Publisher // may be nil
+	Controls    *controls.Controls
+	Maintenance api.Maintenance
 
 	// LocalURL is where the appliance reaches its own SAML services. The console
 	// asks them for decisions as the entity PEPEntityID, whose key is PEPKey.
@@ -49,10 +51,8 @@ type Config struct {
 	// Endpoints and Commands are for the overview. They must hold no secret.
 	Endpoints, Commands []Snippet
 
-	// RequireTLS refuses a password that comes in the clear.
-	RequireTLS bool
-	Now        func() time.Time
-	Log        *slog.Logger
+	Now func() time.Time
+	Log *slog.Logger
 }
 
 // A Snippet is a line for people to copy.
@@ -60,7 +60,6 @@ type Snippet struct{ Label, Text string }
 
 type console struct {
 	Config
-	sessions   *session.Manager[*memory]
 	lab        trial.Lab
 	sameOrigin *http.CrossOriginProtection
 }
@@ -70,7 +69,6 @@ type console struct {
 func Mount(router *mux.Router, config Config) {
 	c := &console{
 		Config:     config,
-		sessions:   session.NewRealTimeManager[*memory](config.Gate, loginLifetime),
 		lab:        trial.Lab{URL: config.LocalURL, CA: config.CA, EntityID: config.PEPEntityID, PEP: config.PEPKey, Now: config.Now},
 		sameOrigin: http.NewCrossOriginProtection(),
 	}
@@ -78,8 +76,8 @@ func Mount(router *mux.Router, config Config) {
 		router.Handle(rt.path, c.handler(rt)).Methods(rt.methods...)
 	}
 	forPrograms := router.NotFoundHandler
-	forBrowsers := c.handler(route{audience: anybody, serve: func(*visit) error {
-		return refusef(http.StatusNotFound, "there is no page at this address")
+	forBrowsers := c.handler(route{audience: anybody, serve: func(*httpRequest) error {
+		return access.Refuse(access.NotFound, "there is no page at this address")
 	}})
 	router.NotFoundHandler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if forPrograms == nil || strings.HasPrefix(r.Header.Get("Accept"), "text/html") {
@@ -101,13 +99,13 @@ func (c *console) handler(rt route) http.Handler {
 		header.Set("Referrer-Policy", "same-origin")
 		header.Set("Cache-Control", "no-store")
 
-		v := &visit{console: c, w: w, r: r, status: http.StatusOK}
-		err := v.admit(rt.audience)
+		req := &httpRequest{console: c, w: w, r: r, status: http.StatusOK, caller: login.Anonymous}
+		err := req.admit(rt.audience)
 		if err == nil {
-			err = rt.serve(v)
+			err = rt.serve(req)
 		}
 		if err != nil {
-			v.fail(err)
+			req.fail(err)
 		}
 	})
 }

@@ -17,43 +17,43 @@ const controlsPath = "/lab"
 
 const controlsPage page[controls.Status] = "controls"
 
-func showControls(v *visit) error {
-	status, err := v.Controls.Status(v.user)
+func showControls(req *httpRequest) error {
+	status, err := req.Controls.Status(req.caller)
 	if err != nil {
 		return err
 	}
-	return controlsPage.show(v, "Lab controls", status)
+	return controlsPage.show(req, "Lab controls", status)
 }
 
-func clearControls(v *visit) error {
-	return v.controlled(v.Controls.Clear(v.user, controls.Part(v.r.PostFormValue("part"))), "That is back to normal.")
+func clearControls(req *httpRequest) error {
+	return req.backToControls(req.Controls.Clear(req.caller, controls.Part(req.r.PostFormValue("part"))), "That is back to normal.")
 }
 
-func withdrawFlawed(v *visit) error {
-	return v.controlled(v.Controls.WithdrawAC(v.user, v.pathValue("serial")), "The certificate is out of its holder's entry.")
+func withdrawFlawed(req *httpRequest) error {
+	return req.backToControls(req.Controls.WithdrawAC(req.caller, req.pathValue("serial")), "The certificate is out of its holder's entry.")
 }
 
-// controlled leads back to the controls, unless err says that using one failed.
-func (v *visit) controlled(err error, done string) error {
+// backToControls leads back to the controls, unless err says that using one failed.
+func (req *httpRequest) backToControls(err error, done string) error {
 	if err != nil {
 		return err
 	}
-	return v.redirect(controlsPath, "%s", done)
+	return req.redirect(controlsPath, "%s", done)
 }
 
-// control is [visit.converse] for one of the controls. If they are off, it says so at once.
-func (v *visit) control(d *dialog, act func() error) error {
-	if _, err := v.Controls.Status(v.user); err != nil {
+// serveControl is [httpRequest.serveDialog] for one of the controls. If they are off, it says so at once.
+func (req *httpRequest) serveControl(d *dialog, act func() error) error {
+	if _, err := req.Controls.Status(req.caller); err != nil {
 		return err
 	}
 	d.Cancel = controlsPath
-	return v.converse(d, act)
+	return req.serveDialog(d, act)
 }
 
-func moveClock(v *visit) error {
-	by := &field{Kind: textKind, Name: "by", Label: "By", Hint: "Such as 90m, 7d or 1y, or -2h to go back.", cues: []string{"duration", "second"}}
+func moveClock(req *httpRequest) error {
+	by := &field{Kind: textKind, Name: "by", Label: "By", Hint: "Such as 90m, 7d or 1y, or -2h to go back."}
 	to := &field{Kind: textKind, Name: "to", Label: "Or to", Hint: "Such as 2030-01-31 or 2030-01-31 12:00, in UTC."}
-	return v.control(&dialog{
+	return req.serveControl(&dialog{
 		title: "Move the clock", Submit: "Move", Fields: []*field{by, to},
 		Lead: "Certificates, assertions, single sign-on and the policy go by it. Your login to the console does not.",
 	}, func() error {
@@ -64,36 +64,36 @@ func moveClock(v *visit) error {
 		if err := cmp.Or(byErr, toErr); err != nil {
 			return err
 		}
-		return v.controlled(v.Controls.MoveClock(v.user, move), "The clock is moved.")
+		return req.backToControls(req.Controls.MoveClock(req.caller, move), "The clock is moved.")
 	})
 }
 
-func issueFlawed(v *visit) error {
-	form, err := v.termsForm(v.declaredRoles())
+func issueFlawed(req *httpRequest) error {
+	form, err := req.termsForm(req.declaredRoles())
 	if err != nil {
 		return err
 	}
 	flaw := flawField(authority.Flaws())
 	publish := &field{Kind: switchKind, Name: "publish", Label: "Put it into the holder's entry, instead of downloading it"}
-	return v.control(&dialog{
+	return req.serveControl(&dialog{
 		title: "Get a flawed certificate", Submit: "Issue", Lead: "It is right in every other way. This appliance gives no role for it.",
 		Fields:    []*field{form.holder, form.roles, flaw, publish},
 		MoreLabel: "More options", More: slices.Concat([]*field{form.start, form.end, form.delegable, form.reason}, form.unusual()),
 	}, func() error {
-		terms, err := form.terms(v)
+		terms, err := form.terms(req)
 		if err != nil {
 			return err
 		}
-		ac, err := v.Controls.IssueAC(v.user, authority.FlawedTerms{Terms: terms, Flaw: authority.Flaw(flaw.Value()), Publish: publish.isOn()})
+		ac, err := req.Controls.IssueAC(req.caller, authority.FlawedTerms{Terms: terms, Flaw: authority.Flaw(flaw.Value()), Publish: publish.isOn()})
 		if err != nil || ac.Published {
-			return v.controlled(err, "The certificate is in its holder's entry.")
+			return req.backToControls(err, "The certificate is in its holder's entry.")
 		}
-		return v.download(string(ac.Flaw)+".pem", "application/x-pem-file", pem.EncodeToMemory(&pem.Block{Type: attrcert.PEMType, Bytes: ac.DER}))
+		return req.download(string(ac.Flaw)+".pem", "application/x-pem-file", pem.EncodeToMemory(&pem.Block{Type: attrcert.PEMType, Bytes: ac.DER}))
 	})
 }
 
-func spoilAssertions(v *visit) error {
-	providers, err := v.Registry.Providers(v.user)
+func armAssertionFault(req *httpRequest) error {
+	providers, err := req.Registry.Providers(req.caller)
 	if err != nil {
 		return err
 	}
@@ -104,7 +104,7 @@ func spoilAssertions(v *visit) error {
 	}
 	flaw, count := flawField(idp.Flaws()), countField("assertions")
 	kind := &field{Kind: selectKind, Name: "kind", Label: "Kind of assertion", Choices: orAny(choicesOf(idp.Kinds()...))}
-	return v.control(&dialog{
+	return req.serveControl(&dialog{
 		title: "Spoil the next assertions", Submit: "Arm", Lead: "They are right in every other way.",
 		Fields: []*field{flaw, application, kind, count},
 	}, func() (err error) {
@@ -112,18 +112,18 @@ func spoilAssertions(v *visit) error {
 		if fault.Count, err = count.number(); err != nil {
 			return err
 		}
-		return v.controlled(v.Controls.SpoilAssertions(v.user, fault), "The fault is armed.")
+		return req.backToControls(req.Controls.ArmAssertionFault(req.caller, fault), "The fault is armed.")
 	})
 }
 
-func disturbLDAP(v *visit) error {
+func armLDAPFault(req *httpRequest) error {
 	const drop = "drop"
 	operation := &field{Kind: selectKind, Name: "operation", Label: "Operation", Choices: orAny(choicesOf(ldapserver.Operations()...))}
-	delay := &field{Kind: textKind, Name: "delay", Label: "Delay", Hint: "Such as 500ms or 30s. Empty for none.", cues: []string{"delay"}}
+	delay := &field{Kind: textKind, Name: "delay", Label: "Delay", Hint: "Such as 500ms or 30s. Empty for none."}
 	outcome := &field{Kind: selectKind, Name: "outcome", Label: "And then",
 		Choices: append([]choice{{"", "answer as usual"}, {drop, "drop the connection"}}, choicesOf(controls.Results()...)...)}
 	count := countField("operations")
-	return v.control(&dialog{
+	return req.serveControl(&dialog{
 		title: "Disturb the next LDAP operations", Submit: "Arm", Lead: "An operation that fails is not performed.",
 		Fields: []*field{operation, delay, outcome, count},
 	}, func() error {
@@ -137,16 +137,16 @@ func disturbLDAP(v *visit) error {
 		if err := cmp.Or(delayErr, countErr); err != nil {
 			return err
 		}
-		return v.controlled(v.Controls.DisturbLDAP(v.user, fault), "The fault is armed.")
+		return req.backToControls(req.Controls.ArmLDAPFault(req.caller, fault), "The fault is armed.")
 	})
 }
 
 func flawField[T ~string](flaws []T) *field {
-	return &field{Kind: selectKind, Name: "flaw", Label: "Flaw", Required: true, Choices: choicesOf(flaws...), cues: []string{"flaw"}}
+	return &field{Kind: selectKind, Name: "flaw", Label: "Flaw", Required: true, Choices: choicesOf(flaws...)}
 }
 
 func countField(things string) *field {
-	return (&field{Kind: textKind, Name: "count", Label: "How many " + things, Required: true, cues: []string{"count"}}).set("1")
+	return (&field{Kind: textKind, Name: "count", Label: "How many " + things, Required: true}).set("1")
 }
 
 func (f *field) duration() (controls.Duration, error) {

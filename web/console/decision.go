@@ -18,14 +18,16 @@ type decisionView struct {
 	User, Resource, Action *field
 	// OtherResource, if it is filled in, takes the place of Resource.
 	OtherResource, Arguments, Environment *field
-	Policy                                policyLack
+	Policy                                missingPolicy
 	Outcome                               *outcome
 }
 
 // More returns the fields that most questions do without.
 func (d decisionView) More() []*field { return []*field{d.OtherResource, d.Arguments, d.Environment} }
 
-// ShowsMore reports whether any of them is in use.
+func (d decisionView) all() []*field { return append(d.More(), d.User, d.Resource, d.Action) }
+
+// ShowsMore reports whether any of the further fields is in use.
 func (d decisionView) ShowsMore() bool { return inUse(d.More()) }
 
 // An outcome is a question that went through the six steps.
@@ -59,25 +61,25 @@ func decisionLink(user dn.DN, resource, action string) string {
 	return link("/decision", "user", user.String(), "resource", resource, "action", action)
 }
 
-func showDecision(v *visit) error {
-	page, err := v.decisionForm()
+func showDecision(req *httpRequest) error {
+	page, err := req.decisionForm()
 	if err != nil {
 		return err
 	}
 	// Without an action the query only suggests answers.
-	if v.r.URL.Query().Has("action") {
-		q, subject, err := page.question(v)
+	if req.r.URL.Query().Has("action") {
+		q, subject, err := page.question(req)
 		if err == nil {
-			page.Outcome, err = v.try(q, subject)
+			page.Outcome, err = req.try(q, subject)
 		}
-		if err != nil && (!v.correctable(err) || blame(err) != "") {
+		if err != nil && (!req.correctable(err) || placeRefusal(err, page.all()...) != "") {
 			return err
 		}
 	}
-	return decisionPage.show(v, "Try a decision", page)
+	return decisionPage.show(req, "Try a decision", page)
 }
 
-func (v *visit) decisionForm() (page decisionView, err error) {
+func (req *httpRequest) decisionForm() (page decisionView, err error) {
 	const pairs = "For the policy's conditions: name=value, one to a line."
 	page = decisionView{
 		Resource:      &field{Kind: selectKind, Name: "resource", Label: "Resource", Required: true},
@@ -86,33 +88,33 @@ func (v *visit) decisionForm() (page decisionView, err error) {
 		Arguments:     &field{Kind: linesKind, Name: "arguments", Label: "Arguments", Hint: pairs},
 		Environment:   &field{Kind: linesKind, Name: "environment", Label: "Environment", Hint: pairs},
 	}
-	if page.User, err = v.personField("user", "User"); err != nil {
+	if page.User, err = req.personField("user", "User"); err != nil {
 		return page, err
 	}
-	if inForce, err := v.PDP.Policy(); err == nil {
+	if inForce, err := req.PDP.Policy(); err == nil {
 		for _, target := range inForce.Targets() {
-			page.Resource.Choices = append(page.Resource.Choices, choice{target, nickname(target)})
+			page.Resource.Choices = append(page.Resource.Choices, choice{target, shortName(target)})
 		}
 		page.Action.Choices = choicesOf(inForce.Actions()...)
 	} else {
-		page.Policy = lackOf(err)
+		page.Policy = missingPolicyOf(err)
 	}
 	for _, f := range []*field{page.Resource, page.Action} {
 		if len(f.Choices) == 0 || len(f.Choices) > maxChoices {
 			f.Kind, f.Choices = textKind, f.Choices[:min(len(f.Choices), maxChoices)]
 		}
 	}
-	if user, err := v.Store.Resolve(v.TourUser.String()); err == nil {
+	if user, err := req.Store.Resolve(req.TourUser.String()); err == nil {
 		page.User.set(user.String())
 	}
-	if query := v.r.URL.Query(); len(query) > 0 {
-		take(query, append(page.More(), page.User, page.Resource, page.Action)...)
+	if query := req.r.URL.Query(); len(query) > 0 {
+		readFields(query, page.all()...)
 	}
 	return page, nil
 }
 
 // question returns what was entered.
-func (d decisionView) question(v *visit) (q pep.Query, subject dn.DN, err error) {
+func (d decisionView) question(req *httpRequest) (q pep.Query, subject dn.DN, err error) {
 	resource := d.Resource
 	if d.OtherResource.isOn() {
 		resource = d.OtherResource
@@ -125,7 +127,7 @@ func (d decisionView) question(v *visit) (q pep.Query, subject dn.DN, err error)
 	if _, err := policy.ParseTarget(resource.Value()); err != nil {
 		return q, subject, resource.refuse("%v", err)
 	}
-	if subject, err = v.resolve(d.User); err != nil {
+	if subject, err = req.resolve(d.User); err != nil {
 		return q, subject, err
 	}
 	q = pep.Query{Subject: subject.String(), Resource: resource.Value(), Action: d.Action.Value()}
@@ -151,36 +153,36 @@ func (f *field) pairs() (map[string]string, error) {
 }
 
 // try takes q through the services, and then has the PDP explain itself.
-func (v *visit) try(q pep.Query, subject dn.DN) (*outcome, error) {
+func (req *httpRequest) try(q pep.Query, subject dn.DN) (*outcome, error) {
 	o := &outcome{Subject: subject, Resource: q.Resource, Action: q.Action}
-	key, err := v.keyOf(subject)
+	key, err := req.keyOf(subject)
 	switch {
 	case err != nil:
 		return nil, err
-	case !v.lab.HasTLS():
+	case !req.lab.HasTLS():
 		key, o.Shortcut = nil, "The HTTPS listener is off, and a login by certificate needs it."
 	case key == nil:
 		o.Shortcut = "The appliance holds no private key of " + leaf(subject) + ", so it cannot log in as them."
 	}
-	record, err := v.lab.Run(v.r.Context(), q, key)
+	record, err := req.lab.Run(req.r.Context(), q, key)
 	o.Decision, o.steps = record.Decision, stepsOf(record, leaf(subject))
 	if err != nil {
 		o.Failure = strings.TrimPrefix(err.Error(), "pep: ")
 		return o, nil // the page shows how far the steps came
 	}
-	decision := v.PDP.Decide(pdp.Question{
+	decision := req.PDP.Decide(pdp.Question{
 		Subject: subject, Resource: q.Resource, Action: q.Action, Arguments: q.Arguments, Environment: q.Environment,
-		Explain: true, Asker: v.user.String(),
+		Explain: true, Asker: req.caller.Name().String(),
 	})
-	if inForce, err := v.PDP.Policy(); err == nil && decision.Explanation != nil {
-		o.explain(v, inForce, decision.Explanation)
+	if inForce, err := req.PDP.Policy(); err == nil && decision.Explanation != nil {
+		o.explain(req, inForce, decision.Explanation)
 	}
 	return o, nil
 }
 
 // keyOf returns the key with which the console can play a user, or nil.
-func (v *visit) keyOf(user dn.DN) (key *tls.Certificate, err error) {
-	err = v.Store.View(func(tx *directory.Tx) error {
+func (req *httpRequest) keyOf(user dn.DN) (key *tls.Certificate, err error) {
+	err = req.Store.View(func(tx *directory.Tx) error {
 		pair, err := ca.HeldKey(tx, user)
 		if pair.Key != nil {
 			key = new(pair.TLS())
@@ -190,10 +192,10 @@ func (v *visit) keyOf(user dn.DN) (key *tls.Certificate, err error) {
 	return key, err
 }
 
-func (o *outcome) explain(v *visit, inForce *pdp.Policy, x *pdp.Explanation) {
+func (o *outcome) explain(req *httpRequest, inForce *pdp.Policy, x *pdp.Explanation) {
 	o.Explained = true
 	for _, finding := range x.Certificates {
-		o.Findings = append(o.Findings, findingView{finding, roleNames(inForce, finding.Claimed), v.pageOfAC(finding.Serial)})
+		o.Findings = append(o.Findings, findingView{finding, roleNames(inForce, finding.Claimed), req.pageOfAC(finding.Serial)})
 	}
 	o.Rules = x.Policy.Lines()
 	for _, rule := range x.Policy.Nearest {
@@ -206,8 +208,8 @@ func (o *outcome) explain(v *visit, inForce *pdp.Policy, x *pdp.Explanation) {
 }
 
 // pageOfAC returns the address of an AC, or "" if this AA has no record of it.
-func (v *visit) pageOfAC(serial string) string {
-	if _, err := view(v, func(tx *authority.Tx) (*authority.Certificate, error) { return tx.Certificate(serial) }); err != nil {
+func (req *httpRequest) pageOfAC(serial string) string {
+	if _, err := view(req, func(tx *authority.Tx) (*authority.Certificate, error) { return tx.Certificate(serial) }); err != nil {
 		return ""
 	}
 	return certificateLink(serial)
@@ -233,8 +235,8 @@ func hold(p *pdp.Policy, names []string) policy.RoleSet {
 }
 
 // trialOf returns the address of a question that c has a bearing on.
-func (v *visit) trialOf(c *authority.Certificate) string {
-	if inForce, err := v.PDP.Policy(); err == nil {
+func (req *httpRequest) trialOf(c *authority.Certificate) string {
+	if inForce, err := req.PDP.Policy(); err == nil {
 		for _, p := range inForce.Permissions(hold(inForce, c.Privileges.Roles)) {
 			if len(p.Roles) > 0 && len(p.Domain.Includes) > 0 && p.Domain.Includes[0].Base != "" {
 				return decisionLink(c.Holder, p.Domain.Includes[0].Base, p.Action)

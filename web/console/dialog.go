@@ -20,21 +20,21 @@ type dialog struct {
 
 const dialogPage page[*dialog] = "dialog"
 
-// converse shows d or, once it is posted, calls act, which answers the request.
+// serveDialog shows d or, once it is posted, calls act, which answers the request.
 // If act is refused, d is shown again with all that was entered.
-func (v *visit) converse(d *dialog, act func() error) error {
-	if v.posted() {
+func (req *httpRequest) serveDialog(d *dialog, act func() error) error {
+	if req.posted() {
 		fields := slices.Concat(d.Fields, d.More)
-		err := v.receive(fields...)
+		err := req.receive(fields...)
 		if err == nil {
 			err = act()
 		}
-		if err == nil || !v.correctable(err) {
+		if err == nil || !req.correctable(err) {
 			return err
 		}
-		d.Error = blame(err, fields...)
+		d.Error = placeRefusal(err, fields...)
 	}
-	return dialogPage.show(v, d.title, d)
+	return dialogPage.show(req, d.title, d)
 }
 
 // HasFile reports whether the form uploads one.
@@ -50,5 +50,5 @@ func inUse(fields []*field) bool {
 }
 
 func reasonField(hint string) *field {
-	return &field{Kind: textKind, Name: "reason", Label: "Reason", Hint: hint, cues: []string{"reason"}}
+	return &field{Kind: textKind, Name: "reason", Label: "Reason", Hint: hint}
 }

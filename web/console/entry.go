@@ -2,7 +2,6 @@ package console
 
 import (
 	"crypto/x509"
-	"net/http"
 	"slices"
 	"strconv"
 	"strings"
@@ -15,6 +14,7 @@ import (
 	"github.com/pmibox/pmibox/authority/inspect"
 	"github.com/pmibox/pmibox/authority/publish"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
@@ -59,16 +59,16 @@ const maxValues = 100
 
 const entryPage page[*entryView] = "entry"
 
-func showEntry(v *visit) error {
-	entry, err := v.entry()
+func showEntry(req *httpRequest) error {
+	entry, err := req.entry()
 	if err != nil {
 		return err
 	}
 	page := &entryView{listed: summarize(entry), Query: searchField(), IsPerson: personKind.includes(entry), IsGroup: groupKind.includes(entry)}
-	if page.Tree, err = v.tree(v.Store.Suffix(), entry.DN); err != nil {
+	if page.Tree, err = req.tree(req.Store.Suffix(), entry.DN); err != nil {
 		return err
 	}
-	if page.Children, err = v.search(directory.SearchRequest{Base: entry.DN, Scope: directory.ScopeOneLevel}, v.queryValue("after"), pageSize); err != nil {
+	if page.Children, err = req.search(directory.SearchRequest{Base: entry.DN, Scope: directory.ScopeOneLevel}, req.queryValue("after"), pageSize); err != nil {
 		return err
 	}
 	for _, k := range entryKinds {
@@ -77,19 +77,19 @@ func showEntry(v *visit) error {
 	for _, attribute := range entry.Attributes {
 		shownApart := slices.Contains(derivedAttributes, attribute.Name) || page.IsGroup && attribute.Name == membersOf(entry)
 		if !shownApart {
-			page.Attributes = append(page.Attributes, v.describeAttribute(entry.DN, attribute))
+			page.Attributes = append(page.Attributes, req.describeAttribute(entry.DN, attribute))
 		}
 	}
 	members := entry.Values(membersOf(entry))
 	page.Groups, page.Members, page.OtherMembers = names(entry.Values("memberOf")), names(members), max(0, len(members)-maxValues)
 	page.MembersFilter = "(memberOf=" + ldap.EscapeFilter(entry.DN.String()) + ")"
 	if page.IsPerson {
-		page.Rights = v.rightsOf(entry.DN)
+		page.Rights = req.rightsOf(entry.DN)
 	}
-	if err := v.Authority.View(v.user, func(tx *authority.Tx) error { return page.decodeCertificates(tx, entry) }); err != nil {
+	if err := req.Authority.View(req.caller, func(tx *authority.Tx) error { return page.decodeCertificates(tx, entry) }); err != nil {
 		return err
 	}
-	return entryPage.show(v, leaf(entry.DN), page)
+	return entryPage.show(req, leaf(entry.DN), page)
 }
 
 // names reads the first values that are DNs.
@@ -102,13 +102,13 @@ func names(values [][]byte) (parsed []dn.DN) {
 	return parsed
 }
 
-func (v *visit) describeAttribute(owner dn.DN, attribute directory.Attribute) attributeView {
+func (req *httpRequest) describeAttribute(owner dn.DN, attribute directory.Attribute) attributeView {
 	described := attributeView{Name: attribute.Name, Omitted: max(0, len(attribute.Values)-maxValues)}
-	schema := v.Store.Field(attribute.Name)
+	schema := req.Store.Field(attribute.Name)
 	for i, value := range attribute.Values[:min(len(attribute.Values), maxValues)] {
 		shown := phrase{Text: string(value)}
 		switch {
-		case v.Store.IsSecret(attribute.Name):
+		case req.Store.IsSecret(attribute.Name):
 			shown.Text = "set, and never shown"
 		case !schema.Text:
 			shown = phrase{
@@ -116,7 +116,7 @@ func (v *visit) describeAttribute(owner dn.DN, attribute directory.Attribute) at
 				link("/directory/value", "dn", owner.String(), "attribute", attribute.Name, "index", strconv.Itoa(i)),
 			}
 		case schema.Reference:
-			if name, err := dn.Parse(shown.Text); err == nil && name.Within(v.Store.Suffix()) {
+			if name, err := dn.Parse(shown.Text); err == nil && name.Within(req.Store.Suffix()) {
 				shown.Address = entryLink(name)
 			}
 		}
@@ -150,17 +150,17 @@ func (page *entryView) decodeCertificates(tx *authority.Tx, entry *directory.Ent
 	return err
 }
 
-func downloadValue(v *visit) error {
-	entry, err := v.entry()
+func downloadValue(req *httpRequest) error {
+	entry, err := req.entry()
 	if err != nil {
 		return err
 	}
-	attribute := v.queryValue("attribute")
+	attribute := req.queryValue("attribute")
 	values := entry.Values(attribute)
-	i, err := strconv.Atoi(v.queryValue("index"))
-	if err != nil || i < 0 || i >= len(values) || v.Store.IsSecret(attribute) {
-		return refusef(http.StatusNotFound, "the entry has no such value to download")
+	i, err := strconv.Atoi(req.queryValue("index"))
+	if err != nil || i < 0 || i >= len(values) || req.Store.IsSecret(attribute) {
+		return access.Refuse(access.NotFound, "the entry has no such value to download")
 	}
 	name, _, _ := strings.Cut(attribute, ";")
-	return v.download(name+".bin", "application/octet-stream", values[i])
+	return req.download(name+".bin", "application/octet-stream", values[i])
 }

@@ -26,13 +26,13 @@ type entryForm struct {
 // newEntryForm returns the form for an entry of the given classes. Present is
 // that entry, which has no attributes if it is new. A posted form follows the
 // classes that it names, and so asks for what a class that was added requires.
-func (v *visit) newEntryForm(d *dialog, classes []string, present *directory.Entry) *entryForm {
+func (req *httpRequest) newEntryForm(d *dialog, classes []string, present *directory.Entry) *entryForm {
 	form := &entryForm{dialog: d}
 	d.MoreLabel = "All that the schema allows"
-	if v.posted() {
-		classes = append(strings.Fields(v.r.PostFormValue("objectClass")), "top")
+	if req.posted() {
+		classes = append(strings.Fields(req.r.PostFormValue("objectClass")), "top")
 	}
-	for _, schema := range v.fieldsOf(classes, present) {
+	for _, schema := range req.fieldsOf(classes, present) {
 		values := present.Values(schema.Name)
 		if !schema.Text || !fitInLines(values) {
 			continue
@@ -52,12 +52,12 @@ func (v *visit) newEntryForm(d *dialog, classes []string, present *directory.Ent
 }
 
 // fieldsOf returns those of the classes, and any other that present has.
-func (v *visit) fieldsOf(classes []string, present *directory.Entry) []directory.Field {
-	fields := v.Store.Fields(classes...)
+func (req *httpRequest) fieldsOf(classes []string, present *directory.Entry) []directory.Field {
+	fields := req.Store.Fields(classes...)
 	for _, attribute := range present.Attributes {
 		known := slices.ContainsFunc(fields, func(f directory.Field) bool { return f.Name == attribute.Name })
 		if !known && !slices.Contains(derivedAttributes, attribute.Name) {
-			other := v.Store.Field(attribute.Name)
+			other := req.Store.Field(attribute.Name)
 			other.Name = attribute.Name // with any language tag
 			fields = append(fields, other)
 		}
@@ -66,10 +66,10 @@ func (v *visit) fieldsOf(classes []string, present *directory.Entry) []directory
 }
 
 // textDigest changes with any value that a form could change.
-func (v *visit) textDigest(entry *directory.Entry) string {
+func (req *httpRequest) textDigest(entry *directory.Entry) string {
 	digest := sha256.New()
 	for _, attribute := range entry.Attributes {
-		if v.Store.Field(attribute.Name).Text && !slices.Contains(derivedAttributes, attribute.Name) {
+		if req.Store.Field(attribute.Name).Text && !slices.Contains(derivedAttributes, attribute.Name) {
 			fmt.Fprintf(digest, "%s%q", attribute.Name, attribute.Values)
 		}
 	}
@@ -84,7 +84,7 @@ func fitInLines(values [][]byte) bool {
 }
 
 func attributeField(schema directory.Field, values [][]byte) *field {
-	f := &field{Kind: linesKind, Name: schema.Name, Label: schema.Name, Required: schema.Required, cues: []string{schema.Name}}
+	f := &field{Kind: linesKind, Name: schema.Name, Label: schema.Name, Required: schema.Required}
 	if label, ok := attributeLabels[schema.Name]; ok {
 		f.Label = label + " (" + schema.Name + ")"
 	}
@@ -93,9 +93,6 @@ func attributeField(schema directory.Field, values [][]byte) *field {
 	}
 	if schema.Reference {
 		f.Hint = "By login name or DN."
-	}
-	if schema.Name == "objectClass" {
-		f.cues = append(f.cues, "structural class", "no object class")
 	}
 	return f.set(texts(values)...)
 }
@@ -132,7 +129,7 @@ func (form *entryForm) expandLogins(store *directory.Store) error {
 			}
 			name, err := store.Resolve(value)
 			if err != nil {
-				return f.beside(err)
+				return f.atFault(err)
 			}
 			f.Values[i] = name.String()
 		}

@@ -9,19 +9,19 @@ import (
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
-// losses says what ends once base and the entries below it lose their names.
+// describeLosses says what ends once base and the entries below it lose their names.
 // Fate is what becomes of those entries.
-func (v *visit) losses(base dn.DN, fate string) (effects []string, err error) {
+func (req *httpRequest) describeLosses(base dn.DN, fate string) (effects []string, err error) {
 	var subtree []dn.DN
 	request := directory.SearchRequest{Base: base, Scope: directory.ScopeSubtree, Attributes: []string{"1.1"}}
-	_, err = v.Store.Search(v.r.Context(), v.user, request, func(entry *directory.Entry) error {
+	_, err = req.Store.Search(req.r.Context(), req.caller, request, func(entry *directory.Entry) error {
 		subtree = append(subtree, entry.DN)
 		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
-	stake, err := view(v, func(tx *authority.Tx) (authority.Stake, error) { return tx.Stake(subtree) })
+	stake, err := view(req, func(tx *authority.Tx) (authority.Stake, error) { return tx.Stake(subtree) })
 	for _, loss := range []struct {
 		n            int
 		noun, effect string
@@ -38,64 +38,64 @@ func (v *visit) losses(base dn.DN, fate string) (effects []string, err error) {
 	return effects, err
 }
 
-func deleteEntry(v *visit) error {
-	entry, err := v.entry()
+func deleteEntry(req *httpRequest) error {
+	entry, err := req.entry()
 	if err != nil {
 		return err
 	}
-	effects, err := v.losses(entry.DN, "deleted")
+	effects, err := req.describeLosses(entry.DN, "deleted")
 	if err != nil {
 		return err
 	}
 	if n := len(entry.Values("memberOf")); n > 0 {
 		effects = append(effects, "It will be taken out of "+count(n, "group")+".")
 	}
-	return v.converse(&dialog{
+	return req.serveDialog(&dialog{
 		title: "Delete " + leaf(entry.DN), Lead: "This cannot be undone. A later entry of the same name inherits nothing.",
 		Effects: slices.Insert(effects, 0, entry.DN.String()+" will be deleted."),
 		Submit:  "Delete", Danger: true, Cancel: entryLink(entry.DN),
 	}, func() error {
-		if err := v.Store.Delete(v.r.Context(), v.user, directory.DeleteRequest{DN: entry.DN, Tree: true}); err != nil {
+		if err := req.Store.Delete(req.r.Context(), req.caller, directory.DeleteRequest{DN: entry.DN, Tree: true}); err != nil {
 			return err
 		}
-		return v.redirect(entryLink(entry.DN.Parent()), "%s is deleted.", leaf(entry.DN))
+		return req.redirect(entryLink(entry.DN.Parent()), "%s is deleted.", leaf(entry.DN))
 	})
 }
 
-func moveEntry(v *visit) error {
-	entry, err := v.entry()
+func moveEntry(req *httpRequest) error {
+	entry, err := req.entry()
 	if err != nil {
 		return err
 	}
-	effects, err := v.losses(entry.DN, "moved")
+	effects, err := req.describeLosses(entry.DN, "moved")
 	if err != nil {
 		return err
 	}
-	parent, err := v.entryField("parent", "Below", unitKind)
+	parent, err := req.entryField("parent", "Below", unitKind)
 	if err != nil {
 		return err
 	}
 	parent.Choices = slices.DeleteFunc(parent.Choices, func(c choice) bool { return dn.MustParse(c.Value).Within(entry.DN) })
 	parent.set(entry.DN.Parent().String())
 	rdn := slices.Clone(entry.DN.RDN())
-	name := (&field{Kind: textKind, Name: "name", Label: "Name (" + rdn[0].Type + ")", Required: true, cues: []string{"exist"}}).set(rdn[0].Value)
-	return v.converse(&dialog{
+	name := (&field{Kind: textKind, Name: "name", Label: "Name (" + rdn[0].Type + ")", Required: true, aliases: []string{"dn", rdn[0].Type}}).set(rdn[0].Value)
+	return req.serveDialog(&dialog{
 		title: "Move or rename " + leaf(entry.DN), Lead: "A certificate names its holder, so it does not follow an entry to a new name. Memberships do.",
 		Effects: effects, Fields: []*field{name, parent}, Submit: "Move", Danger: len(effects) > 0, Cancel: entryLink(entry.DN),
 	}, func() error {
-		superior, err := v.resolve(parent)
+		superior, err := req.resolve(parent)
 		if err != nil {
 			return err
 		}
 		rdn[0].Value = name.Value()
 		moved := dn.New(rdn).Under(superior)
 		if moved.String() == entry.DN.String() {
-			return v.redirect(entryLink(moved), "Nothing was changed.")
+			return req.redirect(entryLink(moved), "Nothing was changed.")
 		}
-		request := directory.RenameRequest{DN: entry.DN, NewRDN: dn.New(rdn), DeleteOldRDN: true, NewSuperior: &superior}
-		if err := v.Store.Rename(v.r.Context(), v.user, request); err != nil {
+		request := directory.RenameRequest{DN: entry.DN, NewRDN: dn.New(rdn), DeleteOldRDN: true, NewSuperior: &superior, UniqueUID: true}
+		if err := req.Store.Rename(req.r.Context(), req.caller, request); err != nil {
 			return err
 		}
-		return v.redirect(entryLink(moved), "The entry is now %s.", moved)
+		return req.redirect(entryLink(moved), "The entry is now %s.", moved)
 	})
 }

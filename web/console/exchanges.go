@@ -1,21 +1,21 @@
 package console
 
 import (
-	"net/http"
 	"slices"
 	"strconv"
 
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/saml/registry"
 )
 
 const exchangesPage page[[]registry.Exchange] = "exchanges"
 
-func listExchanges(v *visit) error {
-	exchanges, err := v.Registry.Exchanges(v.user, "")
+func listExchanges(req *httpRequest) error {
+	exchanges, err := req.Registry.Exchanges(req.caller, "")
 	if err != nil {
 		return err
 	}
-	return exchangesPage.show(v, "Applications", exchanges)
+	return exchangesPage.show(req, "Applications", exchanges)
 }
 
 type exchangeView struct {
@@ -30,14 +30,14 @@ type titledXML struct {
 
 const exchangePage page[exchangeView] = "exchange"
 
-func showExchange(v *visit) error {
-	exchanges, err := v.Registry.Exchanges(v.user, "")
+func showExchange(req *httpRequest) error {
+	exchanges, err := req.Registry.Exchanges(req.caller, "")
 	if err != nil {
 		return err
 	}
-	i := slices.IndexFunc(exchanges, func(e registry.Exchange) bool { return strconv.FormatUint(e.Number, 10) == v.pathValue("number") })
+	i := slices.IndexFunc(exchanges, func(e registry.Exchange) bool { return strconv.FormatUint(e.Number, 10) == req.pathValue("number") })
 	if i < 0 {
-		return refusef(http.StatusNotFound, "there is no such exchange: only the latest are kept, and none over a restart")
+		return access.Refuse(access.NotFound, "there is no such exchange: only the latest are kept, and none over a restart")
 	}
 	page := exchangeView{Exchange: exchanges[i]}
 	add := func(title, message string) {
@@ -48,5 +48,5 @@ func showExchange(v *visit) error {
 	add("Received", page.Received)
 	add("Sent", page.Sent)
 	add("The assertion, before it was encrypted", page.Decrypted)
-	return exchangePage.show(v, "Exchange "+v.pathValue("number"), page)
+	return exchangePage.show(req, "Exchange "+req.pathValue("number"), page)
 }

@@ -2,15 +2,16 @@ package console
 
 import (
 	"errors"
-	"fmt"
 	"io"
 	"net/http"
 	"net/url"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
 	"unicode/utf8"
+
+	"github.com/pmibox/pmibox/directory/access"
+	"github.com/pmibox/pmibox/web/internal/front"
 )
 
 // A kind is the control that a field is shown as.
@@ -42,8 +43,8 @@ type field struct {
 	Error        string
 
 	file []byte
-	// cues are words by which an operation's refusal shows that it is about this field.
-	cues []string
+	// aliases are the names other than Name by which a refusal may point to the field.
+	aliases []string
 }
 
 type choice struct{ Value, Label string }
@@ -77,14 +78,14 @@ func (f *field) set(values ...string) *field {
 	f.Values = slices.DeleteFunc(slices.Clone(values), func(value string) bool { return value == "" })
 	for _, value := range f.Values {
 		if f.Kind == selectKind && !slices.ContainsFunc(f.Choices, func(c choice) bool { return c.Value == value }) {
-			f.Choices = append(f.Choices, choice{value, nickname(value)})
+			f.Choices = append(f.Choices, choice{value, shortName(value)})
 		}
 	}
 	return f
 }
 
-// take reads the fields from a query or a posted form.
-func take(form url.Values, fields ...*field) {
+// readFields reads the fields from a query or a posted form.
+func readFields(form url.Values, fields ...*field) {
 	for _, f := range fields {
 		values := slices.Clone(form[f.Name])
 		if f.Kind == linesKind {
@@ -110,7 +111,7 @@ func trim(text string) string {
 
 // refuse returns an error that is shown beside f.
 func (f *field) refuse(format string, args ...any) error {
-	return &refusal{http.StatusBadRequest, fmt.Sprintf(format, args...), f}
+	return access.RefuseField(f.Name, format, args...)
 }
 
 // time reads a date with one of the authority's parsers.
@@ -124,11 +125,11 @@ func (f *field) time(parse func(string) (time.Time, error)) (time.Time, error) {
 
 // receive reads the posted fields, and refuses one that is no text, or is
 // required and empty.
-func (v *visit) receive(fields ...*field) error {
-	take(v.r.PostForm, fields...)
+func (req *httpRequest) receive(fields ...*field) error {
+	readFields(req.r.PostForm, fields...)
 	for _, f := range fields {
 		if f.Kind == fileKind {
-			if err := v.receiveFile(f); err != nil {
+			if err := req.receiveFile(f); err != nil {
 				return err
 			}
 		}
@@ -147,8 +148,8 @@ func (v *visit) receive(fields ...*field) error {
 	return nil
 }
 
-func (v *visit) receiveFile(f *field) error {
-	file, _, err := v.r.FormFile(f.Name)
+func (req *httpRequest) receiveFile(f *field) error {
+	file, _, err := req.r.FormFile(f.Name)
 	if errors.Is(err, http.ErrMissingFile) || errors.Is(err, http.ErrNotMultipart) {
 		return nil
 	}
@@ -160,36 +161,24 @@ func (v *visit) receiveFile(f *field) error {
 	return err
 }
 
-// blame puts err beside the field that it is about: the one that it was raised
-// for, or else the one whose cue it mentions first. Without one, it returns the
-// message for the top of the form.
-func blame(err error, fields ...*field) (unplaced string) {
-	message := err.Error()
-	if own, ok := errors.AsType[*refusal](err); ok && own.field != nil {
-		own.field.Error = message
-		return ""
+// placeRefusal puts err beside the field that it names. If that is none of
+// fields, it returns the message for the top of the form.
+func placeRefusal(err error, fields ...*field) (unplaced string) {
+	name := access.FieldOf(err)
+	i := slices.IndexFunc(fields, func(f *field) bool { return f.Name == name || slices.Contains(f.aliases, name) })
+	if i < 0 {
+		return err.Error()
 	}
-	var culprit *field
-	first := len(message)
-	for _, f := range fields {
-		for _, cue := range f.cues {
-			if at := regexp.MustCompile(`\b` + regexp.QuoteMeta(cue) + `s?\b`).FindStringIndex(message); at != nil && at[0] < first {
-				culprit, first = f, at[0]
-			}
-		}
-	}
-	if culprit == nil {
-		return message
-	}
-	culprit.Error = message
+	fields[i].Error = err.Error()
 	return ""
 }
 
-// beside makes a refusal of what was entered one of f, for a form in which
+// atFault makes a refusal of what was entered one of f, for a form in which
 // nothing else can be at fault.
-func (f *field) beside(err error) error {
-	if err != nil && statusOf(err) != http.StatusInternalServerError && statusOf(err) != http.StatusForbidden {
-		return f.refuse("%v", err)
+func (f *field) atFault(err error) error {
+	switch front.Status(err) {
+	case http.StatusBadRequest, http.StatusNotFound, http.StatusConflict:
+		return f.refuse("%w", err)
 	}
 	return err
 }

@@ -14,8 +14,8 @@ func membersOf(group *directory.Entry) string {
 }
 
 // joinGroup starts from the page of a group, or from that of a member.
-func joinGroup(v *visit) error {
-	from, err := v.entry()
+func joinGroup(req *httpRequest) error {
+	from, err := req.entry()
 	if err != nil {
 		return err
 	}
@@ -24,17 +24,17 @@ func joinGroup(v *visit) error {
 	var other *field
 	if fromGroup {
 		d.title = "Add a member to " + leaf(from.DN)
-		other, err = v.personField("member", "Member")
+		other, err = req.personField("member", "Member")
 	} else {
 		d.title = "Add " + leaf(from.DN) + " to a group"
-		other, err = v.entryField("group", "Group", groupKind)
+		other, err = req.entryField("group", "Group", groupKind)
 	}
 	if err != nil {
 		return err
 	}
 	d.Fields = []*field{other}
-	return v.converse(d, func() error {
-		member, err := v.resolve(other)
+	return req.serveDialog(d, func() error {
+		member, err := req.resolve(other)
 		if err != nil {
 			return err
 		}
@@ -42,37 +42,37 @@ func joinGroup(v *visit) error {
 		if !fromGroup {
 			group, member = member, group
 		}
-		if err := v.changeMembers(group, directory.ModifyAdd, member.String()); err != nil {
-			return other.beside(err)
+		if err := req.changeMembers(group, directory.ModifyAdd, member.String()); err != nil {
+			return other.atFault(err)
 		}
-		return v.redirect(d.Cancel, "%s is a member of %s.", leaf(member), leaf(group))
+		return req.redirect(d.Cancel, "%s is a member of %s.", leaf(member), leaf(group))
 	})
 }
 
-func leaveGroup(v *visit) error {
-	group, err := v.entry()
+func leaveGroup(req *httpRequest) error {
+	group, err := req.entry()
 	if err != nil {
 		return err
 	}
-	member := v.queryValue("member")
-	return v.converse(&dialog{
-		title:   "Remove " + nickname(member) + " from " + leaf(group.DN),
+	member := req.queryValue("member")
+	return req.serveDialog(&dialog{
+		title:   "Remove " + shortName(member) + " from " + leaf(group.DN),
 		Effects: []string{member + " will no longer be a member of " + group.DN.String() + "."},
 		Submit:  "Remove", Danger: true, Cancel: entryLink(group.DN),
 	}, func() error {
-		if err := v.changeMembers(group.DN, directory.ModifyDelete, member); err != nil {
+		if err := req.changeMembers(group.DN, directory.ModifyDelete, member); err != nil {
 			return err
 		}
-		return v.redirect(entryLink(group.DN), "%s has left the group.", nickname(member))
+		return req.redirect(entryLink(group.DN), "%s has left the group.", shortName(member))
 	})
 }
 
-func (v *visit) changeMembers(name dn.DN, op directory.ModifyOp, member string) error {
-	group, err := v.entryNamed(name)
+func (req *httpRequest) changeMembers(name dn.DN, op directory.ModifyOp, member string) error {
+	group, err := req.entryNamed(name)
 	if err != nil {
 		return err
 	}
-	return v.Store.Modify(v.r.Context(), v.user, directory.ModifyRequest{
+	return req.Store.Modify(req.r.Context(), req.caller, directory.ModifyRequest{
 		DN: name, Modifications: []directory.Modification{{Op: op, Attribute: attributeOf(membersOf(group), member)}},
 	})
 }

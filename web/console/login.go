@@ -4,31 +4,21 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
-	"strconv"
 	"strings"
 	"sync/atomic"
-	"time"
 
-	"github.com/pmibox/pmibox/directory/session"
+	"github.com/pmibox/pmibox/directory/access"
+	"github.com/pmibox/pmibox/directory/login"
 )
 
-const loginLifetime = 12 * time.Hour
-
-// A memory is what the console keeps of one login.
-type memory struct {
+// A sessionState is what the console keeps of one login.
+type sessionState struct {
 	notice atomic.Pointer[string] // for the next page
 	tour   atomic.Pointer[tour]
 }
 
-// cookie returns the one that holds a session's token. Browsers share cookies
-// between ports, so its name keeps the listeners and appliances of a host apart.
-func (v *visit) cookie(token string) *http.Cookie {
-	name := strings.TrimSuffix("pmibox-console-"+(&url.URL{Host: v.r.Host}).Port(), "-")
-	if v.r.TLS != nil {
-		name = "__Host-" + name
-	}
-	return &http.Cookie{Name: name, Value: token, Path: "/", HttpOnly: true, Secure: v.r.TLS != nil, SameSite: http.SameSiteStrictMode}
-}
+// state returns what is kept of the request's session, which must exist.
+func (req *httpRequest) state() *sessionState { return login.StateOf[sessionState](req.session) }
 
 type loginView struct {
 	Username, Password *field
@@ -41,64 +31,40 @@ type loginView struct {
 
 const loginPage page[loginView] = "login"
 
-func logIn(v *visit) error {
+func logIn(req *httpRequest) error {
 	page := loginView{
 		Username:   &field{Kind: textKind, Name: "username", Label: "User name", Required: true, Autocomplete: "username"},
 		Password:   &field{Kind: passwordKind, Name: "password", Label: "Password", Required: true, Autocomplete: "current-password"},
-		Refused:    v.RequireTLS && v.r.TLS == nil,
-		AfterReset: v.r.URL.RequestURI() == afterReset,
+		Refused:    !req.SignIn.TakesPasswords(req.r),
+		AfterReset: req.r.URL.RequestURI() == afterReset,
 	}
 	switch {
 	case page.Refused:
-		v.status = http.StatusForbidden
-	case v.posted():
-		err := v.checkPassword(page.Username, page.Password)
+		req.status = http.StatusForbidden
+	case req.posted():
+		err := req.checkPassword(page.Username, page.Password)
 		if err == nil {
-			return v.redirect(localAddress(v.queryValue("next")), "")
+			return req.redirect(localAddress(req.queryValue("next")), "")
 		}
-		if !v.correctable(err) {
+		if !req.correctable(err) {
 			return err
 		}
-		page.Error = blame(err)
-	case v.session != nil:
-		return v.redirect(localAddress(v.queryValue("next")), "")
+		page.Error = placeRefusal(err, page.Username, page.Password)
+	case req.session != nil:
+		return req.redirect(localAddress(req.queryValue("next")), "")
 	}
-	return loginPage.show(v, "Log in", page)
+	return loginPage.show(req, "Log in", page)
 }
 
-func (v *visit) checkPassword(username, password *field) error {
-	if err := v.receive(username, password); err != nil {
+func (req *httpRequest) checkPassword(username, password *field) error {
+	if err := req.receive(username, password); err != nil {
 		return err
 	}
-	err := v.startSession(username.Value(), password.Value())
-	if errors.Is(err, session.ErrWrongPassword) {
-		return refusef(http.StatusForbidden, "%v", err)
+	_, err := req.SignIn.LogIn(req.w, req.r, username.Value(), password.Value())
+	if errors.Is(err, login.ErrWrongPassword) { // a 401 would promise an HTTP challenge
+		return access.Refuse(access.Forbidden, "%v", err)
 	}
 	return err
-}
-
-// startSession gives the browser a new session in the place of any that it has.
-func (v *visit) startSession(username, password string) error {
-	login, err := v.verifyPassword(username, password)
-	if err != nil {
-		return err
-	}
-	if v.session != nil {
-		v.session.End()
-	}
-	var token string
-	v.session, token = v.sessions.Start(login, &memory{})
-	http.SetCookie(v.w, v.cookie(token))
-	return nil
-}
-
-func (v *visit) verifyPassword(username, password string) (session.Login, error) {
-	login, err := v.Gate.Password(v.r.Context(), v.r.RemoteAddr, username, password)
-	if throttled, ok := errors.AsType[*session.ThrottledError](err); ok {
-		v.w.Header().Set("Retry-After", strconv.Itoa(int(throttled.RetryAfter.Seconds())))
-		return login, refusef(http.StatusTooManyRequests, "%v", err)
-	}
-	return login, err
 }
 
 // localAddress returns address if it is a path of this site, and otherwise the home page.
@@ -113,10 +79,7 @@ func localAddress(address string) string {
 	return address
 }
 
-func logOut(v *visit) error {
-	v.session.End()
-	gone := v.cookie("")
-	gone.MaxAge = -1
-	http.SetCookie(v.w, gone)
-	return v.redirect("/login", "")
+func logOut(req *httpRequest) error {
+	req.SignIn.LogOut(req.w, req.r)
+	return req.redirect("/login", "")
 }

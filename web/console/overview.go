@@ -11,7 +11,7 @@ import (
 
 type overviewView struct {
 	Tour                *tour
-	Policy              policyLack
+	Policy              missingPolicy
 	Pending             authority.Page[authority.Request]
 	Expiring            authority.Page[authority.Certificate]
 	Publishing          *publisher.Status
@@ -31,29 +31,29 @@ var downloads = []download{
 
 const overviewPage page[overviewView] = "overview"
 
-func showOverview(v *visit) (err error) {
-	if !v.isAdmin() {
-		return v.redirect("/me", "")
+func showOverview(req *httpRequest) (err error) {
+	if !req.isAdmin() {
+		return req.redirect("/me", "")
 	}
-	_, err = v.PDP.Policy()
-	page := overviewView{Tour: v.planTour(), Policy: lackOf(err), Soon: v.Now().AddDate(0, 0, 30), Endpoints: v.Endpoints, Commands: v.Commands, Downloads: downloads}
+	_, err = req.PDP.Policy()
+	page := overviewView{Tour: req.planTour(), Policy: missingPolicyOf(err), Soon: req.Now().AddDate(0, 0, 30), Endpoints: req.Endpoints, Commands: req.Commands, Downloads: downloads}
 	few := authority.Paging{Limit: 5}
-	page.Pending, err = view(v, func(tx *authority.Tx) (authority.Page[authority.Request], error) {
+	page.Pending, err = view(req, func(tx *authority.Tx) (authority.Page[authority.Request], error) {
 		return tx.Requests(authority.RequestFilter{State: authority.Pending}, few)
 	})
 	if err != nil {
 		return err
 	}
-	page.Expiring, err = v.certificates(authority.CertificateFilter{State: authority.Valid, EndsBy: page.Soon}, few)
+	page.Expiring, err = req.certificates(authority.CertificateFilter{State: authority.Valid, EndsBy: page.Soon}, few)
 	if err != nil {
 		return err
 	}
-	if v.Publisher != nil {
-		status, err := v.Publisher.Status()
+	if req.Publisher != nil {
+		status, err := req.Publisher.Status()
 		if err != nil {
 			return err
 		}
 		page.Publishing = &status
 	}
-	return overviewPage.show(v, "Overview", page)
+	return overviewPage.show(req, "Overview", page)
 }

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/web/controls"
 )
@@ -69,21 +70,21 @@ type frame struct {
 	LabClock   *controls.Clock // nil unless the lab controls are on
 }
 
-func (p page[T]) show(v *visit, title string, data T) error {
+func (p page[T]) show(req *httpRequest, title string, data T) error {
 	lead, leadErr := p.part("lead", data)
 	actions, actionsErr := p.part("actions", data)
 	main, mainErr := p.part("main", data)
 	if err := errors.Join(leadErr, actionsErr, mainErr); err != nil {
 		return err
 	}
-	f := frame{Title: title, Lead: lead, Actions: actions, Main: main, User: v.user, LoggedIn: v.session != nil}
-	if v.Controls.On() {
-		f.LabClock = new(v.Controls.Clock())
+	f := frame{Title: title, Lead: lead, Actions: actions, Main: main, User: req.caller.Name(), LoggedIn: req.session != nil}
+	if req.Controls.On() {
+		f.LabClock = new(req.Controls.Clock())
 	}
 	if f.LoggedIn {
-		f.Menu, f.Tabs, f.Back = v.navigation()
-		f.Guide = v.guide()
-		if notice := v.session.Data.notice.Swap(nil); notice != nil {
+		f.Menu, f.Tabs, f.Back = req.navigation()
+		f.Guide = req.guide()
+		if notice := req.state().notice.Swap(nil); notice != nil {
 			f.Notice = *notice
 		}
 	}
@@ -91,9 +92,9 @@ func (p page[T]) show(v *visit, title string, data T) error {
 	if err := templates().ExecuteTemplate(&html, "layout.html", f); err != nil {
 		return err
 	}
-	v.w.Header().Set("Content-Type", "text/html; charset=utf-8")
-	v.w.WriteHeader(v.status)
-	_, _ = html.WriteTo(v.w) // a failure means that the client has gone
+	req.w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	req.w.WriteHeader(req.status)
+	_, _ = html.WriteTo(req.w) // a failure means that the client has gone
 	return nil
 }
 
@@ -136,11 +137,11 @@ var menu = []menuItem{
 
 // navigation returns the sections that the user is offered, and either the tabs
 // beside this page or the section above it.
-func (v *visit) navigation() (sections, tabs []menuItem, back *menuItem) {
-	path := v.r.URL.Path
+func (req *httpRequest) navigation() (sections, tabs []menuItem, back *menuItem) {
+	path := req.r.URL.Path
 	offered := func(items []menuItem) []menuItem {
 		return slices.DeleteFunc(slices.Clone(items), func(item menuItem) bool {
-			return item.audience > v.standing || item.Path == controlsPath && !v.Controls.On()
+			return item.audience > req.standing || item.Path == controlsPath && !req.Controls.On()
 		})
 	}
 	sections = offered(menu)
@@ -161,15 +162,15 @@ func (v *visit) navigation() (sections, tabs []menuItem, back *menuItem) {
 	return sections, nil, section
 }
 
-func serveAsset(v *visit) error {
-	name := v.pathValue("name")
+func serveAsset(req *httpRequest) error {
+	name := req.pathValue("name")
 	content, err := files.ReadFile("assets/" + name)
 	if err != nil {
-		return refusef(http.StatusNotFound, "the console has no such file")
+		return access.Refuse(access.NotFound, "the console has no such file")
 	}
 	digest := sha256.Sum256(content)
-	v.w.Header().Set("ETag", `"`+hex.EncodeToString(digest[:8])+`"`)
-	v.w.Header().Set("Cache-Control", "no-cache")
-	http.ServeContent(v.w, v.r, name, time.Time{}, bytes.NewReader(content))
+	req.w.Header().Set("ETag", `"`+hex.EncodeToString(digest[:8])+`"`)
+	req.w.Header().Set("Cache-Control", "no-cache")
+	http.ServeContent(req.w, req.r, name, time.Time{}, bytes.NewReader(content))
 	return nil
 }

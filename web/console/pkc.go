@@ -9,7 +9,7 @@ import (
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
-// An issuedView answers the order of a PKC. No other page has a private key.
+// An issuedView answers the request for a PKC. No other page has a private key.
 type issuedView struct {
 	Holder dn.DN
 	PKC    pkcView
@@ -30,37 +30,37 @@ func (page *issuedView) add(label, extension string, content []byte) {
 
 const issuedPage page[*issuedView] = "issued"
 
-func issuePKC(v *visit) error {
-	entry, err := v.entry()
+func issuePKC(req *httpRequest) error {
+	entry, err := req.entry()
 	if err != nil {
 		return err
 	}
 	password := &field{Kind: passwordKind, Name: "password", Label: "Password for a PKCS #12 file", Hint: "For importing the key into a browser.", Autocomplete: "new-password"}
 	request := &field{
-		Kind: fileKind, Name: "csr", Label: "Certificate request", cues: []string{"certificate request"},
+		Kind: fileKind, Name: "csr", Label: "Certificate request", aliases: []string{"request"},
 		Hint: "A PKCS #10 file, to certify a key that the appliance never sees.",
 	}
-	return v.converse(&dialog{
+	return req.serveDialog(&dialog{
 		title:  "Issue a public-key certificate to " + leaf(entry.DN),
 		Lead:   "It proves who they are, and gives no role. Without a request the appliance makes a key and keeps it, so that it can play this user from step 1.",
 		Fields: []*field{password, request}, Submit: "Issue", Cancel: entryLink(entry.DN),
 	}, func() error {
 		// The key is packed inside the transaction, so that a failure issues nothing.
-		page, err := update(v, func(tx *authority.Tx) (*issuedView, error) {
+		page, err := update(req, func(tx *authority.Tx) (*issuedView, error) {
 			pkc, err := tx.IssuePKC(entry.DN.String(), request.file)
 			if err != nil {
 				return nil, err
 			}
-			return v.pack(pkc, password)
+			return req.packageKey(pkc, password)
 		})
 		if err != nil {
 			return err
 		}
-		return issuedPage.show(v, "The certificate is issued", page)
+		return issuedPage.show(req, "The certificate is issued", page)
 	})
 }
 
-func (v *visit) pack(pkc *ca.PKC, password *field) (*issuedView, error) {
+func (req *httpRequest) packageKey(pkc *ca.PKC, password *field) (*issuedView, error) {
 	pair, err := pkc.Pair.Parse()
 	if err != nil {
 		return nil, err
@@ -78,7 +78,7 @@ func (v *visit) pack(pkc *ca.PKC, password *field) (*issuedView, error) {
 		page.add("Private key", ".key", key)
 	}
 	if password.isOn() {
-		both, err := pair.PKCS12(v.CA, password.Value())
+		both, err := pair.PKCS12(req.CA, password.Value())
 		if err != nil {
 			return nil, password.refuse("choose another password: %v", err)
 		}
@@ -87,13 +87,13 @@ func (v *visit) pack(pkc *ca.PKC, password *field) (*issuedView, error) {
 	return page, nil
 }
 
-func revokePKC(v *visit) error {
-	entry, err := v.entry()
+func revokePKC(req *httpRequest) error {
+	entry, err := req.entry()
 	if err != nil {
 		return err
 	}
-	serial, reason := v.queryValue("serial"), revocationReason()
-	return v.converse(&dialog{
+	serial, reason := req.queryValue("serial"), revocationReason()
+	return req.serveDialog(&dialog{
 		title: "Revoke a public-key certificate of " + leaf(entry.DN), Lead: "This cannot be undone.",
 		Effects: []string{
 			"The certificate " + short(serial) + " will no longer log anybody in, and the logins made with it will end.",
@@ -101,7 +101,7 @@ func revokePKC(v *visit) error {
 		},
 		Fields: []*field{reason}, Submit: "Revoke", Danger: true, Cancel: entryLink(entry.DN),
 	}, func() error {
-		_, err := update(v, func(tx *authority.Tx) (*ca.PKC, error) {
+		_, err := update(req, func(tx *authority.Tx) (*ca.PKC, error) {
 			pkc, err := tx.RevokePKC(serial, reason.Value())
 			if err == nil && !pkc.Holder.Equal(entry.DN) { // and so not what was confirmed
 				err = reason.refuse("that certificate is not one of %s", entry.DN)
@@ -111,6 +111,6 @@ func revokePKC(v *visit) error {
 		if err != nil {
 			return err
 		}
-		return v.redirect(entryLink(entry.DN), "The public-key certificate is revoked.")
+		return req.redirect(entryLink(entry.DN), "The public-key certificate is revoked.")
 	})
 }

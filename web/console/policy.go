@@ -30,13 +30,13 @@ const (
 
 const policyPage page[policyView] = "policy"
 
-func showPolicy(v *visit) error {
-	inForce, err := v.policyInForce()
+func showPolicy(req *httpRequest) error {
+	inForce, err := req.policyInForce()
 	if err != nil {
 		return err
 	}
 	if inForce == nil {
-		return policyPage.show(v, "Policy", policyView{})
+		return policyPage.show(req, "Policy", policyView{})
 	}
 	all := inForce.Roles()
 	roles := all[:min(len(all), maxRoles)]
@@ -45,7 +45,7 @@ func showPolicy(v *visit) error {
 		Assignments: inForce.Assignments(), Warnings: inForce.Warnings(),
 	}
 	page.Flat, page.Cut = len(page.Hierarchy.Edges) == 0, len(roles) < len(all) || page.Matrix.cut
-	return policyPage.show(v, "Policy", page)
+	return policyPage.show(req, "Policy", page)
 }
 
 func drawHierarchy(p *pdp.Policy, roles []policy.Role) figure.Graph {

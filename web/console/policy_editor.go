@@ -45,52 +45,52 @@ type impact struct {
 
 const editorPage page[*editorView] = "editor"
 
-func editPolicy(v *visit) (err error) {
+func editPolicy(req *httpRequest) (err error) {
 	page := &editorView{
 		File:   &field{Kind: fileKind, Name: "file", Label: "Or check a file", Hint: "It takes the place of the text above."},
 		Reason: reasonField("It is kept with the version."),
 	}
 	var set *authority.PolicyVersion
-	if v.posted() {
-		set, err = page.submit(v)
+	if req.posted() {
+		set, err = page.submit(req)
 	} else {
-		err = page.open(v)
+		err = page.open(req)
 	}
 	switch {
 	case err == nil && set != nil:
-		return v.redirect("/policy", "Version %d of the policy is in force.", set.Number)
-	case err != nil && v.posted() && v.correctable(err):
+		return req.redirect("/policy", "Version %d of the policy is in force.", set.Number)
+	case err != nil && req.posted() && req.correctable(err):
 		page.mark(err)
 	case err != nil:
 		return err
 	}
 	page.number()
-	return editorPage.show(v, "Policy", page)
+	return editorPage.show(req, "Policy", page)
 }
 
 // open starts from the policy in force, or from an earlier version.
-func (page *editorView) open(v *visit) (err error) {
-	if version := v.queryValue("version"); version != "" {
+func (page *editorView) open(req *httpRequest) (err error) {
+	if version := req.queryValue("version"); version != "" {
 		page.Reason.set("back to version " + version)
 	}
-	page.Text, err = v.policyDocument()
+	page.Text, err = req.policyDocument()
 	return err
 }
 
 // submit reviews the text, and puts it in force if that very review was confirmed.
-func (page *editorView) submit(v *visit) (*authority.PolicyVersion, error) {
-	page.Text = lineEnds.Replace(v.r.PostFormValue("text"))
-	if err := v.receive(page.File, page.Reason); err != nil {
+func (page *editorView) submit(req *httpRequest) (*authority.PolicyVersion, error) {
+	page.Text = lineEnds.Replace(req.r.PostFormValue("text"))
+	if err := req.receive(page.File, page.Reason); err != nil {
 		return nil, err
 	}
 	if len(page.File.file) > 0 {
 		document, err := policy.ToUTF8(page.File.file)
 		if err != nil {
-			return nil, page.File.beside(err)
+			return nil, page.File.atFault(err)
 		}
 		page.Text = lineEnds.Replace(string(document))
 	}
-	inForce, err := v.policyInForce()
+	inForce, err := req.policyInForce()
 	if err != nil {
 		return nil, err
 	}
@@ -101,14 +101,14 @@ func (page *editorView) submit(v *visit) (*authority.PolicyVersion, error) {
 	digest.Write([]byte(page.Text))
 	basis := fmt.Sprintf("%x", digest.Sum(nil))
 
-	if confirmed := v.r.PostFormValue("confirm"); confirmed == basis {
-		return update(v, func(tx *authority.Tx) (*authority.PolicyVersion, error) {
+	if confirmed := req.r.PostFormValue("confirm"); confirmed == basis {
+		return update(req, func(tx *authority.Tx) (*authority.PolicyVersion, error) {
 			return tx.SetPolicy([]byte(page.Text), page.Reason.Value())
 		})
 	} else if confirmed != "" {
 		page.Error = "the text, or the policy in force, has changed since the review, so nothing was put in force: here is a new review"
 	}
-	page.Review, err = v.review(inForce, []byte(page.Text))
+	page.Review, err = req.review(inForce, []byte(page.Text))
 	if err == nil {
 		page.Review.Digest = basis
 	}
@@ -118,7 +118,7 @@ func (page *editorView) submit(v *visit) (*authority.PolicyVersion, error) {
 func (page *editorView) mark(err error) {
 	problems, ok := errors.AsType[policy.Problems](err)
 	if !ok {
-		page.Error = blame(err, page.Reason)
+		page.Error = placeRefusal(err, page.File, page.Reason)
 		return
 	}
 	page.Error = ""
@@ -136,12 +136,12 @@ func (page *editorView) number() {
 	}
 }
 
-func (v *visit) review(inForce *pdp.Policy, document []byte) (*review, error) {
-	impacts, err := v.PDP.Preview(document)
+func (req *httpRequest) review(inForce *pdp.Policy, document []byte) (*review, error) {
+	impacts, err := req.PDP.Preview(document)
 	if err != nil {
 		return nil, err
 	}
-	proposed, err := v.PDP.Parse(document)
+	proposed, err := req.PDP.Parse(document)
 	if err != nil {
 		return nil, err
 	}

@@ -6,18 +6,20 @@ import (
 	"strings"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/directory/access"
+	"github.com/pmibox/pmibox/web/internal/front"
 )
 
 // policyDocument returns the version of the policy that the query names, by
 // default the one in force. If there has never been one, that is empty.
-func (v *visit) policyDocument() (string, error) {
-	text := v.queryValue("version")
+func (req *httpRequest) policyDocument() (string, error) {
+	text := req.queryValue("version")
 	number, _ := strconv.ParseUint(text, 10, 64)
 	if number == 0 && text != "" {
-		return "", refusef(http.StatusNotFound, "the policy has no version %.40q: they count from 1", text)
+		return "", access.Refuse(access.NotFound, "the policy has no version %.40q: they count from 1", text)
 	}
-	document, err := view(v, func(tx *authority.Tx) ([]byte, error) { return tx.PolicyDocument(number) })
-	if number == 0 && err != nil && statusOf(err) == http.StatusNotFound {
+	document, err := view(req, func(tx *authority.Tx) ([]byte, error) { return tx.PolicyDocument(number) })
+	if number == 0 && err != nil && front.Status(err) == http.StatusNotFound {
 		return "", nil
 	}
 	return string(document), err
@@ -47,23 +49,23 @@ type sourceView struct {
 
 const sourcePage page[sourceView] = "source"
 
-func showPolicySource(v *visit) error {
-	document, err := v.policyDocument()
+func showPolicySource(req *httpRequest) error {
+	document, err := req.policyDocument()
 	if err != nil {
 		return err
 	}
-	return sourcePage.show(v, "Policy", sourceView{v.queryValue("version"), linesOf(document)})
+	return sourcePage.show(req, "Policy", sourceView{req.queryValue("version"), linesOf(document)})
 }
 
-func downloadPolicy(v *visit) error {
-	document, err := v.policyDocument()
+func downloadPolicy(req *httpRequest) error {
+	document, err := req.policyDocument()
 	if err != nil {
 		return err
 	}
 	if document == "" {
-		return refusef(http.StatusNotFound, "no policy is in force")
+		return access.Refuse(access.NotFound, "no policy is in force")
 	}
-	return v.download("policy.xml", "application/xml", []byte(document))
+	return req.download("policy.xml", "application/xml", []byte(document))
 }
 
 type versionsView struct {
@@ -73,12 +75,12 @@ type versionsView struct {
 
 const versionsPage page[versionsView] = "versions"
 
-func listPolicyVersions(v *visit) error {
-	found, err := view(v, func(tx *authority.Tx) (authority.Page[authority.PolicyVersion], error) {
-		return tx.PolicyVersions(v.paging())
+func listPolicyVersions(req *httpRequest) error {
+	found, err := view(req, func(tx *authority.Tx) (authority.Page[authority.PolicyVersion], error) {
+		return tx.PolicyVersions(req.paging())
 	})
 	if err != nil {
 		return err
 	}
-	return versionsPage.show(v, "Policy", versionsView{found.Items, v.pager(found.Next)})
+	return versionsPage.show(req, "Policy", versionsView{found.Items, req.pager(found.Next)})
 }

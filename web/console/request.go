@@ -12,42 +12,44 @@ type requestView struct {
 
 const requestPage page[requestView] = "request"
 
-func showRequest(v *visit) error { return v.showRequest(remarkField(), "") }
+func showRequest(req *httpRequest) error { return req.showRequest(commentField(), "") }
 
-func remarkField() *field {
-	return &field{Kind: textKind, Name: "comment", Label: "Comment", Hint: "The requester sees it.", cues: []string{"reason"}}
+func commentField() *field {
+	return &field{Kind: textKind, Name: "comment", Label: "Comment", Hint: "The requester sees it.", aliases: []string{"reason"}}
 }
 
-func (v *visit) showRequest(remark *field, failure string) error {
-	r, err := view(v, func(tx *authority.Tx) (*authority.Request, error) { return tx.Request(v.pathValue("id")) })
+func (req *httpRequest) showRequest(remark *field, failure string) error {
+	r, err := view(req, func(tx *authority.Tx) (*authority.Request, error) { return tx.Request(req.pathValue("id")) })
 	if err != nil {
 		return err
 	}
-	pending, party := r.State == authority.Pending, v.user.Equal(r.Requester) || v.user.Equal(r.Holder)
-	return requestPage.show(v, "Request "+r.ID(), requestView{
+	pending, party := r.State == authority.Pending, req.caller.Name().Equal(r.Requester) || req.caller.Name().Equal(r.Holder)
+	return requestPage.show(req, "Request "+r.ID(), requestView{
 		Request: r, Remark: remark, Error: failure,
-		MayDecide: pending && v.standing >= registrars, MayWithdraw: pending && party, Browses: v.isAdmin(),
+		MayDecide: pending && req.standing >= registrars, MayWithdraw: pending && party, Browses: req.isAdmin(),
 	})
 }
 
-func approveRequest(v *visit) error  { return v.endRequest((*authority.Tx).Approve) }
-func rejectRequest(v *visit) error   { return v.endRequest((*authority.Tx).Reject) }
-func withdrawRequest(v *visit) error { return v.endRequest((*authority.Tx).Withdraw) }
+func approveRequest(req *httpRequest) error  { return req.endRequest((*authority.Tx).Approve) }
+func rejectRequest(req *httpRequest) error   { return req.endRequest((*authority.Tx).Reject) }
+func withdrawRequest(req *httpRequest) error { return req.endRequest((*authority.Tx).Withdraw) }
 
-func (v *visit) endRequest(end func(tx *authority.Tx, id, comment string) (*authority.Request, error)) error {
-	if !v.posted() { // a refusal leaves the browser at this address
-		return showRequest(v)
+func (req *httpRequest) endRequest(end func(tx *authority.Tx, id, comment string) (*authority.Request, error)) error {
+	if !req.posted() { // a refusal leaves the browser at this address
+		return showRequest(req)
 	}
-	remark := remarkField()
-	take(v.r.PostForm, remark)
-	r, err := update(v, func(tx *authority.Tx) (*authority.Request, error) { return end(tx, v.pathValue("id"), remark.Value()) })
+	remark := commentField()
+	readFields(req.r.PostForm, remark)
+	r, err := update(req, func(tx *authority.Tx) (*authority.Request, error) {
+		return end(tx, req.pathValue("id"), remark.Value())
+	})
 	switch {
-	case err != nil && v.correctable(err):
-		return v.showRequest(remark, blame(err, remark))
+	case err != nil && req.correctable(err):
+		return req.showRequest(remark, placeRefusal(err, remark))
 	case err != nil:
 		return err
 	case r.State == authority.Approved:
-		return v.redirect(certificateLink(r.Serial), "Request %s is approved. This is the certificate that the authority signed for it.", r.ID())
+		return req.redirect(certificateLink(r.Serial), "Request %s is approved. This is the certificate that the authority signed for it.", r.ID())
 	}
-	return v.redirect(requestLink(r.ID()), "Request %s is %s.", r.ID(), r.State)
+	return req.redirect(requestLink(r.ID()), "Request %s is %s.", r.ID(), r.State)
 }

@@ -17,34 +17,34 @@ type requestsView struct {
 
 const requestsPage page[requestsView] = "requests"
 
-func listRequests(v *visit) error {
+func listRequests(req *httpRequest) error {
 	const all = "all"
 	page := requestsView{
 		Party: &field{Kind: searchKind, Name: "party", Label: "Requester or holder", Hint: "A login name or a DN"},
 		State: &field{Kind: selectKind, Name: "state", Label: "State", Choices: choicesOf(
 			authority.Pending, authority.Approved, authority.Rejected, authority.Withdrawn, authority.Lapsed, all)},
 	}
-	take(v.r.URL.Query(), page.Party, page.State)
+	readFields(req.r.URL.Query(), page.Party, page.State)
 	filter := authority.RequestFilter{Party: page.Party.Value(), State: cmp.Or(authority.RequestState(page.State.Value()), authority.Pending)}
 	if filter.State == all {
 		filter.State = ""
 	}
-	found, err := view(v, func(tx *authority.Tx) (authority.Page[authority.Request], error) {
-		return tx.Requests(filter, v.paging())
+	found, err := view(req, func(tx *authority.Tx) (authority.Page[authority.Request], error) {
+		return tx.Requests(filter, req.paging())
 	})
 	if err != nil {
-		if !v.correctable(err) {
+		if !req.correctable(err) {
 			return err
 		}
 		page.Error = err.Error()
 	}
-	page.Requests, page.Pager = found.Items, v.pager(found.Next)
+	page.Requests, page.Pager = found.Items, req.pager(found.Next)
 	page.Inbox = filter == authority.RequestFilter{State: authority.Pending}
-	return requestsPage.show(v, "Requests", page)
+	return requestsPage.show(req, "Requests", page)
 }
 
-func submitRequest(v *visit) error {
-	form, err := v.termsForm(v.declaredRoles())
+func submitRequest(req *httpRequest) error {
+	form, err := req.termsForm(req.declaredRoles())
 	if err != nil {
 		return err
 	}
@@ -54,15 +54,15 @@ func submitRequest(v *visit) error {
 		Fields: form.usual(), More: form.unusual(), MoreLabel: "More options",
 		Submit: "Send the request", Cancel: "/requests",
 	}
-	if v.standing < registrars {
+	if req.standing < registrars {
 		d.Fields, d.Cancel = d.Fields[1:], "/me" // users ask for themselves
 		form.holder.set()
 	}
-	return v.converse(d, func() error {
-		r, err := withTerms(v, form, (*authority.Tx).Submit)
+	return req.serveDialog(d, func() error {
+		r, err := withTerms(req, form, (*authority.Tx).Submit)
 		if err != nil {
 			return err
 		}
-		return v.redirect(requestLink(r.ID()), "Request %s is sent, and waits for a registrar.", r.ID())
+		return req.redirect(requestLink(r.ID()), "Request %s is sent, and waits for a registrar.", r.ID())
 	})
 }

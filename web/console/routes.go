@@ -12,7 +12,7 @@ type route struct {
 	methods  []string
 	path     string
 	audience authority.Standing
-	serve    func(*visit) error
+	serve    func(*httpRequest) error
 }
 
 const (
@@ -37,6 +37,7 @@ func routes() []route {
 		{post, "/tour", admin, startTour},
 		{post, "/tour/end", admin, endTour},
 		{form, "/reset", admin, resetLab},
+		{form, "/tokens", admin, replaceToken},
 		{get, "/decision", admin, showDecision},
 
 		{get, "/me", users, showAccount},
@@ -103,8 +104,8 @@ func routes() []route {
 		{form, "/lab/clock", admin, moveClock},
 		{form, "/lab/certificates", admin, issueFlawed},
 		{post, "/lab/certificates/{serial}/withdraw", admin, withdrawFlawed},
-		{form, "/lab/assertions", admin, spoilAssertions},
-		{form, "/lab/ldap", admin, disturbLDAP},
+		{form, "/lab/assertions", admin, armAssertionFault},
+		{form, "/lab/ldap", admin, armLDAPFault},
 		{post, "/lab/clear", admin, clearControls},
 	}
 }

@@ -3,12 +3,12 @@ package console
 import (
 	"encoding/base64"
 	"fmt"
-	"net/http"
 	"strings"
 
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
@@ -27,50 +27,50 @@ type listed struct {
 }
 
 // search returns up to size entries, from where the page before ended.
-func (v *visit) search(request directory.SearchRequest, after string, size int) (found listing, err error) {
+func (req *httpRequest) search(request directory.SearchRequest, after string, size int) (found listing, err error) {
 	cookie, err := base64.RawURLEncoding.DecodeString(after)
 	if err != nil {
-		return found, refusef(http.StatusBadRequest, "that is no page of this list: start from the first")
+		return found, access.Refuse(access.Invalid, "that is no page of this list: start from the first")
 	}
 	request.Page = &directory.Page{Size: size, Cookie: cookie}
 	request.Attributes = []string{"structuralObjectClass", "objectClass", "description", "mail"}
-	result, err := v.Store.Search(v.r.Context(), v.user, request, func(entry *directory.Entry) error {
+	result, err := req.Store.Search(req.r.Context(), req.caller, request, func(entry *directory.Entry) error {
 		found.Entries = append(found.Entries, summarize(entry))
 		return nil
 	})
 	found.more = len(result.Cookie) > 0
-	found.Pager = v.pager(base64.RawURLEncoding.EncodeToString(result.Cookie))
+	found.Pager = req.pager(base64.RawURLEncoding.EncodeToString(result.Cookie))
 	return found, err
 }
 
 // entry returns the one that the query names, by default the suffix.
-func (v *visit) entry() (*directory.Entry, error) {
-	name, err := dn.Parse(v.queryValue("dn"))
+func (req *httpRequest) entry() (*directory.Entry, error) {
+	name, err := dn.Parse(req.queryValue("dn"))
 	if err != nil {
-		return nil, refusef(http.StatusBadRequest, "%v", err)
+		return nil, access.Refuse(access.Invalid, "%v", err)
 	}
 	if name.IsRoot() {
-		name = v.Store.Suffix()
+		name = req.Store.Suffix()
 	}
-	return v.entryNamed(name)
+	return req.entryNamed(name)
 }
 
 // derivedAttributes are those that the console reads and nobody writes.
 var derivedAttributes = []string{"memberOf", "structuralObjectClass"}
 
 // entryNamed returns all that the user may read of an entry.
-func (v *visit) entryNamed(name dn.DN) (*directory.Entry, error) {
+func (req *httpRequest) entryNamed(name dn.DN) (*directory.Entry, error) {
 	entry := &directory.Entry{}
 	request := directory.SearchRequest{Base: name, Attributes: append([]string{"*"}, derivedAttributes...)}
-	_, err := v.Store.Search(v.r.Context(), v.user, request, func(found *directory.Entry) error {
+	_, err := req.Store.Search(req.r.Context(), req.caller, request, func(found *directory.Entry) error {
 		entry.DN = found.DN
 		for _, attribute := range found.Attributes { // found is good only until this returns
 			entry.Attributes = append(entry.Attributes, attributeOf(attribute.Name, texts(attribute.Values)...))
 		}
 		return nil
 	})
-	if err == nil && !entry.DN.Within(v.Store.Suffix()) {
-		err = refusef(http.StatusNotFound, "the directory holds only the entries at and below %s", v.Store.Suffix())
+	if err == nil && !entry.DN.Within(req.Store.Suffix()) {
+		err = access.Refuse(access.NotFound, "the directory holds only the entries at and below %s", req.Store.Suffix())
 	}
 	return entry, err
 }
@@ -87,20 +87,20 @@ func searchField() *field {
 	return &field{Kind: searchKind, Name: "q", Label: "Search the directory", Hint: "A name, or an LDAP filter"}
 }
 
-func searchDirectory(v *visit) (err error) {
+func searchDirectory(req *httpRequest) (err error) {
 	page := searchView{Query: searchField()}
-	take(v.r.URL.Query(), page.Query)
-	if page.Tree, err = v.tree(v.Store.Suffix(), dn.DN{}); err != nil {
+	readFields(req.r.URL.Query(), page.Query)
+	if page.Tree, err = req.tree(req.Store.Suffix(), dn.DN{}); err != nil {
 		return err
 	}
-	request := directory.SearchRequest{Base: v.Store.Suffix(), Scope: directory.ScopeSubtree, Filter: filterFor(page.Query.Value())}
-	if page.listing, err = v.search(request, v.queryValue("after"), pageSize); err != nil {
-		if !v.correctable(err) {
+	request := directory.SearchRequest{Base: req.Store.Suffix(), Scope: directory.ScopeSubtree, Filter: filterFor(page.Query.Value())}
+	if page.listing, err = req.search(request, req.queryValue("after"), pageSize); err != nil {
+		if !req.correctable(err) {
 			return err
 		}
 		page.Query.Error = err.Error()
 	}
-	return searchPage.show(v, "Search", page)
+	return searchPage.show(req, "Search", page)
 }
 
 // filterFor returns the LDAP filter that a search stands for. Beginnings of

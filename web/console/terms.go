@@ -12,34 +12,33 @@ type termsForm struct {
 	groups, targets, bound, standard, noRevAvail *field
 }
 
-// termsForm returns one that offers roles. The query may suggest a holder and roles.
-func (v *visit) termsForm(roles []string) (*termsForm, error) {
-	holder, err := v.personField("holder", "Holder")
+// termsForm returns a form that offers roles. The query may suggest a holder and roles.
+func (req *httpRequest) termsForm(roles []string) (*termsForm, error) {
+	holder, err := req.personField("holder", "Holder")
 	if err != nil {
 		return nil, err
 	}
-	holder.cues = []string{"holder", "cycle", "subject domain"}
 	t := &termsForm{
 		holder: holder,
 		roles:  rolesField(roles),
-		start:  &field{Kind: dateKind, Name: "start", Label: "First day", Hint: "Empty for now."},
+		start:  &field{Kind: dateKind, Name: "start", Label: "First day", Hint: "Empty for now.", aliases: []string{"notBefore"}},
 		end:    endField("Empty for a year."),
 		reason: reasonField("It goes into the audit trail."),
 
 		delegable:  &field{Kind: switchKind, Name: "delegable", Label: "The holder may pass the roles on"},
-		groups:     &field{Kind: linesKind, Name: "groups", Label: "Groups", Hint: "One to a line.", cues: []string{"group"}},
-		targets:    &field{Kind: linesKind, Name: "targets", Label: "Targets", Hint: "The only servers that may accept it: a URI, DN or host name to a line.", cues: []string{"target"}},
-		bound:      &field{Kind: switchKind, Name: "bound", Label: "Bind it to the holder's latest public-key certificate", cues: []string{"PKC"}},
+		groups:     &field{Kind: linesKind, Name: "groups", Label: "Groups", Hint: "One to a line."},
+		targets:    &field{Kind: linesKind, Name: "targets", Label: "Targets", Hint: "The only servers that may accept it: a URI, DN or host name to a line."},
+		bound:      &field{Kind: switchKind, Name: "bound", Label: "Bind it to the holder's latest public-key certificate", aliases: []string{"pkc"}},
 		standard:   &field{Kind: switchKind, Name: "standard", Label: "Write the roles in the role attribute of RFC 5755"},
-		noRevAvail: &field{Kind: switchKind, Name: "noRevAvail", Label: "Never list it as revoked (noRevAvail): it lasts a day at most", cues: []string{"noRevAvail"}},
+		noRevAvail: &field{Kind: switchKind, Name: "noRevAvail", Label: "Never list it as revoked (noRevAvail): it lasts a day at most"},
 	}
-	take(v.r.URL.Query(), t.holder)
-	t.roles.set(v.r.URL.Query()["role"]...)
+	readFields(req.r.URL.Query(), t.holder)
+	t.roles.set(req.r.URL.Query()["role"]...)
 	return t, nil
 }
 
 func endField(hint string) *field {
-	return &field{Kind: dateKind, Name: "end", Label: "Last day", Hint: hint, cues: []string{"period"}}
+	return &field{Kind: dateKind, Name: "end", Label: "Last day", Hint: hint, aliases: []string{"notAfter"}}
 }
 
 func (t *termsForm) usual() []*field {
@@ -51,7 +50,7 @@ func (t *termsForm) unusual() []*field {
 }
 
 // terms returns what was entered.
-func (t *termsForm) terms(v *visit) (authority.Terms, error) {
+func (t *termsForm) terms(req *httpRequest) (authority.Terms, error) {
 	terms := authority.Terms{
 		Holder: t.holder.Value(),
 		Reason: t.reason.Value(),
@@ -68,7 +67,7 @@ func (t *termsForm) terms(v *visit) (authority.Terms, error) {
 	}
 	var holderErr, startErr, endErr error
 	if terms.Holder != "" {
-		_, holderErr = v.resolve(t.holder)
+		_, holderErr = req.resolve(t.holder)
 	}
 	terms.NotBefore, startErr = t.start.time(authority.ParseStart)
 	terms.NotAfter, endErr = t.end.time(authority.ParseEnd)
@@ -76,10 +75,10 @@ func (t *termsForm) terms(v *visit) (authority.Terms, error) {
 }
 
 // withTerms runs one of the operations that take what was entered in t.
-func withTerms[T any](v *visit, t *termsForm, operation func(*authority.Tx, authority.Terms) (T, error)) (result T, err error) {
-	terms, err := t.terms(v)
+func withTerms[T any](req *httpRequest, t *termsForm, operation func(*authority.Tx, authority.Terms) (T, error)) (result T, err error) {
+	terms, err := t.terms(req)
 	if err != nil {
 		return result, err
 	}
-	return update(v, func(tx *authority.Tx) (T, error) { return operation(tx, terms) })
+	return update(req, func(tx *authority.Tx) (T, error) { return operation(tx, terms) })
 }

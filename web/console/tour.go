@@ -2,12 +2,12 @@ package console
 
 import (
 	"fmt"
-	"net/http"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/pdp/policy"
@@ -27,16 +27,16 @@ type tour struct {
 
 // planTour returns a tour about something that TourUser may not do for want of
 // a role, or nil if there is no such thing.
-func (v *visit) planTour() *tour {
-	inForce, err := v.PDP.Policy()
-	if err != nil || v.TourUser.IsRoot() {
+func (req *httpRequest) planTour() *tour {
+	inForce, err := req.PDP.Policy()
+	if err != nil || req.TourUser.IsRoot() {
 		return nil
 	}
-	user, err := v.Store.Resolve(v.TourUser.String())
+	user, err := req.Store.Resolve(req.TourUser.String())
 	if err != nil {
 		return nil
 	}
-	rights, err := v.PDP.Rights(user)
+	rights, err := req.PDP.Rights(user)
 	if err != nil {
 		return nil
 	}
@@ -58,12 +58,12 @@ func meetsAny(held policy.RoleSet, ways []policy.Requirement) bool {
 	return slices.ContainsFunc(ways, func(way policy.Requirement) bool { return way.MetBy(held) })
 }
 
-func startTour(v *visit) error {
-	t := v.planTour()
+func startTour(req *httpRequest) error {
+	t := req.planTour()
 	if t == nil {
-		return refusef(http.StatusConflict, "the tour needs the example lab, and something that its first user may not do yet")
+		return access.Refuse(access.Conflict, "the tour needs the example lab, and something that its first user may not do yet")
 	}
-	latest, err := view(v, func(tx *authority.Tx) (authority.Page[authority.Request], error) {
+	latest, err := view(req, func(tx *authority.Tx) (authority.Page[authority.Request], error) {
 		return tx.Requests(authority.RequestFilter{}, authority.Paging{Limit: 1})
 	})
 	if err != nil {
@@ -72,13 +72,13 @@ func startTour(v *visit) error {
 	if len(latest.Items) > 0 {
 		t.lastRequest = latest.Items[0].Number
 	}
-	v.session.Data.tour.Store(t)
-	return v.redirect(t.question(), "")
+	req.state().tour.Store(t)
+	return req.redirect(t.question(), "")
 }
 
-func endTour(v *visit) error {
-	v.session.Data.tour.Store(nil)
-	return v.redirect("/", "")
+func endTour(req *httpRequest) error {
+	req.state().tour.Store(nil)
+	return req.redirect("/", "")
 }
 
 func (t *tour) question() string { return decisionLink(t.User, t.Resource, t.Action) }
@@ -96,54 +96,54 @@ type guide struct {
 const tourSteps = 6
 
 // guide returns nil if no tour is under way.
-func (v *visit) guide() *guide {
-	t := v.session.Data.tour.Load()
+func (req *httpRequest) guide() *guide {
+	t := req.state().tour.Load()
 	if t == nil {
 		return nil
 	}
-	done, text, next := v.progress(t)
+	done, text, next := req.progress(t)
 	g := &guide{Done: make([]bool, tourSteps), Text: text, Next: next, Finished: done == tourSteps}
 	for i := range done {
 		g.Done[i] = true
 	}
-	if path, _, _ := strings.Cut(next.Address, "?"); path == v.r.URL.Path && path != "/decision" {
+	if path, _, _ := strings.Cut(next.Address, "?"); path == req.r.URL.Path && path != "/decision" {
 		g.Next.Address = ""
 	}
 	return g
 }
 
 // progress returns how many steps of t are done, and what comes next.
-func (v *visit) progress(t *tour) (done int, text string, next action) {
+func (req *httpRequest) progress(t *tour) (done int, text string, next action) {
 	user, role := leaf(t.User), strings.Join(t.Roles, " and ")
 	again := action{Label: "Try again", Address: t.question()}
-	r, c := v.fruitsOf(t)
+	r, c := req.requestAndACOf(t)
 	switch {
 	case r == nil:
-		return 1, fmt.Sprintf("%s may not %s %s: no valid certificate gives them the role for it. Ask for one.", user, t.Action, nickname(t.Resource)),
+		return 1, fmt.Sprintf("%s may not %s %s: no valid certificate gives them the role for it. Ask for one.", user, t.Action, shortName(t.Resource)),
 			action{Label: fmt.Sprintf("Request %s for %s", role, user), Address: requestFormLink(t.User, t.Roles)}
 	case c == nil:
 		return 2, "A request gives nothing until a registrar agrees. You are one, so approve it.",
 			action{Label: "Open the request", Address: requestLink(r.ID())}
-	case c.Revocation == nil && !v.wasAnswered(t, policy.Permit, r.Decided):
+	case c.Revocation == nil && !req.wasAnswered(t, policy.Permit, r.Decided):
 		return 3, fmt.Sprintf("The authority has signed an attribute certificate: it binds %s to %s, for a time. Look at it, then ask again.", privileges(c.Privileges), user), again
 	case c.Revocation == nil:
 		return 4, "That certificate and one rule of the policy give a Permit. Now take the role away.",
 			action{Label: "Revoke the certificate", Address: certificateLink(c.Serial) + "/revoke"}
-	case !v.wasAnswered(t, policy.Deny, c.Revocation.Time):
+	case !req.wasAnswered(t, policy.Deny, c.Revocation.Time):
 		return 5, "The certificate is still in the directory, but the revocation list now names it. Ask once more.", again
 	}
 	return tourSteps, "Deny again, and the reason names the revocation. That is the whole life of a privilege: requested, signed, used and revoked.", action{}
 }
 
-// fruitsOf returns a pending or approved request for roles that lead to the
+// requestAndACOf returns a pending or approved request for roles that lead to the
 // tour's Permit, and its AC, as far as there are any. The guide is no reason for
 // a page to fail, so an error is none.
-func (v *visit) fruitsOf(t *tour) (request *authority.Request, c *authority.Certificate) {
-	inForce, err := v.PDP.Policy()
+func (req *httpRequest) requestAndACOf(t *tour) (request *authority.Request, c *authority.Certificate) {
+	inForce, err := req.PDP.Policy()
 	if err != nil {
 		return nil, nil
 	}
-	_ = v.Authority.View(v.user, func(tx *authority.Tx) error {
+	_ = req.Authority.View(req.caller, func(tx *authority.Tx) error {
 		page, err := tx.Requests(authority.RequestFilter{Party: t.User.String()}, authority.Paging{})
 		i := slices.IndexFunc(page.Items, func(r *authority.Request) bool {
 			return r.Number > t.lastRequest && r.Holder.Equal(t.User) && (r.State == authority.Pending || r.State == authority.Approved) &&
@@ -162,8 +162,8 @@ func (v *visit) fruitsOf(t *tour) (request *authority.Request, c *authority.Cert
 
 // wasAnswered reports whether the latest answer to the tour's question was
 // effect, and came no earlier than since.
-func (v *visit) wasAnswered(t *tour, effect policy.Effect, since time.Time) bool {
-	recent := v.PDP.Recent()
+func (req *httpRequest) wasAnswered(t *tour, effect policy.Effect, since time.Time) bool {
+	recent := req.PDP.Recent()
 	i := slices.IndexFunc(recent, func(d pdp.Logged) bool {
 		return d.Subject == t.User.String() && d.Resource == t.Resource && d.Action == t.Action
 	})

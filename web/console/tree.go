@@ -64,13 +64,13 @@ type branch struct {
 }
 
 // tree returns the branch at name, opened down to current.
-func (v *visit) tree(name, current dn.DN) (*branch, error) {
-	self, err := v.search(directory.SearchRequest{Base: name}, "", 1)
+func (req *httpRequest) tree(name, current dn.DN) (*branch, error) {
+	self, err := req.search(directory.SearchRequest{Base: name}, "", 1)
 	if err != nil || len(self.Entries) == 0 {
 		return nil, err
 	}
 	const shown = 20
-	children, err := v.search(directory.SearchRequest{Base: name, Scope: directory.ScopeOneLevel}, "", shown)
+	children, err := req.search(directory.SearchRequest{Base: name, Scope: directory.ScopeOneLevel}, "", shown)
 	if err != nil {
 		return nil, err
 	}
@@ -82,7 +82,7 @@ func (v *visit) tree(name, current dn.DN) (*branch, error) {
 		return b, nil
 	}
 	next := dn.New(current.RDNs()[current.Depth()-name.Depth()-1:]...)
-	open, err := v.tree(next, current)
+	open, err := req.tree(next, current)
 	if i := slices.IndexFunc(b.Children, func(child *branch) bool { return child.DN.Equal(next) }); i >= 0 && open != nil {
 		b.Children[i] = open
 	} else if open != nil {

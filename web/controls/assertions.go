@@ -5,7 +5,8 @@ import (
 	"fmt"
 
 	"github.com/pmibox/pmibox/authority/audit"
-	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/access"
+	"github.com/pmibox/pmibox/directory/login"
 	"github.com/pmibox/pmibox/saml/idp"
 )
 
@@ -27,11 +28,11 @@ func (f AssertionFault) withCount(n int) AssertionFault {
 
 // String describes a fault that has a count.
 func (f AssertionFault) String() string {
-	return fmt.Sprintf("%s for %s: %s", next(*f.Count, string(f.Kind), "assertion"), cmp.Or(f.Application, "any application"), f.Flaw)
+	return fmt.Sprintf("%s for %s: %s", describeNext(*f.Count, string(f.Kind), "assertion"), cmp.Or(f.Application, "any application"), f.Flaw)
 }
 
-// next words the next n things of a kind, which may be empty.
-func next(n int, kind, thing string) string {
+// describeNext words the next n things of a kind, which may be empty.
+func describeNext(n int, kind, thing string) string {
 	if kind != "" {
 		thing = kind + " " + thing
 	}
@@ -41,22 +42,22 @@ func next(n int, kind, thing string) string {
 	return fmt.Sprintf("the next %d %ss", n, thing)
 }
 
-// SpoilAssertions arms f, behind the faults that are armed already.
-func (c *Controls) SpoilAssertions(caller dn.DN, f AssertionFault) error {
+// ArmAssertionFault arms f, behind the faults that are armed already.
+func (c *Controls) ArmAssertionFault(caller *login.Principal, f AssertionFault) error {
 	var count int
-	err := c.update(caller, func(t *turn) (err error) {
+	err := c.update(caller, func(tx *controlTx) (err error) {
 		count, err = c.panel.assertions.check(f.Count)
 		if err := cmp.Or(err, f.check()); err != nil {
 			return err
 		}
 		if f.Application != "" {
-			sp, err := c.config.Registry.Named(t.dir, f.Application)
+			sp, err := c.config.Registry.Named(tx.dir, f.Application)
 			if err != nil {
 				return err
 			}
 			f.Application = sp.EntityID
 		}
-		return t.audit(audit.Event{Action: "lab.assertions", Object: f.Application, Detail: f.withCount(count).String()})
+		return tx.audit(audit.Event{Action: "lab.assertions", Object: f.Application, Detail: f.withCount(count).String()})
 	})
 	if err == nil {
 		c.panel.assertions.add(f, count)
@@ -66,7 +67,7 @@ func (c *Controls) SpoilAssertions(caller dn.DN, f AssertionFault) error {
 
 func (f *AssertionFault) check() error {
 	if f.Flaw == "" {
-		return invalid("no flaw is named: choose from %q", idp.Flaws())
+		return access.Refuse(access.Invalid, "no flaw is named: choose from %q", idp.Flaws())
 	}
 	return cmp.Or(choose("flaw", &f.Flaw, idp.Flaws()), choose("kind", &f.Kind, idp.Kinds()))
 }

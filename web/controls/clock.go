@@ -6,7 +6,8 @@ import (
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/audit"
-	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/access"
+	"github.com/pmibox/pmibox/directory/login"
 )
 
 // maxOffset keeps every date of the lab within those that an AC can have.
@@ -39,16 +40,16 @@ func (c *Controls) Clock() Clock {
 	return Clock{Now: c.panel.Now().UTC().Truncate(time.Second), Offset: Duration(c.panel.offset.Load())}
 }
 
-func (t *turn) clock() (Clock, error) {
-	keys, err := t.Keys()
+func (tx *controlTx) clock() (Clock, error) {
+	keys, err := tx.Keys()
 	if err != nil {
 		return Clock{}, err
 	}
-	versions, err := t.PolicyVersions(authority.Paging{Limit: 1})
+	versions, err := tx.PolicyVersions(authority.Paging{Limit: 1})
 	if err != nil {
 		return Clock{}, err
 	}
-	clock := t.Clock()
+	clock := tx.Clock()
 	switch aa, policies := keys[0], versions.Items; {
 	case !clock.within(aa.NotBefore, aa.NotAfter):
 		clock.Warning = fmt.Sprintf("the AA's certificate is valid only from %s to %s: nothing that it signs verifies at this time",
@@ -69,16 +70,16 @@ type Move struct {
 }
 
 // MoveClock moves the lab's clock. The ACRL is fresh at the new time.
-func (c *Controls) MoveClock(caller dn.DN, move Move) error {
-	return c.update(caller, func(t *turn) error {
+func (c *Controls) MoveClock(caller *login.Principal, move Move) error {
+	return c.update(caller, func(tx *controlTx) error {
 		offset, err := c.panel.offsetAfter(move)
 		if err != nil {
 			return err
 		}
-		if err := t.setOffset(offset); err != nil {
+		if err := tx.setOffset(offset); err != nil {
 			return err
 		}
-		return t.audit(audit.Event{Action: "lab.clock", Detail: c.Clock().String()})
+		return tx.audit(audit.Event{Action: "lab.clock", Detail: c.Clock().String()})
 	})
 }
 
@@ -86,24 +87,24 @@ func (p *Panel) offsetAfter(move Move) (time.Duration, error) {
 	by, realNow := time.Duration(move.By), p.realNow().Truncate(time.Second)
 	switch {
 	case (by == 0) == move.To.IsZero():
-		return 0, invalid("give either a duration other than 0 to move the clock by, or a time to move it to")
+		return 0, access.RefuseField("by", "give either a duration other than 0 to move the clock by, or a time to move it to")
 	case by%time.Second != 0:
-		return 0, invalid("the clock moves by whole seconds, not by %s", move.By)
+		return 0, access.RefuseField("by", "the clock moves by whole seconds, not by %s", move.By)
 	case by != 0:
 		move.To = realNow.Add(time.Duration(p.offset.Load())).Add(by)
 	}
 	offset := move.To.Truncate(time.Second).Sub(realNow)
 	if offset.Abs() > maxOffset {
-		return 0, invalid("the clock would show %s, and the limit is %s from real time", stamp(move.To), Duration(maxOffset))
+		return 0, access.Refuse(access.Invalid, "the clock would show %s, and the limit is %s from real time", stamp(move.To), Duration(maxOffset))
 	}
 	return offset, nil
 }
 
 // setOffset moves the clock while no other write is under way, so none signs
 // an ACRL for the time before after this one has for the time after.
-func (t *turn) setOffset(offset time.Duration) error {
-	old := t.panel.offset.Swap(int64(offset))
-	t.undo = func() { t.panel.offset.CompareAndSwap(int64(offset), old) }
-	t.Tx = t.config.Authority.Join(t.dir, t.caller) // it reads the clock once
-	return t.RenewACRL()
+func (tx *controlTx) setOffset(offset time.Duration) error {
+	old := tx.panel.offset.Swap(int64(offset))
+	tx.undo = func() { tx.panel.offset.CompareAndSwap(int64(offset), old) }
+	tx.Tx = tx.config.Authority.Join(tx.dir, tx.caller.Name()) // it reads the clock once
+	return tx.RenewACRL()
 }

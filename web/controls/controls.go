@@ -3,21 +3,21 @@
 // assertions, and slow down or fail LDAP operations.
 //
 // The methods of [Controls] check the caller's rights and write the audit
-// trail. They refuse with an [*authority.Refusal].
+// trail. They refuse with an [*access.Refusal].
 //
 // The package is the appliance's own and makes no compatibility promise.
 package controls
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/audit"
 	"github.com/pmibox/pmibox/directory"
-	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/access"
+	"github.com/pmibox/pmibox/directory/login"
 	"github.com/pmibox/pmibox/saml/registry"
 )
 
@@ -51,13 +51,13 @@ type Status struct {
 }
 
 // Status returns what is moved, published and armed.
-func (c *Controls) Status(caller dn.DN) (status Status, err error) {
+func (c *Controls) Status(caller *login.Principal) (status Status, err error) {
 	err = c.config.Store.View(func(dir *directory.Tx) error {
-		t, err := c.admit(dir, caller)
+		tx, err := c.admit(dir, caller)
 		if err != nil {
 			return err
 		}
-		if status.Clock, err = t.clock(); err != nil {
+		if status.Clock, err = tx.clock(); err != nil {
 			return err
 		}
 		acs, err := authority.Flawed(dir)
@@ -69,20 +69,20 @@ func (c *Controls) Status(caller dn.DN) (status Status, err error) {
 }
 
 // IssueAC signs a flawed AC.
-func (c *Controls) IssueAC(caller dn.DN, terms authority.FlawedTerms) (ac *authority.FlawedAC, err error) {
-	err = c.update(caller, func(t *turn) error {
+func (c *Controls) IssueAC(caller *login.Principal, terms authority.FlawedTerms) (ac *authority.FlawedAC, err error) {
+	err = c.update(caller, func(tx *controlTx) error {
 		if err := choose("flaw", &terms.Flaw, authority.Flaws()); err != nil {
 			return err
 		}
-		ac, err = t.IssueFlawed(terms)
+		ac, err = tx.IssueFlawed(terms)
 		return err
 	})
 	return ac, err
 }
 
 // WithdrawAC is [authority.Tx.WithdrawFlawed].
-func (c *Controls) WithdrawAC(caller dn.DN, serial string) error {
-	return c.update(caller, func(t *turn) error { return t.WithdrawFlawed(serial) })
+func (c *Controls) WithdrawAC(caller *login.Principal, serial string) error {
+	return c.update(caller, func(tx *controlTx) error { return tx.WithdrawFlawed(serial) })
 }
 
 // A Part is one of the controls, by its name in a [Status].
@@ -100,23 +100,23 @@ const (
 func Parts() []Part { return []Part{TheClock, ACs, Assertions, LDAP} }
 
 // Clear puts one part back to normal, or all if part is empty.
-func (c *Controls) Clear(caller dn.DN, part Part) error {
+func (c *Controls) Clear(caller *login.Principal, part Part) error {
 	meant := func(p Part) bool { return part == "" || part == p }
-	err := c.update(caller, func(t *turn) error {
+	err := c.update(caller, func(tx *controlTx) error {
 		if err := choose("part", &part, Parts()); err != nil {
 			return err
 		}
 		if meant(TheClock) {
-			if err := t.setOffset(0); err != nil {
+			if err := tx.setOffset(0); err != nil {
 				return err
 			}
 		}
 		if meant(ACs) {
-			if err := t.WithdrawFlawed(""); err != nil {
+			if err := tx.WithdrawFlawed(""); err != nil {
 				return err
 			}
 		}
-		return t.audit(audit.Event{Action: "lab.clear", Detail: string(cmp.Or(part, "all"))})
+		return tx.audit(audit.Event{Action: "lab.clear", Detail: string(cmp.Or(part, "all"))})
 	})
 	if err != nil {
 		return err
@@ -137,11 +137,7 @@ func choose[T ~string](what string, value *T, choices []T) error {
 	case i >= 0:
 		*value = choices[i]
 	case *value != "":
-		return invalid("no %s %.40q: choose from %q", what, *value, choices)
+		return access.RefuseField(what, "no %s %.40q: choose from %q", what, *value, choices)
 	}
 	return nil
-}
-
-func invalid(format string, args ...any) error {
-	return &authority.Refusal{Kind: authority.Invalid, Err: fmt.Errorf(format, args...)}
 }

@@ -11,8 +11,9 @@ import (
 
 	"github.com/pmibox/pmibox/authority/audit"
 	"github.com/pmibox/pmibox/directory"
-	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/ldapserver"
+	"github.com/pmibox/pmibox/directory/login"
 )
 
 // maxDelay is less than the time for which a connection may be idle.
@@ -57,7 +58,7 @@ func (f LDAPFault) withCount(n int) LDAPFault {
 
 // String describes a fault that has a count.
 func (f LDAPFault) String() string {
-	return next(*f.Count, f.Operation, "operation") + ": " + f.effect()
+	return describeNext(*f.Count, f.Operation, "operation") + ": " + f.effect()
 }
 
 func (f LDAPFault) effect() string {
@@ -74,15 +75,15 @@ func (f LDAPFault) effect() string {
 	return strings.Join(effects, ", then ")
 }
 
-// DisturbLDAP arms f, behind the faults that are armed already.
-func (c *Controls) DisturbLDAP(caller dn.DN, f LDAPFault) error {
+// ArmLDAPFault arms f, behind the faults that are armed already.
+func (c *Controls) ArmLDAPFault(caller *login.Principal, f LDAPFault) error {
 	var count int
-	err := c.update(caller, func(t *turn) (err error) {
+	err := c.update(caller, func(tx *controlTx) (err error) {
 		count, err = c.panel.ldap.check(f.Count)
 		if err := cmp.Or(err, f.check()); err != nil {
 			return err
 		}
-		return t.audit(audit.Event{Action: "lab.ldap", Detail: f.withCount(count).String()})
+		return tx.audit(audit.Event{Action: "lab.ldap", Detail: f.withCount(count).String()})
 	})
 	if err == nil {
 		c.panel.ldap.add(f, count)
@@ -93,11 +94,11 @@ func (c *Controls) DisturbLDAP(caller dn.DN, f LDAPFault) error {
 func (f *LDAPFault) check() error {
 	switch {
 	case f.Delay < 0 || f.Delay > Duration(maxDelay):
-		return invalid("the delay is %s, and must lie between 0s and the limit of %s", f.Delay, Duration(maxDelay))
+		return access.RefuseField("delay", "the delay is %s, and must lie between 0s and the limit of %s", f.Delay, Duration(maxDelay))
 	case f.Result != "" && f.Drop:
-		return invalid("a dropped connection gets no result: ask for one or the other")
+		return access.Refuse(access.Invalid, "a dropped connection gets no result: ask for one or the other")
 	case f.effect() == "":
-		return invalid("nothing would go wrong: give a delay, a result to fail with, or have the connection dropped")
+		return access.RefuseField("delay", "nothing would go wrong: give a delay, a result to fail with, or have the connection dropped")
 	}
 	for name, code := range results {
 		if f.Result == strconv.Itoa(int(code)) {

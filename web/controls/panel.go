@@ -18,7 +18,7 @@ type Panel struct {
 	ldap       queue[LDAPFault]
 }
 
-// NewPanel returns a panel with nothing moved or armed. It logs each fault that strikes.
+// NewPanel returns a panel with nothing moved or armed. It logs each use of a fault.
 func NewPanel(realNow func() time.Time, log *slog.Logger) *Panel {
 	return &Panel{realNow: realNow, log: log}
 }

@@ -6,13 +6,13 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/directory/access"
 )
 
-// maxArmed bounds the faults of one queue, each of which may strike many times.
+// maxArmed bounds the faults of one queue, each of which may apply many times.
 const maxArmed = 100
 
-var errFull = &authority.Refusal{Kind: authority.Conflict,
+var errFull = &access.Refusal{Kind: access.Conflict,
 	Err: errors.New("the limit of 100 armed faults is reached: give one a count, or run `pmibox lab clear`")}
 
 // A fault is trouble that is wanted a number of times.
@@ -27,7 +27,7 @@ type queue[F fault[F]] struct {
 
 	mu      sync.Mutex
 	faults  []armed[F]
-	cleared chan struct{} // that of each strike since the last swap
+	cleared chan struct{} // shared by the activations since the last swap
 }
 
 type armed[F any] struct {
@@ -35,14 +35,14 @@ type armed[F any] struct {
 	left  int
 }
 
-// A strike is one use of a fault.
-type strike[F any] struct {
+// An activation is one use of a fault.
+type activation[F any] struct {
 	armed[F]
 	// cleared is closed when the queue next is.
 	cleared <-chan struct{}
 }
 
-// check returns how often a fault with this count strikes, if it can be added.
+// check returns how often a fault with this count applies, if it can be added.
 func (q *queue[F]) check(count *int) (int, error) {
 	switch {
 	case q.length.Load() >= maxArmed:
@@ -50,7 +50,7 @@ func (q *queue[F]) check(count *int) (int, error) {
 	case count == nil:
 		return 1, nil
 	case *count < 1:
-		return 0, invalid("the count is %d: give 1 or more", *count)
+		return 0, access.RefuseField("count", "the count is %d: give 1 or more", *count)
 	}
 	return *count, nil
 }
@@ -61,8 +61,8 @@ func (q *queue[F]) add(f F, count int) {
 	q.set(append(q.faults, armed[F]{f, count}))
 }
 
-// take uses up one strike of the oldest fault that matches.
-func (q *queue[F]) take(matches func(F) bool) (taken strike[F], ok bool) {
+// take uses up one activation of the oldest fault that matches.
+func (q *queue[F]) take(matches func(F) bool) (taken activation[F], ok bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	i := slices.IndexFunc(q.faults, func(a armed[F]) bool { return matches(a.fault) })
@@ -73,7 +73,7 @@ func (q *queue[F]) take(matches func(F) bool) (taken strike[F], ok bool) {
 		q.cleared = make(chan struct{})
 	}
 	q.faults[i].left--
-	if taken = (strike[F]{q.faults[i], q.cleared}); taken.left == 0 {
+	if taken = (activation[F]{q.faults[i], q.cleared}); taken.left == 0 {
 		q.set(slices.Delete(q.faults, i, i+1))
 	}
 	return taken, true
@@ -90,7 +90,7 @@ func (q *queue[F]) list() []F {
 	return faults
 }
 
-// swap replaces the faults, and ends the strikes that are under way.
+// swap replaces the faults, and ends the activations that are under way.
 func (q *queue[F]) swap(faults []armed[F]) (old []armed[F]) {
 	q.mu.Lock()
 	defer q.mu.Unlock()

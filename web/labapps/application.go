@@ -86,7 +86,7 @@ func (a *application) publish(w http.ResponseWriter, r *http.Request, author str
 	}
 	config := a.all.config
 	return http.StatusInternalServerError, config.Store.Update(func(tx *directory.Tx) error {
-		return pin(tx, a.Name, notice{text, author, config.Now().UTC()})
+		return addNotice(tx, a.Name, notice{text, author, config.Now().UTC()})
 	})
 }
 

@@ -81,7 +81,7 @@ func boardOf(tx *directory.Tx, name string) ([]notice, error) {
 	return *board, nil
 }
 
-func pin(tx *directory.Tx, name string, n notice) error {
+func addNotice(tx *directory.Tx, name string, n notice) error {
 	board, err := boardOf(tx, name)
 	if err != nil {
 		return err

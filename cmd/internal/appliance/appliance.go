@@ -5,7 +5,6 @@ package appliance
 
 import (
 	"context"
-	"crypto/x509"
 	"errors"
 	"time"
 
@@ -17,11 +16,10 @@ import (
 	"github.com/pmibox/pmibox/cmd/internal/endpoint"
 	"github.com/pmibox/pmibox/cmd/internal/labfiles"
 	"github.com/pmibox/pmibox/cmd/internal/spec"
-	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/ldapserver"
+	"github.com/pmibox/pmibox/directory/login"
 	"github.com/pmibox/pmibox/directory/publisher"
-	"github.com/pmibox/pmibox/directory/session"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/saml/page"
 	"github.com/pmibox/pmibox/web"
@@ -40,11 +38,11 @@ type Appliance struct {
 	certificate *serverCertificate
 	maintenance *maintenance
 
-	listeners endpoint.Listeners
-	gate      *session.Gate
-	ldap      *ldapserver.Server
-	web       *web.Server
-	publisher *publisher.Publisher // nil if there is nowhere to publish to
+	listeners     endpoint.Listeners
+	authenticator *login.Authenticator
+	ldap          *ldapserver.Server
+	web           *web.Server
+	publisher     *publisher.Publisher // nil if there is nowhere to publish to
 
 	stop    context.CancelFunc
 	stopped chan struct{}
@@ -112,9 +110,9 @@ func (a *Appliance) listen() (err error) {
 			Store: dir.Store, Target: *config.PublishTo, ListHolders: publish.ACRLHolders, Now: dir.Now, Log: config.Log,
 		})
 	}
-	a.gate = session.NewGate(session.Config{Store: dir.Store, Identify: a.identify, Now: dir.Now, RealNow: config.RealNow})
+	a.authenticator = login.New(login.Config{Store: dir.Store, Identify: dir.CA.Identify, Now: dir.Now, RealNow: config.RealNow, Log: config.Log})
 	a.ldap = ldapserver.New(ldapserver.Config{
-		Store: dir.Store, TLS: a.TLSConfig(), Identify: a.identify, RequireTLS: config.RequireTLS, Faults: dir.Panel.LDAPFaults(), Log: config.Log,
+		Store: dir.Store, Authenticator: a.authenticator, TLS: a.TLSConfig(), RequireTLS: config.RequireTLS, Faults: dir.Panel.LDAPFaults(), Log: config.Log,
 	})
 	routes, err := a.routes()
 	if err != nil {
@@ -131,8 +129,8 @@ func (a *Appliance) listen() (err error) {
 
 // reload ends every login and empties every cache, after a reset or a restore.
 func (a *Appliance) reload() error {
-	a.gate.Forgive()
-	a.ldap.DisconnectLapsed()
+	a.authenticator.ClearThrottle()
+	a.ldap.DisconnectEndedLogins()
 	if err := a.dir.OpenRegistry(); err != nil {
 		return err
 	}
@@ -212,13 +210,4 @@ func (a *Appliance) NewPDP(names ...attrcert.GeneralName) *pdp.PDP {
 
 func (a *Appliance) repository() *repository {
 	return &repository{a.dir.Store, a.dir.Authority, a.dir.CA}
-}
-
-// identify returns the user whose PKC a TLS client presented.
-func (a *Appliance) identify(chain []*x509.Certificate) (user dn.DN, err error) {
-	err = a.dir.Store.View(func(tx *directory.Tx) error {
-		user, err = a.dir.CA.Identify(tx, chain)
-		return err
-	})
-	return user, err
 }

@@ -12,14 +12,15 @@ import (
 	"github.com/pmibox/pmibox/saml/idp"
 	"github.com/pmibox/pmibox/web/api"
 	"github.com/pmibox/pmibox/web/console"
+	"github.com/pmibox/pmibox/web/signin"
 )
 
-func (a *Appliance) console(decider *pdp.PDP, entityID, public, publicTLS string) console.Config {
+func (a *Appliance) console(signIn *signin.Service, decider *pdp.PDP, entityID, public, publicTLS string) console.Config {
 	config := console.Config{
-		Store: a.dir.Store, Gate: a.gate, Authority: a.dir.Authority, CA: a.dir.CA.Certificate(), PDP: decider, Registry: a.dir.Registry, Publisher: a.publisher, Controls: a.controls(),
-		Keeper: a.maintenance, LocalURL: cmp.Or(a.URLs.HTTPS, a.URLs.HTTP), PEPEntityID: data.LabPEP, PEPKey: a.dir.PEPKey.TLS(),
+		Store: a.dir.Store, SignIn: signIn, Authority: a.dir.Authority, CA: a.dir.CA.Certificate(), PDP: decider, Registry: a.dir.Registry, Publisher: a.publisher, Controls: a.controls(),
+		Maintenance: a.maintenance, LocalURL: cmp.Or(a.URLs.HTTPS, a.URLs.HTTP), PEPEntityID: data.LabPEP, PEPKey: a.dir.PEPKey.TLS(),
 		Endpoints: a.endpoints(entityID, public, publicTLS), Commands: a.commands(),
-		RequireTLS: a.config.RequireTLS, Now: a.dir.Now, Log: a.config.Log,
+		Now: a.dir.Now, Log: a.config.Log,
 	}
 	if len(a.dir.State.Users) > 0 {
 		config.TourUser = a.dir.State.Users[0].DN

@@ -13,7 +13,7 @@ import (
 	"github.com/pmibox/pmibox/cmd/internal/seed"
 	"github.com/pmibox/pmibox/cmd/internal/spec"
 	"github.com/pmibox/pmibox/directory"
-	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/login"
 	"github.com/pmibox/pmibox/web/api"
 )
 
@@ -33,19 +33,15 @@ type maintenance struct {
 	staleFronts, staleFiles, staleKeys bool
 }
 
-func (m *maintenance) requireAdmin(caller dn.DN, operation string) error {
-	return m.dir.Authority.View(caller, func(tx *authority.Tx) error { return tx.RequireAdmin(operation) })
-}
-
-func (m *maintenance) Check(caller dn.DN) ([]directory.Finding, error) {
-	if err := m.requireAdmin(caller, "check the store"); err != nil {
+func (m *maintenance) Check(caller *login.Principal) ([]directory.Finding, error) {
+	if err := m.dir.Store.RequireAdmin(caller, "check the store"); err != nil {
 		return nil, err
 	}
 	return recovery.Check(m.dir.Store)
 }
 
-func (m *maintenance) Backup(caller dn.DN) ([]byte, error) {
-	if err := m.requireAdmin(caller, "take a backup"); err != nil {
+func (m *maintenance) Backup(caller *login.Principal) ([]byte, error) {
+	if err := m.dir.Store.RequireAdmin(caller, "take a backup"); err != nil {
 		return nil, err
 	}
 	m.mu.Lock()
@@ -57,8 +53,8 @@ func (m *maintenance) Backup(caller dn.DN) ([]byte, error) {
 	return file, err
 }
 
-func (m *maintenance) Restore(caller dn.DN, read func() ([]byte, error)) (api.Restoration, error) {
-	if err := m.requireAdmin(caller, "restore a backup"); err != nil {
+func (m *maintenance) Restore(caller *login.Principal, read func() ([]byte, error)) (api.Restoration, error) {
+	if err := m.dir.Store.RequireAdmin(caller, "restore a backup"); err != nil {
 		return api.Restoration{}, err
 	}
 	file, err := read()
@@ -71,7 +67,7 @@ func (m *maintenance) Restore(caller dn.DN, read func() ([]byte, error)) (api.Re
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	result, err := m.dir.Restore(b)
+	result, err := m.dir.Restore(caller, b)
 	if err != nil {
 		return api.Restoration{}, err
 	}
@@ -79,8 +75,8 @@ func (m *maintenance) Restore(caller dn.DN, read func() ([]byte, error)) (api.Re
 	return api.Restoration{Restoration: result, Warnings: m.storeReplaced()}, nil
 }
 
-func (m *maintenance) Reset(caller dn.DN) (*x509.Certificate, api.Seeding, error) {
-	if err := m.requireAdmin(caller, "reset the lab"); err != nil {
+func (m *maintenance) Reset(caller *login.Principal) (*x509.Certificate, api.Seeding, error) {
+	if err := m.dir.Store.RequireAdmin(caller, "reset the lab"); err != nil {
 		return nil, api.Seeding{}, err
 	}
 	m.mu.Lock()
@@ -89,7 +85,7 @@ func (m *maintenance) Reset(caller dn.DN) (*x509.Certificate, api.Seeding, error
 	if err != nil {
 		return nil, api.Seeding{}, err
 	}
-	certificate, outcome, err := m.dir.Reset(key)
+	certificate, outcome, err := m.dir.Reset(caller, key)
 	if err != nil {
 		return nil, api.Seeding{}, err
 	}
@@ -98,6 +94,21 @@ func (m *maintenance) Reset(caller dn.DN) (*x509.Certificate, api.Seeding, error
 	seeding := m.describe(outcome)
 	seeding.Warnings = append(seeding.Warnings, m.storeReplaced()...)
 	return certificate, seeding, nil
+}
+
+func (m *maintenance) ReplaceToken(caller *login.Principal, name login.TokenName) (api.Token, error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	value, err := m.dir.ReplaceToken(caller, name)
+	if err != nil {
+		return api.Token{}, err
+	}
+	token := api.Token{Name: name, Value: value}
+	m.staleFiles = true
+	if err := m.refresh(); err != nil {
+		token.Warnings = []string{"the token is replaced, but " + err.Error()}
+	}
+	return token, nil
 }
 
 // describe reports on a seed to whoever asked for a reset, and may not see the log.

@@ -14,6 +14,7 @@ import (
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/cmd/internal/labfiles"
 	"github.com/pmibox/pmibox/cmd/internal/spec"
+	"github.com/pmibox/pmibox/directory/login"
 )
 
 func check(t *testing.T, err error) {
@@ -32,7 +33,7 @@ func obstruct(t *testing.T, a *Appliance, name string) (remove func()) {
 }
 
 func authorityKeys(t *testing.T, a *Appliance) (pem []byte) {
-	check(t, a.dir.Authority.View(a.Admin, func(tx *authority.Tx) error {
+	check(t, a.dir.Authority.View(login.Trusted(a.Admin), func(tx *authority.Tx) error {
 		keys, err := tx.Keys()
 		pem = ca.PEM(keys...)
 		return err
@@ -44,7 +45,7 @@ func TestAFileThatCannotBeWrittenIsAWarningAndIsRetried(t *testing.T) {
 	t.Parallel()
 	a := start(t, spec.Spec{})
 	m := a.maintenance
-	backup, err := m.Backup(a.Admin)
+	backup, err := m.Backup(login.Trusted(a.Admin))
 	check(t, err)
 	upToDate := func() bool {
 		m.mu.Lock() // the periodic upkeep may be writing it
@@ -57,19 +58,19 @@ func TestAFileThatCannotBeWrittenIsAWarningAndIsRetried(t *testing.T) {
 		run  func() (warnings []string)
 	}{
 		{"reset", func() []string {
-			_, seeding, err := m.Reset(a.Admin)
+			_, seeding, err := m.Reset(login.Trusted(a.Admin))
 			check(t, err)
 			return seeding.Warnings
 		}},
 		{"restore", func() []string {
-			result, err := m.Restore(a.Admin, func() ([]byte, error) { return backup, nil })
+			result, err := m.Restore(login.Trusted(a.Admin), func() ([]byte, error) { return backup, nil })
 			check(t, err)
 			return result.Warnings
 		}},
 		{"rollover", func() []string {
 			key, err := ca.ECDSA.Generate()
 			check(t, err)
-			check(t, a.dir.Authority.Update(a.Admin, func(tx *authority.Tx) error {
+			check(t, a.dir.Authority.Update(login.Trusted(a.Admin), func(tx *authority.Tx) error {
 				_, err := tx.RollOver(key)
 				return err
 			}))
@@ -91,15 +92,15 @@ func TestAFileThatCannotBeWrittenIsAWarningAndIsRetried(t *testing.T) {
 func TestNothingIsRestoredIfAPasswordCouldNotBeWritten(t *testing.T) {
 	t.Parallel()
 	a := start(t, spec.Spec{})
-	backup, err := a.maintenance.Backup(a.Admin)
+	backup, err := a.maintenance.Backup(login.Trusted(a.Admin))
 	check(t, err)
-	_, _, err = a.maintenance.Reset(a.Admin)
+	_, _, err = a.maintenance.Reset(login.Trusted(a.Admin))
 	check(t, err)
 	keys := authorityKeys(t, a)
 	check(t, errors.Join(a.Files.Remove(labfiles.AdminPassword), a.Files.Remove(labfiles.UserPassword)))
 	obstruct(t, a, labfiles.UserPassword)
 
-	_, err = a.maintenance.Restore(a.Admin, func() ([]byte, error) { return backup, nil })
+	_, err = a.maintenance.Restore(login.Trusted(a.Admin), func() ([]byte, error) { return backup, nil })
 	if err == nil || !bytes.Equal(authorityKeys(t, a), keys) {
 		t.Errorf("got %v, want an error and the AA's keys as they were", err)
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/pmibox/pmibox/authority/publish"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/login"
 	"github.com/pmibox/pmibox/pdp"
 )
 
@@ -104,7 +105,7 @@ func (r *repository) Subtree(base dn.DN) ([]dn.DN, error) {
 // --size-limit spares.
 func (r *repository) names(base dn.DN, filter string) (names []dn.DN, err error) {
 	request := directory.SearchRequest{Base: base, Scope: directory.ScopeSubtree, Filter: filter, Attributes: []string{"1.1"}}
-	_, err = r.store.Search(context.Background(), r.store.Admin(), request, func(entry *directory.Entry) error {
+	_, err = r.store.Search(context.Background(), login.Trusted(r.store.Admin()), request, func(entry *directory.Entry) error {
 		names = append(names, entry.DN)
 		return nil
 	})

@@ -16,6 +16,7 @@ import (
 	"github.com/pmibox/pmibox/web/api"
 	"github.com/pmibox/pmibox/web/controls"
 	"github.com/pmibox/pmibox/web/labapps"
+	"github.com/pmibox/pmibox/web/signin"
 )
 
 // routes builds the parts that answer over HTTP. Each reset and restore has
@@ -27,12 +28,23 @@ func (a *Appliance) routes() (web.Config, error) {
 
 	decider := a.NewPDP(endpoint.TargetNames(entityID, public, publicTLS)...)
 	enrolled := nodes.New(nodes.Config{
-		Store: dir.Store, Authority: dir.Authority, CA: dir.CA, Now: dir.Now, Providers: dir.Registry, Repository: a.repository(),
+		Store: dir.Store, CA: dir.CA, Now: dir.Now, Providers: dir.Registry, Repository: a.repository(),
 		Appliance: nodes.Appliance{
 			EntityID: entityID, URLs: []string{public, publicTLS}, SAML: registry.Keys{dir.SAMLKey.Certificate},
 			BaseDN: config.BaseDN, Zone: config.Zone.String(),
 		},
 	})
+	browserURL := public
+	if config.RequireTLS {
+		browserURL = cmp.Or(publicTLS, public)
+	}
+	signIn, err := signin.New(signin.Config{
+		Authenticator: a.authenticator, EntityID: entityID, BrowserURL: browserURL, RequireTLS: config.RequireTLS,
+		Now: dir.Now, RealNow: config.RealNow, Log: config.Log,
+	})
+	if err != nil {
+		return web.Config{}, err
+	}
 	services, err := idp.New(idp.Config{
 		Entity: idp.Entity{
 			EntityID:     entityID,
@@ -48,12 +60,12 @@ func (a *Appliance) routes() (web.Config, error) {
 			Restarted:    dir.Restarted,
 			Log:          config.Log,
 		},
-		Store:      dir.Store,
-		Registry:   dir.Registry,
-		Nodes:      enrolled,
-		Gate:       a.gate,
-		RequireTLS: config.RequireTLS,
-		Identify:   a.identify,
+		Store:         dir.Store,
+		Registry:      dir.Registry,
+		Nodes:         enrolled,
+		Authenticator: a.authenticator,
+		SignIn:        signIn,
+		BrowserURL:    browserURL,
 	})
 	if err != nil {
 		return web.Config{}, err
@@ -65,24 +77,22 @@ func (a *Appliance) routes() (web.Config, error) {
 	return web.Config{
 		Apps:    apps,
 		SAML:    services,
-		Console: a.console(decider, entityID, public, publicTLS),
+		Console: a.console(signIn, decider, entityID, public, publicTLS),
 		API: api.Config{
-			Store:       dir.Store,
-			Gate:        a.gate,
-			Authority:   dir.Authority,
-			Registry:    dir.Registry,
-			Nodes:       enrolled,
-			Controls:    a.controls(),
-			CA:          dir.CA.Certificate(),
-			PDP:         decider,
-			AdminToken:  dir.State.AdminToken,
-			PEPToken:    dir.State.PEPToken,
-			RequireTLS:  config.RequireTLS,
-			PublicURL:   cmp.Or(publicTLS, public),
-			Publisher:   a.publisher,
-			Keeper:      a.maintenance,
-			KeysChanged: a.maintenance.keysChanged,
-			Log:         config.Log,
+			Store:         dir.Store,
+			Authenticator: a.authenticator,
+			SignIn:        signIn,
+			Authority:     dir.Authority,
+			Registry:      dir.Registry,
+			Nodes:         enrolled,
+			Controls:      a.controls(),
+			CA:            dir.CA.Certificate(),
+			PDP:           decider,
+			PublicURL:     cmp.Or(publicTLS, public),
+			Publisher:     a.publisher,
+			Maintenance:   a.maintenance,
+			KeysChanged:   a.maintenance.keysChanged,
+			Log:           config.Log,
 		},
 		TLS:     a.TLSConfig(),
 		Metrics: a.metrics(),

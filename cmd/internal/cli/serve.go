@@ -22,6 +22,7 @@ type serveFlags struct {
 	seed                                         seedFlags
 	log                                          logFlags
 	adminPassword, userPassword, publishPassword secretFlag
+	adminToken, pepToken                         secretFlag
 	publishCA                                    string
 	anonymous                                    bool
 }
@@ -48,6 +49,8 @@ func serveCommand() *cobra.Command {
 	flags.StringSliceVar(&s.TLSNames, "tls-name", nil, "further host `names` or IP addresses for the TLS certificate")
 	f.adminPassword.addTo(flags, "admin-password", "the `password` of cn=admin,BASE (default: generated at the first start)")
 	f.userPassword.addTo(flags, "user-password", "the `password` of the example lab's users (default: generated at the first start)")
+	f.adminToken.addTo(flags, "admin-token", "the bearer `token` of the administrator (default: generated at the first start)")
+	f.pepToken.addTo(flags, "pep-token", "the bearer `token` of the enforcement points (default: generated at the first start)")
 	flags.StringVar(&s.Seed, "seed", "", "a `folder` to load at the first start: *.ldif, *.schema, a policy and SP metadata as *.xml, roles.csv")
 	f.seed.addTo(cmd, s)
 	flags.IntVar(&s.SizeLimit, "size-limit", 0, "the most `entries` that one LDAP search returns to anybody but the administrator (default: no limit)")
@@ -105,15 +108,19 @@ func (f *serveFlags) complete(cmd *cobra.Command) (err error) {
 	if s.Log, err = f.log.logger(cmd); err != nil {
 		return err
 	}
-	if s.PublishPassword, err = f.publishPassword.read(cmd); err != nil {
-		return err
-	}
 	if s.PublishCA, err = readRoots(cmd, "publish-ca", f.publishCA, "the certificate of the target's CA"); err != nil {
 		return err
 	}
-	if s.AdminPassword, err = f.adminPassword.read(cmd); err != nil {
-		return err
+	for _, secret := range []struct {
+		flag  *secretFlag
+		value *string
+	}{
+		{&f.adminPassword, &s.AdminPassword}, {&f.userPassword, &s.UserPassword}, {&f.publishPassword, &s.PublishPassword},
+		{&f.adminToken, &s.AdminToken}, {&f.pepToken, &s.PEPToken},
+	} {
+		if *secret.value, err = secret.flag.read(cmd); err != nil {
+			return err
+		}
 	}
-	s.UserPassword, err = f.userPassword.read(cmd)
-	return err
+	return nil
 }

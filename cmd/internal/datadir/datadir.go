@@ -14,6 +14,7 @@ import (
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/cmd/internal/labfiles"
+	"github.com/pmibox/pmibox/cmd/internal/recovery"
 	"github.com/pmibox/pmibox/cmd/internal/spec"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/record"
@@ -43,9 +44,7 @@ type Dir struct {
 
 // State is the record that a lab keeps about itself. A store without it is new.
 type State struct {
-	AdminToken string `json:"adminToken"`
-	PEPToken   string `json:"pepToken"`
-	Users      []User `json:"labUsers,omitempty"`
+	Users []User `json:"labUsers,omitempty"`
 	// Unshown names the files of generated passwords until a start succeeds.
 	Unshown []string `json:"unshown,omitempty"`
 }
@@ -72,6 +71,7 @@ func openStore(config spec.Config) (*Dir, error) {
 	}
 	d.Store, err = directory.Open(StorePath(config.Data), directory.Config{
 		Suffix: config.BaseDN, Now: d.Now, SizeLimit: config.SizeLimit, RefuseAnonymous: config.RefuseAnonymous,
+		Migrations: recovery.Migrations,
 	})
 	if errors.Is(err, directory.ErrLocked) {
 		return nil, fmt.Errorf("the data folder %s is in use by another pmibox: stop that one, or give --data another folder", config.Data)

@@ -6,6 +6,7 @@ import (
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/cmd/internal/labfiles"
+	"github.com/pmibox/pmibox/directory/login"
 )
 
 // pendingFiles are the changes to DATA/lab that a reset or a restore calls for
@@ -27,8 +28,8 @@ func (d *Dir) WriteFiles() error {
 		d.Files.WritePublic(labfiles.CA, ca.PEM(d.CA.Certificate())),
 		d.Files.WritePublic(labfiles.SAML, ca.PEM(d.SAMLKey.Certificate)),
 		d.WriteAuthorityKeys(),
-		d.Files.WriteSecret(labfiles.AdminToken, []byte(d.State.AdminToken)),
-		d.Files.WriteSecret(labfiles.PEPToken, []byte(d.State.PEPToken)),
+		d.writeToken(login.AdminToken, labfiles.AdminToken),
+		d.writeToken(login.PEPToken, labfiles.PEPToken),
 		d.Files.WriteKeyPair(labfiles.PEP, d.PEPKey),
 	}
 	for _, user := range d.State.Users {
@@ -62,7 +63,7 @@ func (d *Dir) writePendingPasswords() error {
 
 // WriteAuthorityKeys writes the certificates of all the AA's keys, the current one first.
 func (d *Dir) WriteAuthorityKeys() error {
-	return d.Authority.View(d.Store.Admin(), func(tx *authority.Tx) error {
+	return d.Authority.View(login.Trusted(d.Store.Admin()), func(tx *authority.Tx) error {
 		keys, err := tx.Keys()
 		if err != nil {
 			return err

@@ -2,7 +2,6 @@ package datadir
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"os"
 
@@ -13,6 +12,7 @@ import (
 	"github.com/pmibox/pmibox/cmd/internal/spec"
 	"github.com/pmibox/pmibox/data"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/login"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/saml/registry"
 	"github.com/pmibox/pmibox/web/api"
@@ -40,7 +40,7 @@ func (d *Dir) prepare(ctx context.Context) error {
 	}
 	d.CA.RealNow = d.config.RealNow
 	// Flawed ACs are the one effect of the lab controls that the store keeps, and a start clears them all.
-	if err := d.Authority.Update(d.Store.Admin(), func(tx *authority.Tx) error { return tx.WithdrawFlawed("") }); err != nil {
+	if err := d.Authority.Update(login.Trusted(d.Store.Admin()), func(tx *authority.Tx) error { return tx.WithdrawFlawed("") }); err != nil {
 		return err
 	}
 	return d.WriteFiles()
@@ -65,6 +65,9 @@ func (d *Dir) provision(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
+		if err := d.applyTokens(tx); err != nil {
+			return err
+		}
 		if applied, err = d.applyPasswords(tx, d.passwords()); err != nil {
 			return err
 		}
@@ -87,7 +90,6 @@ func (d *Dir) firstStart(ctx context.Context, tx *directory.Tx) error {
 		_, _ = aaKey()
 		_, _ = samlKey()
 	}()
-	d.State = State{AdminToken: rand.Text(), PEPToken: rand.Text()}
 	s, err := seed.Read(d.seedConfig())
 	if err != nil {
 		return err
@@ -144,7 +146,7 @@ func (d *Dir) openAuthorities(tx *directory.Tx, aaKey, samlKey ca.KeySource) (er
 
 // OpenRegistry gives d a new registry of service providers, which always has the lab's PEP.
 func (d *Dir) OpenRegistry() error {
-	d.Registry = registry.New(registry.Config{Store: d.Store, Authority: d.Authority, Now: d.Now})
+	d.Registry = registry.New(registry.Config{Store: d.Store, Now: d.Now})
 	return d.Registry.BuildIn(registry.ForQueries(data.LabPEP, d.PEPKey.Certificate))
 }
 

@@ -5,7 +5,6 @@ import (
 	"crypto"
 	"crypto/x509"
 	"errors"
-	"fmt"
 	"maps"
 
 	"github.com/pmibox/pmibox/authority"
@@ -14,15 +13,20 @@ import (
 	"github.com/pmibox/pmibox/cmd/internal/recovery"
 	"github.com/pmibox/pmibox/cmd/internal/seed"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/access"
+	"github.com/pmibox/pmibox/directory/login"
 )
 
 // replace runs fill in one transaction, and clears the lab controls. Fill gives
 // the store and d.State their new content, and leaves in passwords what the
 // password files are to hold. After an error nothing has changed.
-func (d *Dir) replace(passwords map[string]string, fill func(*directory.Tx) error) error {
+func (d *Dir) replace(caller *login.Principal, passwords map[string]string, fill func(*directory.Tx) error) error {
 	defer d.config.BulkLoad()()
 	former, restorePanel := d.State, func() {}
 	err := d.Store.Update(func(tx *directory.Tx) error {
+		if err := tx.RequireAdmin(caller, "replace the store's content"); err != nil {
+			return err
+		}
 		restorePanel = d.Panel.Reset() // here, where no other write can see the clock move
 		if err := fill(tx); err != nil {
 			return err
@@ -58,10 +62,10 @@ func (d *Dir) Backup() ([]byte, error) {
 // Restore returns the store to a backup. A password that the configuration gives
 // wins, as it does at a start. After an error nothing has changed; otherwise the
 // caller must call [Dir.OpenRegistry] and [Dir.WriteFiles].
-func (d *Dir) Restore(b *recovery.Backup) (result authority.Restoration, err error) {
+func (d *Dir) Restore(caller *login.Principal, b *recovery.Backup) (result authority.Restoration, err error) {
 	passwords := make(map[string]string)
 	maps.Copy(passwords, b.Passwords)
-	err = d.replace(passwords, func(tx *directory.Tx) error {
+	err = d.replace(caller, passwords, func(tx *directory.Tx) error {
 		result, err = b.Restore(d.Store, tx, func() (_ *authority.Authority, err error) {
 			if d.Authority == nil { // the folder is stopped, and its keys come with the backup
 				err = d.openAuthorities(tx, ca.RSA.Generate, ca.RSA.Generate)
@@ -83,9 +87,12 @@ func (d *Dir) resumeState(tx *directory.Tx, passwords map[string]string) error {
 		return err
 	}
 	if stored == nil {
-		return errors.New("the backup is damaged: it lacks the tokens")
+		return errors.New("the backup is damaged: it lacks the lab's own record")
 	}
 	d.State = *stored
+	if err := d.applyTokens(tx); err != nil {
+		return err
+	}
 	// The lab controls that published a flawed AC may be off here, and could not withdraw it.
 	if err := d.Authority.Join(tx, d.Store.Admin()).WithdrawFlawed(""); err != nil {
 		return err
@@ -103,13 +110,13 @@ func (d *Dir) resumeState(tx *directory.Tx, passwords map[string]string) error {
 // Reset seeds the store anew from the files as they are now, and returns the
 // certificate of key, which becomes the AA's only one. After an error nothing has
 // changed; otherwise the caller must call [Dir.OpenRegistry] and [Dir.WriteFiles].
-func (d *Dir) Reset(key crypto.Signer) (certificate *x509.Certificate, outcome seed.Outcome, err error) {
+func (d *Dir) Reset(caller *login.Principal, key crypto.Signer) (certificate *x509.Certificate, outcome seed.Outcome, err error) {
 	s, err := seed.Read(d.seedConfig())
 	if err != nil {
 		return nil, outcome, badSeed(err)
 	}
 	passwords := d.passwords()
-	err = d.replace(passwords, func(tx *directory.Tx) error {
+	err = d.replace(caller, passwords, func(tx *directory.Tx) error {
 		hashes := d.passwordHashes(tx)
 		d.State.Users = nil
 		err := recovery.Reset(d.Store, tx, d.Authority, key, func(rekey func() error) (err error) {
@@ -132,5 +139,5 @@ func (d *Dir) Reset(key crypto.Signer) (certificate *x509.Certificate, outcome s
 }
 
 func badSeed(err error) error {
-	return &authority.Refusal{Kind: authority.Conflict, Err: fmt.Errorf("nothing was reset, because the seed cannot be loaded:\n%w", err)}
+	return access.Refuse(access.Conflict, "nothing was reset, because the seed cannot be loaded:\n%w", err)
 }

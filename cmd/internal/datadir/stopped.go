@@ -11,6 +11,7 @@ import (
 	"github.com/pmibox/pmibox/cmd/internal/recovery"
 	"github.com/pmibox/pmibox/cmd/internal/spec"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/login"
 	"github.com/pmibox/pmibox/web/api"
 )
 
@@ -20,11 +21,11 @@ type Stopped struct{ Data string }
 
 // read calls f with the store, and leaves its file as it is.
 func (s Stopped) read(f func(*directory.Store) error) error {
-	suffix, err := directory.SuffixOf(StorePath(s.Data))
+	suffix, err := directory.SuffixOf(StorePath(s.Data), recovery.Migrations)
 	if err != nil {
 		return err
 	}
-	store, err := directory.Open(StorePath(s.Data), directory.Config{Suffix: suffix, Now: time.Now, ReadOnly: true})
+	store, err := directory.Open(StorePath(s.Data), directory.Config{Suffix: suffix, Now: time.Now, Migrations: recovery.Migrations, ReadOnly: true})
 	if err != nil {
 		return err
 	}
@@ -78,7 +79,7 @@ func (s Stopped) Restore(file []byte) (result api.Restoration, err error) {
 		return result, err
 	}
 	defer func() { err = errors.Join(err, d.Close()) }()
-	if result.Restoration, err = d.Restore(b); err != nil {
+	if result.Restoration, err = d.Restore(login.Trusted(d.Store.Admin()), b); err != nil {
 		return result, err
 	}
 	if err := d.WriteFiles(); err != nil {

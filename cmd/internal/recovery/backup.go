@@ -11,13 +11,13 @@ import (
 	"compress/gzip"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"time"
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
@@ -49,7 +49,7 @@ func Take(store *directory.Store, now time.Time, passwords map[string]string) ([
 		if err != nil || id == "" {
 			return cmp.Or(err, errUnseeded)
 		}
-		header := Backup{Format: directory.Format, Taken: now.UTC().Truncate(time.Second), BaseDN: store.Suffix(), CA: id, Passwords: passwords}
+		header := Backup{Format: tx.Format(), Taken: now.UTC().Truncate(time.Second), BaseDN: store.Suffix(), CA: id, Passwords: passwords}
 		if err := json.NewEncoder(out).Encode(header); err != nil {
 			return err
 		}
@@ -84,16 +84,16 @@ func Read(file []byte) (*Backup, error) {
 	case !bytes.HasPrefix(file, []byte("\x1f\x8b")):
 		return nil, errNoBackup
 	case err != nil && !errors.Is(err, errNoBackup):
-		return nil, refuse(authority.Invalid, "the backup is damaged or cut short (%w): take another copy, and move it as a binary file", err)
+		return nil, access.Refuse(access.Invalid, "the backup is damaged or cut short (%w): take another copy, and move it as a binary file", err)
 	case err != nil || json.Unmarshal(header, b) != nil || b.Format == 0 || b.BaseDN.IsRoot() || b.CA == "":
 		return nil, errNoBackup
-	case b.Format > directory.Format:
-		return nil, refuse(authority.Invalid, "the backup has format version %d, and this pmibox reads up to version %d: use a newer pmibox", b.Format, directory.Format)
+	case b.Format > Migrations.Format():
+		return nil, access.Refuse(access.Invalid, "the backup has format version %d, and this pmibox reads up to version %d: use a newer pmibox", b.Format, Migrations.Format())
 	}
 	return b, nil
 }
 
-var errNoBackup = refuse(authority.Invalid, "this is no pmibox backup: give a file as `pmibox backup` wrote it, still compressed, and not passed through a terminal")
+var errNoBackup = access.Refuse(access.Invalid, "this is no pmibox backup: give a file as `pmibox backup` wrote it, still compressed, and not passed through a terminal")
 
 // open returns the line of JSON, and the dump that follows it.
 func (b *Backup) open() (header []byte, dump io.Reader, err error) {
@@ -106,8 +106,4 @@ func (b *Backup) open() (header []byte, dump io.Reader, err error) {
 		return nil, nil, errNoBackup
 	}
 	return bytes.Clone(header), in, err
-}
-
-func refuse(kind authority.Kind, format string, args ...any) error {
-	return &authority.Refusal{Kind: kind, Err: fmt.Errorf(format, args...)}
 }

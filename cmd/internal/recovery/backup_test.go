@@ -14,9 +14,9 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
@@ -102,7 +102,7 @@ func FuzzRead(f *testing.F) {
 			file = out.Bytes()
 		}
 		b, err := Read(file)
-		if _, refused := errors.AsType[*authority.Refusal](err); !refused && (err != nil || b.Format != directory.Format) {
+		if _, refused := errors.AsType[*access.Refusal](err); !refused && (err != nil || b.Format != Migrations.Format()) {
 			t.Fatalf("got %+v, %v", b, err)
 		}
 	})

@@ -6,13 +6,17 @@ import (
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/access"
+	"github.com/pmibox/pmibox/directory/login"
 	"github.com/pmibox/pmibox/saml/idp"
 	"github.com/pmibox/pmibox/saml/nodes"
 )
 
 // clientTables names the tables outside the authority that say how clients are set
 // up, and so outlive both a reset and a restore.
-func clientTables() []string { return append(idp.LastingTables(), string(nodes.Table)) }
+func clientTables() []string {
+	return append(idp.PersistentTables(), string(nodes.Table), login.TokensTable)
+}
 
 // Reset empties the store of tx, which must not have been written yet, and has
 // load seed it. Once load has the entries there, it must call rekey, which
@@ -36,9 +40,9 @@ func (b *Backup) Fits(store *directory.Store) error {
 		case err != nil || id == "":
 			return err
 		case !b.BaseDN.Equal(store.Suffix()):
-			return refuse(authority.Conflict, "the backup holds the base DN %s, and this appliance %s: %s", b.BaseDN, store.Suffix(), advice)
+			return access.Refuse(access.Conflict, "the backup holds the base DN %s, and this appliance %s: %s", b.BaseDN, store.Suffix(), advice)
 		case b.CA != id:
-			return refuse(authority.Conflict, "the backup is of another appliance, whose CA has the key %.40s, not %s: %s", b.CA, id, advice)
+			return access.Refuse(access.Conflict, "the backup is of another appliance, whose CA has the key %.40s, not %s: %s", b.CA, id, advice)
 		}
 		return nil
 	})
@@ -81,7 +85,7 @@ func (b *Backup) load(tx *directory.Tx, seeded bool) error {
 		err = tx.Load(dump, spared...)
 	}
 	if err != nil {
-		return refuse(authority.Invalid, "the backup is damaged: %w", err)
+		return access.Refuse(access.Invalid, "the backup is damaged: %w", err)
 	}
 	return nil
 }

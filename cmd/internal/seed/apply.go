@@ -10,6 +10,7 @@ import (
 	"github.com/pmibox/pmibox/data/text/charset"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/login"
 	permis "github.com/pmibox/pmibox/pdp/policy"
 	"github.com/pmibox/pmibox/saml/registry"
 	"github.com/pmibox/pmibox/web/labapps"
@@ -79,7 +80,7 @@ func (l *loader) warnAboutPolicy(f *file) {
 
 // register lets the registry replace a provider, since only the seed knows which two files clash.
 func (l *loader) register(f *file) {
-	added, err := l.registry.AddWithin(l.dir, l.Store.Admin(), registry.Registration{Metadata: string(f.Content), Replace: true})
+	added, err := l.registry.AddWithin(l.dir, login.Trusted(l.Store.Admin()), registry.Registration{Metadata: string(f.Content), Replace: true})
 	f.detail = counts(count{len(added), "service provider", "service providers"})
 	l.addFault(f, err)
 	for _, provider := range added {

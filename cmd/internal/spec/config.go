@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/url"
+	"regexp"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -17,6 +18,7 @@ import (
 	"github.com/pmibox/pmibox/data/text/charset"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/ldapclient"
+	"github.com/pmibox/pmibox/directory/login"
 )
 
 // A Config is a [Spec] that has been validated, parsed and given its defaults.
@@ -26,7 +28,8 @@ type Config struct {
 	EntityID  string // empty for the URL of the metadata
 
 	BaseDN                      dn.DN
-	AdminPassword, UserPassword string // empty for a generated one
+	AdminPassword, UserPassword string                     // empty for a generated one
+	Tokens                      map[login.TokenName]string // likewise
 	Seed                        seed.Source
 	Zone                        *time.Location
 
@@ -51,6 +54,7 @@ func Resolve(s Spec) (Config, error) {
 	c := Config{
 		Data: s.Data, EntityID: s.EntityID, AdminPassword: s.AdminPassword, UserPassword: s.UserPassword,
 		SizeLimit: s.SizeLimit, RefuseAnonymous: s.RefuseAnonymous, RequireTLS: s.RequireTLS, LabControls: s.LabControls,
+		Tokens:   map[login.TokenName]string{login.AdminToken: s.AdminToken, login.PEPToken: s.PEPToken},
 		RealNow:  wallClock(s.Now),
 		Log:      cmp.Or(s.Log, slog.New(slog.DiscardHandler)),
 		BulkLoad: func() func() { return func() {} },
@@ -78,6 +82,9 @@ func Resolve(s Spec) (Config, error) {
 	return c, err
 }
 
+// bearerToken matches the b64token of RFC 6750 section 2.1, and the empty text.
+var bearerToken = regexp.MustCompile(`^([\w.~+/-]+=*)?$`)
+
 // check validates the settings that need no parsing.
 func check(s Spec) error {
 	switch entityID, err := url.Parse(s.EntityID); {
@@ -87,6 +94,10 @@ func check(s Spec) error {
 		return fmt.Errorf("--size-limit %d is negative: give a number of entries, or 0 for no limit", s.SizeLimit)
 	case !utf8.ValidString(s.UserPassword) || strings.ContainsFunc(s.UserPassword, func(r rune) bool { return r > 0xFFFF }):
 		return errors.New("--user-password also locks PKCS #12 files, which take no emoji or other rare characters: choose another")
+	case !bearerToken.MatchString(s.AdminToken) || !bearerToken.MatchString(s.PEPToken):
+		return errors.New("--admin-token and --pep-token take only letters, digits and -._~+/, with any = at the end: choose another")
+	case s.AdminToken != "" && s.AdminToken == s.PEPToken:
+		return errors.New("--admin-token and --pep-token are the same, which would make every PEP the administrator: change one")
 	case s.EntityID != "" && (err != nil || !entityID.IsAbs() || strings.Contains(s.EntityID, " ")):
 		return fmt.Errorf("--entity-id %q is no URI: give one such as https://idp.example.org/saml", s.EntityID)
 	}

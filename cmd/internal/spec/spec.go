@@ -42,6 +42,9 @@ type Spec struct {
 	// AdminPassword and UserPassword are the passwords of the administrator and
 	// of the example lab's users. By default the first start generates them.
 	AdminPassword, UserPassword string
+	// AdminToken and PEPToken are the bearer tokens of the administrator and of
+	// the enforcement points. By default the first start generates them.
+	AdminToken, PEPToken string
 	// ExampleLab says whether the example lab is loaded before Seed. By default
 	// it is loaded only under the default BaseDN.
 	ExampleLab *bool

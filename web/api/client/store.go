@@ -12,6 +12,8 @@ type (
 	ResetReport = api.Reset
 	// A RestoreReport says which backup was restored, and what that revoked.
 	RestoreReport = api.Restoration
+	// A Token is the new value of a bearer token.
+	Token = api.Token
 	// A StoreCheck says whether the parts of the store agree.
 	StoreCheck = api.StoreCheck
 	// A PublishingStatus says how far the outside directory is behind.
@@ -39,6 +41,12 @@ func (c *Client) Restore(ctx context.Context, backup []byte) (RestoreReport, err
 // CheckStore checks that entries, indexes, ACs, ACRL and audit trail agree.
 func (c *Client) CheckStore(ctx context.Context) (StoreCheck, error) {
 	return get[StoreCheck](ctx, c, path("store", "check"))
+}
+
+// ReplaceToken gives the bearer token "admin" or "pep" a new value. The old one
+// stops working at once, for this client too.
+func (c *Client) ReplaceToken(ctx context.Context, name string) (Token, error) {
+	return post[Token](ctx, c, path("bearer-tokens", name, "replace"), nil)
 }
 
 // Publishing says how far the outside directory is behind.

@@ -11,7 +11,6 @@ import (
 	"github.com/gorilla/mux"
 
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
-	"github.com/pmibox/pmibox/directory/session"
 	"github.com/pmibox/pmibox/web/console"
 )
 
@@ -40,7 +39,7 @@ var audiences = map[audience][]string{
 	registrar: {"/requests", "/requests/{id}/approve", "/requests/{id}/reject", "/certificates", "/certificates/acrl"},
 	delegator: {"/certificates/{serial}/revoke", "/certificates/{serial}/suspend", "/certificates/{serial}/reinstate"},
 	administrator: {
-		"/tour", "/tour/end", "/reset", "/decision",
+		"/tour", "/tour/end", "/reset", "/tokens", "/decision",
 		"/directory", "/directory/search", "/directory/value", "/directory/new", "/directory/edit", "/directory/move", "/directory/delete",
 		"/directory/password", "/directory/join", "/directory/leave", "/directory/pkc", "/directory/pkc/revoke",
 		"/certificates/new", "/certificates/batch", "/certificates/{serial}/renew", "/certificates/authorities",
@@ -73,7 +72,7 @@ func doors(t *testing.T, admin *client) (all []door) {
 		}
 	}
 	router := mux.NewRouter()
-	console.Mount(router, console.Config{Gate: &session.Gate{}})                  // only to list them
+	console.Mount(router, console.Config{})                                       // only to list them
 	_ = router.Walk(func(route *mux.Route, _ *mux.Router, _ []*mux.Route) error { // it returns what this does
 		template, _ := route.GetPathTemplate()
 		methods, _ := route.GetMethods()

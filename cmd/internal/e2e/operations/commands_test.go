@@ -14,7 +14,7 @@ import (
 
 	"github.com/pmibox/pmibox/cmd/internal/buildinfo"
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
-	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/cmd/internal/recovery"
 )
 
 func TestFilesListsAndPrintsOnlyTheLabs(t *testing.T) {
@@ -63,7 +63,7 @@ func TestAFlagWithoutServeIsToldSo(t *testing.T) {
 func TestVersionNamesTheStoreFormat(t *testing.T) {
 	var build buildinfo.Info
 	check(t, json.Unmarshal([]byte(e2e.Output(t, e2e.Pmibox(t, "version", "--json"))), &build))
-	if build.StoreFormat != directory.Format || build.Go != runtime.Version() || build.Version == "" {
+	if build.StoreFormat != recovery.Migrations.Format() || build.Go != runtime.Version() || build.Version == "" {
 		t.Errorf("got %+v", build)
 	}
 	expect(t, e2e.Output(t, e2e.Pmibox(t, "version")), "pmibox "+build.Version+"\nstore format ")

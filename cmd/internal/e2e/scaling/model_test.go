@@ -21,6 +21,7 @@ import (
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/ldapclient"
+	"github.com/pmibox/pmibox/directory/login"
 	"github.com/pmibox/pmibox/directory/publisher"
 )
 
@@ -96,14 +97,14 @@ func (tr tree) change(t *rapid.T, entries []*directory.PublicEntry) error {
 	switch rapid.SampledFrom([]string{"add", "add", "rename", "rename", "modify", "delete"}).Draw(t, "operation") {
 	case "add":
 		class := rapid.SampledFrom([]string{"device", "room"}).Draw(t, "class")
-		return tr.Add(ctx, tr.Admin(), directory.AddRequest{DN: name.Child("cn", rdn), Attributes: []directory.Attribute{attribute("objectClass", class), attribute("cn", rdn)}})
+		return tr.Add(ctx, login.Trusted(tr.Admin()), directory.AddRequest{DN: name.Child("cn", rdn), Attributes: []directory.Attribute{attribute("objectClass", class), attribute("cn", rdn)}})
 	case "rename":
-		return tr.Rename(ctx, tr.Admin(), directory.RenameRequest{DN: name, NewRDN: dn.MustParse("cn=" + rdn), DeleteOldRDN: true, NewSuperior: &other})
+		return tr.Rename(ctx, login.Trusted(tr.Admin()), directory.RenameRequest{DN: name, NewRDN: dn.MustParse("cn=" + rdn), DeleteOldRDN: true, NewSuperior: &other})
 	case "modify":
 		replace := directory.Modification{Op: directory.ModifyReplace, Attribute: attribute("description", rdn)}
-		return tr.Modify(ctx, tr.Admin(), directory.ModifyRequest{DN: name, Modifications: []directory.Modification{replace}})
+		return tr.Modify(ctx, login.Trusted(tr.Admin()), directory.ModifyRequest{DN: name, Modifications: []directory.Modification{replace}})
 	}
-	return tr.Delete(ctx, tr.Admin(), directory.DeleteRequest{DN: name, Tree: true})
+	return tr.Delete(ctx, login.Trusted(tr.Admin()), directory.DeleteRequest{DN: name, Tree: true})
 }
 
 func snapshotOf(entries []*directory.PublicEntry) snapshot {

@@ -1,0 +1,113 @@
+package login
+
+import (
+	"crypto/x509"
+	"sync/atomic"
+	"time"
+
+	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/access"
+	"github.com/pmibox/pmibox/directory/dn"
+)
+
+// A Principal is who is calling: a name, and the proof that was given for it.
+// It is a [directory.Caller], and safe for concurrent use.
+//
+// The login of a principal ends when
+//   - its user logs out,
+//   - its entry is deleted or renamed,
+//   - its entry's password is changed by anybody but this very principal,
+//   - the PKC that it presented is revoked, or is not valid by the lab's clock, or
+//   - the token that it presented is replaced, which is all that ends a token's login.
+type Principal struct {
+	name dn.DN
+	id   uint64 // random, to tell this login from the others of its name
+	time time.Time
+
+	// What the login rests on: an account, perhaps with a PKC, or else a token.
+	account accountVersion
+	pkc     *x509.Certificate
+	token   storedToken
+
+	authenticator *Authenticator // nil if no proof was needed
+	ended         atomic.Bool
+	// goodAt is one more than the last version of the store in which
+	// [Principal.Valid] found the login good.
+	goodAt atomic.Uint64
+}
+
+// Anonymous is the principal of a caller who has not logged in.
+var Anonymous = Trusted(dn.DN{})
+
+// PEP is the principal of an enforcement point on a decision node, which has no
+// store and compares the token itself.
+var PEP = &Principal{token: storedToken{name: PEPToken}}
+
+// Trusted returns a principal that needs no proof and never ends. It is for
+// what the appliance does of its own accord, such as seeding. No front may use it
+// for a name that a client gave.
+func Trusted(name dn.DN) *Principal { return &Principal{name: name} }
+
+// Name returns the DN as its entry spells it. That of [Anonymous] and of a PEP is the root.
+func (p *Principal) Name() dn.DN { return p.name }
+
+// Time returns when the proof was given, by the lab's clock.
+func (p *Principal) Time() time.Time { return p.time }
+
+// PKC returns the certificate that proved the name, or nil.
+func (p *Principal) PKC() *x509.Certificate { return p.pkc }
+
+// IsPEP reports whether the proof was the token of the enforcement points.
+func (p *Principal) IsPEP() bool { return p.token.name == PEPToken }
+
+// Check is the one rule for whether a login is still good. If it has ended, as
+// tx sees the store, the error is an [access.Unauthenticated] refusal.
+func (p *Principal) Check(tx *directory.Tx) error {
+	switch {
+	case p.authenticator == nil, !tx.Writable() && p.isKnownGood():
+		return nil
+	case p.ended.Load():
+		return access.Refuse(access.Unauthenticated, "the login has ended: log in again")
+	case p.token.name != "":
+		return p.token.check(tx)
+	}
+	if err := p.checkAccount(tx); err != nil || p.pkc == nil {
+		return err
+	}
+	if _, err := p.authenticator.config.Identify(tx, []*x509.Certificate{p.pkc}); err != nil {
+		return access.Refuse(access.Unauthenticated, "the login has ended: %w", err)
+	}
+	return nil
+}
+
+// Valid is [Principal.Check] for a front that keeps a login between requests,
+// and has no transaction. It reads the store only if that has changed. Once it
+// is false it stays so.
+func (p *Principal) Valid() bool {
+	if p.authenticator == nil || p.isKnownGood() {
+		return true
+	}
+	store := p.authenticator.config.Store
+	version := store.Version() // read before the data, which is thus no older
+	if store.View(p.Check) != nil {
+		p.End()
+		return false
+	}
+	p.goodAt.Store(version + 1)
+	return true
+}
+
+// End ends the login for good.
+func (p *Principal) End() { p.ended.Store(true) }
+
+// isKnownGood reports whether neither a write nor the time can have ended the
+// login since it was last found good.
+func (p *Principal) isKnownGood() bool {
+	config := &p.authenticator.config
+	if p.pkc != nil {
+		if now := config.Now(); now.Before(p.pkc.NotBefore) || now.After(p.pkc.NotAfter) {
+			return false
+		}
+	}
+	return !p.ended.Load() && p.goodAt.Load() == config.Store.Version()+1
+}

@@ -1,0 +1,159 @@
+package idp
+
+import (
+	"crypto/aes"
+	"crypto/cipher"
+	"crypto/hmac"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/google/uuid"
+
+	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/record"
+	"github.com/pmibox/pmibox/saml/internal/message"
+	"github.com/pmibox/pmibox/saml/registry"
+)
+
+// nameFormats are those that single sign-on issues, the default first.
+var nameFormats = []string{message.NameX509, message.NamePersistent, message.NameTransient, message.NameEmail}
+
+// formatFor returns the format of sp's NameIDs: the one requested, or else that
+// of its options, of its metadata, or the default.
+func formatFor(sp *registry.Provider, requested string) (string, error) {
+	wishes := []string{requested}
+	if requested == "" || requested == message.NameUnspecified {
+		wishes = slices.Concat([]string{sp.Options.NameFormat()}, sp.NameFormats, nameFormats)
+	}
+	for _, format := range wishes {
+		if slices.Contains(nameFormats, format) {
+			return format, nil
+		}
+	}
+	return "", message.Refuse(message.Requester, message.InvalidNameIDPolicy, "the NameID format %.100q is none of %q", requested, nameFormats)
+}
+
+// nameOf returns the user's NameID for a provider. A transient one has no value yet.
+func (s *Server) nameOf(user *directory.Entry, entityID, format string) (name message.NameID, err error) {
+	name.Format = format
+	switch format {
+	case message.NameX509:
+		name.Value = user.DN.String()
+	case message.NameEmail:
+		name.Value, err = s.mailOf(user)
+	case message.NamePersistent:
+		name.Value, err = s.pseudonym(user, entityID)
+		fallthrough
+	default:
+		name.NameQualifier, name.SPNameQualifier = s.config.EntityID, entityID
+	}
+	return name, err
+}
+
+// mailOf returns the user's address, unless a provider would take them for another by it.
+func (s *Server) mailOf(user *directory.Entry) (string, error) {
+	mail := user.Text("mail")
+	if mail == "" {
+		return "", message.Refuse(message.Responder, message.InvalidNameIDPolicy, "the user has no mail to be named by")
+	}
+	if _, err := s.onlyEntryWith("mail", mail); err != nil {
+		return "", message.Refuse(message.Responder, message.InvalidNameIDPolicy, "the mail %.200q cannot be a NameID: %v", mail, err)
+	}
+	return mail, nil
+}
+
+// subjectOf returns the DN that a NameID stands for when the entity uses it.
+func (s *Server) subjectOf(name message.NameID, entityID string) (subject dn.DN, err error) {
+	switch name.Format {
+	case message.NameEmail:
+		subject, err = s.onlyEntryWith("mail", name.Value)
+	case message.NamePersistent:
+		subject, err = s.userByPseudonym(name.Value, entityID)
+	case message.NameTransient:
+		if session := s.validSession(entityID, strings.TrimPrefix(name.Value, transientPrefix)); session != nil {
+			return session.Name(), nil
+		}
+		err = fmt.Errorf("it is that of no current login to %s", entityID)
+	default:
+		subject, err = dnIn(name)
+	}
+	return subject, unknownName(err)
+}
+
+func dnIn(name message.NameID) (dn.DN, error) {
+	if name.Format != "" && name.Format != message.NameX509 && name.Format != message.NameUnspecified {
+		return dn.DN{}, fmt.Errorf("it has the format %.100q: give the user's DN in the format %s", name.Format, message.NameX509)
+	}
+	return dn.Parse(name.Value)
+}
+
+// unknownName makes a refusal of what is wrong with a NameID, if anything is.
+func unknownName(err error) error {
+	if err == nil {
+		return nil
+	}
+	return message.Refuse(message.Requester, message.UnknownPrincipal, "the NameID: %v", err)
+}
+
+func (s *Server) onlyEntryWith(attribute, value string) (name dn.DN, err error) {
+	err = s.config.Store.View(func(tx *directory.Tx) error {
+		found, err := tx.Find(attribute, value)
+		if len(found) != 1 {
+			return errors.Join(err, fmt.Errorf("it stands for %d users, and must for one", len(found)))
+		}
+		name = found[0].DN
+		return nil
+	})
+	return name, err
+}
+
+// pseudonym is the user's entryUUID, encrypted with a key for that provider. It
+// outlasts a rename, means nothing to another provider, and needs no record.
+func (s *Server) pseudonym(user *directory.Entry, entityID string) (string, error) {
+	id, err := uuid.Parse(user.Text("entryUUID"))
+	if err != nil {
+		return "", fmt.Errorf("the entryUUID of %s: %w", user.DN, err)
+	}
+	s.pseudonymCipher(entityID).Encrypt(id[:], id[:])
+	return hex.EncodeToString(id[:]), nil
+}
+
+// userByPseudonym undoes [Server.pseudonym].
+func (s *Server) userByPseudonym(pseudonym, entityID string) (dn.DN, error) {
+	encrypted, err := hex.DecodeString(pseudonym)
+	if err != nil || len(encrypted) != aes.BlockSize {
+		return dn.DN{}, errors.New("it is no persistent name that was issued here")
+	}
+	var id uuid.UUID
+	s.pseudonymCipher(entityID).Decrypt(id[:], encrypted)
+	return s.onlyEntryWith("entryUUID", id.String())
+}
+
+func (s *Server) pseudonymCipher(entityID string) cipher.Block {
+	mac := hmac.New(sha256.New, []byte(s.pseudonymSecret))
+	mac.Write([]byte(entityID))
+	block, _ := aes.NewCipher(mac.Sum(nil)) // only a key of another size fails
+	return block
+}
+
+const secrets record.Table[string] = "saml-secrets"
+
+// loadOrCreateSecret returns the store's secret for a purpose, which it makes at first.
+func loadOrCreateSecret(store *directory.Store, purpose string) (secret string, err error) {
+	err = store.Update(func(tx *directory.Tx) error {
+		kept, err := secrets.Get(tx, purpose)
+		if kept != nil {
+			secret = *kept
+			return nil
+		}
+		secret = rand.Text()
+		return errors.Join(err, secrets.Put(tx, purpose, &secret))
+	})
+	return secret, err
+}
