@@ -34,8 +34,9 @@ const (
 // Config is what a [Service] works with.
 type Config struct {
 	Authenticator *login.Authenticator
-	// EntityID names the lab, and BrowserURL is where applications send browsers.
-	EntityID, BrowserURL string
+	// EntityID names the lab, and SSOURL is the address below which single
+	// sign-on gets its cookie.
+	EntityID, SSOURL string
 	// RequireTLS refuses a password that comes in the clear.
 	RequireTLS bool
 	// Now is the lab's clock, and RealNow the one from which it may be moved away.
@@ -52,7 +53,7 @@ type Service struct {
 
 // New returns a service without sessions.
 func New(config Config) (*Service, error) {
-	base, err := url.Parse(config.BrowserURL)
+	base, err := url.Parse(config.SSOURL)
 	if err != nil {
 		return nil, err
 	}

@@ -2,6 +2,7 @@ package appliance
 
 import (
 	"cmp"
+	"path"
 	"slices"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -39,7 +40,7 @@ func (a *Appliance) routes() (web.Config, error) {
 		browserURL = cmp.Or(publicTLS, public)
 	}
 	signIn, err := signin.New(signin.Config{
-		Authenticator: a.authenticator, EntityID: entityID, BrowserURL: browserURL, RequireTLS: config.RequireTLS,
+		Authenticator: a.authenticator, EntityID: entityID, SSOURL: browserURL + path.Dir(idp.SSOPath), RequireTLS: config.RequireTLS,
 		Now: dir.Now, RealNow: config.RealNow, Log: config.Log,
 	})
 	if err != nil {

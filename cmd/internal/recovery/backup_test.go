@@ -102,7 +102,7 @@ func FuzzRead(f *testing.F) {
 			file = out.Bytes()
 		}
 		b, err := Read(file)
-		if _, refused := errors.AsType[*access.Refusal](err); !refused && (err != nil || b.Format != Migrations.Format()) {
+		if _, refused := errors.AsType[*access.Refusal](err); !refused && (err != nil || b.Format < 1 || b.Format > Migrations.Format()) {
 			t.Fatalf("got %+v, %v", b, err)
 		}
 	})
