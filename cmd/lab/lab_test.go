@@ -18,15 +18,17 @@ func onFreePort(t *testing.T) lab.Spec {
 func TestAFaultySpecIsRefusedBeforeAnythingIsWritten(t *testing.T) {
 	t.Parallel()
 	for want, edit := range map[string]func(*lab.Spec){
-		"--data is empty":         func(s *lab.Spec) { s.Data = "" },
-		"--base-dn":               func(s *lab.Spec) { s.BaseDN = "example.org" },
-		"--ldap":                  func(s *lab.Spec) { s.LDAP = "1389" },
-		"every listener is off":   func(s *lab.Spec) { s.LDAP = "off" },
-		"--size-limit":            func(s *lab.Spec) { s.SizeLimit = -1 },
-		"--zone":                  func(s *lab.Spec) { s.Zone = "Nowhere" },
-		"--code-page":             func(s *lab.Spec) { s.CodePage = "none" },
-		"--date-order":            func(s *lab.Spec) { s.DateOrder = "ydm" },
-		"--publish-to is missing": func(s *lab.Spec) { s.PublishBindDN = "cn=admin" },
+		"--data is empty":                    func(s *lab.Spec) { s.Data = "" },
+		"--base-dn":                          func(s *lab.Spec) { s.BaseDN = "example.org" },
+		"--ldap":                             func(s *lab.Spec) { s.LDAP = "1389" },
+		"every listener is off":              func(s *lab.Spec) { s.LDAP = "off" },
+		"--size-limit":                       func(s *lab.Spec) { s.SizeLimit = -1 },
+		"--admin-token and --pep-token take": func(s *lab.Spec) { s.PEPToken = "two words" },
+		"--pep-token are the same":           func(s *lab.Spec) { s.AdminToken, s.PEPToken = "t", "t" },
+		"--zone":                             func(s *lab.Spec) { s.Zone = "Nowhere" },
+		"--code-page":                        func(s *lab.Spec) { s.CodePage = "none" },
+		"--date-order":                       func(s *lab.Spec) { s.DateOrder = "ydm" },
+		"--publish-to is missing":            func(s *lab.Spec) { s.PublishBindDN = "cn=admin" },
 	} {
 		s := onFreePort(t)
 		edit(&s)

@@ -1,0 +1,111 @@
+// Package logins_test runs every front against every way in which a login can end.
+package logins_test
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/go-ldap/ldap/v3"
+)
+
+// These group the names in fronts by what their logins rest on.
+var (
+	boundByLDAP = []string{"LDAP by password", "LDAP by PKC"}
+	console     = []string{"console", "console, mid-request", "console after single sign-on"}
+	sso         = []string{"single sign-on by password", "single sign-on by PKC", "single sign-on after the console"}
+	byPKC       = []string{"LDAP by PKC", "single sign-on by PKC"}
+	byToken     = []string{"API by token", "API by token, mid-request"}
+	ofAnn       = slices.Concat(boundByLDAP, console, sso, []string{"API by password, mid-request"})
+)
+
+func TestWhatEndsALoginOnEachFront(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		event func(*fixture)
+		ends  []string
+	}{
+		"a change to another attribute": {func(f *fixture) { f.replace(f.admin, "sn", "Another") }, nil},
+		"a new password":                {func(f *fixture) { f.replace(f.admin, "userPassword", otherHash) }, ofAnn},
+		"a new password, and the old again": {func(f *fixture) {
+			f.replace(f.admin, "userPassword", otherHash)
+			f.replace(f.admin, "userPassword", passwordHash)
+		}, ofAnn},
+		"deletion, and a successor": {func(f *fixture) {
+			f.check(f.admin.Del(ldap.NewDelRequest(ann, nil)))
+			f.addAnn()
+		}, ofAnn},
+		"a new name, and the old again": {func(f *fixture) {
+			f.check(f.admin.ModifyDN(ldap.NewModifyDNRequest(ann, "uid=anne", true, "")))
+			f.check(f.admin.ModifyDN(ldap.NewModifyDNRequest("uid=anne,"+base, "uid=ann", true, "")))
+		}, ofAnn},
+		"revocation of the PKC":         {func(f *fixture) { f.must(f.Client().RevokePKC(f.t.Context(), f.pkcSerial, "")) }, byPKC},
+		"nine hours on the lab's clock": {func(f *fixture) { f.must(f.Client().MoveClock(f.t.Context(), 9*time.Hour)) }, sso},
+		"expiry of the PKC": {func(f *fixture) {
+			f.must(f.Client().SetClock(f.t.Context(), f.pkc.Leaf.NotAfter.Add(time.Hour)))
+		}, slices.Concat(sso, byPKC)},
+		"logout at the console":         {func(f *fixture) { f.logOut("/logout") }, slices.Concat(console, sso)},
+		"logout at single sign-on":      {func(f *fixture) { f.logOut("/saml/slo") }, slices.Concat(console, sso)},
+		"replacement of the token":      {func(f *fixture) { f.must(f.Client().ReplaceToken(f.t.Context(), "admin")) }, byToken},
+		"a reset to a seed without Ann": {func(f *fixture) { f.Reset() }, ofAnn},
+		// Sessions are not in the store, but a request under way has its principal already.
+		"a restore that changes nothing": {func(f *fixture) {
+			backup, err := f.Client().Backup(f.t.Context())
+			f.check(err)
+			f.must(f.Client().Restore(f.t.Context(), backup))
+		}, slices.Concat(sso, []string{"console", "console after single sign-on"})},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			f := newFixture(t)
+			stillWorks := make(map[string]func() bool)
+			for front, logIn := range fronts {
+				stillWorks[front] = logIn(f)
+			}
+			c.event(f)
+			for front, works := range stillWorks {
+				if ended, want := !works(), slices.Contains(c.ends, front); ended != want {
+					t.Errorf("%s: the login has ended: %v; want %v", front, ended, want)
+				}
+			}
+		})
+	}
+}
+
+func TestAConnectionOutlivesItsOwnChangeOfPassword(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	own, other := f.bind(ann, password), f.bind(ann, password)
+	f.must(own.PasswordModify(ldap.NewPasswordModifyRequest("", password, "changed")))
+	if !f.writesAsAnn(own) || f.writesAsAnn(other) {
+		t.Error("the change should end the other login, and only that")
+	}
+}
+
+func TestARevokedPKCCannotSetAPassword(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	conn := f.bindExternal()
+	f.must(f.Client().RevokePKC(t.Context(), f.pkcSerial, "keyCompromise"))
+	if _, err := conn.PasswordModify(ldap.NewPasswordModifyRequest(ann, "", "stolen")); !ldap.IsErrorWithCode(err, ldap.LDAPResultStrongAuthRequired) {
+		t.Errorf("the change gives %v", err)
+	}
+	f.bind(ann, password)
+}
+
+func TestOnlyTheWebFrontsShareAThrottle(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	// The lab's real clock stands still, so no failure leaks out of the throttle.
+	for range 5 {
+		f.newBrowser().post(f.HTTP()+"/login", credentials("guess"))
+		if _, err := f.Client().As("ann", "guess").Rights(t.Context(), ""); err == nil {
+			t.Fatal("a wrong password is taken")
+		}
+	}
+	b := f.newBrowser()
+	if status, _ := b.post(f.HTTP()+"/saml/sso", b.loginForm(f.HTTP())); status != 429 {
+		t.Errorf("single sign-on answers the eleventh password with %d", status)
+	}
+	f.bind(ann, password)
+}
