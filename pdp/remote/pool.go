@@ -68,6 +68,10 @@ func (p *pool) search(ctx context.Context, request ldapclient.Search, limit sear
 	}
 	c, err := p.server.Dial(ctx, func(socket net.Conn) net.Conn { return timeoutConn{socket} })
 	if err != nil {
+		// A dial has a timer of its own for the deadline, which may fire before that of ctx.
+		if deadline, _ := ctx.Deadline(); !time.Now().Before(deadline) {
+			<-ctx.Done()
+		}
 		return nil, withAdvice(cmp.Or(context.Cause(ctx), err))
 	}
 	return p.searchOn(ctx, c, request, limit)

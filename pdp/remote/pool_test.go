@@ -1,6 +1,7 @@
 package remote
 
 import (
+	"context"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -41,6 +42,24 @@ func TestWhatASearchMakesOfBadAnswers(t *testing.T) {
 func TestASearchThatIsNeverAnsweredEnds(t *testing.T) {
 	p := poolOf(t, func(ldaptest.Search) []byte { return []byte{} })
 	if _, err := p.search(t.Context(), anyRequest, searchLimit{10 * time.Millisecond, entryLimit.Limit}); err == nil || err.Error() != errSlow.Error() {
+		t.Error(err)
+	}
+}
+
+// A lateContext is past its deadline before its own timer has ended it.
+type lateContext struct {
+	context.Context
+	deadline time.Time
+}
+
+func (c lateContext) Deadline() (time.Time, bool) { return c.deadline, true }
+
+func TestADialThatRunsOutOfTimeFailsWithTheCause(t *testing.T) {
+	t.Parallel()
+	p := poolOf(t, func(ldaptest.Search) []byte { return []byte{} })
+	ctx, cancel := context.WithTimeoutCause(t.Context(), 50*time.Millisecond, errSlow)
+	defer cancel()
+	if _, err := p.search(lateContext{ctx, time.Now()}, anyRequest, entryLimit); err == nil || err.Error() != errSlow.Error() {
 		t.Error(err)
 	}
 }

@@ -13,6 +13,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pmibox/pmibox/cmd/internal/e2e"
+
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/pmibox/pmibox/authority/attrcert"
@@ -23,57 +25,58 @@ import (
 
 const aaName = "cn=AA,ou=authorities," + base
 
-func (l *lab) firstAC(holder string) []byte {
-	conn, err := ldap.DialURL(l.urls.LDAP)
-	check(l.t, err)
-	defer func() { check(l.t, conn.Close()) }()
+func firstAC(l *e2e.Lab, holder string) []byte {
+	conn, err := ldap.DialURL(l.LDAP)
+	e2e.Check(l.TB, err)
+	defer func() { e2e.Check(l.TB, conn.Close()) }()
 	result, err := conn.Search(&ldap.SearchRequest{BaseDN: holder, Filter: "(objectClass=*)"})
-	check(l.t, err)
+	e2e.Check(l.TB, err)
 	return result.Entries[0].GetRawAttributeValue("attributeCertificateAttribute;binary")
 }
 
 // tamper changes the store of a stopped appliance, as only an intruder could.
 func tamper(t *testing.T, data string, change func(*directory.Tx) error) {
 	store, err := directory.Open(filepath.Join(data, "pmibox.db"), directory.Config{Suffix: dn.MustParse(base)})
-	check(t, err)
-	check(t, store.Update(change))
-	check(t, store.Close())
+	e2e.Check(t, err)
+	e2e.Check(t, store.Update(change))
+	e2e.Check(t, store.Close())
 }
 
 // selfSigned returns a credential with that subject from no CA of the lab's.
 func selfSigned(t *testing.T, subject string) *tls.Certificate {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	check(t, err)
+	e2e.Check(t, err)
 	name, err := attrcert.ParseName(subject)
-	check(t, err)
+	e2e.Check(t, err)
 	template := &x509.Certificate{RawSubject: name, SubjectKeyId: []byte{1}, NotAfter: time.Now().Add(time.Hour)}
 	der, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	check(t, err)
+	e2e.Check(t, err)
 	leaf, err := x509.ParseCertificate(der)
-	check(t, err)
+	e2e.Check(t, err)
 	return &tls.Certificate{Certificate: [][]byte{der}, PrivateKey: key, Leaf: leaf}
 }
 
 func forgedAC(t *testing.T, issuer string) []byte {
 	signer := selfSigned(t, issuer)
 	holder, err := attrcert.ParseName(user1)
-	check(t, err)
+	e2e.Check(t, err)
 	ac, err := attrcert.Create(&attrcert.Certificate{
 		Holder: attrcert.HolderNamed(holder), NotBefore: time.Now(), NotAfter: time.Now().Add(time.Hour),
 		Attributes: []attrcert.Attribute{attrcert.PermisRoles("personnel")}, NoRevAvail: true,
 	}, signer.Leaf, signer.PrivateKey.(*ecdsa.PrivateKey))
-	check(t, err)
+	e2e.Check(t, err)
 	return ac.Raw
 }
 
 func TestABadACInTheDirectoryGrantsNothing(t *testing.T) {
-	data, c := t.TempDir(), &clock{}
-	l := embedLab(t, data, c)
-	others := l.firstAC(user2)
-	l.expect(l.ask("cn=User5,ou=atm,"+base, flights, "query"), "Deny", "revoked")
-	own := l.admin(http.MethodGet, "/certificates/"+l.issue(`{"holder": "User1", "roles": ["personnel"]}`)+"/der", "")
-	l.expect(l.ask(user1, flights, "publish"), "Permit", "")
-	l.stop()
+	t.Parallel()
+	data, c := e2e.Example.CopyTo(t, t.TempDir()), &clock{}
+	l := labAt(t, data, c)
+	others := firstAC(l, user2)
+	expectDecision(l, ask(l, "cn=User5,ou=atm,"+base, flights, "query"), "Deny", "revoked")
+	own := l.API(http.MethodGet, "/certificates/"+issueTerms(l, `{"holder": "User1", "roles": ["personnel"]}`)+"/der", "")
+	expectDecision(l, ask(l, user1, flights, "publish"), "Permit", "")
+	l.Stop()
 
 	// The period begins in another century, and the signature stays.
 	year := fmt.Appendf(nil, "\x18\x0f%d", time.Now().UTC().Year())
@@ -90,35 +93,37 @@ func TestABadACInTheDirectoryGrantsNothing(t *testing.T) {
 	} {
 		t.Run(test.name, func(t *testing.T) {
 			tamper(t, data, func(tx *directory.Tx) error { return publish.AC.Replace(tx, dn.MustParse(user1), test.ac) })
-			l := embedLab(t, data, c)
-			l.expect(l.ask(user1, flights, "publish"), "Deny", test.reason)
+			l := labAt(t, data, c)
+			expectDecision(l, ask(l, user1, flights, "publish"), "Deny", test.reason)
 		})
 	}
 }
 
 func TestAnACCountsOnlyInItsPeriod(t *testing.T) {
+	t.Parallel()
 	c := &clock{}
-	l := embedLab(t, t.TempDir(), c)
+	l := labAt(t, e2e.Example.CopyTo(t, t.TempDir()), c)
 	at := func(d time.Duration) string { return c.now().Add(d).Format(time.RFC3339) }
-	l.issue(fmt.Sprintf(`{"holder": "User1", "roles": ["personnel"], "notBefore": %q, "notAfter": %q}`, at(10*time.Minute), at(30*time.Minute)))
+	issueTerms(l, fmt.Sprintf(`{"holder": "User1", "roles": ["personnel"], "notBefore": %q, "notAfter": %q}`, at(10*time.Minute), at(30*time.Minute)))
 
-	l.expect(l.ask(user1, flights, "query"), "Deny", "not yet valid")
+	expectDecision(l, ask(l, user1, flights, "query"), "Deny", "not yet valid")
 	c.move(20 * time.Minute)
-	l.expect(l.ask(user1, flights, "query"), "Permit", "")
+	expectDecision(l, ask(l, user1, flights, "query"), "Permit", "")
 	c.move(20 * time.Minute)
-	l.expect(l.ask(user1, flights, "query"), "Deny", "expired")
+	expectDecision(l, ask(l, user1, flights, "query"), "Deny", "expired")
 }
 
 func TestWithoutAFreshACRLNothingIsPermitted(t *testing.T) {
-	data, c := t.TempDir(), &clock{}
-	l := embedLab(t, data, c)
-	old := l.admin(http.MethodGet, "/acrl", "")
-	l.stop()
+	t.Parallel()
+	data, c := e2e.Example.CopyTo(t, t.TempDir()), &clock{}
+	l := labAt(t, data, c)
+	old := l.API(http.MethodGet, "/acrl", "")
+	l.Stop()
 
 	c.move(72 * time.Hour)
-	l = embedLab(t, data, c)
-	l.expect(l.ask(user1, notices, "query"), "Permit", "") // a start renews the list
-	l.stop()
+	l = labAt(t, data, c)
+	expectDecision(l, ask(l, user1, notices, "query"), "Permit", "") // a start renews the list
+	l.Stop()
 
 	for name, test := range map[string]struct {
 		lists  [][]byte
@@ -126,9 +131,9 @@ func TestWithoutAFreshACRLNothingIsPermitted(t *testing.T) {
 	}{"stale": {[][]byte{[]byte(old)}, "stale"}, "missing": {nil, "no usable ACRL"}} {
 		t.Run(name, func(t *testing.T) {
 			tamper(t, data, func(tx *directory.Tx) error { return publish.ACRL.Replace(tx, dn.MustParse(aaName), test.lists...) })
-			l := embedLab(t, data, c)
-			l.expect(l.ask(user1, notices, "query"), "Indeterminate", test.reason)
-			l.expectStatus(l.soap(l.as("pep"), "/saml/attributes", l.attributeQuery(user1, "")), "Responder/", test.reason)
+			l := labAt(t, data, c)
+			expectDecision(l, ask(l, user1, notices, "query"), "Indeterminate", test.reason)
+			expectStatus(l, soap(l, certificateOf(l, "pep"), "/saml/attributes", attributeQuery(l, user1, "")), "Responder/", test.reason)
 		})
 	}
 }

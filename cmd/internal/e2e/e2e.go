@@ -1,6 +1,6 @@
-// Package e2e runs pmibox as its users do: as a process, beside programs that
-// other people wrote. It holds the harness; the tests here and in the folders
-// below use it.
+// Package e2e tests pmibox as its users meet it: over the wire and by its
+// commands, beside programs that other people wrote. It holds the harness, whose
+// centre is [Lab]; the tests here and in the folders below use it.
 package e2e
 
 import (
@@ -21,8 +21,9 @@ import (
 // asPmibox, in the environment, turns the test binary into pmibox.
 const asPmibox = "E2E_RUN_AS_PMIBOX"
 
-// patience bounds every wait, so that a hang fails one test and not the run.
-const patience = 3 * time.Minute
+// Patience bounds a wait for something to happen, so that a hang fails one test
+// and not the run. It is far more than a loaded machine needs.
+const Patience = 3 * time.Minute
 
 // Main must be the TestMain of a package that calls [Pmibox] or [Serve]. The
 // test binary stands in for pmibox, so the race detector and the test cache
@@ -63,7 +64,7 @@ func Shell(tb testing.TB, folder, shell string, args ...string) *exec.Cmd {
 // Command is [exec.Command] for a process that cannot outlive the test. It
 // lacks the PMIBOX_ variables of whoever runs the tests.
 func Command(tb testing.TB, program string, args ...string) *exec.Cmd {
-	limit := patience
+	limit := 15 * time.Minute // a server lasts while its test's subtests wait for their turn
 	if _, isBenchmark := tb.(*testing.B); isBenchmark {
 		limit = time.Hour // its servers last as long as -benchtime says
 	}

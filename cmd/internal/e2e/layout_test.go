@@ -21,6 +21,7 @@ func imports(t *testing.T, field string) map[string][]string {
 }
 
 func TestAFolderImportsOnlyThoseBeforeIt(t *testing.T) {
+	t.Parallel()
 	order := []string{"data", "directory", "authority", "pdp", "saml", "web", "cmd"}
 	folderOf := func(path string) string { return strings.Split(path, "/")[0] }
 	for pkg, paths := range imports(t, "Imports") {
@@ -36,6 +37,7 @@ func TestAFolderImportsOnlyThoseBeforeIt(t *testing.T) {
 }
 
 func TestTheLibrariesPullInNoServer(t *testing.T) {
+	t.Parallel()
 	dependencies := imports(t, "Deps")
 	for _, library := range []string{"authority/attrcert", "pdp/policy", "saml/pep"} {
 		all := strings.Join(dependencies[library], " ")
@@ -46,6 +48,7 @@ func TestTheLibrariesPullInNoServer(t *testing.T) {
 }
 
 func TestOnlyTheCommandLineTunesTheCollector(t *testing.T) {
+	t.Parallel()
 	for pkg, paths := range imports(t, "Imports") {
 		if pkg != "cmd/internal/cli" && slices.Contains(paths, module+"cmd/internal/headroom") {
 			t.Errorf("%s imports headroom", pkg)

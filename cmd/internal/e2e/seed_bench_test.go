@@ -47,9 +47,9 @@ func BenchmarkSeed(b *testing.B) {
 		small += start(b.TempDir(), tenth)
 
 		peer, err := slapd.New(slapd.Config{Folder: b.TempDir(), Suffix: seedSuffix, Password: "unused", Database: sameIndexes})
-		check(b, err)
+		e2e.Check(b, err)
 		began := time.Now()
-		check(b, peer.Load(large))
+		e2e.Check(b, peer.Load(large))
 		slapadd += time.Since(began)
 	}
 	b.ReportMetric(0, "ns/op")

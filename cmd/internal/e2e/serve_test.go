@@ -22,9 +22,9 @@ import (
 )
 
 // labFiles returns the files in DATA/lab, but for the endpoints.
-func labFiles(t *testing.T, a *e2e.Appliance) map[string]string {
+func labFiles(t *testing.T, a *e2e.Lab) map[string]string {
 	entries, err := os.ReadDir(a.Path(""))
-	check(t, err)
+	e2e.Check(t, err)
 	files := make(map[string]string)
 	for _, entry := range entries {
 		files[entry.Name()] = string(a.Read(entry.Name()))
@@ -33,35 +33,34 @@ func labFiles(t *testing.T, a *e2e.Appliance) map[string]string {
 	return files
 }
 
-func bind(t *testing.T, a *e2e.Appliance, name, password string) error {
-	conn, err := ldap.DialURL(a.LDAP)
-	check(t, err)
-	defer func() { check(t, conn.Close()) }()
-	return conn.Bind(name, password)
+func bindError(l *e2e.Lab, name, password string) error {
+	_, err := l.Bind(name, password)
+	return err
 }
 
 func TestTheFirstStartWritesTheLabAndARestartKeepsIt(t *testing.T) {
+	t.Parallel()
 	first := e2e.Serve(t)
 	files := labFiles(t, first)
 	for name := range strings.FieldsSeq("ca.pem aa.pem saml.pem admin.password admin.token pep.token pep.cer pep.key user.password User1.cer User1.key User1.p12 User5.p12") {
 		info, err := os.Stat(first.Path(name))
-		check(t, err)
+		e2e.Check(t, err)
 		if secret := !strings.HasSuffix(name, ".pem") && !strings.HasSuffix(name, ".cer"); secret && info.Mode() != 0o600 {
 			t.Errorf("%s has the mode %v", name, info.Mode())
 		}
 	}
-	ac := labOf(t, first).firstAC(user1)
+	ac := firstAC(first, user1)
 	first.Stop()
-	check(t, os.Remove(first.Path("User2.key")))
+	e2e.Check(t, os.Remove(first.Path("User2.key")))
 
 	second := e2e.ServeData(t, first.Data)
-	l := labOf(t, second)
-	if !maps.Equal(files, labFiles(t, second)) || string(l.firstAC(user1)) != string(ac) {
+	l := second
+	if !maps.Equal(files, labFiles(t, second)) || string(firstAC(l, user1)) != string(ac) {
 		t.Error("the restart changed the lab")
 	}
-	l.expect(l.ask(user1, notices, "query", l.login("User1")), "Permit", "")
+	expectDecision(l, ask(l, user1, notices, "query", loginAssertion(l, "User1")), "Permit", "")
 	for name, file := range map[string]string{"cn=admin," + base: "admin.password", user1: "user.password"} {
-		check(t, bind(t, second, name, files[file]))
+		e2e.Check(t, bindError(second, name, files[file]))
 		if strings.Count(first.Output()+second.Output(), files[file]) != 1 {
 			t.Errorf("%s was not shown exactly once", file)
 		}
@@ -69,72 +68,74 @@ func TestTheFirstStartWritesTheLabAndARestartKeepsIt(t *testing.T) {
 }
 
 func TestFlagsAreAlsoVariables(t *testing.T) {
+	t.Parallel()
 	const suffix = `o=R&D\, 研发,c=CN`
 	data := t.TempDir()
 	cmd := e2e.Pmibox(t, e2e.ServeArgs(data, "--public-tls-url", "https://lab.example:444/")...)
 	cmd.Env = append(cmd.Env, "PMIBOX_BASE_DN="+suffix, "PMIBOX_LAB=true", "PMIBOX_USER_PASSWORD=user secret", "PMIBOX_ENTITY_ID=urn:lab",
 		"PMIBOX_ADMIN_PASSWORD_FILE="+e2e.TempFile(t, "password", []byte("admin secret\r\n")), "PMIBOX_PUBLIC_TLS_URL=https://loses.example")
 	a := e2e.Start(t, data, cmd)
-	check(t, bind(t, a, "cn=admin,"+suffix, "admin secret"))
-	check(t, bind(t, a, "cn=User1,ou=airline,"+suffix, "user secret"))
+	e2e.Check(t, bindError(a, "cn=admin,"+suffix, "admin secret"))
+	e2e.Check(t, bindError(a, "cn=User1,ou=airline,"+suffix, "user secret"))
 
-	l, inXML := labOf(t, a), strings.ReplaceAll(suffix, "&", "&amp;")
-	l.expect(l.ask("cn=User1,ou=airline,"+inXML, "cn=public_information,ou=resources,"+inXML, "query", l.login("User1")), "Permit", "")
-	_, metadata := l.do(nil, http.MethodGet, "/saml/metadata", "")
+	l, inXML := a, strings.ReplaceAll(suffix, "&", "&amp;")
+	expectDecision(l, ask(l, "cn=User1,ou=airline,"+inXML, "cn=public_information,ou=resources,"+inXML, "query", loginAssertion(l, "User1")), "Permit", "")
+	_, metadata := sendTLS(l, nil, http.MethodGet, "/saml/metadata", "")
 	if !strings.Contains(metadata, `entityID="urn:lab"`) || !strings.Contains(metadata, `"https://lab.example:444/saml/authz"`) {
 		t.Errorf("the metadata is %s", metadata)
 	}
 	a.Stop()
 	store, err := os.ReadFile(filepath.Join(data, "pmibox.db"))
-	check(t, err)
+	e2e.Check(t, err)
 	if text := string(store) + a.Output(); strings.Contains(text, "admin secret") || strings.Contains(text, "user secret") {
 		t.Error("a password that was given is in the store or the output")
 	}
 
 	// A later start takes a new password, and a new name for its TLS certificate.
 	a = e2e.ServeData(t, data, "--base-dn", suffix, "--admin-password", "another", "--tls-name", "other.example")
-	check(t, bind(t, a, "cn=admin,"+suffix, "another"))
-	conn, err := tls.Dial("tcp", strings.TrimPrefix(a.LDAPS, "ldaps://"), &tls.Config{RootCAs: l.roots(), ServerName: "other.example"})
-	check(t, err)
-	check(t, conn.Close())
+	e2e.Check(t, bindError(a, "cn=admin,"+suffix, "another"))
+	conn, err := tls.Dial("tcp", strings.TrimPrefix(a.LDAPS, "ldaps://"), &tls.Config{RootCAs: l.Roots(), ServerName: "other.example"})
+	e2e.Check(t, err)
+	e2e.Check(t, conn.Close())
 }
 
 func TestPasswordsFromFlagsSeedsAndFiles(t *testing.T) {
+	t.Parallel()
 	admin := "cn=admin," + base
 	seed := e2e.TempFile(t, "admin.ldif", []byte("dn: "+admin+"\nobjectClass: person\nsn: a\nuserPassword: seeded\n"))
 	a := e2e.Serve(t, "--seed", filepath.Dir(seed))
-	check(t, bind(t, a, admin, "seeded"))
-	check(t, bind(t, a, admin, a.Secret("admin.password")))
+	e2e.Check(t, bindError(a, admin, "seeded"))
+	e2e.Check(t, bindError(a, admin, a.Secret("admin.password")))
 
 	// Somebody else takes User1's name.
 	conn, err := ldap.DialURL(a.LDAP)
-	check(t, err)
-	check(t, conn.Bind(admin, "seeded"))
-	check(t, conn.Del(&ldap.DelRequest{DN: user1}))
-	check(t, conn.Add(&ldap.AddRequest{DN: user1, Attributes: []ldap.Attribute{
+	e2e.Check(t, err)
+	e2e.Check(t, conn.Bind(admin, "seeded"))
+	e2e.Check(t, conn.Del(&ldap.DelRequest{DN: user1}))
+	e2e.Check(t, conn.Add(&ldap.AddRequest{DN: user1, Attributes: []ldap.Attribute{
 		{Type: "objectClass", Vals: []string{"person"}}, {Type: "sn", Vals: []string{"b"}}, {Type: "userPassword", Vals: []string{"mine"}},
 	}}))
-	check(t, conn.Close())
+	e2e.Check(t, conn.Close())
 	a.Stop()
 
 	// A start that cannot write the second file is made up by the next.
 	flags := []string{"--admin-password", "new", "--user-password", "shared"}
-	check(t, os.Mkdir(a.Path(".user.password.new"), 0o700))
+	e2e.Check(t, os.Mkdir(a.Path(".user.password.new"), 0o700))
 	if got := e2e.Run(t, e2e.Pmibox(t, e2e.ServeArgs(a.Data, flags...)...)); got.Code != 2 {
 		t.Fatalf("got %+v", got)
 	}
-	check(t, os.Remove(a.Path(".user.password.new")))
-	check(t, os.Chmod(a.Path("admin.token"), 0o644))
+	e2e.Check(t, os.Remove(a.Path(".user.password.new")))
+	e2e.Check(t, os.Chmod(a.Path("admin.token"), 0o644))
 
 	cmd := e2e.Pmibox(t, e2e.ServeArgs(a.Data, flags...)...)
 	cmd.Env = append(cmd.Env, "PMIBOX_ADMIN_PASSWORD_FILE="+seed) // the flag wins
 	a = e2e.Start(t, a.Data, cmd)
-	check(t, bind(t, a, admin, "new"))
-	check(t, bind(t, a, user2, "shared"))
-	check(t, bind(t, a, user1, "mine"))
+	e2e.Check(t, bindError(a, admin, "new"))
+	e2e.Check(t, bindError(a, user2, "shared"))
+	e2e.Check(t, bindError(a, user1, "mine"))
 	_, _, _, err = pkcs12.DecodeChain(a.Read("User2.p12"), "shared")
-	check(t, err)
-	if _, left := labFiles(t, a)["User1.key"]; left || bind(t, a, user1, "shared") == nil || bind(t, a, admin, "seeded") == nil {
+	e2e.Check(t, err)
+	if _, left := labFiles(t, a)["User1.key"]; left || bindError(a, user1, "shared") == nil || bindError(a, admin, "seeded") == nil {
 		t.Error("something of the deleted user, or the old password, lives on")
 	}
 	if info, err := os.Stat(a.Path("admin.token")); err != nil || info.Mode() != 0o600 {
@@ -143,17 +144,19 @@ func TestPasswordsFromFlagsSeedsAndFiles(t *testing.T) {
 }
 
 func TestAnotherBaseDNHasNoLabAndDeniesAll(t *testing.T) {
+	t.Parallel()
 	a := e2e.Serve(t, "--base-dn", "dc=example,dc=org", "--ldaps", "off")
 	if _, hasUsers := labFiles(t, a)["user.password"]; hasUsers || a.LDAPS != "" {
 		t.Errorf("the output is %s", a.Output())
 	}
-	l := labOf(t, a)
-	l.expect(l.ask("cn=admin,dc=example,dc=org", "dc=example,dc=org", "query"), "Deny", "no policy")
+	l := a
+	expectDecision(l, ask(l, "cn=admin,dc=example,dc=org", "dc=example,dc=org", "query"), "Deny", "no policy")
 }
 
 func TestAFailedStartSaysWhyInOneLine(t *testing.T) {
-	running := e2e.Serve(t)
-	stopped := e2e.Serve(t, "--lab=false")
+	t.Parallel()
+	running := e2e.ServeCopy(t)
+	stopped := e2e.ServeCopy(t)
 	stopped.Stop()
 	file := e2e.TempFile(t, "file", nil)
 	for _, test := range []struct {
@@ -186,6 +189,7 @@ func TestAFailedStartSaysWhyInOneLine(t *testing.T) {
 }
 
 func TestAFirstStartThatIsCutOffLeavesNothingHalfMade(t *testing.T) {
+	t.Parallel()
 	data := t.TempDir()
 	// This seed fails at the very end, once the keys and the lab's ACs are made.
 	seed := filepath.Dir(e2e.TempFile(t, "roles.csv", []byte("holder,role\nUser1,pilot\n")))
@@ -194,17 +198,17 @@ func TestAFirstStartThatIsCutOffLeavesNothingHalfMade(t *testing.T) {
 	}
 	for delay := 10 * time.Millisecond; delay < time.Second; delay *= 2 {
 		cmd := e2e.Pmibox(t, e2e.ServeArgs(data)...)
-		check(t, cmd.Start())
+		e2e.Check(t, cmd.Start())
 		time.Sleep(delay)
-		check(t, cmd.Process.Kill())
+		e2e.Check(t, cmd.Process.Kill())
 		_ = cmd.Wait() // it was killed
 	}
 	a := e2e.ServeData(t, data)
-	l := labOf(t, a)
-	l.expect(l.ask(user1, notices, "query", l.login("User1")), "Permit", "")
-	check(t, bind(t, a, user1, a.Secret("user.password")))
-	check(t, bind(t, a, "cn=admin,"+base, a.Secret("admin.password")))
-	if got := strings.Count(l.admin(http.MethodGet, "/certificates", ""), `"serial"`); got != 6 {
+	l := a
+	expectDecision(l, ask(l, user1, notices, "query", loginAssertion(l, "User1")), "Permit", "")
+	e2e.Check(t, bindError(a, user1, a.Secret("user.password")))
+	e2e.Check(t, bindError(a, "cn=admin,"+base, a.Secret("admin.password")))
+	if got := strings.Count(l.API(http.MethodGet, "/certificates", ""), `"serial"`); got != 6 {
 		t.Errorf("the lab has %d ACs", got)
 	}
 }
@@ -212,22 +216,23 @@ func TestAFirstStartThatIsCutOffLeavesNothingHalfMade(t *testing.T) {
 func dial(t *testing.T, url string) net.Conn {
 	_, address, _ := strings.Cut(url, "://")
 	conn, err := net.Dial("tcp", address)
-	check(t, err)
+	e2e.Check(t, err)
 	t.Cleanup(func() { conn.Close() })
 	return conn
 }
 
 func readResponse(t *testing.T, r *bufio.Reader) (int, string) {
 	response, err := http.ReadResponse(r, nil)
-	check(t, err)
+	e2e.Check(t, err)
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
-	check(t, err)
+	e2e.Check(t, err)
 	return response.StatusCode, string(body)
 }
 
 func TestSIGTERMLetsARequestFinish(t *testing.T) {
-	a := e2e.Serve(t)
+	t.Parallel()
+	a := e2e.ServeCopy(t)
 	idle := dial(t, a.HTTP)
 	dial(t, a.LDAP)
 	busy := dial(t, a.HTTP)
@@ -253,7 +258,8 @@ func TestSIGTERMLetsARequestFinish(t *testing.T) {
 }
 
 func TestTheLimitOfHTTPConnectionsIsNamed(t *testing.T) {
-	a := e2e.Serve(t, "--lab=false")
+	t.Parallel()
+	a := e2e.ServeCopy(t)
 	ready := func(conn net.Conn) (int, string) {
 		fmt.Fprint(conn, "GET /readyz HTTP/1.1\r\nHost: x\r\n\r\n")
 		return readResponse(t, bufio.NewReader(conn))

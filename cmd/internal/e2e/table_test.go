@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
+	"github.com/pmibox/pmibox/cmd/lab/labtest"
 	"github.com/pmibox/pmibox/data"
 )
 
@@ -28,19 +29,20 @@ var table = []struct {
 }
 
 func TestTheTwentyDecisionsWithEachKindOfEvidence(t *testing.T) {
-	l := serveLab(t)
+	t.Parallel()
+	l := e2e.NewLab(t)
 	for _, row := range table {
 		t.Run(row.uid, func(t *testing.T) {
-			l, subject := l.in(t), "cn="+row.uid+",ou="+row.domain+","+base
-			login := l.login(row.uid)
-			answer := l.soap(l.as("pep"), "/saml/attributes", l.attributeQuery(subject, login))
+			l, subject := l.For(t), "cn="+row.uid+",ou="+row.domain+","+base
+			login := loginAssertion(l, row.uid)
+			answer := soap(l, certificateOf(l, "pep"), "/saml/attributes", attributeQuery(l, subject, login))
 			if !slices.Equal(answer.Roles, strings.Fields(row.roles)) || !strings.Contains(answer.text, `Name="urn:oid:1.2.826.0.1.3344810.1.1.14"`) {
 				t.Errorf("the roles are %q in %s", answer.Roles, answer.text)
 			}
-			attributes := l.assertionIn(answer)
+			attributes := assertionIn(l, answer)
 			for i, effect := range strings.Fields(row.effects) {
 				for _, evidence := range [][]string{{login, attributes}, {attributes}, nil} {
-					l.expect(l.ask(subject, deeds[i][0], deeds[i][1], evidence...), effect, "")
+					expectDecision(l, ask(l, subject, deeds[i][0], deeds[i][1], evidence...), effect, "")
 				}
 			}
 		})
@@ -48,53 +50,57 @@ func TestTheTwentyDecisionsWithEachKindOfEvidence(t *testing.T) {
 }
 
 func TestNamesMayBeSpelledInAnyWay(t *testing.T) {
-	l := serveLab(t)
-	l.expect(l.ask("CN=user1, OU=Airline, O=PMI, C=gb", "ldap:///"+notices, "query", l.attributes(user1)), "Permit", "")
+	t.Parallel()
+	l := e2e.NewLab(t)
+	expectDecision(l, ask(l, "CN=user1, OU=Airline, O=PMI, C=gb", "ldap:///"+notices, "query", attributeAssertion(l, user1)), "Permit", "")
 
-	two := strings.Replace(l.authzQuery(user1, notices, "query"), "</Action>", `</Action><Action Namespace="urn:any">publish</Action>`, 1)
-	if got := l.soap(l.as("pep"), "/saml/authz", two).Decisions; len(got) != 2 || got[0].Effect != "Permit" || got[1].Effect != "Deny" {
+	two := strings.Replace(authzQuery(l, user1, notices, "query"), "</Action>", `</Action><Action Namespace="urn:any">publish</Action>`, 1)
+	if got := soap(l, certificateOf(l, "pep"), "/saml/authz", two).Decisions; len(got) != 2 || got[0].Effect != "Permit" || got[1].Effect != "Deny" {
 		t.Errorf("two actions got %v", got)
 	}
 }
 
 func TestAChangedPolicyChangesTheDecision(t *testing.T) {
+	t.Parallel()
 	policy, err := fs.ReadFile(data.Lab(), "mypolicy.xml")
-	check(t, err)
+	e2e.Check(t, err)
 	// In the last rule, which is the public role's, one target gives way to the other.
 	const target = `<TargetDomain ID="public_information"/>`
 	last := strings.LastIndex(string(policy), target)
 	changed := string(policy[:last]) + `<TargetDomain ID="flight_information"/>` + string(policy[last+len(target):])
 
-	l := serveLab(t, "--seed", filepath.Dir(e2e.TempFile(t, "changed.xml", []byte(changed))))
-	l.expect(l.ask(user1, flights, "query"), "Permit", "")
-	l.expect(l.ask(user1, notices, "query"), "Deny", "")
+	l := e2e.NewLab(t, labtest.Seed(filepath.Dir(e2e.TempFile(t, "changed.xml", []byte(changed)))))
+	expectDecision(l, ask(l, user1, flights, "query"), "Permit", "")
+	expectDecision(l, ask(l, user1, notices, "query"), "Deny", "")
 
-	l.admin(http.MethodPut, "/policy", string(policy))
-	l.expect(l.ask(user1, flights, "query"), "Deny", "")
-	l.expect(l.ask(user1, notices, "query"), "Permit", "")
+	l.API(http.MethodPut, "/policy", string(policy))
+	expectDecision(l, ask(l, user1, flights, "query"), "Deny", "")
+	expectDecision(l, ask(l, user1, notices, "query"), "Permit", "")
 }
 
-func (l *lab) issue(terms string) (serial string) {
+func issueTerms(l *e2e.Lab, terms string) (serial string) {
 	var issued struct{ Serial string }
-	check(l.t, json.Unmarshal([]byte(l.admin(http.MethodPost, "/certificates", terms)), &issued))
+	e2e.Check(l.TB, json.Unmarshal([]byte(l.API(http.MethodPost, "/certificates", terms)), &issued))
 	return issued.Serial
 }
 
 func TestAChangedACChangesTheDecisionAndEvidenceOnlyNarrows(t *testing.T) {
-	l := serveLab(t)
-	before := l.attributes(user1)
-	serial := l.issue(`{"holder": "User1", "roles": ["official"]}`)
-	after := l.attributes(user1)
-	l.expect(l.ask(user1, flights, "query"), "Permit", "")
-	l.expect(l.ask(user1, flights, "query", after), "Permit", "")
-	l.expect(l.ask(user1, flights, "query", l.login("User1")), "Permit", "")
-	l.expect(l.ask(user1, flights, "query", before), "Deny", "")
+	t.Parallel()
+	l := e2e.NewLab(t)
+	before := attributeAssertion(l, user1)
+	serial := issueTerms(l, `{"holder": "User1", "roles": ["official"]}`)
+	after := attributeAssertion(l, user1)
+	expectDecision(l, ask(l, user1, flights, "query"), "Permit", "")
+	expectDecision(l, ask(l, user1, flights, "query", after), "Permit", "")
+	expectDecision(l, ask(l, user1, flights, "query", loginAssertion(l, "User1")), "Permit", "")
+	expectDecision(l, ask(l, user1, flights, "query", before), "Deny", "")
 
-	l.admin(http.MethodPost, "/certificates/"+serial+"/revoke", "")
-	l.expect(l.ask(user1, flights, "query", after), "Deny", "revoked")
+	l.API(http.MethodPost, "/certificates/"+serial+"/revoke", "")
+	expectDecision(l, ask(l, user1, flights, "query", after), "Deny", "revoked")
 }
 
 func TestTheInstalledDemoRunsOutsideTheClone(t *testing.T) {
+	t.Parallel()
 	folder := t.TempDir()
 	demo := e2e.Command(t, e2e.Install(t), "demo")
 	demo.Dir, demo.Env = folder, []string{"TMPDIR=" + folder}

@@ -45,37 +45,37 @@ var keys = sync.OnceValue(func() map[string]crypto.Signer {
 	}
 })
 
-// A lab is a folder with an AA, a holder, and the AC and ACRL of that AA.
+// A fixture is a folder with an AA, a holder, and the AC and ACRL of that AA.
 type lab struct {
 	folder     string
 	aa, holder *x509.Certificate
 }
 
-func (l lab) path(name string) string { return filepath.Join(l.folder, name) }
-func (l lab) read(name string) []byte { return must(os.ReadFile(l.path(name))) }
+func (f lab) path(name string) string { return filepath.Join(f.folder, name) }
+func (f lab) read(name string) []byte { return must(os.ReadFile(f.path(name))) }
 
 func newLabs(t *testing.T) []lab {
-	var labs []lab
+	var fixtures []lab
 	for algorithm, key := range keys() {
-		l := lab{filepath.Join(t.TempDir(), algorithm), selfSigned("cn=AA,o=Test", key), selfSigned("cn=Alice,o=Test", key)}
-		ac, acrl := l.issue(key)
-		err := os.Mkdir(l.folder, 0o700)
+		f := lab{filepath.Join(t.TempDir(), algorithm), selfSigned("cn=AA,o=Test", key), selfSigned("cn=Alice,o=Test", key)}
+		ac, acrl := f.issue(key)
+		err := os.Mkdir(f.folder, 0o700)
 		for name, content := range map[string][]byte{
-			"aa.der":     l.aa.Raw,
+			"aa.der":     f.aa.Raw,
 			"aa.key":     must(x509.MarshalPKCS8PrivateKey(key)),
-			"holder.der": l.holder.Raw,
+			"holder.der": f.holder.Raw,
 			"ours.ac":    ac.Raw,
 			"altered.ac": bytes.Replace(ac.Raw, []byte("clerk"), []byte("admin"), 1),
 			"ours.acrl":  acrl.Raw,
 		} {
-			err = errors.Join(err, os.WriteFile(l.path(name), content, 0o600))
+			err = errors.Join(err, os.WriteFile(f.path(name), content, 0o600))
 		}
 		if err != nil {
 			t.Fatal(err)
 		}
-		labs = append(labs, l)
+		fixtures = append(fixtures, f)
 	}
-	return labs
+	return fixtures
 }
 
 func selfSigned(subject string, key crypto.Signer) *x509.Certificate {
@@ -89,12 +89,12 @@ func selfSigned(subject string, key crypto.Signer) *x509.Certificate {
 }
 
 // issue makes an AC with every extension that can go with an ACRL, and revokes it.
-func (l lab) issue(key crypto.Signer) (*attrcert.Certificate, *attrcert.RevocationList) {
+func (f lab) issue(key crypto.Signer) (*attrcert.Certificate, *attrcert.RevocationList) {
 	point := []attrcert.GeneralName{attrcert.URI("http://aa.example/acrl")}
 	ac := must(attrcert.Create(&attrcert.Certificate{
-		Holder:    attrcert.HolderOf(l.holder),
-		NotBefore: l.aa.NotBefore,
-		NotAfter:  l.aa.NotAfter,
+		Holder:    attrcert.HolderOf(f.holder),
+		NotBefore: f.aa.NotBefore,
+		NotAfter:  f.aa.NotAfter,
 		Attributes: []attrcert.Attribute{
 			attrcert.Roles("urn:example:clerk"),
 			attrcert.Groups("sales", "finance"),
@@ -105,9 +105,9 @@ func (l lab) issue(key crypto.Signer) (*attrcert.Certificate, *attrcert.Revocati
 		CRLDistributionPoints: point,
 		OCSPServers:           []string{"http://aa.example/ocsp"},
 		Delegable:             true,
-		IssuedOnBehalfOf:      new(attrcert.DirectoryName(l.aa.RawSubject)),
-		AuthorityAttributeIDs: []attrcert.IssuerSerial{*attrcert.HolderOf(l.aa).BaseCertificateID},
-	}, l.aa, key))
+		IssuedOnBehalfOf:      new(attrcert.DirectoryName(f.aa.RawSubject)),
+		AuthorityAttributeIDs: []attrcert.IssuerSerial{*attrcert.HolderOf(f.aa).BaseCertificateID},
+	}, f.aa, key))
 	return ac, must(attrcert.CreateRevocationList(&attrcert.RevocationList{
 		Number:            big.NewInt(1),
 		ThisUpdate:        ac.NotBefore,
@@ -117,20 +117,20 @@ func (l lab) issue(key crypto.Signer) (*attrcert.Certificate, *attrcert.Revocati
 			{Serial: big.NewInt(0x80), Time: ac.NotBefore},
 			{Serial: ac.SerialNumber, Time: ac.NotBefore, Reason: attrcert.PrivilegeWithdrawn},
 		},
-	}, l.aa, key))
+	}, f.aa, key))
 }
 
 func TestBouncyCastle(t *testing.T) {
 	t.Parallel()
-	labs := newLabs(t)
+	fixtures := newLabs(t)
 	var folders []string
-	for _, l := range labs {
-		folders = append(folders, l.folder)
+	for _, f := range fixtures {
+		folders = append(folders, f.folder)
 	}
 	e2e.BouncyCastle(t, "testdata/Peer.java", folders...)
 
-	for _, l := range labs {
-		t.Run(filepath.Base(l.folder)+"/verifies ours", func(t *testing.T) {
+	for _, f := range fixtures {
+		t.Run(filepath.Base(f.folder)+"/verifies ours", func(t *testing.T) {
 			const want = `signature true, altered false
 issuer true
 holder true, another false
@@ -141,21 +141,21 @@ target app.example
 list signature true
 list scope true
 reason 9`
-			if got := string(l.read("report.txt")); got != want {
+			if got := string(f.read("report.txt")); got != want {
 				t.Errorf("got\n%s\nwant\n%s", got, want)
 			}
 		})
-		t.Run(filepath.Base(l.folder)+"/we verify theirs", l.verifyTheirs)
+		t.Run(filepath.Base(f.folder)+"/we verify theirs", f.verifyTheirs)
 	}
 }
 
-func (l lab) verifyTheirs(t *testing.T) {
-	ac := must(attrcert.Parse(l.read("theirs.ac")))
+func (f lab) verifyTheirs(t *testing.T) {
+	ac := must(attrcert.Parse(f.read("theirs.ac")))
 	verify := func(acrl string) error {
 		return ac.Verify(attrcert.VerifyOptions{
-			Issuers:            []*x509.Certificate{l.aa},
-			HolderCertificates: []*x509.Certificate{l.holder},
-			RevocationLists:    must(attrcert.DecodeRevocationLists(l.read(acrl))),
+			Issuers:            []*x509.Certificate{f.aa},
+			HolderCertificates: []*x509.Certificate{f.holder},
+			RevocationLists:    must(attrcert.DecodeRevocationLists(f.read(acrl))),
 		})
 	}
 	if err := verify("empty.acrl"); err != nil {
@@ -173,11 +173,11 @@ func (l lab) verifyTheirs(t *testing.T) {
 func TestStrongSwanPrintsOurs(t *testing.T) {
 	t.Parallel()
 	pki := e2e.Program(t, "pki", "strongswan-pki")
-	for _, l := range newLabs(t) {
-		got := e2e.Output(t, e2e.Command(t, pki, "--print", "--type", "ac", "--in", l.path("ours.ac")))
+	for _, f := range newLabs(t) {
+		got := e2e.Output(t, e2e.Command(t, pki, "--print", "--type", "ac", "--in", f.path("ours.ac")))
 		for _, want := range []string{`"O=Test, CN=Alice"`, `"O=Test, CN=AA"`, "sales", "finance", "ok (expires in"} {
 			if !strings.Contains(got, want) {
-				t.Errorf("%s: %s is missing from\n%s", l.folder, want, got)
+				t.Errorf("%s: %s is missing from\n%s", f.folder, want, got)
 			}
 		}
 	}
@@ -190,10 +190,10 @@ func TestPyasn1ReencodesOurs(t *testing.T) {
 	want := strings.Fields(`2.5.4.72 1.3.6.1.5.5.7.10.4
 		2.5.29.35 1.3.6.1.5.5.7.1.4 2.5.29.55 2.5.29.31 1.3.6.1.5.5.7.1.1
 		2.5.29.35 2.5.29.20 2.5.29.28`)
-	for _, l := range newLabs(t) {
-		got := e2e.Output(t, e2e.Command(t, python, "testdata/reencode.py", l.path("ours.ac"), l.path("ours.acrl")))
+	for _, f := range newLabs(t) {
+		got := e2e.Output(t, e2e.Command(t, python, "testdata/reencode.py", f.path("ours.ac"), f.path("ours.acrl")))
 		if !slices.Equal(strings.Fields(got), want) {
-			t.Errorf("%s: pyasn1 checked %q; want %q", l.folder, got, want)
+			t.Errorf("%s: pyasn1 checked %q; want %q", f.folder, got, want)
 		}
 	}
 }

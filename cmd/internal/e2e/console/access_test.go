@@ -14,7 +14,7 @@ import (
 	"github.com/pmibox/pmibox/web/console"
 )
 
-// An audience is the least that one must be to get past a route's door.
+// An audience is the least that one must be to use a route.
 type audience int
 
 const (
@@ -52,14 +52,14 @@ var audiences = map[audience][]string{
 	},
 }
 
-type door struct {
+type route struct {
 	method, path string
 	audience     audience
 }
 
-// doors returns each method of each route, with a pending request and a
+// routes returns each method of each route, with a pending request and a
 // delegable AC of User3 in its path.
-func doors(t *testing.T, admin *client) (all []door) {
+func routes(t *testing.T, admin *client) (all []route) {
 	values := strings.NewReplacer(
 		"{name}", "console.css", "{number}", "1",
 		"{id}", path.Base(admin.submit("/requests/new", "holder", "User3", "role", "public")),
@@ -72,17 +72,17 @@ func doors(t *testing.T, admin *client) (all []door) {
 		}
 	}
 	router := mux.NewRouter()
-	console.Mount(router, console.Config{})                                       // only to list them
-	_ = router.Walk(func(route *mux.Route, _ *mux.Router, _ []*mux.Route) error { // it returns what this does
-		template, _ := route.GetPathTemplate()
-		methods, _ := route.GetMethods()
+	console.Mount(router, console.Config{})                                   // only to list them
+	_ = router.Walk(func(r *mux.Route, _ *mux.Router, _ []*mux.Route) error { // it returns what this does
+		template, _ := r.GetPathTemplate()
+		methods, _ := r.GetMethods()
 		who, ok := named[template]
 		if !ok {
 			t.Fatalf("say in audiences who may reach %s", template)
 		}
 		delete(named, template)
 		for _, method := range methods {
-			all = append(all, door{method, values.Replace(template) + "?dn=" + url.QueryEscape("cn=User3,ou=caac,o=pmi,c=GB"), who})
+			all = append(all, route{method, values.Replace(template) + "?dn=" + url.QueryEscape("cn=User3,ou=caac,o=pmi,c=GB"), who})
 		}
 		return nil
 	})
@@ -95,10 +95,11 @@ func doors(t *testing.T, admin *client) (all []door) {
 // everything is a form that most of the actions would accept.
 var everything = []string{"holder", "User2", "role", "public", "password", "x", "again", "x", "name", "x", "parent", "o=pmi,c=GB"}
 
-func TestNobodyGetsPastTheirStanding(t *testing.T) {
-	a := e2e.Serve(t)
+func TestNobodyGetsPastTheirRights(t *testing.T) {
+	t.Parallel()
+	a := e2e.NewLab(t)
 	admin := loggedIn(t, a, "admin")
-	all := doors(t, admin)
+	all := routes(t, admin)
 	admin.submit("/directory/join?dn=cn=registrars,ou=authorities,o=pmi,c=GB", "member", "User2")
 	before := admin.get("/audit/export")
 
@@ -132,9 +133,10 @@ func TestNobodyGetsPastTheirStanding(t *testing.T) {
 }
 
 func TestAnotherSitesPostChangesNothing(t *testing.T) {
-	a := e2e.Serve(t)
+	t.Parallel()
+	a := e2e.NewLab(t)
 	admin := loggedIn(t, a, "admin")
-	posts := slices.DeleteFunc(doors(t, admin), func(d door) bool { return d.method != http.MethodPost })
+	posts := slices.DeleteFunc(routes(t, admin), func(d route) bool { return d.method != http.MethodPost })
 	before := admin.get("/audit/export")
 	for _, header := range []http.Header{
 		{"Sec-Fetch-Site": {"cross-site"}},
@@ -153,7 +155,8 @@ func TestAnotherSitesPostChangesNothing(t *testing.T) {
 }
 
 func TestCookiesAndHeaders(t *testing.T) {
-	a := e2e.Serve(t)
+	t.Parallel()
+	a := e2e.NewLab(t)
 	for _, base := range []string{a.HTTP, a.HTTPS} {
 		c := newClient(t, a, base)
 		got := c.post("/login", "username", "User1", "password", a.Secret("user.password"))
@@ -176,7 +179,8 @@ func TestCookiesAndHeaders(t *testing.T) {
 }
 
 func TestALoginLeadsBackOnlyToThisSite(t *testing.T) {
-	a := e2e.Serve(t)
+	t.Parallel()
+	a := e2e.NewLab(t)
 	c := loggedIn(t, a, "User1")
 	for next, want := range map[string]string{
 		"/me?a=b": "/me?a=b", "": "/", "//elsewhere.example": "/", `/\elsewhere.example`: "/", "https://elsewhere.example": "/", "/\t/elsewhere.example": "/",
@@ -189,7 +193,8 @@ func TestALoginLeadsBackOnlyToThisSite(t *testing.T) {
 }
 
 func TestALoginEndsWithWhatItProved(t *testing.T) {
-	a := e2e.Serve(t)
+	t.Parallel()
+	a := e2e.NewLab(t)
 	admin := loggedIn(t, a, "admin")
 	for name, change := range map[string]string{
 		"User1": "/directory/password?dn=cn=User1,ou=airline,o=pmi,c=GB",
@@ -205,7 +210,8 @@ func TestALoginEndsWithWhatItProved(t *testing.T) {
 }
 
 func TestRequireTLSTakesNoPasswordInTheClear(t *testing.T) {
-	a := e2e.Serve(t, "--require-tls")
+	t.Parallel()
+	a := e2e.ServeCopy(t, "--require-tls")
 	login := []string{"username", "admin", "password", a.Secret("admin.password")}
 	if got := newClient(t, a, a.HTTP).post("/login", login...); got.status != http.StatusForbidden || got.header.Get("Set-Cookie") != "" {
 		t.Errorf("status %d, headers %v", got.status, got.header)

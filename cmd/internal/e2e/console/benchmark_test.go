@@ -1,7 +1,6 @@
 package console_test
 
 import (
-	"bytes"
 	"net/http"
 	"net/url"
 	"os/exec"
@@ -22,8 +21,8 @@ func BenchmarkPages(b *testing.B) {
 	serve := exec.Command(bounded.Path, bounded.Args[1:]...)
 	serve.Env = bounded.Env
 	a := e2e.Start(b, data, serve)
-	callAPI(b, a, "/api/v1/keys", "application/json", []byte(`{"type": "ecdsa"}`))
-	callAPI(b, a, "/api/v1/certificates/batch", "text/csv", roles)
+	a.API(http.MethodPost, "/keys", `{"type": "ecdsa"}`)
+	a.API(http.MethodPost, "/certificates/batch", string(roles))
 
 	admin := loggedIn(b, a, "admin")
 	search := func(text string) string { return "/directory/search?q=" + url.QueryEscape(text) }
@@ -63,21 +62,5 @@ func BenchmarkPages(b *testing.B) {
 			b.ReportMetric(times[len(times)/2].Seconds()*1000, "median-ms")
 			b.ReportMetric(times[len(times)-1].Seconds()*1000, "worst-ms")
 		})
-	}
-}
-
-func callAPI(b *testing.B, a *e2e.Appliance, path, mediaType string, body []byte) {
-	request, err := http.NewRequestWithContext(b.Context(), http.MethodPost, a.HTTP+path, bytes.NewReader(body))
-	if err != nil {
-		b.Fatal(err)
-	}
-	request.Header = http.Header{"Authorization": {"Bearer " + a.Secret("admin.token")}, "Content-Type": {mediaType}}
-	response, err := http.DefaultClient.Do(request)
-	if err != nil {
-		b.Fatal(err)
-	}
-	defer response.Body.Close()
-	if response.StatusCode != http.StatusCreated {
-		b.Fatalf("POST %s: %s", path, response.Status)
 	}
 }

@@ -10,7 +10,6 @@ import (
 	"strings"
 	"sync"
 	"testing"
-	"time"
 
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
@@ -37,12 +36,12 @@ type browser struct {
 func newBrowser(t *testing.T, base string) *browser {
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath(e2e.Program(t, "chromium", "chromium")), chromedp.DisableGPU, chromedp.IgnoreCertErrors,
-		chromedp.Flag("disable-component-update", true), chromedp.Flag("disable-quic", true), chromedp.StartTimeout(time.Minute),
+		chromedp.Flag("disable-component-update", true), chromedp.Flag("disable-quic", true), chromedp.StartTimeout(e2e.Patience),
 	)
 	if os.Geteuid() == 0 {
 		options = append(options, chromedp.NoSandbox) // it will not start otherwise
 	}
-	ctx, expire := context.WithTimeout(context.Background(), 150*time.Second)
+	ctx, expire := context.WithTimeout(context.Background(), 5*e2e.Patience)
 	ctx, stop := chromedp.NewExecAllocator(ctx, options...)
 	ctx, closeTab := chromedp.NewContext(ctx)
 	messages := chromedp.Console(ctx)
@@ -143,8 +142,8 @@ func (b *browser) press(words ...string) {
 	}
 }
 
-// pressInVain is press for a form that will be refused.
-func (b *browser) pressInVain(words string, status int64) {
+// pressRefused is press for a form that will be refused.
+func (b *browser) pressRefused(words string, status int64) {
 	b.Helper()
 	b.load(status, b.clickOn(words))
 }
@@ -240,9 +239,8 @@ func (b *browser) look(name string) {
 	shoot("wide", "light")
 }
 
-// asAdmin starts an appliance and logs a browser in to it.
-func asAdmin(t *testing.T, flags ...string) (*browser, *e2e.Appliance) {
-	a := e2e.Serve(t, flags...)
+// asAdmin returns a browser in which the administrator is logged in.
+func asAdmin(t *testing.T, a *e2e.Lab) (*browser, *e2e.Lab) {
 	b := newBrowser(t, a.HTTP)
 	b.logIn("admin", a.Secret("admin.password"))
 	return b, a

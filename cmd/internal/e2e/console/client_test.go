@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"crypto/ed25519"
 	"crypto/rand"
-	"crypto/tls"
 	"crypto/x509"
 	"crypto/x509/pkix"
 	"html"
@@ -12,7 +11,6 @@ import (
 	"io/fs"
 	"math/big"
 	"net/http"
-	"net/http/cookiejar"
 	"net/url"
 	"regexp"
 	"strings"
@@ -24,7 +22,7 @@ import (
 	"github.com/pmibox/pmibox/data"
 )
 
-// A client is a visitor without a browser. It follows no redirect.
+// A client uses the console without Chromium. It follows no redirect.
 type client struct {
 	testing.TB
 	base string
@@ -37,19 +35,14 @@ type answer struct {
 	body   string
 }
 
-func newClient(tb testing.TB, a *e2e.Appliance, base string) *client {
-	roots := x509.NewCertPool()
-	roots.AppendCertsFromPEM(a.Read("ca.pem"))
-	jar, _ := cookiejar.New(nil) // it never fails
-	transport := &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}}
-	tb.Cleanup(transport.CloseIdleConnections)
-	return &client{tb, base, http.Client{
-		Jar: jar, Transport: transport, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}}
+func newClient(tb testing.TB, a *e2e.Lab, base string) *client {
+	c := a.For(tb).Browser()
+	c.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+	return &client{tb, base, *c}
 }
 
 // loggedIn returns a client of the administrator, or of one of the lab's users.
-func loggedIn(tb testing.TB, a *e2e.Appliance, username string) *client {
+func loggedIn(tb testing.TB, a *e2e.Lab, username string) *client {
 	tb.Helper()
 	c, file := newClient(tb, a, a.HTTP), "user.password"
 	if username == "admin" {
@@ -162,27 +155,22 @@ func metadataOf(base string) string {
 
 // foreignAuthority returns another AA's certificate, an AC of its for User1, and its ACRL.
 func foreignAuthority(tb testing.TB) (signer, ac, acrl []byte) {
-	check := func(err error) {
-		if err != nil {
-			tb.Fatal(err)
-		}
-	}
 	key := ed25519.NewKeyFromSeed(bytes.Repeat([]byte{1}, ed25519.SeedSize))
 	start, end := time.Now().Add(-time.Hour), time.Now().Add(time.Hour)
 	template := &x509.Certificate{
 		Subject: pkix.Name{CommonName: "Elsewhere"}, NotBefore: start, NotAfter: end, KeyUsage: x509.KeyUsageDigitalSignature | x509.KeyUsageCRLSign,
 	}
 	signer, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	check(err)
+	e2e.Check(tb, err)
 	aa, err := x509.ParseCertificate(signer)
-	check(err)
+	e2e.Check(tb, err)
 	holder, err := attrcert.ParseName("cn=User1," + airline)
-	check(err)
+	e2e.Check(tb, err)
 	issued, err := attrcert.Create(&attrcert.Certificate{
 		Holder: attrcert.HolderNamed(holder), NotBefore: start, NotAfter: end, Attributes: []attrcert.Attribute{attrcert.PermisRoles("visitor")},
 	}, aa, key)
-	check(err)
+	e2e.Check(tb, err)
 	list, err := attrcert.CreateRevocationList(&attrcert.RevocationList{Number: big.NewInt(1), ThisUpdate: start, NextUpdate: end}, aa, key)
-	check(err)
+	e2e.Check(tb, err)
 	return signer, issued.Raw, list.Raw
 }

@@ -26,8 +26,8 @@ func trial(user string) string {
 }
 
 // oddLab has the odd name wherever a name can stand. It returns the page of the user so named.
-func oddLab(t *testing.T) (*e2e.Appliance, *client, string) {
-	a := e2e.Serve(t)
+func oddLab(t *testing.T) (*e2e.Lab, *client, string) {
+	a := e2e.NewLab(t)
 	admin := loggedIn(t, a, "admin")
 	escaped := html.EscapeString(odd)
 	policy := strings.NewReplacer(`Value="official"`, `Value="x`+escaped[1:]+`"`, `"publish"`, `"`+escaped+`"`).Replace(string(labPolicy(t)))
@@ -62,6 +62,7 @@ func queryOf(address string) url.Values {
 }
 
 func TestEveryLinkWorksAndNamesStayText(t *testing.T) {
+	t.Parallel()
 	a, admin, person := oddLab(t)
 	holder := newClient(t, a, a.HTTP)
 	holder.submit("/login", "username", queryOf(person).Get("dn"), "password", "x")
@@ -93,6 +94,7 @@ func TestEveryLinkWorksAndNamesStayText(t *testing.T) {
 }
 
 func TestAnExportStartsNoFormula(t *testing.T) {
+	t.Parallel()
 	_, admin, person := oddLab(t)
 	admin.get(strings.Replace(trial(queryOf(person).Get("dn")), "action=query", "action="+url.QueryEscape(odd), 1))
 	for _, path := range []string{"/audit/export", "/audit/decisions/export"} {
@@ -126,6 +128,7 @@ func crowd(tb testing.TB, users int) (seed string, roles []byte) {
 var nextLink = regexp.MustCompile(`rel="next" href="([^"]+)"`)
 
 func TestListsPageThroughEverything(t *testing.T) {
+	t.Parallel()
 	const users = 210 // more than a list to pick from holds
 	seed, roles := crowd(t, users)
 	if err := os.WriteFile(filepath.Join(seed, "roles.csv"), roles, 0o600); err != nil {
@@ -153,7 +156,8 @@ func TestListsPageThroughEverything(t *testing.T) {
 }
 
 func TestBadInputIsAnswered(t *testing.T) {
-	a := e2e.Serve(t)
+	t.Parallel()
+	a := e2e.NewLab(t)
 	admin := loggedIn(t, a, "admin")
 	for path, want := range map[string]string{
 		"/directory?dn=nonsense":             "400",
@@ -195,7 +199,8 @@ func seenIn(page string) string {
 }
 
 func TestAnEditDoesNotSilentlyUndoAnother(t *testing.T) {
-	a := e2e.Serve(t)
+	t.Parallel()
+	a := e2e.NewLab(t)
 	admin := loggedIn(t, a, "admin")
 	const edit = "/directory/edit?dn=" + airline
 	form := func(seen, description string) []string {
@@ -213,15 +218,17 @@ func TestAnEditDoesNotSilentlyUndoAnother(t *testing.T) {
 }
 
 func TestADecisionDoesNotDependOnThePublicAddress(t *testing.T) {
+	t.Parallel()
 	// Nothing listens on port 1, as when a container's ports are mapped to others.
-	a := e2e.Serve(t, "--public-url", "http://localhost:1", "--public-tls-url", "https://localhost:1")
+	a := e2e.ServeCopy(t, "--public-url", "http://localhost:1", "--public-tls-url", "https://localhost:1")
 	if text := (answer{body: loggedIn(t, a, "admin").get(trial("User2"))}).text(); !strings.Contains(text, "Access granted") || strings.Contains(text, "not sent") {
 		t.Error(text)
 	}
 }
 
 func TestADecisionSuggestsTheToursUserWhileThereIsOne(t *testing.T) {
-	admin := loggedIn(t, e2e.Serve(t), "admin")
+	t.Parallel()
+	admin := loggedIn(t, e2e.NewLab(t), "admin")
 	if !strings.Contains(admin.get("/decision"), "selected>User1") {
 		t.Error("User1 is not suggested")
 	}
@@ -232,7 +239,8 @@ func TestADecisionSuggestsTheToursUserWhileThereIsOne(t *testing.T) {
 }
 
 func TestFormsFollowTheSchema(t *testing.T) {
-	admin := loggedIn(t, e2e.Serve(t), "admin")
+	t.Parallel()
+	admin := loggedIn(t, e2e.NewLab(t), "admin")
 	classes := regexp.MustCompile(`<option value="(\w+)"`).FindAllStringSubmatch(admin.get("/directory/new"), -1)
 	if len(classes) < 10 {
 		t.Fatalf("the classes on offer are %q", classes)
@@ -259,7 +267,8 @@ func TestFormsFollowTheSchema(t *testing.T) {
 }
 
 func TestADownloadIsTheCertificate(t *testing.T) {
-	admin := loggedIn(t, e2e.Serve(t), "admin")
+	t.Parallel()
+	admin := loggedIn(t, e2e.NewLab(t), "admin")
 	page := admin.submit("/certificates/new", "holder", "User1", "role", "official", "end", "2099-12-31")
 	der := []byte(admin.get(page + "/download"))
 	ac, err := attrcert.Parse(der)

@@ -12,11 +12,12 @@ import (
 const announcement = "The lab controls are on"
 
 func TestLabControls(t *testing.T) {
-	b, _ := asAdmin(t, "--lab-controls")
+	t.Parallel()
+	b, _ := asAdmin(t, e2e.ServeCopy(t, "--lab-controls"))
 	b.see(announcement)
 	b.press("Lab controls", "Move the clock")
 	b.fill("By", "soon")
-	b.pressInVain("Move", 400)
+	b.pressRefused("Move", 400)
 	b.seeBeside("By", "no duration")
 	b.fill("By", "30d")
 	b.press("Move", "Get a flawed certificate")
@@ -26,7 +27,7 @@ func TestLabControls(t *testing.T) {
 	b.fill("Flaw", "wrong-audience", "Kind of assertion", "decision")
 	b.press("Arm", "Disturb operations")
 	b.fill("Operation", "bind", "Delay", "2s", "And then", "busy", "How many operations", "0")
-	b.pressInVain("Arm", 400)
+	b.pressRefused("Arm", 400)
 	b.seeBeside("How many operations", "1 or more")
 	b.fill("How many operations", "3")
 	b.press("Arm")
@@ -46,7 +47,8 @@ func TestLabControls(t *testing.T) {
 }
 
 func TestEveryPageAnnouncesTheControlsAndWorksAtAnyTime(t *testing.T) {
-	a := e2e.Serve(t, "--lab-controls")
+	t.Parallel()
+	a := e2e.ServeCopy(t, "--lab-controls")
 	if page := newClient(t, a, a.HTTP).get("/login"); !strings.Contains(page, announcement) {
 		t.Errorf("the login page does not announce the controls:\n%s", page)
 	}
@@ -88,7 +90,8 @@ func TestEveryPageAnnouncesTheControlsAndWorksAtAnyTime(t *testing.T) {
 }
 
 func TestWithoutTheFlagTheConsoleOffersNoControls(t *testing.T) {
-	admin := loggedIn(t, e2e.Serve(t), "admin")
+	t.Parallel()
+	admin := loggedIn(t, e2e.NewLab(t), "admin")
 	if page := admin.get("/"); strings.Contains(strings.ToLower(page), "lab controls") {
 		t.Errorf("the overview mentions them:\n%s", page)
 	}

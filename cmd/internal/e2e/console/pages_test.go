@@ -4,18 +4,21 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+
+	"github.com/pmibox/pmibox/cmd/internal/e2e"
 )
 
 // odd is a name that is markup, and that DNs, URLs, filters and CSV all have to escape.
 const odd = `=<marquee>"李, O'Neil" &#+(*)`
 
 func TestDirectory(t *testing.T) {
-	b, _ := asAdmin(t)
+	t.Parallel()
+	b, _ := asAdmin(t, e2e.NewLab(t))
 	b.press("Directory")
 	b.look("directory")
 	b.press("airline", "New person")
 	b.fill("Name", odd, "Surname", "李", "Login name", "li", "Mail address", "李@example.org")
-	b.pressInVain("Create", 400)
+	b.pressRefused("Create", 400)
 	b.seeBeside("Mail address", "ASCII")
 	b.look("entry-form")
 	b.fill("Mail address", "li@example.org") // the rest was kept
@@ -29,7 +32,7 @@ func TestDirectory(t *testing.T) {
 
 	b.press("Set password")
 	b.fill("New password", "one", "New password, again", "another")
-	b.pressInVain("Set the password", 400)
+	b.pressRefused("Set the password", 400)
 	b.seeBeside("New password, again", "differ")
 	b.fill("New password", "one", "New password, again", "one")
 	b.press("Set the password")
@@ -78,7 +81,8 @@ func TestDirectory(t *testing.T) {
 }
 
 func TestAUserRequestsWithdrawsAndDelegates(t *testing.T) {
-	b, a := asAdmin(t)
+	t.Parallel()
+	b, a := asAdmin(t, e2e.NewLab(t))
 	b.press("Log out")
 	b.logIn("User1", a.Secret("user.password"))
 	b.see("My account", "query public_information public")
@@ -93,12 +97,12 @@ func TestAUserRequestsWithdrawsAndDelegates(t *testing.T) {
 	b.see("Request 2 is withdrawn.")
 	b.press("My account", "Request a role")
 	b.fill("personnel", "on", "Last day", "2001-01-01")
-	b.pressInVain("Send the request", 400)
+	b.pressRefused("Send the request", 400)
 	b.seeBeside("Last day", "has passed")
 	b.fill("Last day", "")
 	b.press("Send the request", "My account", "Change my password")
 	b.fill("Present password", "a guess", "New password", "new", "New password, again", "new")
-	b.pressInVain("Set the password", 400)
+	b.pressRefused("Set the password", 400)
 	b.seeBeside("Present password", "not your password")
 	b.fill("Present password", a.Secret("user.password"), "New password", "new", "New password, again", "new")
 	b.press("Set the password", "Log out")
@@ -127,10 +131,11 @@ func TestAUserRequestsWithdrawsAndDelegates(t *testing.T) {
 }
 
 func TestCertificatesAndTheirAudit(t *testing.T) {
-	b, _ := asAdmin(t)
+	t.Parallel()
+	b, _ := asAdmin(t, e2e.NewLab(t))
 	b.press("Certificates", "Upload a batch")
 	b.upload("CSV file", []byte("holder,role\nUser1,official\nUser9,official\n"))
-	b.pressInVain("Issue the batch", 400)
+	b.pressRefused("Issue the batch", 400)
 	b.seeBeside("CSV file", "User9")
 	b.look("batch")
 	b.upload("CSV file", []byte("holder,role\nUser1,official\nUser2,official\n"))
@@ -151,7 +156,7 @@ func TestCertificatesAndTheirAudit(t *testing.T) {
 
 	b.press("Authorities", "Trust another authority")
 	b.upload("The authority's certificate", []byte("no certificate"))
-	b.pressInVain("Trust", 400)
+	b.pressRefused("Trust", 400)
 	signer, ac, acrl := foreignAuthority(t)
 	b.upload("The authority's certificate", signer)
 	b.press("Trust")
@@ -190,7 +195,8 @@ func TestCertificatesAndTheirAudit(t *testing.T) {
 }
 
 func TestPolicy(t *testing.T) {
-	b, _ := asAdmin(t)
+	t.Parallel()
+	b, _ := asAdmin(t, e2e.NewLab(t))
 	b.press("Policy")
 	b.see("official Permit – Permit Permit personnel Permit Permit – – public – – Permit –", "No role stands above another.")
 	b.press("Permit")
@@ -208,7 +214,7 @@ func TestPolicy(t *testing.T) {
 	before, _, _ := strings.Cut(original, flat)
 	line := 1 + strings.Count(before, "\n")
 	b.fill(label, above("publik"))
-	b.pressInVain("Check and review", 400)
+	b.pressRefused("Check and review", 400)
 	b.see("1 error", fmt.Sprintf("Line %d: ", line))
 	if b.value(label) != above("publik") {
 		t.Error("the editor did not keep the text")
@@ -241,10 +247,11 @@ func TestPolicy(t *testing.T) {
 }
 
 func TestApplications(t *testing.T) {
-	b, a := asAdmin(t)
+	t.Parallel()
+	b, a := asAdmin(t, e2e.NewLab(t))
 	b.press("Applications", "Add an application")
 	b.fill("Its SAML metadata", "<unfinished")
-	b.pressInVain("Add", 400)
+	b.pressRefused("Add", 400)
 	if kept := b.value("Its SAML metadata"); kept != "<unfinished" || evaluate[string](b, "notes(%s)", "Its SAML metadata") == "" {
 		t.Errorf("the metadata is now %q, or has no error beside it", kept)
 	}
@@ -252,7 +259,7 @@ func TestApplications(t *testing.T) {
 	b.upload("Or the metadata as a file", []byte(metadataOf(a.HTTP)))
 	b.press("Add", "Set options")
 	b.fill("What is signed", "assertion", "Attributes to send", "mail=email,basic", "Backdate", "soon")
-	b.pressInVain("Save", 400)
+	b.pressRefused("Save", 400)
 	b.seeBeside("Backdate", "whole number")
 	b.look("application-options")
 	b.fill("Backdate", "30")
@@ -276,7 +283,8 @@ func TestApplications(t *testing.T) {
 }
 
 func TestAnEmptyApplianceSaysWhatToDo(t *testing.T) {
-	b, _ := asAdmin(t, "--lab=false", "--base-dn", "dc=example,dc=org", "--https", "off")
+	t.Parallel()
+	b, _ := asAdmin(t, e2e.Serve(t, "--lab=false", "--base-dn", "dc=example,dc=org", "--https", "off"))
 	b.see("No policy is in force")
 	b.miss("Start the tour")
 	b.look("overview-empty")

@@ -9,7 +9,8 @@ import (
 )
 
 func TestTheSizeLimitKeepsNobodyFromAskingOrDelegating(t *testing.T) {
-	a := e2e.Serve(t, "--size-limit", "2")
+	t.Parallel()
+	a := e2e.ServeCopy(t, "--size-limit", "2")
 	holder := loggedIn(t, a, "User1")
 	request := holder.submit("/requests/new", "role", "official", "delegable", "on")
 	delegate := loggedIn(t, a, "admin").submit(request+"/approve") + "/delegate"
@@ -20,7 +21,8 @@ func TestTheSizeLimitKeepsNobodyFromAskingOrDelegating(t *testing.T) {
 }
 
 func TestTheInboxShowsWhatItsButtonWouldSign(t *testing.T) {
-	a := e2e.Serve(t)
+	t.Parallel()
+	a := e2e.NewLab(t)
 	holder := loggedIn(t, a, "User1")
 	holder.submit("/requests/new", "role", "official", "end", "2999-01-01")
 	holder.submit("/requests/new", "role", "personnel", "noRevAvail", "on")
@@ -33,7 +35,8 @@ func TestTheInboxShowsWhatItsButtonWouldSign(t *testing.T) {
 }
 
 func TestARegistrarCannotApproveTheirOwnRequest(t *testing.T) {
-	a := e2e.Serve(t)
+	t.Parallel()
+	a := e2e.NewLab(t)
 	loggedIn(t, a, "admin").submit("/directory/join?dn=cn=registrars,ou=authorities,o=pmi,c=GB", "member", "User2")
 	registrar := loggedIn(t, a, "User2")
 	approve := registrar.submit("/requests/new", "holder", "User2", "role", "official") + "/approve"

@@ -12,12 +12,13 @@ import (
 )
 
 func TestTheTourTellsTheStory(t *testing.T) {
-	a := e2e.Serve(t)
-	b := newBrowser(t, strings.Replace(a.HTTP, "127.0.0.1", "localhost", 1))
+	t.Parallel()
+	a := e2e.NewLab(t)
+	b := newBrowser(t, a.Localhost())
 	b.open("/")
 	b.look("login")
 	b.fill("User name", "admin", "Password", "a guess")
-	b.pressInVain("Log in", 403)
+	b.pressRefused("Log in", 403)
 	b.see("The name or the password is wrong.")
 	b.fill("Password", a.Secret("admin.password"))
 	b.press("Log in")
@@ -54,7 +55,8 @@ func TestTheTourTellsTheStory(t *testing.T) {
 }
 
 func TestTheTourFollowsOnlyARoleThatHelps(t *testing.T) {
-	admin := loggedIn(t, e2e.Serve(t), "admin")
+	t.Parallel()
+	admin := loggedIn(t, e2e.NewLab(t), "admin")
 	admin.submit("/tour")
 	for _, step := range []struct{ role, guide string }{
 		{"public", "Request official for User1"},
@@ -68,7 +70,8 @@ func TestTheTourFollowsOnlyARoleThatHelps(t *testing.T) {
 }
 
 func TestTheStoryNeedsNoTourAndNoScript(t *testing.T) {
-	a := e2e.Serve(t)
+	t.Parallel()
+	a := e2e.NewLab(t)
 	b := newBrowser(t, a.HTTPS)
 	if _, err := chromedp.Call(b.ctx, emulation.SetScriptExecutionDisabled, emulation.SetScriptExecutionDisabledParams{Value: true}); err != nil {
 		t.Fatal(err)

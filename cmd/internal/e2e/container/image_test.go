@@ -62,6 +62,7 @@ func fetch(tb testing.TB, url, token, body string) string {
 var machines = map[string]elf.Machine{"amd64": elf.EM_X86_64, "arm64": elf.EM_AARCH64}
 
 func TestTheImage(t *testing.T) {
+	t.Parallel()
 	e := newEngine(t)
 	testBuild(t, e, image, runtime.GOARCH)
 	t.Run("defaults", func(t *testing.T) { testDefaults(t, e.within(t)) })

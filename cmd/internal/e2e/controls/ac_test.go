@@ -17,25 +17,25 @@ var checks = map[authority.Flaw]string{
 	authority.UnknownIssuer: "issuer: ", authority.CriticalExtension: "critical extension: ",
 }
 
-func (l lab) flawed(flaw authority.Flaw, flags string) authority.FlawedAC {
-	l.t.Helper()
+func issueFlawed(l *e2e.Lab, flaw authority.Flaw, flags string) authority.FlawedAC {
+	l.TB.Helper()
 	return runJSON[authority.FlawedAC](l, "lab ac User1 --role personnel --flaw "+string(flaw)+" "+flags)
 }
 
 // holds reports whether an LDAP client finds ac in an entry.
-func (l lab) holds(entry string, ac authority.FlawedAC) bool {
-	return strings.Contains(l.ldap("ldapsearch", "-o", "ldif-wrap=no", "-b", entry).Stdout, base64.StdEncoding.EncodeToString(ac.DER))
+func holds(l *e2e.Lab, entry string, ac authority.FlawedAC) bool {
+	return strings.Contains(runLDAP(l, "ldapsearch", "-o", "ldif-wrap=no", "-b", entry).Stdout, base64.StdEncoding.EncodeToString(ac.DER))
 }
 
 func TestOurVerifiersNameEachFlaw(t *testing.T) {
 	t.Parallel()
-	l := serveLab(t)
-	acrl := e2e.TempFile(t, "acrl", l.download(api.ACRLPath))
+	l := controlledLab(t)
+	acrl := e2e.TempFile(t, "acrl", l.Download(api.ACRLPath))
 	verify := func(ac, issuer string) e2e.Result {
 		return e2e.Run(t, e2e.Pmibox(t, "ac", "verify", ac, "--issuer", issuer, "--acrl", acrl, "--holder", user1))
 	}
 	for _, flaw := range authority.Flaws() {
-		ac := l.flawed(flaw, "")
+		ac := issueFlawed(l, flaw, "")
 		file := e2e.TempFile(t, "ac", ac.DER)
 		if result := verify(file, l.Path("aa.pem")); result.Code != 1 || !strings.Contains(result.Stdout, checks[flaw]) {
 			t.Errorf("ac verify says of %s: %+v", flaw, result)
@@ -43,29 +43,29 @@ func TestOurVerifiersNameEachFlaw(t *testing.T) {
 		if result := verify(file, e2e.TempFile(t, "issuer", ac.Issuer)); (result.Code == 0) != (flaw == authority.UnknownIssuer) {
 			t.Errorf("trusting its own issuer, ac verify says of %s: %+v", flaw, result)
 		}
-		l.decide("User1 --ac "+file, "Deny", ac.Serial, checks[flaw])
+		decide(l, "User1 --ac "+file, "Deny", ac.Serial, checks[flaw])
 
 		// Not even within its own period.
-		l.move("set " + ac.NotAfter.Format("2006-01-02T15:04:05Z"))
-		l.move("back 1h")
-		if result := l.try("decide --action query --resource " + flights + " --subject User1 --ac " + file); result.Code == 0 {
+		moveClock(l, "set "+ac.NotAfter.Format("2006-01-02T15:04:05Z"))
+		moveClock(l, "back 1h")
+		if result := try(l, "decide --action query --resource "+flights+" --subject User1 --ac "+file); result.Code == 0 {
 			t.Errorf("the clock has cured %s: %s", flaw, result.Stdout)
 		}
-		l.move("real")
+		moveClock(l, "real")
 	}
-	l.expectNormal()
+	expectNormal(l)
 }
 
 func TestBouncyCastleFindsExactlyOneFlaw(t *testing.T) {
 	t.Parallel()
-	l := serveLab(t)
+	l := controlledLab(t)
 	var args []string
 	for _, keyType := range []string{"rsa", "ecdsa", "ed25519"} {
 		if keyType != "rsa" { // the first key is one
-			l.run("authority rollover --type " + keyType)
+			run(l, "authority rollover --type "+keyType)
 		}
 		for _, flaw := range authority.Flaws() {
-			ac := l.flawed(flaw, "")
+			ac := issueFlawed(l, flaw, "")
 			args = append(args, e2e.TempFile(t, "ac", ac.DER), e2e.TempFile(t, "issuer", ac.Issuer))
 		}
 	}
@@ -78,27 +78,27 @@ func TestBouncyCastleFindsExactlyOneFlaw(t *testing.T) {
 
 func TestAPublishedACIsMetAndCanBeWithdrawn(t *testing.T) {
 	t.Parallel()
-	l := serveLab(t)
+	l := controlledLab(t)
 	for _, flaw := range authority.Flaws() {
-		ac := l.flawed(flaw, "--publish")
-		if l.run("lab status", ac.Serial); !l.holds(user1, ac) {
+		ac := issueFlawed(l, flaw, "--publish")
+		if run(l, "lab status", ac.Serial); !holds(l, user1, ac) {
 			t.Errorf("the entry lacks the AC that is %s", flaw)
 		}
-		l.decide("User1", "Deny", ac.Serial, checks[flaw])
-		if l.run("lab withdraw " + ac.Serial); l.holds(user1, ac) {
+		decide(l, "User1", "Deny", ac.Serial, checks[flaw])
+		if run(l, "lab withdraw "+ac.Serial); holds(l, user1, ac) {
 			t.Errorf("the entry keeps the AC that is %s", flaw)
 		}
 	}
-	l.run("rights --subject User1", "public_information") // their own AC is untouched
+	run(l, "rights --subject User1", "public_information") // their own AC is untouched
 
-	ac := l.flawed(authority.CriticalExtension, "--publish")
-	if l = l.restart(); l.holds(user1, ac) {
+	ac := issueFlawed(l, authority.CriticalExtension, "--publish")
+	if l = restart(l); holds(l, user1, ac) {
 		t.Error("the AC has outlived a restart without the controls")
 	}
-	l = l.restart("--lab-controls")
-	ac = l.flawed(authority.CriticalExtension, "--publish")
-	if result := l.ldap("ldapmodrdn", "-r", user1, "cn=Other"); result.Code != 0 || l.holds("cn=Other,ou=airline,"+base, ac) {
+	l = restart(l, withControls)
+	ac = issueFlawed(l, authority.CriticalExtension, "--publish")
+	if result := runLDAP(l, "ldapmodrdn", "-r", user1, "cn=Other"); result.Code != 0 || holds(l, "cn=Other,ou=airline,"+base, ac) {
 		t.Errorf("the AC has followed its holder to another name: %+v", result)
 	}
-	l.expectNormal()
+	expectNormal(l)
 }

@@ -23,36 +23,36 @@ var uses = [][2]string{
 
 func TestTheControlsAreOffByDefault(t *testing.T) {
 	t.Parallel()
-	l := lab{e2e.Serve(t), t}
+	l := e2e.Serve(t)
 	for _, use := range append(uses, [2]string{"lab status"}, [2]string{"lab withdraw 1"}) {
-		l.expect(use[0], 2, "--lab-controls")
+		expectExit(l, use[0], 2, "--lab-controls")
 	}
-	if strings.Contains(strings.ToLower(l.Output()+l.run("audit list")), "lab controls") {
+	if strings.Contains(strings.ToLower(l.Output()+run(l, "audit list")), "lab controls") {
 		t.Errorf("the controls are announced:\n%s", l.Output())
 	}
 }
 
 func TestEachUseIsTheAdministratorsAndIsAudited(t *testing.T) {
 	t.Parallel()
-	l := serveLab(t)
+	l := e2e.ServeCopy(t, "--lab-controls")
 	for _, use := range uses {
-		l.expect(use[0]+" --user User1 --password-file "+l.Path("user.password"), 2, "only the administrator")
-		if before := l.run("audit list"); strings.Contains(before, use[1]) {
+		expectExit(l, use[0]+" --user User1 --password-file "+l.Path("user.password"), 2, "only the administrator")
+		if before := run(l, "audit list"); strings.Contains(before, use[1]) {
 			t.Errorf("%q is in the trail already:\n%s", use[1], before)
 		}
-		l.run(use[0])
-		l.run("audit list --limit 2", use[1])
+		run(l, use[0])
+		run(l, "audit list --limit 2", use[1])
 	}
-	l.expectNormal()
-	l.run("audit verify", "intact")
+	expectNormal(l)
+	run(l, "audit verify", "intact")
 	l.Stop()
-	contains(t, l.Output(), `WARN msg="the lab controls are on`, "Lab controls  ")
+	e2e.Contains(t, l.Output(), `WARN msg="the lab controls are on`, "Lab controls  ")
 }
 
 func TestBadInputIsNamedAndChangesNothing(t *testing.T) {
 	t.Parallel()
-	l := serveLab(t)
-	before := l.run("audit list")
+	l := controlledLab(t)
+	before := run(l, "audit list")
 	for command, cause := range map[string]string{
 		"lab clock forward soon":                      "write it like",
 		"lab clock back 0s":                           "more than 0",
@@ -80,12 +80,12 @@ func TestBadInputIsNamedAndChangesNothing(t *testing.T) {
 		"lab assertions --flaw expired --application urn:example:none":     "pmibox sp list",
 		"lab ac User1 --role public --flaw expired --not-after 2040-01-01": "move the clock",
 	} {
-		l.expect(command, 2, cause)
+		expectExit(l, command, 2, cause)
 	}
-	if after := l.run("audit list"); after != before {
+	if after := run(l, "audit list"); after != before {
 		t.Errorf("the trail has grown:\n%s", after)
 	}
-	l.expectNormal()
+	expectNormal(l)
 }
 
 func TestTheCommandsInTheManualRun(t *testing.T) {
@@ -94,10 +94,10 @@ func TestTheCommandsInTheManualRun(t *testing.T) {
 		e2e.Program(t, program, debianPackage)
 	}
 	folder := t.TempDir()
-	a := e2e.ServeData(t, filepath.Join(folder, "pmibox-data"), "--lab-controls")
+	a := e2e.NewLab(t, withControls, e2e.In(e2e.Example.CopyTo(t, filepath.Join(folder, "pmibox-data"))))
 	pmibox := e2e.Pmibox(t)
 	script := `pmibox() { "$0" "$@"; }` + "\n"
-	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllSubmatch(must(os.ReadFile("../../../../docs/controls.md")), -1) {
+	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllSubmatch(e2e.Must(os.ReadFile("../../../../docs/controls.md")), -1) {
 		if !strings.Contains(string(block[1]), "pmibox serve") {
 			script += string(block[1])
 		}
@@ -107,34 +107,34 @@ func TestTheCommandsInTheManualRun(t *testing.T) {
 	script = strings.NewReplacer("http://localhost:8080", a.HTTP, "ldap://127.0.0.1:1389", a.LDAP).Replace(script)
 	shell := e2e.Command(t, "bash", "-e", "-c", script, pmibox.Path)
 	shell.Dir, shell.Env = folder, pmibox.Env
-	contains(t, e2e.Output(t, shell), "ahead of real time", "Server is busy")
+	e2e.Contains(t, e2e.Output(t, shell), "ahead of real time", "Server is busy")
 }
 
 func TestResetClearsTheControls(t *testing.T) {
 	t.Parallel()
-	l := serveLab(t)
+	l := controlledLab(t)
 	for _, use := range uses[:4] {
-		l.run(use[0])
+		run(l, use[0])
 	}
-	l.run("store check")
-	l.run("reset")
-	l.expectNormal()
-	l.decide("User2", "Permit")
-	l.run("lab ldap --result busy")
-	l.expectLDAP(51, "ldapwhoami")
+	run(l, "store check")
+	run(l, "reset")
+	expectNormal(l)
+	decide(l, "User2", "Permit")
+	run(l, "lab ldap --result busy")
+	expectLDAP(l, 51, "ldapwhoami")
 }
 
 func TestABackupFromAnotherTimeIsRestoredWithoutItsControls(t *testing.T) {
 	t.Parallel()
-	l, backup := serveLab(t), filepath.Join(t.TempDir(), "backup")
-	l.move("forward 30d")
-	ac := l.flawed(authority.CriticalExtension, "--publish")
-	l.run("backup " + backup)
-	l = l.restart()
-	l.run("restore " + backup)
-	l.decide("User2", "Permit")
-	if l.holds(user1, ac) {
+	l, backup := controlledLab(t), filepath.Join(t.TempDir(), "backup")
+	moveClock(l, "forward 30d")
+	ac := issueFlawed(l, authority.CriticalExtension, "--publish")
+	run(l, "backup "+backup)
+	l = restart(l)
+	run(l, "restore "+backup)
+	decide(l, "User2", "Permit")
+	if holds(l, user1, ac) {
 		t.Error("a flawed AC has come back where no control can withdraw it")
 	}
-	l.run("store check")
+	run(l, "store check")
 }

@@ -3,12 +3,10 @@ package controls_test
 import (
 	"bytes"
 	"crypto/tls"
-	"crypto/x509"
 	"fmt"
 	"io"
 	"net/http"
 	"regexp"
-	"strings"
 	"testing"
 	"time"
 
@@ -24,18 +22,14 @@ var refusals = map[idp.Flaw]string{
 }
 
 // pepConfig is that of the lab's PEP with somebody's key. It keeps the last exchange.
-func (l lab) pepConfig(key string, last *pep.Exchange) pep.Config {
-	roots := x509.NewCertPool()
-	roots.AppendCertsFromPEM(l.Read("ca.pem"))
-	return pep.Config{
-		EntityID: data.LabPEP, Metadata: l.download(idp.MetadataPath), RootCAs: roots,
-		Certificate: must(tls.LoadX509KeyPair(l.Path(key+".cer"), l.Path(key+".key"))),
-		Trace:       func(e pep.Exchange) { *last = e },
-	}
+func pepConfig(l *e2e.Lab, key string, last *pep.Exchange) pep.Config {
+	config := l.PEPConfig()
+	config.Certificate, config.Trace = l.KeyPair(key), func(e pep.Exchange) { *last = e }
+	return config
 }
 
 // asEvidence hands an assertion about User2 back, and returns the answer.
-func (l lab) asEvidence(config pep.Config, assertion []byte) string {
+func asEvidence(l *e2e.Lab, config pep.Config, assertion []byte) string {
 	query := fmt.Sprintf(`<Envelope xmlns="http://schemas.xmlsoap.org/soap/envelope/"><Body>`+
 		`<p:AuthzDecisionQuery xmlns:p="urn:oasis:names:tc:SAML:2.0:protocol" xmlns="urn:oasis:names:tc:SAML:2.0:assertion" `+
 		`ID="_1" Version="2.0" IssueInstant=%q Resource=%q><Issuer>%s</Issuer>`+
@@ -54,17 +48,17 @@ func postSOAP(client *http.Client, url string, envelope []byte) string {
 		panic(err)
 	}
 	defer response.Body.Close()
-	return string(must(io.ReadAll(response.Body)))
+	return string(e2e.Must(io.ReadAll(response.Body)))
 }
 
 var assertionElement = regexp.MustCompile(`(?s)<saml:Assertion .*</saml:Assertion>`)
 
 func TestEachServiceGivesEachFlawOnce(t *testing.T) {
 	t.Parallel()
-	l := serveLab(t)
+	l := controlledLab(t)
 	var last pep.Exchange
-	asUser, asPEP := l.pepConfig("User2", &last), l.pepConfig("pep", &last)
-	enforcer := must(pep.New(asPEP))
+	asUser, asPEP := pepConfig(l, "User2", &last), pepConfig(l, "pep", &last)
+	enforcer := e2e.Must(pep.New(asPEP))
 	defer enforcer.Close()
 	calls := map[idp.Kind]func() error{
 		idp.OfLogin:      func() error { return errorOf(pep.Authenticate(t.Context(), asUser)) },
@@ -73,59 +67,59 @@ func TestEachServiceGivesEachFlawOnce(t *testing.T) {
 			return errorOf(enforcer.Decide(t.Context(), pep.Query{Subject: user2, Resource: flights, Action: "query"}))
 		},
 	}
-	l.run("lab assertions --flaw expired --application " + strings.Replace(l.HTTP, "127.0.0.1", "localhost", 1) + "/apps/flight/saml/metadata")
+	run(l, "lab assertions --flaw expired --application "+l.Localhost()+"/apps/flight/saml/metadata")
 	for _, kind := range idp.Kinds() {
 		for _, flaw := range idp.Flaws() {
-			l.run(fmt.Sprintf("lab assertions --flaw %s --kind %s --application %s", flaw, kind, data.LabPEP))
+			run(l, fmt.Sprintf("lab assertions --flaw %s --kind %s --application %s", flaw, kind, data.LabPEP))
 			for other, call := range calls {
 				if other != kind && call() != nil {
 					t.Errorf("a fault for %s has struck %s", kind, other)
 				}
 			}
-			contains(t, fmt.Sprint(calls[kind]()), refusals[flaw])
+			e2e.Contains(t, fmt.Sprint(calls[kind]()), refusals[flaw])
 			flawed := assertionElement.Find(last.Received)
 			e2e.ValidateSAML(t, flawed)
 			if err := e2e.VerifyAssertion(t, flawed, l.Path("saml.pem")); (err != nil) != (flaw == idp.BadSignature) {
 				t.Errorf("xmlsec1 says of an assertion of %s that is %s: %v", kind, flaw, err)
 			}
-			contains(t, l.asEvidence(asPEP, flawed), "the evidence is refused", refusals[flaw])
+			e2e.Contains(t, asEvidence(l, asPEP, flawed), "the evidence is refused", refusals[flaw])
 
 			if err := calls[kind](); err != nil {
 				t.Errorf("the assertion of %s after one that was %s: %v", kind, flaw, err)
 			}
-			contains(t, l.asEvidence(asPEP, assertionElement.Find(last.Received)), "<saml:AuthzDecisionStatement")
+			e2e.Contains(t, asEvidence(l, asPEP, assertionElement.Find(last.Received)), "<saml:AuthzDecisionStatement")
 		}
 	}
-	l.run("lab status", "/apps/flight/saml/metadata: expired")
+	run(l, "lab status", "/apps/flight/saml/metadata: expired")
 }
 
 func errorOf[T any](_ T, err error) error { return err }
 
 func TestSignedQueriesAreAnsweredOnceByEitherClock(t *testing.T) {
 	t.Parallel()
-	l := serveLab(t)
+	l := controlledLab(t)
 	// ask sends a signed query by a clock that is ahead, and then sends it again.
 	ask := func(ahead time.Duration) (replay func() string) {
 		t.Helper()
 		var sent pep.Exchange
-		config := l.pepConfig("pep", &sent)
+		config := pepConfig(l, "pep", &sent)
 		config.Transport, config.Now = http.DefaultTransport, func() time.Time { return time.Now().Add(ahead) }
 		config.Metadata = regexp.MustCompile(`https://[^/]*/`).ReplaceAll(config.Metadata, []byte(l.HTTP+"/"))
-		_, _ = must(pep.New(config)).Attributes(t.Context(), user2, nil) // by another clock, it refuses the answer
-		contains(t, string(sent.Received), "<saml:AttributeStatement")
+		_, _ = e2e.Must(pep.New(config)).Attributes(t.Context(), user2, nil) // by another clock, it refuses the answer
+		e2e.Contains(t, string(sent.Received), "<saml:AttributeStatement")
 		return func() string { return postSOAP(http.DefaultClient, sent.URL, sent.Sent) }
 	}
 	const year = 365 * 24 * time.Hour
 	first := ask(0)
-	l.move("forward 1y")
+	moveClock(l, "forward 1y")
 	ask(0)
-	contains(t, ask(year+time.Second)(), "replay") // which the store notes as ahead of the lab
-	l.move("back 2y")
-	contains(t, ask(-year)(), "replay")
-	l.move("real")
-	contains(t, first(), "replay")
+	e2e.Contains(t, ask(year+time.Second)(), "replay") // which the store notes as ahead of the lab
+	moveClock(l, "back 2y")
+	e2e.Contains(t, ask(-year)(), "replay")
+	moveClock(l, "real")
+	e2e.Contains(t, first(), "replay")
 
-	l = l.restart("--lab-controls")
-	l.move("back 1y")
+	l = restart(l, withControls)
+	moveClock(l, "back 1y")
 	ask(-year + time.Minute)
 }

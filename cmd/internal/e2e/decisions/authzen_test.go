@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/pmibox/pmibox/cmd/internal/e2e"
+
 	"github.com/pmibox/pmibox/cmd/internal/spec"
 	"github.com/pmibox/pmibox/cmd/lab/labtest"
 )
@@ -71,25 +73,25 @@ var exchanges = []struct {
 
 func TestAuthZEN(t *testing.T) {
 	t.Parallel()
-	l := serve(t, "--size-limit", "1") // which must cut no search short
-	l.run(t, "shapes and errors", testExchanges)
-	l.run(t, "batches", testBatches)
-	l.run(t, "pages", testPages)
-	l.run(t, "transport", testTransport)
-	l.run(t, "values", testValues)
+	l := e2e.NewLab(t, func(s *spec.Spec) { s.SizeLimit = 1 }) // which must cut no search short
+	l.Subtest("shapes and errors", testExchanges)
+	l.Subtest("batches", testBatches)
+	l.Subtest("pages", testPages)
+	l.Subtest("transport", testTransport)
+	l.Subtest("values", testValues)
 }
 
-func testExchanges(t *testing.T, l lab) {
+func testExchanges(t *testing.T, l *e2e.Lab) {
 	for _, c := range exchanges {
-		if status, answer := l.authzen(c.path, c.body); status != c.status || !strings.Contains(answer, c.want) {
+		if status, answer := postAuthZEN(l, c.path, c.body); status != c.status || !strings.Contains(answer, c.want) {
 			t.Errorf("%s %.300s\n%d %s\nwant %d %s", c.path, c.body, status, answer, c.status, c.want)
 		}
 	}
 }
 
 // testValues changes the policy.
-func testValues(t *testing.T, l lab) {
-	l.admin(http.MethodPut, "/policy", strings.Replace(labPolicy, "</TargetAccessPolicy>", `<TargetAccess>
+func testValues(t *testing.T, l *e2e.Lab) {
+	l.API(http.MethodPut, "/policy", strings.Replace(labPolicy, "</TargetAccessPolicy>", `<TargetAccess>
 		<RoleList/><TargetList><Target><TargetDomain ID="flight_information"/><AllowedAction ID="publish"/></Target></TargetList>
 		<IF><OR>
 			<NOT><PRESENT><Environment Parameter="site" Type="String"/></PRESENT></NOT>
@@ -101,13 +103,13 @@ func testValues(t *testing.T, l lab) {
 		`["北京"]`: "Indeterminate", `{"name": "北京"}`: "Indeterminate", "\"\xB1\xB1\xBE\xA9\"": "Indeterminate",
 	} {
 		request := body(asUser1, toPublish, `"resource": {"type": "resource", "id": "`+flights+`"}`, `"context": {"site": `+site+`}`)
-		if _, answer := l.authzen("evaluation", request); !strings.Contains(answer, `"effect":"`+want+`"`) {
+		if _, answer := postAuthZEN(l, "evaluation", request); !strings.Contains(answer, `"effect":"`+want+`"`) {
 			t.Errorf("the site %q gives %s, want %s", site, answer, want)
 		}
 	}
 }
 
-func testBatches(t *testing.T, l lab) {
+func testBatches(t *testing.T, l *e2e.Lab) {
 	mixed := items("{}", body(toPublish), body(`"subject": {"type": "user", "id": "User3"}`, toPublish))
 	for request, want := range map[string]string{
 		mixed:                                 "[{true} {false} {true}]",
@@ -117,14 +119,14 @@ func testBatches(t *testing.T, l lab) {
 		items(body(anyUser), "{}"):                       "[{false} {true}]", // an entity is replaced whole
 		items(slices.Repeat([]string{"{}"}, 1000)...):    "[" + strings.Repeat("{true} ", 999) + "{true}]",
 	} {
-		_, answer := l.authzen("evaluations", body(asUser1, onNotices, toQuery, request))
-		if got := decode[struct{ Evaluations []struct{ Decision bool } }](t, answer); fmt.Sprint(got.Evaluations) != want {
+		_, answer := postAuthZEN(l, "evaluations", body(asUser1, onNotices, toQuery, request))
+		if got := e2e.Decode[struct{ Evaluations []struct{ Decision bool } }](t, answer); fmt.Sprint(got.Evaluations) != want {
 			t.Errorf("%.300s gives %.300s", request, answer)
 		}
 	}
 }
 
-func testPages(t *testing.T, l lab) {
+func testPages(t *testing.T, l *e2e.Lab) {
 	type page struct {
 		Results []struct{ ID string }
 		Page    struct {
@@ -132,12 +134,12 @@ func testPages(t *testing.T, l lab) {
 		}
 	}
 	ask := func(path, token string, more ...string) (int, string) {
-		return l.authzen(path, body(append(more, asUser1, onNotices, `"page": {"limit": 2, "token": "`+token+`"}`)...))
+		return postAuthZEN(l, path, body(append(more, asUser1, onNotices, `"page": {"limit": 2, "token": "`+token+`"}`)...))
 	}
 	_, answer := ask("search/subject", "", toQuery)
-	first := decode[page](t, answer)
+	first := e2e.Decode[page](t, answer)
 	_, answer = ask("search/subject", first.Page.Next, toQuery)
-	last := decode[page](t, answer)
+	last := e2e.Decode[page](t, answer)
 	if got := fmt.Sprint(first.Results, last.Results); got != "[{"+user1+"} {cn=User4,ou=airline,o=pmi,c=GB}] [{cn=User3,ou=caac,o=pmi,c=GB}]" || last.Page.Next != "" {
 		t.Errorf("the pages are %s, and then %q", got, last.Page.Next)
 	}
@@ -150,26 +152,26 @@ func testPages(t *testing.T, l lab) {
 	}
 }
 
-func testTransport(t *testing.T, l lab) {
+func testTransport(t *testing.T, l *e2e.Lab) {
 	question, url := body(asUser1, onNotices, toQuery), l.HTTP+"/access/v1/evaluation"
-	if status, answer := l.authzen("evaluation", question, "Content-Type", "text/plain"); status != http.StatusBadRequest {
+	if status, answer := postAuthZEN(l, "evaluation", question, "Content-Type", "text/plain"); status != http.StatusBadRequest {
 		t.Errorf("plain text: %d %s", status, answer)
 	}
-	if status, answer := l.authzen("evaluation", question+strings.Repeat(" ", 4<<20)); status/100 != 4 || !strings.Contains(answer, "limit of 4 MiB") {
+	if status, answer := postAuthZEN(l, "evaluation", question+strings.Repeat(" ", 4<<20)); status/100 != 4 || !strings.Contains(answer, "limit of 4 MiB") {
 		t.Errorf("a large body: %d %s", status, answer)
 	}
 	for token, want := range map[string]int{l.Secret("pep.token"): 200, l.Secret("admin.token"): 200, "": 401, "guess": 401} {
-		if status, _, header := send(t, http.MethodPost, url, token, question, "X-Request-ID", "r7"); status != want || header.Get("X-Request-ID") != "r7" {
+		if status, _, header := e2e.Send(t, http.MethodPost, url, token, question, "X-Request-ID", "r7"); status != want || header.Get("X-Request-ID") != "r7" {
 			t.Errorf("got %d and %v, want %d and the request's ID", status, header, want)
 		}
 	}
 
-	_, answer, _ := send(t, http.MethodGet, l.HTTP+"/.well-known/authzen-configuration", "", "")
-	metadata := decode[values](t, answer)
+	_, answer, _ := e2e.Send(t, http.MethodGet, l.HTTP+"/.well-known/authzen-configuration", "", "")
+	metadata := e2e.Decode[values](t, answer)
 	base := metadata["policy_decision_point"]
 	delete(metadata, "policy_decision_point")
 	for name, endpoint := range metadata {
-		if status, _, _ := send(t, http.MethodPost, strings.Replace(endpoint, base, l.HTTP, 1), l.Secret("pep.token"), question); status != http.StatusOK {
+		if status, _, _ := e2e.Send(t, http.MethodPost, strings.Replace(endpoint, base, l.HTTP, 1), l.Secret("pep.token"), question); status != http.StatusOK {
 			t.Errorf("%s answers %d", name, status)
 		}
 	}
@@ -185,10 +187,10 @@ func FuzzAuthZEN(f *testing.F) {
 		f.Add(uint8(slices.Index(paths, c.path)), c.body)
 	}
 	a := labtest.New(f, func(s *spec.Spec) { s.Log = nil })
-	token := string(must(os.ReadFile(a.File("pep.token"))))
+	token := string(e2e.Must(os.ReadFile(a.File("pep.token"))))
 
 	f.Fuzz(func(t *testing.T, path uint8, request string) {
-		status, answer, _ := send(t, http.MethodPost, a.HTTP()+"/access/v1/"+paths[int(path)%len(paths)], token, request)
+		status, answer, _ := e2e.Send(t, http.MethodPost, a.HTTP()+"/access/v1/"+paths[int(path)%len(paths)], token, request)
 		answered := status == http.StatusOK && json.Valid([]byte(answer)) && !strings.Contains(answer, `"status":500`)
 		if !answered && status != http.StatusBadRequest {
 			t.Errorf("%d %s", status, answer)

@@ -8,13 +8,15 @@ import (
 	"testing"
 
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
+	"github.com/pmibox/pmibox/cmd/lab"
+	"github.com/pmibox/pmibox/cmd/lab/labtest"
 )
 
 // shell serves ./pmibox-data in a new folder, and returns a function that runs
 // a command line there with pmibox on the path.
-func shell(t *testing.T, flags ...string) func(line string) e2e.Result {
+func shell(t *testing.T, options ...labtest.Option) func(line string) e2e.Result {
 	folder := t.TempDir()
-	a := e2e.ServeData(t, filepath.Join(folder, "pmibox-data"), flags...)
+	a := e2e.NewLab(t, append(options, e2e.In(filepath.Join(folder, "pmibox-data")))...)
 	return func(line string) e2e.Result {
 		return e2e.Run(t, e2e.Shell(t, folder, "sh", "-c", strings.ReplaceAll(line, "http://localhost:8080", a.HTTP)))
 	}
@@ -24,7 +26,7 @@ func TestTheCommandsInTheDocsRunAsPrinted(t *testing.T) {
 	t.Parallel()
 	e2e.Program(t, "curl", "curl")
 	run := shell(t)
-	blocks := regexp.MustCompile("(?s)```console\n\\$ (.*?)```").FindAllStringSubmatch(string(must(os.ReadFile(checkout+"/docs/decisions.md"))), -1)
+	blocks := regexp.MustCompile("(?s)```console\n\\$ (.*?)```").FindAllStringSubmatch(string(e2e.Must(os.ReadFile(checkout+"/docs/decisions.md"))), -1)
 	if len(blocks) == 0 {
 		t.Fatal("found no commands")
 	}
@@ -70,32 +72,32 @@ func TestCommands(t *testing.T) {
 
 func testExitCodes(t *testing.T, run func(string) e2e.Result) {
 	const (
-		deed    = " --target " + notices + " --action query"
-		asUser  = " --user User1 --password-file pmibox-data/lab/user.password"
-		asPEP   = " --token $(cat pmibox-data/lab/pep.token)"
-		endless = `pmibox policy get | sed 's/ Depth="1"//' | `
+		question = " --target " + notices + " --action query"
+		asUser   = " --user User1 --password-file pmibox-data/lab/user.password"
+		asPEP    = " --token $(cat pmibox-data/lab/pep.token)"
+		endless  = `pmibox policy get | sed 's/ Depth="1"//' | `
 	)
 	runSteps(t, run, []step{
 		{"pmibox decisions --json", 0, `^\[\]\n$`},
-		{"pmibox decide --subject User1" + deed, 0, `^Permit\n`},
+		{"pmibox decide --subject User1" + question, 0, `^Permit\n`},
 		{"pmibox decide --subject 'CN=user2, OU=atm, O=pmi, C=GB' --resource " + notices + " --action query", 1, `^Deny\n`},
 		{"pmibox decide --subject User1 --target notices --action query --explain", 2, `^Indeterminate\n  the resource cannot be read`},
-		{"pmibox decide --subject User9" + deed, 2, `^pmibox: .*"User9"`},
-		{"pmibox decide" + deed, 2, `give --subject`},
+		{"pmibox decide --subject User9" + question, 2, `^pmibox: .*"User9"`},
+		{"pmibox decide" + question, 2, `give --subject`},
 		{"pmibox decide --subject User1", 2, `give --target and --action`},
-		{"pmibox decide --subject User1 --ac pmibox-data/lab/endpoints.json" + deed, 2, `^pmibox: pmibox-data/lab/endpoints.json: `},
-		{"pmibox decide --subject User1 --ac pmibox-data/lab/User1.cer" + deed, 2, `^pmibox: pmibox-data/lab/User1.cer: `},
+		{"pmibox decide --subject User1 --ac pmibox-data/lab/endpoints.json" + question, 2, `^pmibox: pmibox-data/lab/endpoints.json: `},
+		{"pmibox decide --subject User1 --ac pmibox-data/lab/User1.cer" + question, 2, `^pmibox: pmibox-data/lab/User1.cer: `},
 
-		{"pmibox decide --explain" + deed + asUser, 0, `gives public by the role assignment`},
+		{"pmibox decide --explain" + question + asUser, 0, `gives public by the role assignment`},
 		{"pmibox rights" + asUser, 0, `^cn=User1,`},
-		{"pmibox decide --subject User2" + deed + asUser, 2, `only the administrator`},
+		{"pmibox decide --subject User2" + question + asUser, 2, `only the administrator`},
 		{"pmibox rights --subject User2" + asUser, 2, `only the administrator`},
-		{"pmibox who" + deed + asUser, 2, `only the administrator`},
+		{"pmibox who" + question + asUser, 2, `only the administrator`},
 		{"pmibox decisions" + asUser, 2, `only the administrator`},
 		{"pmibox policy get | pmibox policy diff -" + asUser, 2, `only the administrator`},
 		{"pmibox policy get | pmibox policy set -" + asUser, 2, `only the administrator`},
-		{"pmibox decide --subject User1" + deed + asPEP, 0, `^Permit\n`},
-		{"pmibox decide --subject User1 --explain" + deed + asPEP, 2, `not for explanations`},
+		{"pmibox decide --subject User1" + question + asPEP, 0, `^Permit\n`},
+		{"pmibox decide --subject User1 --explain" + question + asPEP, 2, `not for explanations`},
 		{"pmibox rights --subject User1" + asPEP, 2, `may only ask for decisions`},
 
 		{`pmibox decide --subject User3 --target o=x --action "$(printf 'a\033[2J\nb')"; pmibox decisions --limit 1`, 0, `\nTIME .*\n.*"a\\x1b\[2J\\nb".*\n$`},
@@ -124,7 +126,7 @@ func testExitCodes(t *testing.T, run func(string) e2e.Result) {
 func TestTheFirstPolicy(t *testing.T) {
 	t.Parallel()
 	file := e2e.TempFile(t, "first.xml", []byte(labPolicy))
-	runSteps(t, shell(t, "--lab=false"), []step{
+	runSteps(t, shell(t, func(s *lab.Spec) { s.ExampleLab = new(false) }), []step{
 		{"pmibox decide --subject o=x --target o=x --action query --explain", 1, `^Deny\n  no policy is in force`},
 		{"pmibox who --target o=x --action query", 2, `no policy is in force`},
 		{"pmibox policy show", 2, `no policy is in force`},

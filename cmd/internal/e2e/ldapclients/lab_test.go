@@ -22,7 +22,7 @@ const (
 // prints User1's attribute certificate.
 func TestLibraries(t *testing.T) {
 	t.Parallel()
-	appliance := e2e.Serve(t)
+	appliance := e2e.NewLab(t)
 	const attribute = "attributeCertificateAttribute;binary"
 	der := dial(t, appliance.LDAP).read(user1, attribute).GetRawAttributeValue(attribute)
 	if _, err := attrcert.Parse(der); err != nil {
@@ -54,10 +54,10 @@ certificate %x
 
 func TestTLSAndExternal(t *testing.T) {
 	t.Parallel()
-	appliance := e2e.Serve(t, "--require-tls")
+	appliance := e2e.ServeCopy(t, "--require-tls")
 	trust := "LDAPTLS_CACERT=" + appliance.Path("ca.pem")
 	asUser1 := []string{trust, "LDAPTLS_CERT=" + appliance.Path("User1.cer"), "LDAPTLS_KEY=" + appliance.Path("User1.key")}
-	stranger := e2e.Serve(t)
+	stranger := e2e.NewLab(t, e2e.In(t.TempDir()))
 	asStranger := []string{trust, "LDAPTLS_CERT=" + stranger.Path("User1.cer"), "LDAPTLS_KEY=" + stranger.Path("User1.key")}
 	password := "-x -D " + user1 + " -w " + appliance.Secret("user.password")
 	ldaps, startTLS := "-H "+appliance.LDAPS+" ", "-ZZ -H "+appliance.LDAP+" "

@@ -12,6 +12,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pmibox/pmibox/cmd/internal/e2e"
+
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/web/api"
 )
@@ -20,7 +22,7 @@ import (
 func TestTheAPI(t *testing.T) {
 	t.Parallel()
 	l := newLab(t)
-	for name, test := range map[string]func(*testing.T, *lab){
+	for name, test := range map[string]func(*testing.T, *e2e.Lab){
 		"approvals at once issue one AC":        approvalsAtOnceIssueOneAC,
 		"a caller deleted in flight is refused": aCallerDeletedInFlightIsRefused,
 		"bad calls are told why":                badCallsAreToldWhy,
@@ -28,19 +30,18 @@ func TestTheAPI(t *testing.T) {
 		"another site cannot use a login":       anotherSiteCannotUseALogin,
 	} {
 		t.Run(name, func(t *testing.T) {
-			l.tb = t
-			test(t, l)
+			test(t, l.For(t))
 		})
 	}
 }
 
-func approvalsAtOnceIssueOneAC(t *testing.T, l *lab) {
+func approvalsAtOnceIssueOneAC(t *testing.T, l *e2e.Lab) {
 	id := do[api.Request](l, "alice", "POST /requests", terms("", "public")).ID
 	got := make([]int, 9)
 	var approvers sync.WaitGroup
 	for i := range got {
 		approvers.Go(func() {
-			got[i] = l.call([]string{"rita", "rolf", admin}[i%3], "POST /requests/"+id+"/approve", nil).status
+			got[i] = call(l, []string{"rita", "rolf", admin}[i%3], "POST /requests/"+id+"/approve", nil).status
 		})
 	}
 	approvers.Wait()
@@ -52,11 +53,11 @@ func approvalsAtOnceIssueOneAC(t *testing.T, l *lab) {
 	}
 }
 
-func aCallerDeletedInFlightIsRefused(t *testing.T, l *lab) {
+func aCallerDeletedInFlightIsRefused(t *testing.T, l *e2e.Lab) {
 	// The server asks for the body once it has checked the password.
 	loggedIn := make(chan struct{})
 	trace := &httptrace.ClientTrace{Got100Continue: func() { close(loggedIn) }}
-	request := l.request("dora", "POST /requests", nil).WithContext(httptrace.WithClientTrace(t.Context(), trace))
+	request := newRequest(l, "dora", "POST /requests", nil).WithContext(httptrace.WithClientTrace(t.Context(), trace))
 	request.Header.Set("Expect", "100-continue")
 	body, rest := io.Pipe()
 	request.Body, request.GetBody, request.ContentLength = body, nil, -1
@@ -64,16 +65,16 @@ func aCallerDeletedInFlightIsRefused(t *testing.T, l *lab) {
 	go func() { answered <- send(request) }()
 
 	<-loggedIn
-	l.deleteUser("dora")
-	l.addUser("dora")
-	check(json.NewEncoder(rest).Encode(terms("", "public")))
-	check(rest.Close())
+	deleteUser(l, "dora")
+	addUser(l, "dora")
+	e2e.Check(t, json.NewEncoder(rest).Encode(terms("", "public")))
+	e2e.Check(t, rest.Close())
 	if a := <-answered; a.status != http.StatusUnauthorized {
 		t.Errorf("got %d %s; want 401", a.status, a.body)
 	}
 }
 
-func badCallsAreToldWhy(t *testing.T, l *lab) {
+func badCallsAreToldWhy(t *testing.T, l *e2e.Lab) {
 	for _, c := range []struct {
 		caller, route, body string
 		status              int
@@ -101,16 +102,16 @@ func badCallsAreToldWhy(t *testing.T, l *lab) {
 		{"bob", "GET /requests/99", "", 403, "may see other people's requests"},
 		{"bob", "GET /certificates?holder=ghost", "", 403, "may list other people's certificates"},
 	} {
-		a := l.call(c.caller, c.route, []byte(c.body))
+		a := call(l, c.caller, c.route, []byte(c.body))
 		if detail := decode[api.Problem](a).Detail; a.status != c.status || !strings.Contains(detail, c.want) {
 			t.Errorf("%s with %.80s: got %d %q; want %d %q", c.route, c.body, a.status, detail, c.status, c.want)
 		}
 	}
 }
 
-func guessingIsSlowedDown(t *testing.T, l *lab) {
+func guessingIsSlowedDown(t *testing.T, l *e2e.Lab) {
 	guess := func() answer {
-		request := l.request(nobody, "GET /requests", nil)
+		request := newRequest(l, nobody, "GET /requests", nil)
 		request.SetBasicAuth("carol", "guess")
 		return send(request)
 	}
@@ -124,8 +125,8 @@ func guessingIsSlowedDown(t *testing.T, l *lab) {
 	}
 }
 
-func anotherSiteCannotUseALogin(t *testing.T, l *lab) {
-	request := l.request("alice", "POST /requests", terms("", "public"))
+func anotherSiteCannotUseALogin(t *testing.T, l *e2e.Lab) {
+	request := newRequest(l, "alice", "POST /requests", terms("", "public"))
 	request.Header.Set("Sec-Fetch-Site", "cross-site")
 	if a := send(request); a.status != http.StatusForbidden || !bytes.Contains(a.body, []byte("another site")) {
 		t.Errorf("got %d %s; want 403", a.status, a.body)
@@ -135,29 +136,29 @@ func anotherSiteCannotUseALogin(t *testing.T, l *lab) {
 func TestTheACRLIsRenewedAfterALongStop(t *testing.T) {
 	t.Parallel()
 	l := newLab(t)
-	l.issue(terms("alice", "personnel"))
-	l.revoke(l.issue(terms("bob", "personnel")).Serial)
-	before := must(attrcert.ParseRevocationList(l.download("/acrl")))
+	issue(l, terms("alice", "personnel"))
+	l.Revoke(issue(l, terms("bob", "personnel")).Serial)
+	before := e2e.Must(attrcert.ParseRevocationList(download(l, "/acrl")))
 
-	l.restartAt(l.now().Add(200 * day))
-	after := must(attrcert.ParseRevocationList(l.download("/acrl")))
-	if !after.ThisUpdate.Equal(l.now()) || after.Number.Cmp(before.Number) <= 0 || len(after.Entries) != len(before.Entries) {
+	restartAt(l, l.Now().Add(200*day))
+	after := e2e.Must(attrcert.ParseRevocationList(download(l, "/acrl")))
+	if !after.ThisUpdate.Equal(l.Now()) || after.Number.Cmp(before.Number) <= 0 || len(after.Entries) != len(before.Entries) {
 		t.Errorf("%s, of %s, has %d entries; %s had %d", after, after.ThisUpdate, len(after.Entries), before, len(before.Entries))
 	}
-	l.wantDecision("a valid AC", "Permit", "alice")
-	l.wantDecision("a revoked AC", "Deny", "bob")
+	wantDecision(l, "a valid AC", "Permit", "alice")
+	wantDecision(l, "a revoked AC", "Deny", "bob")
 }
 
 func TestNoClockRevivesARevokedAC(t *testing.T) {
 	t.Parallel()
 	l := newLab(t)
-	start, short := l.now(), terms("alice", "personnel")
+	start, short := l.Now(), terms("alice", "personnel")
 	short.NotAfter = start.Add(time.Hour)
-	ac := l.issue(short)
-	l.setClock(start.Add(time.Minute))
-	l.revoke(ac.Serial)
+	ac := issue(l, short)
+	l.SetClock(start.Add(time.Minute))
+	l.Revoke(ac.Serial)
 
-	l.restartAt(start.Add(100 * day))
-	l.restartAt(start)
-	l.wantDecision("with the clock put back", "Deny", "alice", ac.DER)
+	restartAt(l, start.Add(100*day))
+	restartAt(l, start)
+	wantDecision(l, "with the clock put back", "Deny", "alice", ac.DER)
 }

@@ -9,6 +9,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pmibox/pmibox/cmd/internal/e2e"
+	"github.com/pmibox/pmibox/cmd/lab"
+	"github.com/pmibox/pmibox/cmd/lab/labtest"
+
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/web/api"
 )
@@ -16,17 +20,15 @@ import (
 const batchSize = 10_000
 
 // crowdedLab starts a new lab with the users u0 to u9999.
-func crowdedLab(b *testing.B) *lab {
+func crowdedLab(b *testing.B) *e2e.Lab {
 	var people bytes.Buffer
 	for i := range batchSize {
 		fmt.Fprintf(&people, "dn: %s\nobjectClass: account\nuid: u%d\n\n", nameOf(fmt.Sprint("u", i)), i)
 	}
 	seed := b.TempDir()
-	check(os.WriteFile(filepath.Join(seed, "people.ldif"), people.Bytes(), 0o600))
-	l := &lab{tb: b, data: b.TempDir()}
-	l.setClock(time.Now())
-	l.start(seed)
-	b.Cleanup(func() { l.stop() })
+	e2e.Check(b, os.WriteFile(filepath.Join(seed, "people.ldif"), people.Bytes(), 0o600))
+	l := e2e.NewLab(b, settings, labtest.Seed(seed), func(s *lab.Spec) { s.Log = nil })
+	l.SetClock(time.Now())
 	return l
 }
 
@@ -49,33 +51,33 @@ func timed(f func()) time.Duration {
 // which has revoked 10,000 ACs, and reports medians.
 func BenchmarkLongACRL(b *testing.B) {
 	short, long := crowdedLab(b), crowdedLab(b)
-	long.succeed(admin, "POST /certificates/batch", revokedBatch())
-	if n := len(must(attrcert.ParseRevocationList(long.download("/acrl"))).Entries); n < batchSize {
+	succeed(long, admin, "POST /certificates/batch", revokedBatch())
+	if n := len(e2e.Must(attrcert.ParseRevocationList(download(long, "/acrl"))).Entries); n < batchSize {
 		b.Fatalf("the ACRL has only %d entries", n)
 	}
-	decide := func(l *lab, pushed ...[]byte) time.Duration {
+	decide := func(l *e2e.Lab, pushed ...[]byte) time.Duration {
 		question := api.Question{Subject: "User2", Resource: flights, Action: "query", Certificates: pushed}
 		var a answer
-		took := timed(func() { a = l.call(pep, "POST /decisions", question) })
+		took := timed(func() { a = call(l, pep, "POST /decisions", question) })
 		if !bytes.Contains(a.body, []byte(`"Permit"`)) {
 			b.Fatalf("%s", a.body)
 		}
 		return took
 	}
 	// A question that brings an AC along is never answered from a cache.
-	own := map[*lab][]byte{short: short.issue(terms("User2", "public")).DER, long: long.issue(terms("User2", "public")).DER}
+	own := map[*e2e.Lab][]byte{short: issue(short, terms("User2", "public")).DER, long: issue(long, terms("User2", "public")).DER}
 	for _, c := range []struct {
 		name    string
-		measure func(*lab) time.Duration
+		measure func(*e2e.Lab) time.Duration
 	}{
-		{"decision", func(l *lab) time.Duration { return decide(l) }},
-		{"uncached decision", func(l *lab) time.Duration { return decide(l, own[l]) }},
-		{"revocation", func(l *lab) time.Duration {
-			serial := l.issue(terms("User1", "public")).Serial
-			return timed(func() { l.revoke(serial) })
+		{"decision", func(l *e2e.Lab) time.Duration { return decide(l) }},
+		{"uncached decision", func(l *e2e.Lab) time.Duration { return decide(l, own[l]) }},
+		{"revocation", func(l *e2e.Lab) time.Duration {
+			serial := issue(l, terms("User1", "public")).Serial
+			return timed(func() { l.Revoke(serial) })
 		}},
-		{"first decision after a revocation", func(l *lab) time.Duration {
-			l.revoke(l.issue(terms("User1", "public")).Serial)
+		{"first decision after a revocation", func(l *e2e.Lab) time.Duration {
+			l.Revoke(issue(l, terms("User1", "public")).Serial)
 			return decide(l)
 		}},
 	} {

@@ -22,12 +22,12 @@ func TestTranscripts(t *testing.T) {
 	testscript.Run(t, testscript.Params{
 		Dir: "testdata/scripts",
 		Setup: func(env *testscript.Env) error {
-			l := startCopy(filepath.Join(env.WorkDir, "pmibox-data"))
-			env.Defer(l.stop)
-			env.Vars = append(env.Vars, noRaceSleep, "PMIBOX_PASSWORD="+password, "URL="+l.URLs.HTTPS)
+			l := startCopy(env.T().(testing.TB), filepath.Join(env.WorkDir, "pmibox-data"))
+			env.Defer(l.Stop)
+			env.Vars = append(env.Vars, noRaceSleep, "PMIBOX_PASSWORD="+password, "URL="+l.HTTPS)
 			other := newOutsider(l)
 			for name, der := range map[string][]byte{"other.cer": other.certificate, "other.ac": other.ac, "other.acrl": other.acrl} {
-				check(os.WriteFile(filepath.Join(env.WorkDir, name), der, 0o600))
+				e2e.Check(t, os.WriteFile(filepath.Join(env.WorkDir, name), der, 0o600))
 			}
 			return nil
 		},
@@ -63,13 +63,13 @@ func TestTheCommandsInTheDocsRun(t *testing.T) {
 		t.Run(page, func(t *testing.T) {
 			t.Parallel()
 			var script strings.Builder
-			for _, block := range shellBlock.FindAllSubmatch(must(os.ReadFile("../../../../docs/"+page)), -1) {
+			for _, block := range shellBlock.FindAllSubmatch(e2e.Must(os.ReadFile("../../../../docs/"+page)), -1) {
 				script.Write(block[1])
 			}
 			folder := t.TempDir()
-			l := startCopy(filepath.Join(folder, "pmibox-data"))
-			defer l.stop()
-			ports := strings.NewReplacer("http://localhost:8080", l.URLs.HTTP, "https://localhost:8443", l.URLs.HTTPS, "ldap://127.0.0.1:1389", l.URLs.LDAP)
+			l := startCopy(t, filepath.Join(folder, "pmibox-data"))
+			defer l.Stop()
+			ports := strings.NewReplacer("http://localhost:8080", l.HTTP, "https://localhost:8443", l.HTTPS, "ldap://127.0.0.1:1389", l.LDAP)
 			shell := e2e.Command(t, "bash", "-e", "-o", "pipefail", "-c", ports.Replace(script.String()))
 			shell.Dir, shell.Env = folder, []string{"PATH=" + os.Getenv("PATH"), noRaceSleep}
 			if e2e.Output(t, shell) == "" {

@@ -5,7 +5,6 @@ package lifecycle_test
 
 import (
 	"bytes"
-	"context"
 	"crypto/sha1"
 	"encoding/base64"
 	"encoding/json"
@@ -14,22 +13,20 @@ import (
 	"net/http"
 	"net/url"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
-	"sync"
-	"sync/atomic"
 	"testing"
-	"testing/fstest"
 	"time"
+
+	"github.com/pmibox/pmibox/cmd/internal/e2e"
 
 	"github.com/go-ldap/ldap/v3"
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/pmibox/pmibox/authority"
-	"github.com/pmibox/pmibox/cmd/internal/appliance"
 	"github.com/pmibox/pmibox/cmd/internal/cli"
-	"github.com/pmibox/pmibox/cmd/internal/spec"
+	"github.com/pmibox/pmibox/cmd/lab"
+	"github.com/pmibox/pmibox/cmd/lab/labtest"
 	"github.com/pmibox/pmibox/data"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/web/api"
@@ -45,103 +42,58 @@ const (
 	flights  = "cn=flight_information,ou=resources,o=pmi,c=GB"
 )
 
-// must is for steps that only set a test up.
-func must[T any](value T, err error) T {
-	check(err)
-	return value
-}
+// seeded is the example lab with the people of testdata/seed. All passwords are
+// stored with a cheap hash, since each call to the API checks one.
+var seeded = e2e.Template{Seed: func(tb testing.TB, data string) *e2e.Lab {
+	l := e2e.NewLab(tb, settings, e2e.In(data), labtest.Seed("testdata/seed"))
+	change := ldap.NewModifyRequest("cn=admin,o=pmi,c=GB", nil)
+	change.Replace("userPassword", []string{cheapHash()})
+	e2e.Check(tb, l.AsAdmin().Modify(change))
+	return l
+}}
 
-func check(err error) {
-	if err != nil {
-		panic(err)
-	}
-}
-
-// A lab is the example lab with the people of testdata/seed, and a policy that
-// allows two steps of delegation. Its clock stands still until it is set.
-type lab struct {
-	*appliance.Appliance
-	tb    testing.TB
-	data  string
-	clock atomic.Int64 // Unix time
-	stop  func()
-}
-
-// seeded is the files of a data folder after its first start, which is slow.
-var seeded = sync.OnceValue(func() fs.FS {
-	l := &lab{data: must(os.MkdirTemp("", "lifecycle"))}
-	defer os.RemoveAll(l.data) //nolint:errcheck // it is a temporary folder
-	l.setClock(time.Now())
-	l.start("testdata/seed")
-	l.overLDAP(func(conn *ldap.Conn) error {
-		change := ldap.NewModifyRequest(l.Admin.String(), nil)
-		change.Replace("userPassword", []string{cheapHash()})
-		return conn.Modify(change)
-	})
-	l.stop()
-	files := fstest.MapFS{}
-	for _, path := range append(must(fs.Glob(os.DirFS(l.data), "lab/*")), "pmibox.db") {
-		files[path] = &fstest.MapFile{Data: must(os.ReadFile(filepath.Join(l.data, path)))}
-	}
-	return files
-})
+func settings(s *lab.Spec) { s.LabControls, s.AdminPassword, s.UserPassword = true, password, password }
 
 func cheapHash() string {
 	sum := sha1.Sum([]byte(password))
 	return "{SHA}" + base64.StdEncoding.EncodeToString(sum[:])
 }
 
-// startCopy starts a lab in folder that still has the example's own policy.
-func startCopy(folder string) *lab {
-	check(os.CopyFS(folder, seeded()))
-	l := &lab{data: folder}
-	l.setClock(time.Now())
-	l.start("")
+// startCopy starts a lab in folder that still has the example's own policy. Its
+// clock stands still until it is set.
+func startCopy(tb testing.TB, folder string) *e2e.Lab {
+	l := e2e.NewLab(tb, settings, e2e.In(seeded.CopyTo(tb, folder)))
+	l.SetClock(time.Now())
 	return l
 }
 
-func newLab(tb testing.TB) *lab {
-	l := startCopy(tb.TempDir())
-	l.tb = tb
-	tb.Cleanup(func() { l.stop() })
-	l.succeed(admin, "PUT /policy", labPolicy())
+// newLab is startCopy with a policy that allows two steps of delegation.
+func newLab(tb testing.TB) *e2e.Lab {
+	l := startCopy(tb, tb.TempDir())
+	e2e.Must(l.Client().SetPolicy(tb.Context(), labPolicy(), ""))
 	return l
 }
 
 func labPolicy() []byte {
-	return bytes.ReplaceAll(must(fs.ReadFile(data.Lab(), "mypolicy.xml")), []byte(`Depth="1"`), []byte(`Depth="2"`))
-}
-
-func (l *lab) now() time.Time       { return time.Unix(l.clock.Load(), 0).UTC() }
-func (l *lab) setClock(t time.Time) { l.clock.Store(t.Unix()) }
-
-func (l *lab) start(seed string) {
-	const free = "127.0.0.1:0"
-	a := must(appliance.Start(context.Background(), must(spec.Resolve(spec.Spec{
-		Data: l.data, LDAP: free, LDAPS: "off", HTTP: free, HTTPS: free,
-		LabControls: true, Seed: seed, AdminPassword: password, UserPassword: password, Now: l.now,
-	}))))
-	l.Appliance, l.stop = a, func() { check(a.Close()) }
+	return bytes.ReplaceAll(e2e.Must(fs.ReadFile(data.Lab(), "mypolicy.xml")), []byte(`Depth="1"`), []byte(`Depth="2"`))
 }
 
 // restartAt stops the appliance, and starts it again when the clock says t.
-func (l *lab) restartAt(t time.Time) {
-	l.stop()
-	l.setClock(t)
-	l.start("")
+func restartAt(l *e2e.Lab, t time.Time) {
+	l.Stop()
+	l.SetClock(t)
+	l.Start()
 }
 
-func (l *lab) overLDAP(write func(*ldap.Conn) error) {
-	conn := must(ldap.DialURL(l.URLs.LDAP))
-	defer conn.Close() //nolint:errcheck // every write was answered
-	check(conn.Bind(l.Admin.String(), password))
-	check(write(conn))
+func overLDAP(l *e2e.Lab, write func(*ldap.Conn) error) {
+	l.TB.Helper()
+	e2e.Check(l.TB, write(l.AsAdmin()))
 }
 
 func nameOf(uid string) string { return "uid=" + uid + ",ou=atm,o=pmi,c=GB" }
 
-func (l *lab) addUser(uid string) {
-	l.overLDAP(func(conn *ldap.Conn) error {
+func addUser(l *e2e.Lab, uid string) {
+	overLDAP(l, func(conn *ldap.Conn) error {
 		entry := ldap.NewAddRequest(nameOf(uid), nil)
 		entry.Attribute("objectClass", []string{"account", "simpleSecurityObject"})
 		entry.Attribute("uid", []string{uid})
@@ -150,12 +102,12 @@ func (l *lab) addUser(uid string) {
 	})
 }
 
-func (l *lab) deleteUser(uid string) {
-	l.overLDAP(func(conn *ldap.Conn) error { return conn.Del(ldap.NewDelRequest(nameOf(uid), nil)) })
+func deleteUser(l *e2e.Lab, uid string) {
+	overLDAP(l, func(conn *ldap.Conn) error { return conn.Del(ldap.NewDelRequest(nameOf(uid), nil)) })
 }
 
-func (l *lab) renameUser(from, to string) {
-	l.overLDAP(func(conn *ldap.Conn) error {
+func renameUser(l *e2e.Lab, from, to string) {
+	overLDAP(l, func(conn *ldap.Conn) error {
 		return conn.ModifyDN(ldap.NewModifyDNRequest(nameOf(from), "uid="+to, true, ""))
 	})
 }
@@ -168,25 +120,25 @@ const (
 	admin  = "admin.token"
 )
 
-// request makes one for a route, "METHOD PATH", whose path lies below the
+// newRequest makes one for a route, "METHOD PATH", whose path lies below the
 // API's prefix unless it begins with two slashes. A body is a file or JSON.
-func (l *lab) request(caller, route string, body any) *http.Request {
+func newRequest(l *e2e.Lab, caller, route string, body any) *http.Request {
 	content, isFile := body.([]byte)
 	if !isFile && body != nil {
-		content = must(json.Marshal(body))
+		content = e2e.Must(json.Marshal(body))
 	}
 	method, path, _ := strings.Cut(route, " ")
 	if path = api.Prefix + path; strings.HasPrefix(path, api.Prefix+"//") {
 		path = path[len(api.Prefix)+1:]
 	}
-	request := must(http.NewRequest(method, l.URLs.HTTP+path, bytes.NewReader(content)))
+	request := e2e.Must(http.NewRequest(method, l.HTTP+path, bytes.NewReader(content)))
 	request.Header.Set("Content-Type", "application/json")
 	switch caller {
 	case nobody:
 	case forger:
 		request.Header.Set("Authorization", "Bearer guess")
 	case pep, admin:
-		request.Header.Set("Authorization", "Bearer "+string(must(l.Files.Read(caller))))
+		request.Header.Set("Authorization", "Bearer "+l.Secret(caller))
 	default:
 		request.SetBasicAuth(caller, password)
 	}
@@ -204,38 +156,42 @@ func (a answer) ok() bool { return a.status < http.StatusMultipleChoices }
 
 func send(request *http.Request) answer {
 	response, err := http.DefaultClient.Do(request)
-	check(err)
+	if err != nil {
+		panic(err) // it may run outside the test's goroutine
+	}
 	defer response.Body.Close()
-	return answer{response.StatusCode, response.Header, must(io.ReadAll(response.Body))}
+	return answer{response.StatusCode, response.Header, e2e.Must(io.ReadAll(response.Body))}
 }
 
-func (l *lab) call(caller, route string, body any) answer {
-	return send(l.request(caller, route, body))
+func call(l *e2e.Lab, caller, route string, body any) answer {
+	return send(newRequest(l, caller, route, body))
 }
 
 func decode[T any](a answer) (out T) {
-	check(json.Unmarshal(a.body, &out))
+	if err := json.Unmarshal(a.body, &out); err != nil {
+		panic(err)
+	}
 	return out
 }
 
 // do makes a call that must succeed.
-func do[T any](l *lab, caller, route string, body any) T {
-	l.tb.Helper()
-	return decode[T](l.succeed(caller, route, body))
+func do[T any](l *e2e.Lab, caller, route string, body any) T {
+	l.TB.Helper()
+	return decode[T](succeed(l, caller, route, body))
 }
 
-func (l *lab) succeed(caller, route string, body any) answer {
-	l.tb.Helper()
-	a := l.call(caller, route, body)
+func succeed(l *e2e.Lab, caller, route string, body any) answer {
+	l.TB.Helper()
+	a := call(l, caller, route, body)
 	if !a.ok() {
-		l.tb.Fatalf("%s as %q: %s", route, caller, a.body)
+		l.TB.Fatalf("%s as %q: %s", route, caller, a.body)
 	}
 	return a
 }
 
-func (l *lab) download(path string) []byte {
-	l.tb.Helper()
-	return l.succeed(admin, "GET "+path, nil).body
+func download(l *e2e.Lab, path string) []byte {
+	l.TB.Helper()
+	return succeed(l, admin, "GET "+path, nil).body
 }
 
 func terms(holder string, roles ...string) authority.Terms {
@@ -247,19 +203,14 @@ func delegable(t authority.Terms) authority.Terms {
 	return t
 }
 
-func (l *lab) issue(t authority.Terms) api.Certificate {
-	l.tb.Helper()
+func issue(l *e2e.Lab, t authority.Terms) api.Certificate {
+	l.TB.Helper()
 	return do[api.Certificate](l, admin, "POST /certificates", t)
 }
 
-func (l *lab) revoke(serial string) {
-	l.tb.Helper()
-	l.succeed(admin, "POST /certificates/"+serial+"/revoke", nil)
-}
-
-// roles returns those that the PDP finds valid, in order.
-func (l *lab) roles(uid string) (roles []string) {
-	l.tb.Helper()
+// validRoles returns those that the PDP finds valid, in order.
+func validRoles(l *e2e.Lab, uid string) (roles []string) {
+	l.TB.Helper()
 	for _, role := range do[pdp.Rights](l, admin, "GET /rights?subject="+url.QueryEscape(nameOf(uid)), nil).Roles {
 		roles = append(roles, role.Value)
 	}
@@ -267,10 +218,10 @@ func (l *lab) roles(uid string) (roles []string) {
 }
 
 // wantDecision checks whether uid may query the flights, as personnel and officials may.
-func (l *lab) wantDecision(when, want, uid string, pushed ...[]byte) {
-	l.tb.Helper()
+func wantDecision(l *e2e.Lab, when, want, uid string, pushed ...[]byte) {
+	l.TB.Helper()
 	question := api.Question{Subject: nameOf(uid), Resource: flights, Action: "query", Certificates: pushed}
 	if got := do[struct{ Decision, Reason string }](l, pep, "POST /decisions", question); got.Decision != want {
-		l.tb.Errorf("%s: got %s (%s); want %s", when, got.Decision, got.Reason, want)
+		l.TB.Errorf("%s: got %s (%s); want %s", when, got.Decision, got.Reason, want)
 	}
 }

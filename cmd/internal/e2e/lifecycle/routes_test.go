@@ -13,6 +13,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pmibox/pmibox/cmd/internal/e2e"
+
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/authority/ca"
@@ -159,20 +161,20 @@ func routeTable(other outsider) []row {
 func TestEachCallerAgainstEachRoute(t *testing.T) {
 	t.Parallel()
 	l := newLab(t)
-	l.succeed(admin, "POST /keys", api.Rollover{Type: "ecdsa"}) // it signs faster
+	succeed(l, admin, "POST /keys", api.Rollover{Type: "ecdsa"}) // it signs faster
 	other := newOutsider(l)
 	missing := describedRoutes(l)
 	for _, row := range routeTable(other) {
 		pattern, _, _ := strings.Cut(row.route, "?")
 		delete(missing, pattern)
 		var got statuses
-		route := l.fill(row.route, other)
+		route := fillRoute(l, row.route, other)
 		for i, caller := range callers {
-			a := l.call(caller, route, row.body)
+			a := call(l, caller, route, row.body)
 			got[i] = a.status
 			checkRefusal(t, route, a)
 			if a.ok() && !strings.HasPrefix(route, "GET") && caller != admin {
-				route = l.fill(row.route, other)
+				route = fillRoute(l, row.route, other)
 			}
 		}
 		if got != row.want {
@@ -185,7 +187,7 @@ func TestEachCallerAgainstEachRoute(t *testing.T) {
 }
 
 // describedRoutes returns the routes of the OpenAPI document, as rows name them.
-func describedRoutes(l *lab) map[string]bool {
+func describedRoutes(l *e2e.Lab) map[string]bool {
 	type document struct {
 		Paths map[string]map[string]json.RawMessage
 	}
@@ -196,7 +198,7 @@ func describedRoutes(l *lab) map[string]bool {
 		}
 	}
 	if len(routes) == 0 {
-		l.tb.Fatal("the OpenAPI document has no routes")
+		l.TB.Fatal("the OpenAPI document has no routes")
 	}
 	return routes
 }
@@ -214,8 +216,8 @@ func checkRefusal(t *testing.T, route string, a answer) {
 	}
 }
 
-// fill makes something new for a route's parameter to name.
-func (l *lab) fill(route string, other outsider) string {
+// fillRoute makes something new for a route's parameter to name.
+func fillRoute(l *e2e.Lab, route string, other outsider) string {
 	before, rest, found := strings.Cut(route, "{")
 	if !found {
 		return route
@@ -226,15 +228,15 @@ func (l *lab) fill(route string, other outsider) string {
 	case "/requests/":
 		value = do[api.Request](l, "alice", "POST /requests", terms("", "public")).ID
 	case "/certificates/":
-		parent := l.issue(delegable(terms("dora", "public")))
+		parent := issue(l, delegable(terms("dora", "public")))
 		value = do[api.Certificate](l, "dora", "POST /certificates/"+parent.Serial+"/delegate", delegable(terms("alice"))).Serial
 		if after == "/reinstate" {
-			l.succeed("dora", "POST /certificates/"+value+"/suspend", nil)
+			succeed(l, "dora", "POST /certificates/"+value+"/suspend", nil)
 		}
 	case "/pkcs/":
 		value = do[api.PKC](l, admin, "POST /pkcs", api.PKCOrder{Holder: "alice"}).Serial
 	case "/authorities/":
-		value = authority.Fingerprint(must(x509.ParseCertificate(other.certificate)))
+		value = authority.Fingerprint(e2e.Must(x509.ParseCertificate(other.certificate)))
 	case "/sps/":
 		value = testProvider.EntityID
 	case "/lab/certificates/":
@@ -246,28 +248,28 @@ func (l *lab) fill(route string, other outsider) string {
 	case "/policy/versions/":
 		value = "2"
 	default:
-		l.tb.Fatalf("fill has no value for the parameter of %s", route)
+		l.TB.Fatalf("fill has no value for the parameter of %s", route)
 	}
 	return before + value + after
 }
 
 func newEnrollment() nodes.Enrollment {
-	key := must(x509.MarshalPKIXPublicKey(must(ca.ECDSA.Generate()).Public()))
+	key := e2e.Must(x509.MarshalPKIXPublicKey(e2e.Must(ca.ECDSA.Generate()).Public()))
 	return nodes.Enrollment{Name: rand.Text(), SAMLKey: key, TLSKey: key}
 }
 
 // An outsider is another AA's files, in DER. Its AC makes alice an official.
 type outsider struct{ certificate, ac, acrl []byte }
 
-func newOutsider(l *lab) outsider {
+func newOutsider(l *e2e.Lab) outsider {
 	key := ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
-	from, until := l.now().Add(-day), l.now().Add(day)
-	template := &x509.Certificate{RawSubject: must(attrcert.ParseName("cn=Outsider,o=Elsewhere")), NotBefore: from, NotAfter: until}
-	aa := must(x509.ParseCertificate(must(x509.CreateCertificate(rand.Reader, template, template, key.Public(), key))))
-	ac := must(attrcert.Create(&attrcert.Certificate{
-		Holder: attrcert.HolderNamed(must(attrcert.ParseName(nameOf("alice")))), NotBefore: from, NotAfter: until,
+	from, until := l.Now().Add(-day), l.Now().Add(day)
+	template := &x509.Certificate{RawSubject: e2e.Must(attrcert.ParseName("cn=Outsider,o=Elsewhere")), NotBefore: from, NotAfter: until}
+	aa := e2e.Must(x509.ParseCertificate(e2e.Must(x509.CreateCertificate(rand.Reader, template, template, key.Public(), key))))
+	ac := e2e.Must(attrcert.Create(&attrcert.Certificate{
+		Holder: attrcert.HolderNamed(e2e.Must(attrcert.ParseName(nameOf("alice")))), NotBefore: from, NotAfter: until,
 		Attributes: []attrcert.Attribute{attrcert.PermisRoles("official")},
 	}, aa, key))
-	acrl := must(attrcert.CreateRevocationList(&attrcert.RevocationList{Number: big.NewInt(1), ThisUpdate: from, NextUpdate: until}, aa, key))
+	acrl := e2e.Must(attrcert.CreateRevocationList(&attrcert.RevocationList{Number: big.NewInt(1), ThisUpdate: from, NextUpdate: until}, aa, key))
 	return outsider{aa.Raw, ac.Raw, acrl.Raw}
 }

@@ -9,6 +9,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pmibox/pmibox/cmd/internal/e2e"
+
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/web/api"
 )
@@ -20,7 +22,7 @@ var (
 
 // A walk takes random steps in a lab and in the model.
 type walk struct {
-	*lab
+	*e2e.Lab
 	model  model
 	random *rand.Rand
 	origin time.Time
@@ -38,8 +40,8 @@ func TestRandomWalksAgreeWithTheModel(t *testing.T) {
 	for seed := *firstSeed; seed < *firstSeed+*walks; seed++ {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			l := newLab(t)
-			w := &walk{lab: l, random: rand.New(rand.NewPCG(seed, 0)), origin: l.now(), seen: seen}
-			w.model = model{now: l.now(), users: map[string]bool{"alice": true, "bob": true, "carol": true, "dora": true}}
+			w := &walk{Lab: l, random: rand.New(rand.NewPCG(seed, 0)), origin: l.Now(), seen: seen}
+			w.model = model{now: l.Now(), users: map[string]bool{"alice": true, "bob": true, "carol": true, "dora": true}}
 			w.run(250)
 		})
 	}
@@ -58,8 +60,8 @@ func (w *walk) run(length int) {
 	for step := range length {
 		oneOf(w, steps)()
 		for _, uid := range walkNames {
-			if got, want := w.roles(uid), w.model.roles(uid); !slices.Equal(got, want) {
-				w.tb.Fatalf("after step %d, %s has the roles %q; want %q", step, uid, got, want)
+			if got, want := validRoles(w.Lab, uid), w.model.roles(uid); !slices.Equal(got, want) {
+				w.TB.Fatalf("after step %d, %s has the roles %q; want %q", step, uid, got, want)
 			}
 		}
 	}
@@ -77,10 +79,10 @@ func recent[T any](w *walk, items []*T) *T {
 
 // try makes a call that must succeed if allowed, and be refused if not.
 func (w *walk) try(step string, allowed bool, caller, route string, body any) answer {
-	a := w.call(caller, route, body)
-	w.tb.Logf("%s as %s with %v: %d", route, caller, body, a.status)
+	a := call(w.Lab, caller, route, body)
+	w.TB.Logf("%s as %s with %v: %d", route, caller, body, a.status)
 	if a.ok() != allowed || a.status >= http.StatusInternalServerError {
-		w.tb.Fatalf("the model says %t, and the API %s", allowed, a.body)
+		w.TB.Fatalf("the model says %t, and the API %s", allowed, a.body)
 	}
 	w.seen[fmt.Sprint(step, " ", allowed)]++
 	return a
@@ -171,17 +173,17 @@ func (w *walk) changeEntry() {
 	uid, other := oneOf(w, walkNames), oneOf(w, walkNames)
 	switch users := w.model.users; {
 	case !users[uid]:
-		w.tb.Log("add", uid)
-		w.addUser(uid)
+		w.TB.Log("add", uid)
+		addUser(w.Lab, uid)
 		users[uid] = true
 	case !users[other]:
-		w.tb.Log("rename", uid, other)
-		w.renameUser(uid, other)
+		w.TB.Log("rename", uid, other)
+		renameUser(w.Lab, uid, other)
 		w.model.leave(uid)
 		users[other] = true
 	default:
-		w.tb.Log("delete", uid)
-		w.deleteUser(uid)
+		w.TB.Log("delete", uid)
+		deleteUser(w.Lab, uid)
 		w.model.leave(uid)
 	}
 }
@@ -190,10 +192,10 @@ func (w *walk) changeEntry() {
 func (w *walk) passTime() {
 	switch jump := oneOf(w, []time.Duration{time.Hour, 0, 5 * day, 35 * day, -10 * day}); {
 	case jump == time.Hour:
-		w.setClock(w.now().Add(jump))
-	case !w.now().Add(jump).Before(w.origin):
-		w.restartAt(w.now().Add(jump))
+		w.SetClock(w.Now().Add(jump))
+	case !w.Now().Add(jump).Before(w.origin):
+		restartAt(w.Lab, w.Now().Add(jump))
 	}
-	w.model.now = w.now()
-	w.tb.Log("it is", w.now())
+	w.model.now = w.Now()
+	w.TB.Log("it is", w.Now())
 }

@@ -32,15 +32,15 @@ const (
 func readAnswer(t *testing.T, r *bufio.Reader) string {
 	t.Helper()
 	response, err := http.ReadResponse(r, nil)
-	check(t, err)
+	e2e.Check(t, err)
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
-	check(t, err)
+	e2e.Check(t, err)
 	return response.Status + "\n" + string(body)
 }
 
 // send makes a request as the administrator, and reads while it writes.
-func send(t *testing.T, a *e2e.Appliance, route, mediaType string, length int, body io.Reader) string {
+func send(t *testing.T, a *e2e.Lab, route, mediaType string, length int, body io.Reader) string {
 	t.Helper()
 	conn := dial(t, a.HTTP)
 	fmt.Fprintf(conn, "%s HTTP/1.1\r\nHost: lab\r\nAuthorization: Bearer %s\r\nContent-Type: %s\r\nContent-Length: %d\r\n\r\n",
@@ -49,7 +49,7 @@ func send(t *testing.T, a *e2e.Appliance, route, mediaType string, length int, b
 	return readAnswer(t, bufio.NewReader(conn))
 }
 
-func post(t *testing.T, a *e2e.Appliance, route, mediaType, body string) string {
+func post(t *testing.T, a *e2e.Lab, route, mediaType, body string) string {
 	t.Helper()
 	return send(t, a, route, mediaType, len(body), strings.NewReader(body))
 }
@@ -63,16 +63,16 @@ func (blanks) Read(p []byte) (int, error) { return copy(p, bytes.Repeat([]byte("
 func bomb(t *testing.T, size int) string {
 	var deflated bytes.Buffer
 	w, err := flate.NewWriter(&deflated, flate.DefaultCompression)
-	check(t, err)
+	e2e.Check(t, err)
 	_, err = io.CopyN(w, blanks{}, mib)
-	check(t, errors.Join(err, w.Flush()))
+	e2e.Check(t, errors.Join(err, w.Flush()))
 	// Flushed blocks end on a byte, so they can be repeated.
 	deflated.Write(bytes.Repeat(deflated.Bytes(), size/mib-1))
-	check(t, w.Close())
+	e2e.Check(t, w.Close())
 	return "SAMLRequest=" + url.QueryEscape(base64.StdEncoding.EncodeToString(deflated.Bytes()))
 }
 
-func testHTTP(t *testing.T, a *e2e.Appliance) {
+func testHTTP(t *testing.T, a *e2e.Lab) {
 	for _, test := range []struct{ route, mediaType, limit string }{
 		{"POST /saml/authn", asXML, "limit of 1 MiB"},
 		{"POST /saml/attributes", asXML, "limit of 1 MiB"},
@@ -111,17 +111,17 @@ func testHTTP(t *testing.T, a *e2e.Appliance) {
 	}
 }
 
-func testDelegation(t *testing.T, a *e2e.Appliance) {
+func testDelegation(t *testing.T, a *e2e.Lab) {
 	_, policy, _ := strings.Cut(post(t, a, "GET /api/v1/policy", asXML, ""), "\n")
 	expect(t, post(t, a, "PUT /api/v1/policy", asXML, strings.ReplaceAll(policy, `Depth="1"`, `Depth="99"`)), "200 OK")
 	conn := ldap.NewConn(dial(t, a.LDAP), false)
 	conn.Start()
-	check(t, conn.Bind(admin, a.Secret("admin.password")))
+	e2e.Check(t, conn.Bind(admin, a.Secret("admin.password")))
 
 	route, serial := "POST /api/v1/certificates", regexp.MustCompile(`"serial":"(\w+)"`)
 	for link := 1; ; link++ {
 		holder := fmt.Sprintf("cn=%d,ou=atm,o=pmi,c=GB", link)
-		check(t, conn.Add(&ldap.AddRequest{DN: holder, Attributes: []ldap.Attribute{{Type: "objectClass", Vals: []string{"person"}}, {Type: "sn", Vals: []string{"x"}}}}))
+		e2e.Check(t, conn.Add(&ldap.AddRequest{DN: holder, Attributes: []ldap.Attribute{{Type: "objectClass", Vals: []string{"person"}}, {Type: "sn", Vals: []string{"x"}}}}))
 		terms := `{"holder": "` + holder + `", "roles": ["personnel"]`
 		answer := post(t, a, route, asJSON, terms+`, "delegable": true}`)
 		if link == 16 { // it can be only the last

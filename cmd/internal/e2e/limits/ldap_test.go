@@ -48,13 +48,13 @@ func negations(count int) []byte {
 func exchange(t *testing.T, conn net.Conn, request []byte) string {
 	t.Helper()
 	_, err := conn.Write(request)
-	check(t, err)
+	e2e.Check(t, err)
 	answer, err := ber.ReadPacket(conn)
-	check(t, err)
+	e2e.Check(t, err)
 	return string(answer.Bytes())
 }
 
-func testLDAP(t *testing.T, a *e2e.Appliance) {
+func testLDAP(t *testing.T, a *e2e.Lab) {
 	for _, test := range []struct {
 		name    string
 		bound   bool

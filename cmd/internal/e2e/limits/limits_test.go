@@ -23,13 +23,6 @@ const (
 	patience = 25 * time.Second
 )
 
-func check(tb testing.TB, err error) {
-	tb.Helper()
-	if err != nil {
-		tb.Fatal(err)
-	}
-}
-
 func expect(t *testing.T, answer, limit string) {
 	t.Helper()
 	if !strings.Contains(answer, limit) {
@@ -37,7 +30,7 @@ func expect(t *testing.T, answer, limit string) {
 	}
 }
 
-func serveCapped(t *testing.T, pmibox string) *e2e.Appliance {
+func serveCapped(t *testing.T, pmibox string) *e2e.Lab {
 	data := t.TempDir()
 	capped := []string{"-c", fmt.Sprintf(`ulimit -d %d && exec "$0" "$@"`, memoryCap>>10), pmibox}
 	return e2e.Start(t, data, e2e.Command(t, "sh", append(capped, e2e.ServeArgs(data)...)...))
@@ -47,17 +40,18 @@ func dial(t *testing.T, url string) net.Conn {
 	t.Helper()
 	_, address, _ := strings.Cut(url, "://")
 	conn, err := net.Dial("tcp", address)
-	check(t, err)
+	e2e.Check(t, err)
 	t.Cleanup(func() { conn.Close() })
-	check(t, conn.SetDeadline(time.Now().Add(patience)))
+	e2e.Check(t, conn.SetDeadline(time.Now().Add(patience)))
 	return conn
 }
 
 func TestEveryLimitIsNamedUnderAMemoryCap(t *testing.T) {
+	t.Parallel()
 	pmibox := e2e.Install(t) // neither the race detector nor the stacks of C threads fit under the cap
 	for _, group := range []struct {
 		name string
-		test func(*testing.T, *e2e.Appliance)
+		test func(*testing.T, *e2e.Lab)
 	}{
 		{"slow peer", testSlowPeer}, {"connections", testConnections}, {"LDAP", testLDAP}, {"HTTP", testHTTP}, {"delegation", testDelegation},
 	} {
@@ -77,7 +71,7 @@ func TestEveryLimitIsNamedUnderAMemoryCap(t *testing.T) {
 }
 
 // testConnections fills both servers at once.
-func testConnections(t *testing.T, a *e2e.Appliance) {
+func testConnections(t *testing.T, a *e2e.Lab) {
 	const limit = 4096
 	ready := func(conn net.Conn) string {
 		fmt.Fprint(conn, "GET /readyz HTTP/1.1\r\nHost: lab\r\n\r\n")
@@ -93,9 +87,9 @@ func testConnections(t *testing.T, a *e2e.Appliance) {
 
 // testSlowPeer waits out the shortest timeout. Those of LDAP are too long for
 // a real clock, and are tested in its server's package.
-func testSlowPeer(t *testing.T, a *e2e.Appliance) {
+func testSlowPeer(t *testing.T, a *e2e.Lab) {
 	conn := dial(t, a.HTTP)
 	fmt.Fprint(conn, "GET /readyz HTTP/1.1\r\nHost: lab\r\n")
 	_, err := io.ReadAll(conn)
-	check(t, err)
+	e2e.Check(t, err)
 }

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/pmibox/pmibox/cmd/internal/e2e"
+
 	"github.com/go-ldap/ldap/v3"
 	"golang.org/x/sync/errgroup"
 
@@ -21,15 +23,15 @@ var (
 	maxSubjects = flag.Int("max-subjects", pdp.DefaultMaxSubjects, "how many of them its node keeps")
 )
 
-// crowd returns a directory without end, in which every name has a good AC.
+// endlessDirectory returns a directory without end, in which every name has a good AC.
 // It makes each up when it is asked, since storing them would take far longer.
-func (l lab) crowd() (url string) {
+func endlessDirectory(l *e2e.Lab) (url string) {
 	partner := newOutsider(partnerName)
-	l.setPolicy(partnerPolicy)
-	l.call(http.MethodPost, "/api/v1/authorities", string(partner.certificate.Raw))
-	l.call(http.MethodPost, "/api/v1/authorities/acrls", partner.acrl(1))
-	authorities := slices.DeleteFunc(l.snapshot(), func(e *ldap.Entry) bool { return e.GetAttributeValue(acrls) == "" })
-	return ldaptest.Serve(l.tb, func(s ldaptest.Search) []byte {
+	setPolicy(l, partnerPolicy)
+	l.API(http.MethodPost, "/authorities", string(partner.certificate.Raw))
+	l.API(http.MethodPost, "/authorities/acrls", partner.acrl(1))
+	authorities := slices.DeleteFunc(snapshotOf(l), func(e *ldap.Entry) bool { return e.GetAttributeValue(acrls) == "" })
+	return ldaptest.Serve(l.TB, func(s ldaptest.Search) []byte {
 		switch {
 		case s.Subtree:
 			return s.Found(authorities...)
@@ -58,9 +60,9 @@ func (n node) permitBatch(first int) error {
 // each quarter of them. The ratio of the last to the second is near 1 if the
 // caches were full by then.
 func BenchmarkMemory(b *testing.B) {
-	l := serve(b)
-	url := l.crowd()
-	bundle := l.enroll("one")
+	l := e2e.Serve(b)
+	url := endlessDirectory(l)
+	bundle := enroll(l, "one")
 	for b.Loop() {
 		n := ready(b, bundle, "--directory", url, "--max-subjects", fmt.Sprint(*maxSubjects))
 		b.ReportMetric(n.PeakMiB(), "MiB-idle")
@@ -71,7 +73,7 @@ func BenchmarkMemory(b *testing.B) {
 				first := asked
 				group.Go(func() error { return n.permitBatch(first) })
 			}
-			check(b, group.Wait())
+			e2e.Check(b, group.Wait())
 			peaks[quarter] = n.PeakMiB()
 			b.ReportMetric(peaks[quarter], fmt.Sprintf("MiB-at-%d", asked))
 		}

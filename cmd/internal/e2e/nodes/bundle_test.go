@@ -21,52 +21,52 @@ var bundleFiles = []string{"bundle.json", "ca.pem", "pep.token", "saml.key", "sa
 
 func TestEnrolling(t *testing.T) {
 	t.Parallel()
-	l := serve(t)
-	bundle := l.enroll("one", "--public-url", "https://one.example:8444/")
+	l := e2e.NewLab(t)
+	bundle := enroll(l, "one", "--public-url", "https://one.example:8444/")
 
 	var names []string
-	for _, file := range must(os.ReadDir(bundle)) {
+	for _, file := range e2e.Must(os.ReadDir(bundle)) {
 		name := file.Name()
 		names = append(names, name)
 		secret := strings.HasSuffix(name, ".key") || name == "pep.token"
-		if mode := must(file.Info()).Mode(); secret && mode != 0o600 || !secret && strings.Contains(string(read(bundle, name)), "PRIVATE") {
+		if mode := e2e.Must(file.Info()).Mode(); secret && mode != 0o600 || !secret && strings.Contains(string(read(bundle, name)), "PRIVATE") {
 			t.Errorf("%s, of the mode %v, gives a secret away", name, mode)
 		}
 	}
 	if !slices.Equal(names, bundleFiles) {
 		t.Errorf("the bundle has %q", names)
 	}
-	if saml := must(tls.X509KeyPair(read(bundle, "saml.pem"), read(bundle, "saml.key"))); saml.Leaf.Subject.CommonName != "one" {
+	if saml := e2e.Must(tls.X509KeyPair(read(bundle, "saml.pem"), read(bundle, "saml.key"))); saml.Leaf.Subject.CommonName != "one" {
 		t.Errorf("saml.key is that of %s", saml.Leaf.Subject)
 	}
-	pair := must(tls.X509KeyPair(read(bundle, "tls.pem"), read(bundle, "tls.key")))
-	if _, err := pair.Leaf.Verify(x509.VerifyOptions{Roots: l.roots(), DNSName: "one.example"}); err != nil {
+	pair := e2e.Must(tls.X509KeyPair(read(bundle, "tls.pem"), read(bundle, "tls.key")))
+	if _, err := pair.Leaf.Verify(x509.VerifyOptions{Roots: l.Roots(), DNSName: "one.example"}); err != nil {
 		t.Error(err)
 	}
 
 	names = nil
-	archive := tar.NewReader(strings.NewReader(l.pmibox("node", "enroll", "two", "--out", "-")))
+	archive := tar.NewReader(strings.NewReader(l.Pmibox("node", "enroll", "two", "--out", "-")))
 	for header, err := archive.Next(); err == nil; header, err = archive.Next() {
 		names = append(names, header.Name)
 	}
 	if slices.Sort(names); !slices.Equal(names, bundleFiles) {
 		t.Errorf("the archive has %q", names)
 	}
-	contains(t, l.pmibox("node", "list"), "urn:pmibox:node:one", "https://one.example:8444 ", "urn:pmibox:node:two")
-	metadata := l.call(http.MethodGet, "/saml/metadata", "")
-	contains(t, metadata, `entityID="urn:pmibox:node:two"`, `Location="https://one.example:8444/saml/authz"`)
+	e2e.Contains(t, l.Pmibox("node", "list"), "urn:pmibox:node:one", "https://one.example:8444 ", "urn:pmibox:node:two")
+	metadata := string(l.Download("/saml/metadata"))
+	e2e.Contains(t, metadata, `entityID="urn:pmibox:node:two"`, `Location="https://one.example:8444/saml/authz"`)
 	e2e.ValidateSAML(t, []byte(metadata))
 
-	l.pmibox("node", "withdraw", "one")
-	if strings.Contains(l.call(http.MethodGet, "/saml/metadata", ""), "node:one") {
+	l.Pmibox("node", "withdraw", "one")
+	if strings.Contains(string(l.Download("/saml/metadata")), "node:one") {
 		t.Error("the metadata lists a withdrawn node")
 	}
-	contains(t, l.pmibox("audit", "list"), "node.enroll", "node.withdraw")
-	l.enroll("one")
+	e2e.Contains(t, l.Pmibox("audit", "list"), "node.enroll", "node.withdraw")
+	enroll(l, "one")
 
 	damaged, fresh := t.TempDir(), filepath.Join(t.TempDir(), "new")
-	check(t, os.CopyFS(damaged, os.DirFS(bundle)))
-	check(t, os.WriteFile(filepath.Join(damaged, "seen.json"), []byte("{"), 0o600))
+	e2e.Check(t, os.CopyFS(damaged, os.DirFS(bundle)))
+	e2e.Check(t, os.WriteFile(filepath.Join(damaged, "seen.json"), []byte("{"), 0o600))
 	manage, run := []string{"--data", l.Data}, []string{"--http", "127.0.0.1:0", "--https", "off"}
 	for want, args := range map[string][]string{
 		"is enrolled already":      append([]string{"enroll", "two", "--out", fresh}, manage...),
@@ -89,32 +89,21 @@ func TestEnrolling(t *testing.T) {
 	}
 }
 
-func (l lab) roots() *x509.CertPool {
-	roots := x509.NewCertPool()
-	roots.AppendCertsFromPEM(l.Read("ca.pem"))
-	return roots
-}
-
-func (l lab) pepConfig(entityID string, at front) pep.Config {
-	return pep.Config{
-		EntityID: entityID, Metadata: []byte(at.call(http.MethodGet, "/saml/metadata", "")), RootCAs: l.roots(),
-		Certificate: must(tls.X509KeyPair(l.Read("pep.cer"), l.Read("pep.key"))),
-	}
-}
-
-// pep returns one that asks the entity whose metadata is at a front.
-func (l lab) pep(entityID string, at front) *pep.PEP {
-	p := must(pep.New(l.pepConfig(entityID, at)))
-	l.tb.Cleanup(p.Close)
+// newPEP returns one with the key of the lab's PEP, which asks the entity whose metadata is at a front.
+func newPEP(l *e2e.Lab, entityID string, at front) *pep.PEP {
+	config := l.PEPConfig()
+	config.EntityID, config.Metadata = entityID, []byte(at.call(http.MethodGet, "/saml/metadata", ""))
+	p := e2e.Must(pep.New(config))
+	l.TB.Cleanup(p.Close)
 	return p
 }
 
 func TestWhomANodeBelieves(t *testing.T) {
 	t.Parallel()
-	l, ctx := serve(t), t.Context()
-	bundle := l.enroll("one")
-	one, two := ready(t, bundle, "--directory", l.LDAP), ready(t, l.enroll("two"), "--directory", l.LDAP, "--https", "off")
-	atHome, atOne, atTwo := l.pep(data.LabPEP, l.front), l.pep(data.LabPEP, one.front), l.pep(data.LabPEP, two.front)
+	l, ctx := e2e.NewLab(t), t.Context()
+	bundle := enroll(l, "one")
+	one, two := ready(t, bundle, "--directory", l.LDAP), ready(t, enroll(l, "two"), "--directory", l.LDAP, "--https", "off")
+	atHome, atOne, atTwo := newPEP(l, data.LabPEP, frontOf(l)), newPEP(l, data.LabPEP, one.front), newPEP(l, data.LabPEP, two.front)
 	decide := func(at *pep.PEP, refusal string, evidence ...*pep.Assertion) {
 		t.Helper()
 		d, err := at.Decide(ctx, pep.Query{Subject: user2, Resource: flights, Action: "query", Evidence: evidence})
@@ -123,15 +112,15 @@ func TestWhomANodeBelieves(t *testing.T) {
 		}
 	}
 
-	user := l.pepConfig(data.LabPEP, l.front)
-	user.Certificate = must(tls.X509KeyPair(l.Read("User2.cer"), l.Read("User2.key")))
-	login := must(atHome.Accept(must(pep.Authenticate(ctx, user)).XML(), user.Certificate.Leaf))
-	byHome, byOne, byTwo := must(atHome.Attributes(ctx, user2, login)), must(atOne.Attributes(ctx, user2, login)), must(atTwo.Attributes(ctx, user2, nil))
+	user := l.PEPConfig()
+	user.Certificate = l.KeyPair("User2")
+	login := e2e.Must(atHome.Accept(e2e.Must(pep.Authenticate(ctx, user)).XML(), user.Certificate.Leaf))
+	byHome, byOne, byTwo := e2e.Must(atHome.Attributes(ctx, user2, login)), e2e.Must(atOne.Attributes(ctx, user2, login)), e2e.Must(atTwo.Attributes(ctx, user2, nil))
 	if !slices.Equal(byOne.Roles(), []string{"personnel"}) {
 		t.Errorf("a node asserts the roles %q", byOne.Roles())
 	}
 	// A PEP replaces evidence that is refused, unless that would widen it.
-	l.issue(user2, "public")
+	l.Issue(user2, "public")
 	one.await(user2, notices, pep.Permit, "")
 	decide(atOne, "", login, byHome, byOne)
 	decide(atTwo, "", byOne, byTwo)
@@ -145,20 +134,20 @@ func TestWhomANodeBelieves(t *testing.T) {
 		t.Errorf("a node answers the appliance's token with %d", status)
 	}
 
-	l.pmibox("sp", "add", "--entity-id", "urn:example:late", "--cert", l.Path("pep.cer"))
-	late := l.pep("urn:example:late", one.front)
+	l.Pmibox("sp", "add", "--entity-id", "urn:example:late", "--cert", l.Path("pep.cer"))
+	late := newPEP(l, "urn:example:late", one.front)
 	decide(late, "pmibox node refresh")
-	l.pmibox("node", "refresh", "--bundle", bundle)
+	l.Pmibox("node", "refresh", "--bundle", bundle)
 	one.awaitLog("a new bundle is taken up", 1)
 	decide(late, "")
 	decide(atOne, "", byTwo)
-	if attributes := must(late.Attributes(ctx, user2, nil)); attributes.Attribute("mail") != nil || len(attributes.Roles()) != 2 {
+	if attributes := e2e.Must(late.Attributes(ctx, user2, nil)); attributes.Attribute("mail") != nil || len(attributes.Roles()) != 2 {
 		t.Errorf("a node vouches for what is unsigned: %s", attributes.XML())
 	}
 
-	l.pmibox("node", "withdraw", "two")
+	l.Pmibox("node", "withdraw", "two")
 	decide(atHome, "a node that is known here", byTwo)
-	l.pmibox("node", "refresh", "--bundle", bundle)
+	l.Pmibox("node", "refresh", "--bundle", bundle)
 	one.awaitLog("a new bundle is taken up", 2)
 	decide(atOne, "a node that is known here", byTwo)
 }

@@ -12,6 +12,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pmibox/pmibox/cmd/internal/e2e"
+
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/pmibox/pmibox/authority/attrcert"
@@ -30,15 +32,15 @@ type outsider struct {
 func newOutsider(name string) outsider {
 	public, key, _ := ed25519.GenerateKey(nil)
 	template := &x509.Certificate{
-		RawSubject: must(attrcert.ParseName(name)), SerialNumber: new(big.Int).Lsh(big.NewInt(1), 150),
+		RawSubject: e2e.Must(attrcert.ParseName(name)), SerialNumber: new(big.Int).Lsh(big.NewInt(1), 150),
 		NotBefore: time.Now().Add(-time.Hour), NotAfter: time.Now().Add(time.Hour), KeyUsage: x509.KeyUsageDigitalSignature | x509.KeyUsageCRLSign,
 	}
-	return outsider{must(x509.ParseCertificate(must(x509.CreateCertificate(nil, template, template, public, key)))), key}
+	return outsider{e2e.Must(x509.ParseCertificate(e2e.Must(x509.CreateCertificate(nil, template, template, public, key)))), key}
 }
 
 func (o outsider) sign(holder string, attribute attrcert.Attribute) string {
-	return string(must(attrcert.Create(&attrcert.Certificate{
-		Holder: attrcert.HolderNamed(must(attrcert.ParseName(holder))), NotBefore: o.certificate.NotBefore, NotAfter: o.certificate.NotAfter,
+	return string(e2e.Must(attrcert.Create(&attrcert.Certificate{
+		Holder: attrcert.HolderNamed(e2e.Must(attrcert.ParseName(holder))), NotBefore: o.certificate.NotBefore, NotAfter: o.certificate.NotAfter,
 		Attributes: []attrcert.Attribute{attribute},
 	}, o.certificate, o.key)).Raw)
 }
@@ -46,29 +48,29 @@ func (o outsider) sign(holder string, attribute attrcert.Attribute) string {
 func (o outsider) acrl(number int64, revoked ...string) string {
 	list := &attrcert.RevocationList{Number: big.NewInt(number), ThisUpdate: o.certificate.NotBefore, NextUpdate: o.certificate.NotAfter}
 	for _, der := range revoked {
-		list.Entries = append(list.Entries, attrcert.Revocation{Serial: must(attrcert.Parse([]byte(der))).SerialNumber, Time: list.ThisUpdate})
+		list.Entries = append(list.Entries, attrcert.Revocation{Serial: e2e.Must(attrcert.Parse([]byte(der))).SerialNumber, Time: list.ThisUpdate})
 	}
-	return string(must(attrcert.CreateRevocationList(list, o.certificate, o.key)).Raw)
+	return string(e2e.Must(attrcert.CreateRevocationList(list, o.certificate, o.key)).Raw)
 }
 
 // A history is an appliance that has ended two Permits: that of User1 by a new
 // policy, and then that of User5 by a revocation.
 type history struct {
-	lab
+	*e2e.Lab
 	bundle                  string // from before all that
 	open, unrevoked, latest snapshot
 }
 
 func newHistory(t *testing.T) history {
-	h := history{lab: serve(t)}
-	h.bundle = h.enroll("one")
-	serial := h.issue(user5, "personnel")
-	h.setPolicy(openPolicy)
-	h.open = h.snapshot()
-	h.setPolicy(labPolicy)
-	h.unrevoked = h.snapshot()
-	h.revoke(serial)
-	h.latest = h.snapshot()
+	h := history{Lab: e2e.NewLab(t)}
+	h.bundle = enroll(h.Lab, "one")
+	serial := h.Issue(user5, "personnel")
+	setPolicy(h.Lab, openPolicy)
+	h.open = snapshotOf(h.Lab)
+	setPolicy(h.Lab, labPolicy)
+	h.unrevoked = snapshotOf(h.Lab)
+	h.Revoke(serial)
+	h.latest = snapshotOf(h.Lab)
 	return h
 }
 
@@ -79,8 +81,8 @@ func TestALyingDirectoryGetsNoWrongPermit(t *testing.T) {
 		t.Run(kind, func(t *testing.T) {
 			t.Parallel()
 			h := h
-			h.tb = t
-			m := newMirror(h.lab)
+			h.Lab = h.For(t)
+			m := newMirror(h.Lab)
 			flags := []string{"--directory", m.url, "--max-stale", "2s", "--state", t.TempDir()}
 
 			// What the directory will go back to was good for a Permit in its time.
@@ -141,7 +143,7 @@ func (h history) replacePolicy(m mirror, n node) {
 
 // startEmbedded runs a node in this process, with a clock that ahead moves.
 func startEmbedded(t *testing.T, bundle, url string, ahead *atomic.Int64) front {
-	n := must(decisionnode.Start(decisionnode.Config{
+	n := e2e.Must(decisionnode.Start(decisionnode.Config{
 		Bundle: decisionnode.Folder(bundle), State: decisionnode.Folder(t.TempDir()), Directories: []ldapclient.Server{{URL: url}},
 		MaxStale: time.Minute, HTTP: "127.0.0.1:0", HTTPS: endpoint.Off, Log: slog.New(slog.DiscardHandler),
 		Now: func() time.Time { return time.Now().Add(time.Duration(ahead.Load())) },
@@ -149,18 +151,17 @@ func startEmbedded(t *testing.T, bundle, url string, ahead *atomic.Int64) front 
 	ctx, cancel := context.WithCancel(context.Background())
 	stopped := make(chan error)
 	go func() { stopped <- n.Run(ctx) }()
-	t.Cleanup(func() { cancel(); check(t, <-stopped) })
+	t.Cleanup(func() { cancel(); e2e.Check(t, <-stopped) })
 	return front{t, n.URLs.HTTP, string(read(bundle, "pep.token"))}
 }
 
 func TestAFrozenDirectoryServesUntilItsACRLRunsOut(t *testing.T) {
 	t.Parallel()
-	l := serve(t)
-	bundle := l.enroll("one")
+	l := e2e.NewLab(t)
+	bundle := enroll(l, "one")
 	for kind, newMirror := range mirrors {
 		t.Run(kind, func(t *testing.T) {
-			l := l
-			l.tb = t
+			l := l.For(t)
 			var ahead atomic.Int64
 			n := startEmbedded(t, bundle, newMirror(l).url, &ahead)
 			ahead.Store(int64(23 * time.Hour))
@@ -183,18 +184,18 @@ var partnerPolicy = strings.NewReplacer(
 
 func TestWhatIsUnsignedOrWithheldGrantsNothing(t *testing.T) {
 	t.Parallel()
-	l, partner := serve(t), newOutsider(partnerName)
+	l, partner := e2e.NewLab(t), newOutsider(partnerName)
 	const domain = `<Include LDAPDN="` + notices + `"/>`
-	l.setPolicy(strings.Replace(partnerPolicy, domain, domain+`<ObjectClass Name="applicationProcess"/>`, 1))
-	bundle := l.enroll("one")
+	setPolicy(l, strings.Replace(partnerPolicy, domain, domain+`<ObjectClass Name="applicationProcess"/>`, 1))
+	bundle := enroll(l, "one")
 	ac := partner.sign(user5, attrcert.PermisRoles("personnel"))
-	l.call(http.MethodPost, "/api/v1/authorities", string(partner.certificate.Raw))
-	l.call(http.MethodPost, "/api/v1/authorities/certificates", ac)
-	l.call(http.MethodPost, "/api/v1/authorities/acrls", partner.acrl(1))
-	m := l.unguarded()
+	l.API(http.MethodPost, "/authorities", string(partner.certificate.Raw))
+	l.API(http.MethodPost, "/authorities/certificates", ac)
+	l.API(http.MethodPost, "/authorities/acrls", partner.acrl(1))
+	m := unguardedMirror(l)
 	n := ready(t, bundle, "--directory", m.url)
 
-	l.expect(user1, notices, pep.Permit)
+	frontOf(l).expect(user1, notices, pep.Permit)
 	n.await(user1, notices, pep.Indeterminate, "object classes are not known")
 	status, answer := n.send(http.MethodPost, "/access/v1/search/subject", evaluation("", notices))
 	if status != http.StatusServiceUnavailable || !strings.Contains(answer, "unsigned") {
@@ -203,21 +204,21 @@ func TestWhatIsUnsignedOrWithheldGrantsNothing(t *testing.T) {
 	n.refuse("User2", "by DN only")
 
 	n.refuse(user5, "the only trusted AA is")
-	l.pmibox("node", "refresh", "--bundle", bundle)
+	l.Pmibox("node", "refresh", "--bundle", bundle)
 	n.await(user5, flights, pep.Permit, "")
 	m.replace(others, acrls)
 	n.await(user5, flights, pep.Deny, "no usable ACRL")
 	m.replace(others, acrls, partner.acrl(2, ac))
-	n.refuse(user5, "AC "+must(attrcert.Parse([]byte(ac))).SerialNumber.Text(16)+" for personnel does not count: revoked")
+	n.refuse(user5, "AC "+e2e.Must(attrcert.Parse([]byte(ac))).SerialNumber.Text(16)+" for personnel does not count: revoked")
 	m.replace(others, acrls, partner.acrl(1))
 
 	// A deleted holder's entry is kept, with its AC and the PKC that this is bound to.
-	l.issue(user1, "personnel", `"pkc": "latest"`)
-	before := l.snapshot()
+	l.Pmibox("ac", "issue", user1, "--role", "personnel", "--pkc", "latest")
+	before := snapshotOf(l)
 	m.replace(user1, acs, before.values(user1, acs)...)
 	n.await(user1, flights, pep.Permit, "")
-	mirror{t, l.LDAP, m.password, nil}.write(func(conn *ldap.Conn) { check(t, conn.Del(ldap.NewDelRequest(user1, nil))) })
-	m.replace(aa, acrls, l.snapshot().values(aa, acrls)...)
+	mirror{t, l.LDAP, m.password, nil}.write(func(conn *ldap.Conn) { e2e.Check(t, conn.Del(ldap.NewDelRequest(user1, nil))) })
+	m.replace(aa, acrls, snapshotOf(l).values(aa, acrls)...)
 	n.await(user1, flights, pep.Deny, "cessationOfOperation")
 	n.expect(user5, flights, pep.Deny) // the partner's older ACRL came with that download at the latest
 }

@@ -11,13 +11,13 @@ import (
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
 )
 
-func page() string { return string(must(os.ReadFile("../../../../docs/nodes.md"))) }
+func page() string { return string(e2e.Must(os.ReadFile("../../../../docs/nodes.md"))) }
 
 func TestTheCommandsInTheDocsRunAsPrinted(t *testing.T) {
 	t.Parallel()
 	e2e.Program(t, "curl", "curl")
 	folder := t.TempDir()
-	a := e2e.ServeData(t, filepath.Join(folder, "pmibox-data"))
+	a := e2e.NewLab(t, e2e.In(e2e.Example.CopyTo(t, filepath.Join(folder, "pmibox-data"))))
 
 	script := strings.NewReplacer(
 		"ldap://localhost:1389", a.LDAP,
@@ -25,16 +25,16 @@ func TestTheCommandsInTheDocsRunAsPrinted(t *testing.T) {
 	).Replace(regexp.MustCompile("(?s)```sh\n(.*?)```").FindStringSubmatch(page())[1])
 	shell := e2e.Shell(t, folder, "sh", "-ec", "trap 'kill $!; wait' EXIT\n"+script)
 	shell.Env = append(shell.Env, "PMIBOX_HTTP=127.0.0.1:0", "PMIBOX_HTTPS=127.0.0.1:0")
-	contains(t, e2e.Output(t, shell), "\nready\n", `{"decision":true`, "urn:pmibox:node:one")
+	e2e.Contains(t, e2e.Output(t, shell), "\nready\n", `{"decision":true`, "urn:pmibox:node:one")
 }
 
 func TestTheDocsNameEveryFlagAndMetric(t *testing.T) {
 	t.Parallel()
-	l := serve(t)
+	l := e2e.NewLab(t)
 	help := strings.ReplaceAll(e2e.Output(t, e2e.Pmibox(t, "node", "serve", "--help")), "--help", "")
-	metrics := ready(t, l.enroll("one"), "--directory", l.LDAP).call(http.MethodGet, "/metrics", "")
+	metrics := ready(t, enroll(l, "one"), "--directory", l.LDAP).call(http.MethodGet, "/metrics", "")
 	names := regexp.MustCompile(`--[a-z-]+|pmibox_node_\w+`).FindAllString(help+metrics, -1)
-	contains(t, strings.Join(names, " "), "--max-stale", "pmibox_node_acrl_number")
+	e2e.Contains(t, strings.Join(names, " "), "--max-stale", "pmibox_node_acrl_number")
 	for _, name := range names {
 		if !strings.Contains(page(), "`"+name+"`") {
 			t.Errorf("docs/nodes.md lacks %s", name)

@@ -28,10 +28,10 @@ const (
 // A snapshot is the entries of a directory at one time, parents first.
 type snapshot []*ldap.Entry
 
-func (l lab) snapshot() snapshot {
-	conn := must(ldap.DialURL(l.LDAP))
+func snapshotOf(l *e2e.Lab) snapshot {
+	conn := e2e.Must(ldap.DialURL(l.LDAP))
 	defer func() { _ = conn.Close() }()
-	entries := must(conn.Search(&ldap.SearchRequest{BaseDN: base, Scope: ldap.ScopeWholeSubtree, Filter: "(!(cn=admin))"})).Entries
+	entries := e2e.Must(conn.Search(&ldap.SearchRequest{BaseDN: base, Scope: ldap.ScopeWholeSubtree, Filter: "(!(cn=admin))"})).Entries
 	slices.SortStableFunc(entries, func(a, b *ldap.Entry) int { return dn.MustParse(a.DN).Depth() - dn.MustParse(b.DN).Depth() })
 	return entries
 }
@@ -48,38 +48,38 @@ type mirror struct {
 }
 
 // mirrors make one of each kind.
-var mirrors = map[string]func(lab) mirror{
-	"slapd with contextCSN": func(l lab) mirror { m, _ := l.slapd(slapd.Config{Provide: true}); return m },
-	"slapd without":         func(l lab) mirror { m, _ := l.slapd(slapd.Config{}); return m },
-	"appliance":             lab.unguarded,
+var mirrors = map[string]func(*e2e.Lab) mirror{
+	"slapd with contextCSN": func(l *e2e.Lab) mirror { m, _ := slapdMirror(l, slapd.Config{Provide: true}); return m },
+	"slapd without":         func(l *e2e.Lab) mirror { m, _ := slapdMirror(l, slapd.Config{}); return m },
+	"appliance":             unguardedMirror,
 }
 
-func (l lab) slapd(config slapd.Config) (mirror, *slapd.Server) {
+func slapdMirror(l *e2e.Lab, config slapd.Config) (mirror, *slapd.Server) {
 	config.Suffix, config.Password = base, "secret"
-	server := e2e.Slapd(l.tb, config)
-	m := mirror{l.tb, server.URL, config.Password, server.Kill}
-	m.show(l.snapshot())
+	server := e2e.Slapd(l.TB, config)
+	m := mirror{l.TB, server.URL, config.Password, server.Kill}
+	m.show(snapshotOf(l))
 	return m, server
 }
 
-// unguarded serves a copy of the store as the appliance does, but without the
+// unguardedMirror serves a copy of the store as the appliance does, but without the
 // AA, which would refuse most of what these tests write.
-func (l lab) unguarded() mirror {
-	path := filepath.Join(l.tb.TempDir(), "pmibox.db")
-	check(l.tb, os.WriteFile(path, must(os.ReadFile(filepath.Join(l.Data, "pmibox.db"))), 0o600))
-	store := must(directory.Open(path, directory.Config{Suffix: dn.MustParse(base)}))
+func unguardedMirror(l *e2e.Lab) mirror {
+	path := filepath.Join(l.TB.TempDir(), "pmibox.db")
+	e2e.Check(l.TB, os.WriteFile(path, e2e.Must(os.ReadFile(filepath.Join(l.Data, "pmibox.db"))), 0o600))
+	store := e2e.Must(directory.Open(path, directory.Config{Suffix: dn.MustParse(base)}))
 	server := ldapserver.New(ldapserver.Config{Store: store, Log: slog.New(slog.DiscardHandler)})
-	listener := must(net.Listen("tcp", "127.0.0.1:0"))
+	listener := e2e.Must(net.Listen("tcp", "127.0.0.1:0"))
 	go server.Serve(listener) //nolint:errcheck // a failure shows in the test
-	stop := func() { check(l.tb, server.Shutdown(context.Background())) }
-	l.tb.Cleanup(func() { stop(); check(l.tb, store.Close()) })
-	return mirror{l.tb, "ldap://" + listener.Addr().String(), l.Secret("admin.password"), stop}
+	stop := func() { e2e.Check(l.TB, server.Shutdown(context.Background())) }
+	l.TB.Cleanup(func() { stop(); e2e.Check(l.TB, store.Close()) })
+	return mirror{l.TB, "ldap://" + listener.Addr().String(), l.Secret("admin.password"), stop}
 }
 
 func (m mirror) write(change func(*ldap.Conn)) {
-	conn := must(ldap.DialURL(m.url))
+	conn := e2e.Must(ldap.DialURL(m.url))
 	defer func() { _ = conn.Close() }()
-	check(m.tb, conn.Bind(admin, m.password))
+	e2e.Check(m.tb, conn.Bind(admin, m.password))
 	change(conn)
 }
 
@@ -95,9 +95,9 @@ func (m mirror) show(s snapshot) {
 				modify.Replace(name, entry.GetAttributeValues(name))
 			}
 			if err := conn.Add(add); ldap.IsErrorWithCode(err, ldap.LDAPResultEntryAlreadyExists) {
-				check(m.tb, conn.Modify(modify))
+				e2e.Check(m.tb, conn.Modify(modify))
 			} else {
-				check(m.tb, err)
+				e2e.Check(m.tb, err)
 			}
 		}
 	})
@@ -107,6 +107,6 @@ func (m mirror) replace(name, attribute string, values ...string) {
 	m.write(func(conn *ldap.Conn) {
 		modify := ldap.NewModifyRequest(name, nil)
 		modify.Replace(attribute, values)
-		check(m.tb, conn.Modify(modify))
+		e2e.Check(m.tb, conn.Modify(modify))
 	})
 }

@@ -4,13 +4,11 @@ package operations_test
 
 import (
 	"context"
-	"crypto/tls"
 	"crypto/x509"
 	"html"
 	"io"
 	"net"
 	"net/http"
-	"net/http/cookiejar"
 	"net/url"
 	"regexp"
 	"strings"
@@ -29,22 +27,6 @@ const (
 	user1 = "cn=User1,ou=airline," + base
 )
 
-func check(tb testing.TB, err error) {
-	tb.Helper()
-	if err != nil {
-		tb.Fatal(err)
-	}
-}
-
-func expect(t *testing.T, got string, wanted ...string) {
-	t.Helper()
-	for _, want := range wanted {
-		if !strings.Contains(got, want) {
-			t.Errorf("want %q in:\n%.3000s", want, got)
-		}
-	}
-}
-
 // run runs a command on a data folder, with input as its standard input.
 func run(t *testing.T, data, input string, args ...string) e2e.Result {
 	t.Helper()
@@ -54,7 +36,7 @@ func run(t *testing.T, data, input string, args ...string) e2e.Result {
 }
 
 // output is [run] for a command that must succeed.
-func output(t *testing.T, a *e2e.Appliance, input string, args ...string) string {
+func output(t *testing.T, a *e2e.Lab, input string, args ...string) string {
 	t.Helper()
 	result := run(t, a.Data, input, args...)
 	if result.Code != 0 {
@@ -77,7 +59,7 @@ func addressOf(url string) string {
 func connect(t *testing.T, url string) *ldap.Conn {
 	t.Helper()
 	conn, err := ldap.DialURL(url)
-	check(t, err)
+	e2e.Check(t, err)
 	t.Cleanup(func() { _ = conn.Close() })
 	return conn
 }
@@ -92,20 +74,14 @@ type browser struct {
 
 // newBrowser reaches the appliance's listeners, and nothing else: under their
 // own addresses, or through ports that are mapped to them.
-func newBrowser(t *testing.T, a *e2e.Appliance, mapped map[string]string) *browser {
-	jar, err := cookiejar.New(nil)
-	check(t, err)
-	transport := &http.Transport{
-		TLSClientConfig: &tls.Config{RootCAs: poolOf(a.Read("ca.pem"))},
-		DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
-			if mapped != nil {
-				address = addressOf(mapped[address])
-			}
-			return new(net.Dialer).DialContext(ctx, network, address)
-		},
+func newBrowser(t *testing.T, a *e2e.Lab, mapped map[string]string) *browser {
+	client := a.Browser()
+	if mapped != nil {
+		client.Transport.(*http.Transport).DialContext = func(ctx context.Context, network, address string) (net.Conn, error) {
+			return new(net.Dialer).DialContext(ctx, network, addressOf(mapped[address]))
+		}
 	}
-	t.Cleanup(transport.CloseIdleConnections)
-	return &browser{t: t, client: &http.Client{Jar: jar, Transport: transport}}
+	return &browser{t: t, client: client}
 }
 
 // A page is where a request ended.
@@ -117,15 +93,15 @@ type page struct {
 func (b *browser) do(method, address, body string, header ...string) page {
 	b.t.Helper()
 	request, err := http.NewRequestWithContext(b.t.Context(), method, address, strings.NewReader(body))
-	check(b.t, err)
+	e2e.Check(b.t, err)
 	for i := 0; i < len(header); i += 2 {
 		request.Header.Set(header[i], header[i+1])
 	}
 	response, err := b.client.Do(request)
-	check(b.t, err)
+	e2e.Check(b.t, err)
 	defer response.Body.Close()
 	text, err := io.ReadAll(response.Body)
-	check(b.t, err)
+	e2e.Check(b.t, err)
 	for _, cookie := range b.client.Jar.Cookies(response.Request.URL) {
 		b.seen = append(b.seen, cookie.Value)
 	}
@@ -146,7 +122,7 @@ func (b *browser) submit(p page, fields url.Values) page {
 	if action := formAction.FindStringSubmatch(p.text); action != nil {
 		var err error
 		target, err = p.url.Parse(html.UnescapeString(action[1]))
-		check(b.t, err)
+		e2e.Check(b.t, err)
 	}
 	for _, field := range hiddenField.FindAllStringSubmatch(p.text, -1) {
 		fields.Set(field[1], html.UnescapeString(field[2]))

@@ -18,7 +18,8 @@ import (
 )
 
 func TestFilesListsAndPrintsOnlyTheLabs(t *testing.T) {
-	a := e2e.Serve(t)
+	t.Parallel()
+	a := e2e.NewLab(t)
 	names := strings.Fields(output(t, a, "", "files"))
 	if !slices.Contains(names, "ca.pem") || output(t, a, "", "files", "User1.p12") != a.Secret("User1.p12") {
 		t.Errorf("the files are %q, or one is not printed as it is", names)
@@ -26,50 +27,54 @@ func TestFilesListsAndPrintsOnlyTheLabs(t *testing.T) {
 	archive := tar.NewReader(strings.NewReader(output(t, a, "", "files", "--tar")))
 	for _, name := range names {
 		header, err := archive.Next()
-		check(t, err)
+		e2e.Check(t, err)
 		content, err := io.ReadAll(archive)
-		check(t, err)
+		e2e.Check(t, err)
 		if header.Name != name || string(content) != a.Secret(name) || strings.HasSuffix(name, ".key") && header.Mode != 0o600 {
 			t.Errorf("the archive has %+v for %s", header, name)
 		}
 	}
-	expect(t, output(t, a, "", "__complete", "files", ""), "ca.pem\n")
+	e2e.Contains(t, output(t, a, "", "__complete", "files", ""), "ca.pem\n")
 	for _, name := range []string{"../pmibox.db", a.Path("ca.pem"), "."} {
-		expect(t, run(t, a.Data, "", "files", name).Stderr, "has no file", "`pmibox files` lists them")
+		e2e.Contains(t, run(t, a.Data, "", "files", name).Stderr, "has no file", "`pmibox files` lists them")
 	}
-	expect(t, run(t, t.TempDir(), "", "files").Stderr, "give --data")
+	e2e.Contains(t, run(t, t.TempDir(), "", "files").Stderr, "give --data")
 }
 
 func TestFilesComeAndGoThroughStandardInputAndOutput(t *testing.T) {
-	a := e2e.Serve(t)
+	t.Parallel()
+	a := e2e.NewLab(t)
 	both := []byte(output(t, a, "", "user", "issue", "User1", "--out", "-"))
 	_, err := tls.X509KeyPair(both, both)
-	check(t, err)
+	e2e.Check(t, err)
 	_, _, _, err = pkcs12.DecodeChain([]byte(output(t, a, "lock\n", "user", "issue", "User1", "--out", "-", "--p12-password-file", "-")), "lock")
-	check(t, err)
+	e2e.Check(t, err)
 
-	expect(t, output(t, a, a.Secret("user.password"), "rights", "--user", "User1", "--password-file", "-"), "public_information")
-	expect(t, output(t, a, a.Secret("ca.pem"), "ac", "list", "--url", a.HTTPS, "--token", a.Secret("admin.token"), "--ca", "-"), "revoked")
-	expect(t, output(t, a, output(t, a, "", "audit", "export"), "audit", "verify", "-"), "intact")
-	expect(t, run(t, a.Data, output(t, a, "", "policy", "get"), "policy", "diff", "-", "-").Stderr, "only one of the files")
-	expect(t, run(t, a.Data, "", "user", "issue", "User1", "--out", "no/folder").Stderr, "or - for standard output")
+	e2e.Contains(t, output(t, a, a.Secret("user.password"), "rights", "--user", "User1", "--password-file", "-"), "public_information")
+	e2e.Contains(t, output(t, a, a.Secret("ca.pem"), "ac", "list", "--url", a.HTTPS, "--token", a.Secret("admin.token"), "--ca", "-"), "revoked")
+	e2e.Contains(t, output(t, a, output(t, a, "", "audit", "export"), "audit", "verify", "-"), "intact")
+	e2e.Contains(t, run(t, a.Data, output(t, a, "", "policy", "get"), "policy", "diff", "-", "-").Stderr, "only one of the files")
+	e2e.Contains(t, run(t, a.Data, "", "user", "issue", "User1", "--out", "no/folder").Stderr, "or - for standard output")
 }
 
 func TestAFlagWithoutServeIsToldSo(t *testing.T) {
-	expect(t, run(t, "", "", "--lab-controls").Stderr, "put `serve` before it")
-	expect(t, run(t, "", "", "version", "--lab-controls").Stderr, "`pmibox version --help` lists the flags")
+	t.Parallel()
+	e2e.Contains(t, run(t, "", "", "--lab-controls").Stderr, "put `serve` before it")
+	e2e.Contains(t, run(t, "", "", "version", "--lab-controls").Stderr, "`pmibox version --help` lists the flags")
 }
 
 func TestVersionNamesTheStoreFormat(t *testing.T) {
+	t.Parallel()
 	var build buildinfo.Info
-	check(t, json.Unmarshal([]byte(e2e.Output(t, e2e.Pmibox(t, "version", "--json"))), &build))
+	e2e.Check(t, json.Unmarshal([]byte(e2e.Output(t, e2e.Pmibox(t, "version", "--json"))), &build))
 	if build.StoreFormat != recovery.Migrations.Format() || build.Go != runtime.Version() || build.Version == "" {
 		t.Errorf("got %+v", build)
 	}
-	expect(t, e2e.Output(t, e2e.Pmibox(t, "version")), "pmibox "+build.Version+"\nstore format ")
+	e2e.Contains(t, e2e.Output(t, e2e.Pmibox(t, "version")), "pmibox "+build.Version+"\nstore format ")
 }
 
 func TestAnUnknownShellGetsNoScript(t *testing.T) {
+	t.Parallel()
 	if got := run(t, "", "", "completion", "tcsh"); got.Code != 2 || got.Stdout != "" || !strings.Contains(got.Stderr, `no command "tcsh"`) {
 		t.Errorf("got %+v", got)
 	}
@@ -82,6 +87,7 @@ COMP_POINT=${#COMP_LINE} COMP_CWORD=$((${#COMP_WORDS[@]} - 1))
 __start_pmibox 2>/dev/null; echo "${COMPREPLY[@]}"`
 
 func TestBashCompletesCommandsFlagsAndChoices(t *testing.T) {
+	t.Parallel()
 	bash, library := e2e.Program(t, "bash", "bash"), e2e.File(t, "/usr/share/bash-completion/bash_completion", "bash-completion")
 	for line, want := range map[string]string{
 		"hea":                                "health",

@@ -23,12 +23,13 @@ func expectHealth(t *testing.T, got e2e.Result, code int, words string) {
 }
 
 func TestHealthNeedsNoSecretAndAnyOneListener(t *testing.T) {
+	t.Parallel()
 	data := t.TempDir()
 	expectHealth(t, run(t, data, "", "health"), 1, "not ready: there is no")
 	for _, listener := range []string{"ldap", "ldaps", "http", "https"} {
 		a := e2e.ServeData(t, data, "--lab=false", "--anonymous=false", "--require-tls",
 			"--ldap=off", "--ldaps=off", "--http=off", "--https=off", "--"+listener+"=127.0.0.1:0")
-		check(t, os.Remove(a.Path("admin.token")))
+		e2e.Check(t, os.Remove(a.Path("admin.token")))
 		expectHealth(t, run(t, data, "", "health"), 0, "ready")
 		url := a.LDAP + a.LDAPS + a.HTTP + a.HTTPS
 		expectHealth(t, run(t, "elsewhere", string(a.Read("ca.pem")), "health", "--url", url, "--ca", "-"), 0, "ready")
@@ -39,12 +40,13 @@ func TestHealthNeedsNoSecretAndAnyOneListener(t *testing.T) {
 		// A process that was killed leaves its endpoints behind.
 		endpoints := a.Read("endpoints.json")
 		a.Stop()
-		check(t, os.WriteFile(a.Path("endpoints.json"), endpoints, 0o600))
+		e2e.Check(t, os.WriteFile(a.Path("endpoints.json"), endpoints, 0o600))
 		expectHealth(t, run(t, data, "", "health", "--wait", "100ms"), 1, "not ready")
 	}
 }
 
 func TestHealthDoesNotWaitForWhatIsNoURL(t *testing.T) {
+	t.Parallel()
 	for _, url := range []string{"localhost:0", "127.0.0.1:0", "ftp://localhost:0", "ldap://"} {
 		if got := run(t, "", "", "health", "--url", url, "--wait", "1h"); got.Code != 2 || !strings.Contains(got.Stderr, "such as http://") {
 			t.Errorf("%s: %+v", url, got)
@@ -53,6 +55,7 @@ func TestHealthDoesNotWaitForWhatIsNoURL(t *testing.T) {
 }
 
 func TestThePortOpensOnlyOnceTheSeedIsInAndStaysOpen(t *testing.T) {
+	t.Parallel()
 	const people = 2000
 	var ldif []byte
 	for i := range people {
@@ -64,11 +67,11 @@ func TestThePortOpensOnlyOnceTheSeedIsInAndStaysOpen(t *testing.T) {
 		t.Skipf("this system has one loopback address: %v", err)
 	}
 	address, data := reserved.Addr().String(), t.TempDir()
-	check(t, reserved.Close())
+	e2e.Check(t, reserved.Close())
 	serve := e2e.Pmibox(t, e2e.ServeArgs(data, "--ldap", address, "--seed", filepath.Dir(e2e.TempFile(t, "people.ldif", ldif)))...)
 
 	waiter := e2e.Pmibox(t, "health", "--data", data, "--wait", "2m")
-	check(t, waiter.Start())
+	e2e.Check(t, waiter.Start())
 	type answer struct {
 		conn  *ldap.Conn
 		found *ldap.SearchResult
@@ -86,12 +89,12 @@ func TestThePortOpensOnlyOnceTheSeedIsInAndStaysOpen(t *testing.T) {
 		}
 	}()
 	e2e.Start(t, data, serve)
-	check(t, waiter.Wait())
+	e2e.Check(t, waiter.Wait())
 
 	got := <-first
-	if check(t, got.err); len(got.found.Entries) != people {
+	if e2e.Check(t, got.err); len(got.found.Entries) != people {
 		t.Errorf("the first connection found %d of %d people", len(got.found.Entries), people)
 	}
 	_, err = got.conn.Search(everybody)
-	check(t, errors.Join(err, got.conn.Close()))
+	e2e.Check(t, errors.Join(err, got.conn.Close()))
 }

@@ -15,7 +15,7 @@ import (
 func manual(t *testing.T, name string) string {
 	t.Helper()
 	text, err := os.ReadFile("../../../../docs/" + name)
-	check(t, err)
+	e2e.Check(t, err)
 	return string(text)
 }
 
@@ -32,6 +32,7 @@ func findAll(t *testing.T, pattern, text string) (groups []string) {
 }
 
 func TestTheManualHasEveryFlagOfServe(t *testing.T) {
+	t.Parallel()
 	running, help := manual(t, "running.md"), e2e.Output(t, e2e.Pmibox(t, "serve", "--help"))
 	for _, flag := range findAll(t, `(?m)^ +(--[\w-]+)`, help) {
 		if !strings.Contains(running, "`"+flag+"`") {
@@ -41,8 +42,9 @@ func TestTheManualHasEveryFlagOfServe(t *testing.T) {
 }
 
 func TestTheManualHasEveryMetric(t *testing.T) {
-	a, operations := e2e.Serve(t), manual(t, "operations.md")
-	check(t, connect(t, a.LDAP).UnauthenticatedBind("")) // a series begins with its first event
+	t.Parallel()
+	a, operations := e2e.ServeCopy(t), manual(t, "operations.md")
+	e2e.Check(t, connect(t, a.LDAP).UnauthenticatedBind("")) // a series begins with its first event
 	output(t, a, "", "health")
 	for _, name := range findAll(t, `(?m)^# TYPE (pmibox_\w+)`, newBrowser(t, a, nil).get(a.HTTP+"/metrics").text) {
 		if !strings.Contains(operations, "`"+name+"`") {
@@ -52,6 +54,7 @@ func TestTheManualHasEveryMetric(t *testing.T) {
 }
 
 func TestTheMigrationGuideKeepsTheLoginsOfTheBitnamiImage(t *testing.T) {
+	t.Parallel()
 	const root, user = "dc=example,dc=org", "cn=user01,ou=users,dc=example,dc=org"
 	people := findAll(t, "(?s)```ldif\n(.*?)```", manual(t, "container.md"))[0]
 	data := t.TempDir()
@@ -65,10 +68,10 @@ func TestTheMigrationGuideKeepsTheLoginsOfTheBitnamiImage(t *testing.T) {
 	if _, err := conn.Search(readers); err == nil {
 		t.Error("anybody can search")
 	}
-	check(t, conn.Bind("cn=admin,"+root, "adminpassword"))
-	check(t, conn.Bind(user, "password1"))
+	e2e.Check(t, conn.Bind("cn=admin,"+root, "adminpassword"))
+	e2e.Check(t, conn.Bind(user, "password1"))
 	found, err := conn.Search(readers)
-	if check(t, err); len(found.Entries) != 1 || found.Entries[0].DN != user {
+	if e2e.Check(t, err); len(found.Entries) != 1 || found.Entries[0].DN != user {
 		t.Errorf("the readers are %v", found.Entries)
 	}
 }

@@ -26,8 +26,9 @@ func leafOf(url string, config *tls.Config) (*x509.Certificate, error) {
 }
 
 func TestTheCertificateHasEveryNameAndFollowsAChange(t *testing.T) {
+	t.Parallel()
 	machine, err := os.Hostname()
-	check(t, err)
+	e2e.Check(t, err)
 	a := e2e.Serve(t, "--lab=false", "--public-url", "http://public.example:81", "--tls-name", "extra.example,192.0.2.7")
 	roots := poolOf([]byte(newBrowser(t, a, nil).get(a.HTTP + "/api/v1/ca").text))
 	answersAs := func(names ...string) (leaf *x509.Certificate) {
@@ -35,7 +36,7 @@ func TestTheCertificateHasEveryNameAndFollowsAChange(t *testing.T) {
 		for _, name := range append(names, "localhost", "127.0.0.1", "::1", machine) {
 			for _, url := range []string{a.LDAPS, a.HTTPS} {
 				leaf, err = leafOf(url, &tls.Config{RootCAs: roots, ServerName: name})
-				check(t, err)
+				e2e.Check(t, err)
 			}
 		}
 		return leaf
@@ -56,47 +57,49 @@ func TestTheCertificateHasEveryNameAndFollowsAChange(t *testing.T) {
 }
 
 func TestAnExpiredCertificateIsRenewedWithOrWithoutARestart(t *testing.T) {
+	t.Parallel()
 	var years atomic.Int64
 	now := func() time.Time { return time.Now().AddDate(int(years.Load()), 0, 0) }
 	a := labtest.New(t, func(s *spec.Spec) { s.Now = now })
 	files := labfiles.In(a.Data())
 	root, err := files.Read(labfiles.CA)
-	check(t, err)
+	e2e.Check(t, err)
 	trust := &tls.Config{RootCAs: poolOf(root), Time: now}
 	first, err := leafOf(a.HTTPS(), trust)
-	check(t, err)
+	e2e.Check(t, err)
 
 	if years.Add(2); now().Before(first.NotAfter) {
 		t.Fatalf("the first certificate lasts until %v", first.NotAfter)
 	}
-	for deadline := time.Now().Add(time.Minute); ; time.Sleep(50 * time.Millisecond) {
+	for deadline := time.Now().Add(e2e.Patience); ; time.Sleep(50 * time.Millisecond) {
 		if _, err = leafOf(a.HTTPS(), trust); err == nil || time.Now().After(deadline) {
 			break
 		}
 	}
-	check(t, err)
+	e2e.Check(t, err)
 
 	a.Close()
 	years.Add(4) // beyond the PEP's certificate too
 	a = labtest.New(t, func(s *spec.Spec) { s.Data, s.Now = a.Data(), now })
 	_, err = leafOf(a.HTTPS(), trust)
-	check(t, err)
+	e2e.Check(t, err)
 	pep, err := files.KeyPair(labfiles.PEP)
-	check(t, err)
+	e2e.Check(t, err)
 	if kept, _ := files.Read(labfiles.CA); !bytes.Equal(kept, root) || now().After(pep.Leaf.NotAfter) {
 		t.Errorf("the CA changed, or the PEP's certificate ended at %v", pep.Leaf.NotAfter)
 	}
 }
 
 func TestMappedPortsWorkUnderAnotherHostName(t *testing.T) {
+	t.Parallel()
 	const public, secure = "http://lab.example:18080", "https://lab.example:18443"
-	a := e2e.Serve(t, "--public-url", public, "--public-tls-url", secure)
+	a := e2e.ServeCopy(t, "--public-url", public, "--public-tls-url", secure)
 	b := newBrowser(t, a, map[string]string{addressOf(public): a.HTTP, addressOf(secure): a.HTTPS})
 
-	expect(t, b.get(secure+"/saml/metadata").text, `"`+public+`/saml/sso"`, `"`+secure+`/saml/authz"`)
-	expect(t, b.signOn(public+"/apps/public/", "User1", a.Secret("user.password")).text, "User1", "Log out")
-	expect(t, b.submit(b.get(public), login("admin", a.Secret("admin.password"))).text, "Log out", secure+"/saml/authz")
-	expect(t, b.do(http.MethodGet, public+"/.well-known/authzen-configuration", "").text, secure+"/access/v1/evaluation")
+	e2e.Contains(t, b.get(secure+"/saml/metadata").text, `"`+public+`/saml/sso"`, `"`+secure+`/saml/authz"`)
+	e2e.Contains(t, b.signOn(public+"/apps/public/", "User1", a.Secret("user.password")).text, "User1", "Log out")
+	e2e.Contains(t, b.submit(b.get(public), login("admin", a.Secret("admin.password"))).text, "Log out", secure+"/saml/authz")
+	e2e.Contains(t, b.do(http.MethodGet, public+"/.well-known/authzen-configuration", "").text, secure+"/access/v1/evaluation")
 	// Commands in the container go to the listeners, which the public URLs may not reach.
-	expect(t, output(t, a, "", "rights", "--subject", "User1"), "public_information")
+	e2e.Contains(t, output(t, a, "", "rights", "--subject", "User1"), "public_information")
 }

@@ -34,6 +34,7 @@ func (s *secrets) addKey(pem string) {
 }
 
 func TestNoSecretReachesTheLogOrTheMetrics(t *testing.T) {
+	t.Parallel()
 	var s secrets
 	seed := e2e.TempFile(t, "people.ldif", []byte("dn: cn=seeded,"+base+"\nobjectClass: person\nsn: s\nuserPassword: "+s.invent()+"\n"))
 	a := e2e.Serve(t, "--log-level=debug", "--log-format=json", "--seed", filepath.Dir(seed), "--user-password", s.invent())
@@ -51,7 +52,7 @@ func TestNoSecretReachesTheLogOrTheMetrics(t *testing.T) {
 	metrics := newBrowser(t, a, nil).get(a.HTTP + "/metrics").text
 	a.Stop()
 
-	expect(t, a.Output(), "LDAP bind", "HTTP request", "login refused", "SAML request refused")
+	e2e.Contains(t, a.Output(), "LDAP bind", "HTTP request", "login refused", "SAML request refused")
 	for line := range strings.Lines(a.Output()) {
 		if !json.Valid([]byte(line)) {
 			t.Errorf("this line is not JSON: %s", line)
@@ -71,14 +72,14 @@ func TestNoSecretReachesTheLogOrTheMetrics(t *testing.T) {
 }
 
 // useLDAP puts a password wherever one goes, and where it goes by mistake.
-func (s *secrets) useLDAP(t *testing.T, a *e2e.Appliance) {
+func (s *secrets) useLDAP(t *testing.T, a *e2e.Lab) {
 	conn := connect(t, a.LDAP)
 	if conn.Bind(user1, s.invent()) == nil || conn.Bind(s.invent(), admin) == nil {
 		t.Fatal("a wrong password is accepted")
 	}
-	check(t, conn.Bind(admin, a.Secret("admin.password")))
+	e2e.Check(t, conn.Bind(admin, a.Secret("admin.password")))
 	const name = "cn=added," + base
-	check(t, conn.Add(&ldap.AddRequest{DN: name, Attributes: []ldap.Attribute{
+	e2e.Check(t, conn.Add(&ldap.AddRequest{DN: name, Attributes: []ldap.Attribute{
 		{Type: "objectClass", Vals: []string{"person"}}, {Type: "sn", Vals: []string{"a"}}, {Type: "userPassword", Vals: []string{s.invent()}},
 	}}))
 	for _, password := range []string{s.invent(), "{SSHA}" + s.invent() + "!"} {
@@ -89,13 +90,13 @@ func (s *secrets) useLDAP(t *testing.T, a *e2e.Appliance) {
 	_, _ = conn.Compare(name, "userPassword", s.invent())
 	_, _ = conn.PasswordModify(&ldap.PasswordModifyRequest{UserIdentity: name, OldPassword: s.invent(), NewPassword: s.invent()})
 	changed, err := conn.PasswordModify(&ldap.PasswordModifyRequest{UserIdentity: name})
-	check(t, err)
+	e2e.Check(t, err)
 	*s = append(*s, changed.GeneratedPassword)
 
 	found, err := conn.Search(&ldap.SearchRequest{
 		BaseDN: base, Scope: ldap.ScopeWholeSubtree, Filter: "(|(objectClass=person)(userPassword=" + s.invent() + "))", Attributes: []string{"userPassword"},
 	})
-	check(t, err)
+	e2e.Check(t, err)
 	known := len(*s)
 	for _, entry := range found.Entries {
 		*s = append(*s, entry.GetAttributeValues("userPassword")...)
@@ -105,14 +106,14 @@ func (s *secrets) useLDAP(t *testing.T, a *e2e.Appliance) {
 	}
 }
 
-func (s *secrets) useHTTP(t *testing.T, a *e2e.Appliance) {
-	b, public := newBrowser(t, a, nil), strings.Replace(a.HTTP, "127.0.0.1", "localhost", 1)
+func (s *secrets) useHTTP(t *testing.T, a *e2e.Lab) {
+	b, public := newBrowser(t, a, nil), a.Localhost()
 	for _, page := range []string{public, public + "/apps/public/"} {
 		b.submit(b.get(page), login("User2", s.invent()))
 		b.submit(b.get(page), login(s.invent(), "User2"))
 	}
-	expect(t, b.signOn(public+"/apps/public/", "User1", a.Secret("user.password")).text, "Log out")
-	expect(t, b.submit(b.get(public), login("admin", a.Secret("admin.password"))).text, "Log out")
+	e2e.Contains(t, b.signOn(public+"/apps/public/", "User1", a.Secret("user.password")).text, "Log out")
+	e2e.Contains(t, b.submit(b.get(public), login("admin", a.Secret("admin.password"))).text, "Log out")
 	b.do(http.MethodPost, a.HTTPS+"/access/v1/evaluation", "{}", "Authorization", "Bearer "+a.Secret("pep.token"))
 	b.do(http.MethodGet, a.HTTPS+"/api/v1/certificates", "", "Authorization", "Bearer "+s.invent())
 	b.do(http.MethodPost, a.HTTPS+"/saml/authz", "<a>"+s.invent()+"</a>", "Content-Type", "text/xml")
@@ -121,7 +122,7 @@ func (s *secrets) useHTTP(t *testing.T, a *e2e.Appliance) {
 	*s = append(*s, b.seen...)
 }
 
-func (s *secrets) useCommands(t *testing.T, a *e2e.Appliance) {
+func (s *secrets) useCommands(t *testing.T, a *e2e.Lab) {
 	key := output(t, a, "", "user", "issue", "User1", "--out", "-")
 	s.addKey(findAll(t, `(?s)BEGIN PRIVATE KEY(.*)END PRIVATE KEY`, key)[0])
 	output(t, a, key, "authority", "import", "-")
@@ -137,14 +138,15 @@ func scrape(t *testing.T, b *browser, url string) map[string]float64 {
 	series := make(map[string]float64)
 	for _, line := range regexp.MustCompile(`(?m)^pmibox_(.*) (\S+)$`).FindAllStringSubmatch(b.get(url+"/metrics").text, -1) {
 		value, err := strconv.ParseFloat(line[2], 64)
-		check(t, err)
+		e2e.Check(t, err)
 		series[line[1]] = value
 	}
 	return series
 }
 
 func TestTheMetricsCountWhatHappens(t *testing.T) {
-	a := e2e.Serve(t)
+	t.Parallel()
+	a := e2e.ServeCopy(t)
 	b := newBrowser(t, a, nil)
 	before := scrape(t, b, a.HTTP)
 
@@ -154,9 +156,9 @@ func TestTheMetricsCountWhatHappens(t *testing.T) {
 	}
 	_ = conn.Bind(user1, "wrong")
 	var issued struct{ Serial string }
-	check(t, json.Unmarshal([]byte(output(t, a, "", "ac", "issue", "User1", "--role", "official", "--json")), &issued))
+	e2e.Check(t, json.Unmarshal([]byte(output(t, a, "", "ac", "issue", "User1", "--role", "official", "--json")), &issued))
 	output(t, a, "", "ac", "revoke", issued.Serial)
-	b.signOn(strings.Replace(a.HTTP, "127.0.0.1", "localhost", 1)+"/apps/public/", "User1", a.Secret("user.password"))
+	b.signOn(a.Localhost()+"/apps/public/", "User1", a.Secret("user.password"))
 	b.do(http.MethodPost, a.HTTP+"/saml/authz", "<a/>", "Content-Type", "text/xml")
 	b.get(a.HTTP + "/one")
 	b.get(a.HTTP + "/another")
@@ -181,7 +183,7 @@ func TestTheMetricsCountWhatHappens(t *testing.T) {
 		}
 	}
 	store, err := os.Stat(filepath.Join(a.Data, "pmibox.db"))
-	check(t, err)
+	e2e.Check(t, err)
 	hoursTo := func(name string) int {
 		return int(time.Until(time.Unix(int64(after[name]), 0)).Round(time.Hour).Hours())
 	}

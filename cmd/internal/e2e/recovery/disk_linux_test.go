@@ -41,12 +41,11 @@ func onSmallDisk(t *testing.T, test func(disk)) {
 		if err := syscall.Mount("tmpfs", folder, "tmpfs", 0, "size=8m"); err != nil {
 			t.Skipf("cannot mount: %v", err)
 		}
-		t.Cleanup(func() { check(syscall.Unmount(folder, syscall.MNT_DETACH)) })
-		test(tmpfs(folder))
+		t.Cleanup(func() { e2e.Check(t, syscall.Unmount(folder, syscall.MNT_DETACH)) })
+		test(tmpfs{t, folder})
 		return
 	}
-	t.Parallel()
-	cmd := e2e.Command(t, must(os.Executable()), "-test.v", "-test.run=^"+t.Name()+"$")
+	cmd := e2e.Command(t, e2e.Must(os.Executable()), "-test.v", "-test.run=^"+t.Name()+"$")
 	cmd.Env = append(os.Environ(), inNamespace+"=1")
 	cmd.SysProcAttr = &syscall.SysProcAttr{
 		Cloneflags: syscall.CLONE_NEWUSER, Unshareflags: syscall.CLONE_NEWNS,
@@ -63,18 +62,21 @@ func onSmallDisk(t *testing.T, test func(disk)) {
 	}
 }
 
-type tmpfs string
+type tmpfs struct {
+	t   *testing.T
+	dir string
+}
 
-func (d tmpfs) folder() string                { return filepath.Join(string(d), "data") }
-func (d tmpfs) ballast() string               { return filepath.Join(string(d), "ballast") }
-func (d tmpfs) free(int)                      { check(os.RemoveAll(d.ballast())) }
+func (d tmpfs) folder() string                { return filepath.Join(d.dir, "data") }
+func (d tmpfs) ballast() string               { return filepath.Join(d.dir, "ballast") }
+func (d tmpfs) free(int)                      { e2e.Check(d.t, os.RemoveAll(d.ballast())) }
 func (tmpfs) command(cmd *exec.Cmd) *exec.Cmd { return cmd }
 
 func (d tmpfs) leave(bytes int64, _ int) {
 	d.free(0)
 	var stat syscall.Statfs_t
-	check(syscall.Statfs(string(d), &stat))
-	check(os.WriteFile(d.ballast(), make([]byte, int64(stat.Bavail)*int64(stat.Bsize)-bytes), 0o600)) //nolint:unconvert // Bsize differs by machine
+	e2e.Check(d.t, syscall.Statfs(d.dir, &stat))
+	e2e.Check(d.t, os.WriteFile(d.ballast(), make([]byte, int64(stat.Bavail)*int64(stat.Bsize)-bytes), 0o600)) //nolint:unconvert // Bsize differs by machine
 }
 
 type fileLimit struct {
@@ -114,9 +116,9 @@ func wantFull(t *testing.T, what string, err error) {
 	}
 }
 
-func serveOn(t *testing.T, d disk) *lab {
+func serveOn(t *testing.T, d disk) *e2e.Lab {
 	t.Helper()
-	return labOf(t, e2e.Start(t, d.folder(), d.command(e2e.Pmibox(t, e2e.ServeArgs(d.folder())...))))
+	return e2e.Start(t, d.folder(), d.command(e2e.Pmibox(t, e2e.ServeArgs(d.folder())...)))
 }
 
 // untilFailure returns how often write succeeded, and how it then failed.
@@ -130,9 +132,10 @@ func untilFailure(write func(i int) error) (int, error) {
 }
 
 func TestAFullDiskLosesNothing(t *testing.T) {
+	t.Parallel()
 	onSmallDisk(t, func(d disk) {
 		l := serveOn(t, d)
-		conn := l.asAdmin()
+		conn := l.AsAdmin()
 		d.leave(128<<10, l.PID())
 		add := func(i int) error {
 			p := person(fmt.Sprint("p", i))
@@ -156,19 +159,19 @@ func TestAFullDiskLosesNothing(t *testing.T) {
 
 		wantAll := func() {
 			t.Helper()
-			l.wantSound()
-			l.wantQuery("User2", "Permit")
+			wantSound(l)
+			wantQuery(l, "User2", "Permit")
 			acs := do[api.List[api.Certificate]](l, "GET /certificates?holder=User1&limit=1000", nil).Items
-			if people := l.find("(uid=p*)", "1.1"); len(people) != added || len(acs) != 1+issued {
+			if people := find(l, "(uid=p*)", "1.1"); len(people) != added || len(acs) != 1+issued {
 				t.Errorf("there are %d people and %d ACs, want %d and %d", len(people), len(acs), added, 1+issued)
 			}
 		}
 		wantAll()
-		l.backup() // to another disk
+		l.Backup() // to another disk
 
 		d.free(l.PID())
-		check(add(added))
-		l.issue("User1", "public")
+		e2e.Check(t, add(added))
+		l.Issue("User1", "public")
 		added, issued = added+1, issued+1
 		wantAll()
 		l.Kill()
@@ -178,6 +181,7 @@ func TestAFullDiskLosesNothing(t *testing.T) {
 }
 
 func TestAFullDiskAtTheFirstStart(t *testing.T) {
+	t.Parallel()
 	onSmallDisk(t, func(d disk) {
 		// No room for a store, room for an empty one, and room for a part of the seed.
 		for _, room := range []int64{0, 8 << 10, 32 << 10, 48 << 10} {
@@ -186,19 +190,20 @@ func TestAFullDiskAtTheFirstStart(t *testing.T) {
 		}
 		d.free(0)
 		l := serveOn(t, d)
-		l.asAdmin()
-		l.wantQuery("User2", "Permit")
-		l.wantSound()
+		l.AsAdmin()
+		wantQuery(l, "User2", "Permit")
+		wantSound(l)
 	})
 }
 
 // The store reuses its free pages, so it can commit on a disk that has no room for a file.
 func TestTheAnswerOnAFullDiskSaysWhetherTheStoreChanged(t *testing.T) {
+	t.Parallel()
 	onSmallDisk(t, func(d disk) {
 		l := serveOn(t, d)
-		backup := do[[]byte](l, "GET /backup", nil)
+		backup := e2e.Must(l.Client().Backup(t.Context()))
 		for range 3 {
-			do[api.Reset](l, "POST /reset", nil)
+			e2e.Must(l.Client().Reset(l.TB.Context()))
 		}
 		keys := func() (pem string) {
 			for _, key := range do[api.List[api.Signer]](l, "GET /keys", nil).Items {
@@ -224,19 +229,20 @@ func TestTheAnswerOnAFullDiskSaysWhetherTheStoreChanged(t *testing.T) {
 				t.Errorf("%s: aa.pem is stale, and the warnings are %q", c.route, answer.Warnings)
 			}
 			d.free(l.PID())
-			for deadline := time.Now().Add(time.Minute); l.Secret("aa.pem") != keys(); time.Sleep(50 * time.Millisecond) {
+			for deadline := time.Now().Add(e2e.Patience); l.Secret("aa.pem") != keys(); time.Sleep(50 * time.Millisecond) {
 				if time.Now().After(deadline) {
 					t.Fatalf("%s: aa.pem stays stale", c.route)
 				}
 			}
 		}
-		l.wantSound()
+		wantSound(l)
 	})
 }
 
 func TestEnrollingANodeOntoAFullDiskFails(t *testing.T) {
+	t.Parallel()
 	onSmallDisk(t, func(d disk) {
-		l := serve(t, t.TempDir())
+		l := e2e.NewLab(t)
 		d.leave(0, 0)
 		enroll := e2e.Pmibox(t, "node", "enroll", "one", "--data", l.Data, "--out", d.folder())
 		wantFailure(t, e2e.Run(t, d.command(enroll)), 2, diskIsFull)

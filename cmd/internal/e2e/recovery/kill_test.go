@@ -25,25 +25,25 @@ const (
 	killsAtReplacing  = 10
 )
 
-// A victim is the pmibox that gets killed. It is a plain build: under the race
+// A plainBuild is the pmibox that gets killed. Under the race
 // detector, its hundreds of starts and checks would take minutes.
-type victim struct {
+type plainBuild struct {
 	t    *testing.T
 	path string
 }
 
-func newVictim(t *testing.T) victim { return victim{t, e2e.Install(t)} }
+func newPlainBuild(t *testing.T) plainBuild { return plainBuild{t, e2e.Install(t)} }
 
-func (v victim) command(data string) *exec.Cmd {
+func (v plainBuild) command(data string) *exec.Cmd {
 	return e2e.Command(v.t, v.path, e2e.ServeArgs(data)...)
 }
 
-func (v victim) serve(data string) *lab {
+func (v plainBuild) serve(data string) *e2e.Lab {
 	v.t.Helper()
-	return labOf(v.t, e2e.Start(v.t, data, v.command(data)))
+	return e2e.Start(v.t, data, v.command(data))
 }
 
-func (v victim) wantSound(data string) {
+func (v plainBuild) wantSound(data string) {
 	v.t.Helper()
 	e2e.Output(v.t, e2e.Command(v.t, v.path, "store", "check", "--data", data))
 }
@@ -79,7 +79,7 @@ func (a *acknowledged) note(t *testing.T, err error, record func()) bool {
 	return true
 }
 
-func (a *acknowledged) issueAndRevoke(t *testing.T, l *lab, holder string) {
+func (a *acknowledged) issueAndRevoke(t *testing.T, l *e2e.Lab, holder string) {
 	for {
 		c, err := try[api.Certificate](l, "POST /certificates", terms(holder, "public"))
 		if !a.note(t, err, func() { a.issued[c.Serial] = true }) {
@@ -94,7 +94,7 @@ func (a *acknowledged) issueAndRevoke(t *testing.T, l *lab, holder string) {
 
 // writeEntries adds people, changes them, gives them an AC, and deletes every
 // other one, which revokes that AC in the same transaction.
-func (a *acknowledged) writeEntries(t *testing.T, l *lab, conn *ldap.Conn, prefix string) {
+func (a *acknowledged) writeEntries(t *testing.T, l *e2e.Lab, conn *ldap.Conn, prefix string) {
 	for i := 0; ; i++ {
 		uid := fmt.Sprint(prefix, i)
 		name, mail := person(uid).DN, uid+"@example.org"
@@ -115,10 +115,10 @@ func (a *acknowledged) writeEntries(t *testing.T, l *lab, conn *ldap.Conn, prefi
 }
 
 // losses describes all that was acknowledged and that l does not have.
-func (a *acknowledged) losses(l *lab) (lost []string) {
+func (a *acknowledged) losses(l *e2e.Lab) (lost []string) {
 	lose := func(format string, args ...any) { lost = append(lost, fmt.Sprintf(format, args...)) }
 	mails, published := make(map[string]string), make(map[string]bool)
-	for _, entry := range l.find("(objectClass=person)", "mail") {
+	for _, entry := range find(l, "(objectClass=person)", "mail") {
 		mails[entry.DN] = entry.GetAttributeValue("mail")
 	}
 	for name, mail := range a.mails {
@@ -138,7 +138,7 @@ func (a *acknowledged) losses(l *lab) (lost []string) {
 		}
 		after = page.Next
 	}
-	list := l.acrl()
+	list := currentACRL(l)
 	for serial := range a.issued {
 		if !published[serial] {
 			lose("the AC %s", serial)
@@ -163,9 +163,9 @@ func newAcknowledged() *acknowledged {
 
 // killAtWork kills l soon after it has acknowledged so many writes, amid others.
 // It goes by count and not by time, so that a slow machine does as much.
-func (a *acknowledged) killAtWork(t *testing.T, l *lab, round, writes int) {
+func (a *acknowledged) killAtWork(t *testing.T, l *e2e.Lab, round, writes int) {
 	var workers sync.WaitGroup
-	first, second := l.asAdmin(), l.asAdmin()
+	first, second := l.AsAdmin(), l.AsAdmin()
 	workers.Go(func() { a.issueAndRevoke(t, l, fmt.Sprint("User", 1+round%5)) })
 	workers.Go(func() { a.writeEntries(t, l, first, fmt.Sprintf("a%d-", round)) })
 	workers.Go(func() { a.writeEntries(t, l, second, fmt.Sprintf("b%d-", round)) })
@@ -174,7 +174,7 @@ func (a *acknowledged) killAtWork(t *testing.T, l *lab, round, writes int) {
 	for range writes {
 		select {
 		case <-a.news:
-		case <-time.After(time.Minute):
+		case <-time.After(e2e.Patience):
 			t.Fatalf("nothing is acknowledged:\n%s", l.Output())
 		}
 	}
@@ -183,11 +183,11 @@ func (a *acknowledged) killAtWork(t *testing.T, l *lab, round, writes int) {
 
 func TestKillsAtWorkLoseNothingAcknowledged(t *testing.T) {
 	t.Parallel()
-	v := newVictim(t)
+	v := newPlainBuild(t)
 	a, l := newAcknowledged(), v.serve(t.TempDir())
-	check(l.asAdmin().Add(person("early")))
-	early := must(os.ReadFile(filepath.Join(l.Data, "pmibox.db")))
-	check(l.asAdmin().Del(ldap.NewDelRequest(person("early").DN, nil)))
+	e2e.Check(t, l.AsAdmin().Add(person("early")))
+	early := e2e.Must(os.ReadFile(filepath.Join(l.Data, "pmibox.db")))
+	e2e.Check(t, l.AsAdmin().Del(ldap.NewDelRequest(person("early").DN, nil)))
 	a.deleted[person("early").DN] = true
 
 	for round := range killsAtWork {
@@ -210,16 +210,16 @@ func TestKillsAtWorkLoseNothingAcknowledged(t *testing.T) {
 
 func TestKillsAtTheFirstStartLeaveAllOrNothing(t *testing.T) {
 	t.Parallel()
-	v := newVictim(t)
+	v := newPlainBuild(t)
 	began := time.Now()
 	whole := v.serve(t.TempDir())
-	took, entries := time.Since(began), len(whole.find("(objectClass=*)"))
+	took, entries := time.Since(began), len(find(whole, "(objectClass=*)"))
 	whole.Kill()
 
 	for round := range killsAtFirstStart {
 		data := t.TempDir()
 		cmd := v.command(data)
-		check(cmd.Start())
+		e2e.Check(t, cmd.Start())
 		// Most of the time goes to making keys, and the files change before and after.
 		if file := []string{"", "pmibox.db", "lab/admin.password", "lab/user.password", "lab/ca.pem"}[round%5]; file == "" {
 			time.Sleep(rand.N(took))
@@ -227,18 +227,18 @@ func TestKillsAtTheFirstStartLeaveAllOrNothing(t *testing.T) {
 			awaitFile(t, filepath.Join(data, file))
 			time.Sleep(rand.N(2 * time.Millisecond))
 		}
-		check(cmd.Process.Kill())
+		e2e.Check(t, cmd.Process.Kill())
 		_ = cmd.Wait() // it says that it was killed
 		if _, err := os.Stat(filepath.Join(data, "pmibox.db")); err == nil {
 			v.wantSound(data)
 		}
 
 		l := v.serve(data)
-		l.asAdmin()
-		must(l.bind(user1, l.Secret("user.password")))
-		l.wantQuery("User2", "Permit")
-		l.wantSound()
-		if got := len(l.find("(objectClass=*)")); got != entries {
+		l.AsAdmin()
+		e2e.Must(l.Bind(user1, l.Secret("user.password")))
+		wantQuery(l, "User2", "Permit")
+		wantSound(l)
+		if got := len(find(l, "(objectClass=*)")); got != entries {
 			t.Errorf("the lab has %d entries, want %d", got, entries)
 		}
 		l.Kill()
@@ -246,7 +246,7 @@ func TestKillsAtTheFirstStartLeaveAllOrNothing(t *testing.T) {
 }
 
 func awaitFile(t *testing.T, path string) {
-	for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); time.Sleep(200 * time.Microsecond) {
+	for deadline := time.Now().Add(e2e.Patience); time.Now().Before(deadline); time.Sleep(200 * time.Microsecond) {
 		if _, err := os.Stat(path); err == nil {
 			return
 		}
@@ -256,9 +256,9 @@ func awaitFile(t *testing.T, path string) {
 
 func TestKillsDuringResetAndRestoreLeaveTheOldOrTheNew(t *testing.T) {
 	t.Parallel()
-	v := newVictim(t)
+	v := newPlainBuild(t)
 	l := v.serve(t.TempDir())
-	backup := do[[]byte](l, "GET /backup", nil)
+	backup := e2e.Must(l.Client().Backup(t.Context()))
 	for round := range killsAtReplacing {
 		route, body := "POST /reset", []byte(nil)
 		if round%2 == 1 {
@@ -267,8 +267,8 @@ func TestKillsDuringResetAndRestoreLeaveTheOldOrTheNew(t *testing.T) {
 		began := time.Now()
 		do[[]byte](l, route, body)
 		took := time.Since(began)
-		check(l.asAdmin().Add(person("witness")))
-		serial := l.issue("User1", "personnel")
+		e2e.Check(t, l.AsAdmin().Add(person("witness")))
+		serial := l.Issue("User1", "personnel")
 
 		answer := make(chan error)
 		go func() {
@@ -281,9 +281,9 @@ func TestKillsDuringResetAndRestoreLeaveTheOldOrTheNew(t *testing.T) {
 		v.wantSound(l.Data)
 
 		l = v.serve(l.Data)
-		l.asAdmin()
+		l.AsAdmin()
 		c, _ := try[api.Certificate](l, "GET /certificates/"+serial, nil)
-		if isOld := len(l.find("(uid=witness)")) == 1; isOld && done || isOld != (c.State == authority.Valid) {
+		if isOld := len(find(l, "(uid=witness)")) == 1; isOld && done || isOld != (c.State == authority.Valid) {
 			t.Fatalf("%s, acknowledged: %t, leaves the entry: %t, and the AC %q", route, done, isOld, c.State)
 		}
 	}

@@ -14,8 +14,8 @@ import (
 
 func TestAnLDAPConnectionClosesIfItsLoginEnds(t *testing.T) {
 	t.Parallel()
-	l := serve(t, t.TempDir())
-	backup, asAdmin, asUser1 := l.backup(), l.asAdmin(), must(l.bind(user1, l.Secret("user.password")))
+	l := e2e.NewLab(t)
+	backup, asAdmin, asUser1 := l.Backup(), l.AsAdmin(), e2e.Must(l.Bind(user1, l.Secret("user.password")))
 	ann := person("ann")
 	ann.Attribute("userPassword", []string{"hers"})
 	wantOpen := func(conn *ldap.Conn, id string) {
@@ -25,10 +25,10 @@ func TestAnLDAPConnectionClosesIfItsLoginEnds(t *testing.T) {
 		}
 	}
 	for _, command := range [][]string{{"restore", backup}, {"reset"}} {
-		check(asAdmin.Add(ann))
-		asAnn, asNobody := must(l.bind(ann.DN, "hers")), must(l.bind(ann.DN, "hers"))
-		check(asNobody.UnauthenticatedBind(""))
-		l.run(command...)
+		e2e.Check(t, asAdmin.Add(ann))
+		asAnn, asNobody := e2e.Must(l.Bind(ann.DN, "hers")), e2e.Must(l.Bind(ann.DN, "hers"))
+		e2e.Check(t, asNobody.UnauthenticatedBind(""))
+		l.Pmibox(command...)
 		if got, err := asAnn.WhoAmI(nil); err == nil {
 			t.Errorf("after %s, the connection of an entry that is gone goes on as %q", command[0], got.AuthzID)
 		}
@@ -41,26 +41,26 @@ func TestAnLDAPConnectionClosesIfItsLoginEnds(t *testing.T) {
 func TestTheSchemaGoesWithTheEntries(t *testing.T) {
 	t.Parallel()
 	schema := e2e.TempFile(t, "shoes.schema", []byte("attributetype ( 1.3.6.1.4.1.32473.9 NAME 'shoeSize' SUP name )\n"))
-	l := serve(t, t.TempDir(), "--seed", filepath.Dir(schema))
-	addShod := func(l *lab, uid string) error {
+	l := e2e.Serve(t, "--seed", filepath.Dir(schema))
+	addShod := func(l *e2e.Lab, uid string) error {
 		p := person(uid)
 		p.Attributes[0].Vals = append(p.Attributes[0].Vals, "extensibleObject")
 		p.Attribute("shoeSize", []string{"Nine"})
-		return l.asAdmin().Add(p)
+		return l.AsAdmin().Add(p)
 	}
-	check(addShod(l, "ann"))
-	backup := l.backup()
+	e2e.Check(t, addShod(l, "ann"))
+	backup := l.Backup()
 
-	check(os.Remove(schema))
-	l.run("reset")
+	e2e.Check(t, os.Remove(schema))
+	l.Pmibox("reset")
 	if err := addShod(l, "bob"); !ldap.IsErrorWithCode(err, ldap.LDAPResultUndefinedAttributeType) {
 		t.Errorf("a seed without the schema leaves it: %v", err)
 	}
-	l.run("restore", backup)
+	l.Pmibox("restore", backup)
 	elsewhere := t.TempDir()
 	e2e.Output(t, e2e.Pmibox(t, "restore", backup, "--data", elsewhere))
-	for _, l := range []*lab{l, serve(t, elsewhere)} {
-		if err := addShod(l, "bob"); err != nil || len(l.find("(shoeSize=nine)")) != 2 {
+	for _, l := range []*e2e.Lab{l, e2e.NewLab(t, e2e.In(elsewhere))} {
+		if err := addShod(l, "bob"); err != nil || len(find(l, "(shoeSize=nine)")) != 2 {
 			t.Errorf("the backup does not bring its schema: %v", err)
 		}
 	}
@@ -68,14 +68,14 @@ func TestTheSchemaGoesWithTheEntries(t *testing.T) {
 
 func TestResetAndRestoreClearTheLabControls(t *testing.T) {
 	t.Parallel()
-	l := serve(t, t.TempDir(), "--lab-controls")
-	for _, command := range [][]string{{"restore", l.backup()}, {"reset"}} {
-		l.run("lab", "clock", "forward", "87600h")
-		l.run("lab", "ldap", "--result", "busy")
-		l.wantQuery("User2", "Deny")
-		l.run(command...)
-		l.asAdmin()
-		l.wantQuery("User2", "Permit")
-		l.wantSound()
+	l := e2e.ServeCopy(t, "--lab-controls")
+	for _, command := range [][]string{{"restore", l.Backup()}, {"reset"}} {
+		l.Pmibox("lab", "clock", "forward", "87600h")
+		l.Pmibox("lab", "ldap", "--result", "busy")
+		wantQuery(l, "User2", "Deny")
+		l.Pmibox(command...)
+		l.AsAdmin()
+		wantQuery(l, "User2", "Permit")
+		wantSound(l)
 	}
 }

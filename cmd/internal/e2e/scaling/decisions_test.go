@@ -7,13 +7,15 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/pmibox/pmibox/cmd/internal/e2e"
+
 	"github.com/pmibox/pmibox/data"
 	"github.com/pmibox/pmibox/saml/pep"
 )
 
-var deeds = [4]struct{ resource, action string }{{flights, "query"}, {flights, "publish"}, {notices, "query"}, {notices, "publish"}}
+var permissions = [4]struct{ resource, action string }{{flights, "query"}, {flights, "publish"}, {notices, "query"}, {notices, "publish"}}
 
-// A table has, for each subject, the effects of the four deeds.
+// A table has, for each subject, the effects of the four permissions.
 type table map[string]string
 
 func labTable() table {
@@ -28,63 +30,63 @@ func labTable() table {
 
 // requireAt demands the table of one server, over SAML and AuthZEN.
 func (top *topology) requireAt(url, tlsURL, token string, want table) {
-	top.tb.Helper()
-	enforcer, ctx := top.newPEP(tlsURL), top.tb.Context()
+	top.TB.Helper()
+	enforcer, ctx := top.newPEP(tlsURL), top.TB.Context()
 	for subject, effects := range want {
 		attributes, err := enforcer.Attributes(ctx, subject, nil)
-		must(top.tb, err)
+		e2e.Check(top.TB, err)
 		var bySAML, byAuthZEN []string
-		for _, deed := range deeds {
-			query := pep.Query{Subject: subject, Resource: deed.resource, Action: deed.action, Evidence: []*pep.Assertion{attributes}}
+		for _, permission := range permissions {
+			query := pep.Query{Subject: subject, Resource: permission.resource, Action: permission.action, Evidence: []*pep.Assertion{attributes}}
 			decision, err := enforcer.Decide(ctx, query)
-			must(top.tb, err)
+			e2e.Check(top.TB, err)
 			bySAML = append(bySAML, string(decision.Effect))
-			byAuthZEN = append(byAuthZEN, string(evaluate(top.tb, url, token, query).Effect))
+			byAuthZEN = append(byAuthZEN, string(evaluate(top.TB, url, token, query).Effect))
 		}
 		if want := strings.Fields(effects); !slices.Equal(bySAML, want) || !slices.Equal(byAuthZEN, want) {
-			top.tb.Errorf("%s gives %s %v over SAML and %v over AuthZEN, want %v", url, subject, bySAML, byAuthZEN, want)
+			top.TB.Errorf("%s gives %s %v over SAML and %v over AuthZEN, want %v", url, subject, bySAML, byAuthZEN, want)
 		}
 	}
 }
 
 func (top *topology) requireAtNodes(want table) {
-	top.tb.Helper()
+	top.TB.Helper()
 	for _, node := range top.nodes {
 		top.requireAt(node.HTTP, node.HTTPS, node.Token, want)
 	}
 }
 
 func (top *topology) requireEverywhere(want table) {
-	top.tb.Helper()
+	top.TB.Helper()
 	top.requireAt(top.HTTP, top.HTTPS, top.Secret("pep.token"), want)
 	top.requireAtNodes(want)
 }
 
 // openFlights changes the policy, so that the role public queries flights in place of notices.
-func (s source) openFlights() {
-	s.tb.Helper()
+func openFlights(s *e2e.Lab) {
+	s.TB.Helper()
 	policy, err := fs.ReadFile(data.Lab(), "mypolicy.xml")
-	must(s.tb, err)
+	e2e.Check(s.TB, err)
 	changed := regexp.MustCompile(`(?s)(<TargetAccess ID="public">.*)public_information`).ReplaceAllString(string(policy), "${1}flight_information")
-	s.do("policy", "set", writeFile(s.tb, "policy.xml", changed))
+	s.Pmibox("policy", "set", writeFile(s.TB, "policy.xml", changed))
 }
 
 func TestNodesGiveTheAnswersOfTheAppliance(t *testing.T) {
 	t.Parallel()
-	top, want := newTopology(t), labTable()
+	top, want := newTopology(t, e2e.Example.CopyTo(t, t.TempDir())), labTable()
 	top.requireEverywhere(want)
 
-	top.issue(user5, "personnel")
+	top.Issue(user5, "personnel")
 	top.await(user5, flights, pep.Permit)
 	want[user5] = "Permit Permit Deny Deny"
 	top.requireEverywhere(want)
 
-	top.revoke(user3)
+	revokeOnlyAC(top.Lab, user3)
 	top.await(user3, flights, pep.Deny)
 	want[user3] = "Deny Deny Deny Deny"
 	top.requireEverywhere(want)
 
-	top.openFlights()
+	openFlights(top.Lab)
 	top.await(user1, flights, pep.Permit)
 	want[user1], want[user4] = "Permit Deny Deny Deny", "Permit Permit Deny Deny"
 	top.requireEverywhere(want)
@@ -95,19 +97,19 @@ func TestNodesGiveTheAnswersOfTheAppliance(t *testing.T) {
 
 func TestNodesFollowARestoreAndAReset(t *testing.T) {
 	t.Parallel()
-	top, want := newTopology(t), labTable()
-	backup := top.backup()
-	top.issue(user5, "personnel")
-	top.revoke(user3)
+	top, want := newTopology(t, e2e.Example.CopyTo(t, t.TempDir())), labTable()
+	backup := top.Backup()
+	top.Issue(user5, "personnel")
+	revokeOnlyAC(top.Lab, user3)
 	top.await(user5, flights, pep.Permit)
 
-	top.do("restore", backup)
+	top.Pmibox("restore", backup)
 	top.await(user5, flights, pep.Deny)
 	top.await(user3, flights, pep.Deny)
 	want[user3] = "Deny Deny Deny Deny" // a revocation outlasts a restore
 	top.requireEverywhere(want)
 
-	top.do("reset")
+	top.Pmibox("reset")
 	top.awaitCopies(top.consumers[:]...)
 	for _, subject := range []string{user3, user2, user4} {
 		top.await(subject, flights, pep.Permit)

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/pmibox/pmibox/cmd/internal/e2e"
+
 	"github.com/pmibox/pmibox/directory/publisher"
 )
 
@@ -31,15 +33,15 @@ deleteoldrdn: 1
 func TestTheTargetFollowsAnImport(t *testing.T) {
 	t.Parallel()
 	target := newTarget(t, "")
-	s := serve(t, t.TempDir(), publishTo(t, target.URL)...)
-	s.settle(publisher.Level)
+	s := serve(t, e2e.Example.CopyTo(t, t.TempDir()), publishTo(t, target.URL)...)
+	settle(s, publisher.Level)
 
-	s.do("import", writeFile(t, "crew.ldif", imported))
-	s.requireCopy(target.URL)
+	s.Pmibox("import", writeFile(t, "crew.ldif", imported))
+	requireCopy(s, target.URL)
 
 	// No modify can give an entry another structural class.
-	s.do("import", "--replace", writeFile(t, "other.ldif", "dn: cn=Pilot,ou=crew,"+suffix+"\nobjectClass: device\ncn: Pilot\n"))
-	s.requireCopy(target.URL)
+	s.Pmibox("import", "--replace", writeFile(t, "other.ldif", "dn: cn=Pilot,ou=crew,"+suffix+"\nobjectClass: device\ncn: Pilot\n"))
+	requireCopy(s, target.URL)
 	got := dial(t, target.URL).snapshot()
 	if got.has(user3) || !strings.HasPrefix(got.text("cn=Pilot,ou=crew,"+suffix, "objectClass"), "device") {
 		t.Errorf("the target has %.40q", got)
@@ -57,20 +59,20 @@ pmiboxEntry: 430b0a29-1ef7-5f93-a893-bab2641029cc
 pmiboxAttribute: cn
 `
 	target := newTarget(t, "")
-	s := serve(t, t.TempDir(), publishTo(t, target.URL)...)
-	s.settle(publisher.Level)
+	s := serve(t, e2e.Example.CopyTo(t, t.TempDir()), publishTo(t, target.URL)...)
+	settle(s, publisher.Level)
 	theirs, shared := dial(t, target.URL), "cn=Theirs,"+suffix
 	theirs.add(shared, "objectClass: device", "cn: Theirs")
 
-	schema := s.do("schema")
-	s.do("import", writeFile(t, "pmibox.schema", schema))
-	if now := s.do("schema"); now != schema {
+	schema := s.Pmibox("schema")
+	s.Pmibox("import", writeFile(t, "pmibox.schema", schema))
+	if now := s.Pmibox("schema"); now != schema {
 		t.Errorf("the schema has become:\n%s", now)
 	}
-	s.do("import", writeFile(t, "dump.ldif", fmt.Sprintf(marked+marked, "Ours", "Theirs")))
-	s.settle(publisher.Level)
+	s.Pmibox("import", writeFile(t, "dump.ldif", fmt.Sprintf(marked+marked, "Ours", "Theirs")))
+	settle(s, publisher.Level)
 	dial(t, s.LDAP).delete(shared)
-	s.settle(publisher.Level)
+	settle(s, publisher.Level)
 	if got := theirs.snapshot(); !got.has(shared) || !got.has("cn=Ours,"+suffix) {
 		t.Errorf("the target has %.40q", got)
 	}

@@ -33,14 +33,11 @@ const (
 	acrls = "attributeCertificateRevocationList;binary"
 )
 
-// patience bounds each wait.
-const patience = 2 * time.Minute
-
 // eventually waits until check finds nothing wrong. How long that takes is
 // for the benchmarks to say.
 func eventually(tb testing.TB, check func() error) {
 	tb.Helper()
-	for deadline := time.Now().Add(patience); ; time.Sleep(20 * time.Millisecond) {
+	for deadline := time.Now().Add(e2e.Patience); ; time.Sleep(20 * time.Millisecond) {
 		err := check()
 		if err == nil {
 			return
@@ -48,13 +45,6 @@ func eventually(tb testing.TB, check func() error) {
 		if time.Now().After(deadline) {
 			tb.Fatal(err)
 		}
-	}
-}
-
-func must(tb testing.TB, err error) {
-	tb.Helper()
-	if err != nil {
-		tb.Fatal(err)
 	}
 }
 
@@ -67,9 +57,9 @@ type client struct {
 func dial(tb testing.TB, url string) client {
 	tb.Helper()
 	conn, err := ldap.DialURL(url)
-	must(tb, err)
+	e2e.Check(tb, err)
 	tb.Cleanup(func() { _ = conn.Close() })
-	must(tb, conn.Bind(admin, password))
+	e2e.Check(tb, conn.Bind(admin, password))
 	return client{tb, conn}
 }
 
@@ -93,24 +83,24 @@ func addRequest(name string, lines ...string) *ldap.AddRequest {
 
 func (c client) add(name string, lines ...string) {
 	c.tb.Helper()
-	must(c.tb, c.Add(addRequest(name, lines...)))
+	e2e.Check(c.tb, c.Add(addRequest(name, lines...)))
 }
 
 func (c client) set(name, attribute string, values ...string) {
 	c.tb.Helper()
 	request := ldap.NewModifyRequest(name, nil)
 	request.Replace(attribute, values)
-	must(c.tb, c.Modify(request))
+	e2e.Check(c.tb, c.Modify(request))
 }
 
 func (c client) rename(name, rdn, parent string) {
 	c.tb.Helper()
-	must(c.tb, c.ModifyDN(ldap.NewModifyDNRequest(name, rdn, true, parent)))
+	e2e.Check(c.tb, c.ModifyDN(ldap.NewModifyDNRequest(name, rdn, true, parent)))
 }
 
 func (c client) delete(name string) {
 	c.tb.Helper()
-	must(c.tb, c.Del(ldap.NewDelRequest(name, nil)))
+	e2e.Check(c.tb, c.Del(ldap.NewDelRequest(name, nil)))
 }
 
 // A snapshot has the sorted values of each attribute of each entry. Names are in lower case.
@@ -120,7 +110,7 @@ func (c client) snapshot() snapshot {
 	c.tb.Helper()
 	result, err := c.Search(&ldap.SearchRequest{BaseDN: suffix, Scope: ldap.ScopeWholeSubtree, Filter: "(objectClass=*)"})
 	if !ldap.IsErrorWithCode(err, ldap.LDAPResultNoSuchObject) {
-		must(c.tb, err)
+		e2e.Check(c.tb, err)
 	}
 	all := snapshot{}
 	for _, entry := range result.Entries {

@@ -15,6 +15,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pmibox/pmibox/cmd/internal/e2e"
+
 	"pgregory.net/rapid"
 
 	"github.com/pmibox/pmibox/authority/publish"
@@ -36,9 +38,9 @@ type tree struct {
 
 func newTree(t *testing.T, url string) tree {
 	store, err := directory.Open(filepath.Join(t.TempDir(), "store"), directory.Config{Suffix: dn.MustParse(suffix)})
-	must(t, err)
-	t.Cleanup(func() { must(t, store.Close()) })
-	must(t, store.Update(func(tx *directory.Tx) error {
+	e2e.Check(t, err)
+	t.Cleanup(func() { e2e.Check(t, store.Close()) })
+	e2e.Check(t, store.Update(func(tx *directory.Tx) error {
 		return tx.Add(&directory.Entry{DN: store.Suffix(), Attributes: []directory.Attribute{attribute("objectClass", "organization"), attribute("o", "pmi")}})
 	}))
 	return tree{store, publisher.New(publisher.Config{
@@ -79,7 +81,7 @@ func (tr tree) settle(t *testing.T) (status publisher.Status) {
 }
 
 func (tr tree) entries(t *testing.T) (all []*directory.PublicEntry) {
-	must(t, tr.View(func(tx *directory.Tx) error {
+	e2e.Check(t, tr.View(func(tx *directory.Tx) error {
 		all = tx.PublicEntries(dn.DN{}, 1000)
 		return nil
 	}))
@@ -153,16 +155,16 @@ func TestTheOutboxAloneBringsTheTargetLevelEvenIfDeliveredTwice(t *testing.T) {
 // crash between delivery and acknowledgement would leave it.
 func (tr tree) saveOutbox(t *testing.T) (restore func()) {
 	saved := map[string][]byte{}
-	must(t, tr.View(func(tx *directory.Tx) error {
+	e2e.Check(t, tr.View(func(tx *directory.Tx) error {
 		for key, value := range tx.Table("outbox").Scan(nil) {
 			saved[string(key)] = value
 		}
 		return nil
 	}))
 	return func() {
-		must(t, tr.Update(func(tx *directory.Tx) error {
+		e2e.Check(t, tr.Update(func(tx *directory.Tx) error {
 			for _, key := range slices.Sorted(maps.Keys(saved)) {
-				must(t, tx.Table("outbox").Put([]byte(key), saved[key]))
+				e2e.Check(t, tx.Table("outbox").Put([]byte(key), saved[key]))
 			}
 			return nil
 		}))
@@ -171,23 +173,23 @@ func (tr tree) saveOutbox(t *testing.T) (restore func()) {
 
 func TestARevocationDoesNotWaitForTheWriteAfterIt(t *testing.T) {
 	t.Parallel()
-	target, list := newTarget(t, ""), get(t, http.DefaultClient, serve(t, t.TempDir()).HTTP+"/api/v1/acrl")
+	target, list := newTarget(t, ""), get(t, http.DefaultClient, serve(t, e2e.Example.CopyTo(t, t.TempDir())).HTTP+"/api/v1/acrl")
 	tr, theirs := newTree(t, target.URL), dial(t, target.URL)
 	defer tr.run(t)()
 	tr.settle(t)
 	add := func(cn string, attributes ...directory.Attribute) {
-		must(t, tr.Update(func(tx *directory.Tx) error {
+		e2e.Check(t, tr.Update(func(tx *directory.Tx) error {
 			return tx.Add(&directory.Entry{DN: tr.Suffix().Child("cn", cn), Attributes: append(attributes, attribute("objectClass", "device"), attribute("cn", cn))})
 		}))
 	}
 
 	// The publisher is busy with one change, whose notice it will want to drop.
-	must(t, syscall.Kill(target.PID(), syscall.SIGSTOP))
+	e2e.Check(t, syscall.Kill(target.PID(), syscall.SIGSTOP))
 	add("first")
 	time.Sleep(100 * time.Millisecond) // if this is too short, the test only proves less
 	add("AA", attribute("objectClass", "pmiAA"), attribute(acrls, list))
-	must(t, tr.Update(func(*directory.Tx) error { // as long as a bulk load
-		must(t, syscall.Kill(target.PID(), syscall.SIGCONT))
+	e2e.Check(t, tr.Update(func(*directory.Tx) error { // as long as a bulk load
+		e2e.Check(t, syscall.Kill(target.PID(), syscall.SIGCONT))
 		eventually(t, func() error {
 			if theirs.snapshot().get("cn=AA,"+suffix, acrls) == nil {
 				return errors.New("the ACRL has not arrived")

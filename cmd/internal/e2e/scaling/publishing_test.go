@@ -19,8 +19,8 @@ import (
 func TestSecretsStayBehind(t *testing.T) {
 	t.Parallel()
 	target := newTarget(t, "")
-	s := serve(t, t.TempDir(), publishTo(t, target.URL)...)
-	s.requireCopy(target.URL)
+	s := serve(t, e2e.Example.CopyTo(t, t.TempDir()), publishTo(t, target.URL)...)
+	requireCopy(s, target.URL)
 
 	const service, group = "cn=service," + suffix, "cn=group," + suffix
 	ours := dial(t, s.LDAP)
@@ -28,7 +28,7 @@ func TestSecretsStayBehind(t *testing.T) {
 	ours.add(group, "objectClass: groupOfNames", "cn: group", "member: "+user3)
 	ours.set(user1, "userPKCS12", "hidden-key")
 	ours.delete(user3)
-	s.settle(publisher.Level)
+	settle(s, publisher.Level)
 
 	published := dial(t, target.URL).snapshot()
 	for name, values := range published {
@@ -54,8 +54,8 @@ func TestAComparisonRepairsOursAndSparesTheirs(t *testing.T) {
 	theirs := dial(t, target.URL)
 	theirs.add(suffix, "objectClass: organization", "o: pmi", "description: was here first")
 	theirs.add(stranger, "objectClass: device", "cn: stranger")
-	s := serve(t, t.TempDir(), publishTo(t, target.URL)...)
-	s.settle(publisher.Level)
+	s := serve(t, e2e.Example.CopyTo(t, t.TempDir()), publishTo(t, target.URL)...)
+	settle(s, publisher.Level)
 
 	theirs.add(guest, "objectClass: device", "cn: guest")
 	theirs.set(user1, "userPassword", "their own")
@@ -71,15 +71,15 @@ func TestAComparisonRepairsOursAndSparesTheirs(t *testing.T) {
 	theirs.set(aa, acrls)
 	theirs.delete(user2)
 	theirs.rename(user3, "cn=Moved", "")
-	requireText(t, s.do("publish", "compare"), "level", "6 differing")
+	e2e.Contains(t, s.Pmibox("publish", "compare"), "level", "6 differing")
 	theirs.set(admin, "objectClass", want.get(admin, "objectClass")...)
 	if got := theirs.snapshot(); fmt.Sprint(got) != fmt.Sprint(want) {
 		t.Errorf("after the comparison the target has\n%.40q, want\n%.40q", got, want)
 	}
 
-	before := s.status().Writes
-	requireText(t, s.do("publish", "compare"), " 0 differing")
-	if after := s.status().Writes; after != before {
+	before := publishingStatus(s).Writes
+	e2e.Contains(t, s.Pmibox("publish", "compare"), " 0 differing")
+	if after := publishingStatus(s).Writes; after != before {
 		t.Errorf("comparing a level target wrote %d times", after-before)
 	}
 }
@@ -93,8 +93,8 @@ func TestSomebodyElsesEntryOnlyBorrows(t *testing.T) {
 	theirs.add(user1, "objectClass: inetOrgPerson", "cn: User1", "sn: Theirs", "userPassword: their own")
 	before := theirs.snapshot()
 
-	s := serve(t, t.TempDir(), publishTo(t, target.URL)...)
-	s.settle(publisher.Level)
+	s := serve(t, e2e.Example.CopyTo(t, t.TempDir()), publishTo(t, target.URL)...)
+	settle(s, publisher.Level)
 	ours := dial(t, s.LDAP)
 	got := theirs.snapshot()
 	if got.text(user1, "sn") != "Theirs" || got.text(user1, "uid") != "User1" || got.text(user1, acs) != ours.snapshot().text(user1, acs) {
@@ -102,7 +102,7 @@ func TestSomebodyElsesEntryOnlyBorrows(t *testing.T) {
 	}
 
 	ours.delete(user1)
-	s.settle(publisher.Level)
+	settle(s, publisher.Level)
 	if got, want := theirs.snapshot()[strings.ToLower(user1)], before[strings.ToLower(user1)]; fmt.Sprint(got) != fmt.Sprint(want) {
 		t.Errorf("once ours is deleted, their entry is %.60q, want %q", got, want)
 	}
@@ -111,8 +111,8 @@ func TestSomebodyElsesEntryOnlyBorrows(t *testing.T) {
 func TestWhatOthersAddedFollowsARenameButNotADelete(t *testing.T) {
 	t.Parallel()
 	target := newTarget(t, "")
-	s := serve(t, t.TempDir(), publishTo(t, target.URL)...)
-	s.settle(publisher.Level)
+	s := serve(t, e2e.Example.CopyTo(t, t.TempDir()), publishTo(t, target.URL)...)
+	settle(s, publisher.Level)
 	theirs, ours := dial(t, target.URL), dial(t, s.LDAP)
 	theirs.add("cn=guest,ou=atm,"+suffix, "objectClass: device", "cn: guest")
 	theirs.add("cn=phone,"+user3, "objectClass: device", "cn: phone")
@@ -126,8 +126,8 @@ func TestWhatOthersAddedFollowsARenameButNotADelete(t *testing.T) {
 	ours.delete(user1)
 	ours.add(user1, "objectClass: inetOrgPerson", "cn: User1", "sn: Successor")
 	ours.delete(user3)
-	must(t, target.Start())
-	s.settle(publisher.Level)
+	e2e.Check(t, target.Start())
+	settle(s, publisher.Level)
 
 	const tower = "ou=tower,ou=airline," + suffix
 	switch got := dial(t, target.URL).snapshot(); {
@@ -148,8 +148,8 @@ func TestARefusedEntryHoldsNothingBack(t *testing.T) {
 	t.Parallel()
 	const rule = "overlay constraint\nconstraint_attribute description regex ^[^!]*$\n"
 	target := e2e.Slapd(t, slapd.Config{Suffix: suffix, Password: password, Global: "moduleload constraint", Database: rule})
-	s := serve(t, t.TempDir(), publishTo(t, target.URL)...)
-	s.settle(publisher.Level)
+	s := serve(t, e2e.Example.CopyTo(t, t.TempDir()), publishTo(t, target.URL)...)
+	settle(s, publisher.Level)
 
 	const unit = "ou=loud," + suffix
 	ours := dial(t, s.LDAP)
@@ -157,73 +157,73 @@ func TestARefusedEntryHoldsNothingBack(t *testing.T) {
 	ours.add("cn=below,"+unit, "objectClass: device", "cn: below")
 	ours.set(aa, "description", "no!")
 	ours.set(user1, "description", "no!")
-	s.issue(user1, "official")
-	s.revoke(user2)
-	if status := s.settle(publisher.Incomplete); len(status.Refused) != 4 {
+	s.Issue(user1, "official")
+	revokeOnlyAC(s, user2)
+	if status := settle(s, publisher.Incomplete); len(status.Refused) != 4 {
 		t.Errorf("refused: %+v", status.Refused)
 	}
 	got, want := dial(t, target.URL).snapshot(), ours.snapshot()
 	if got.text(aa, acrls) != want.text(aa, acrls) || got.text(user1, acs) != want.text(user1, acs) {
 		t.Error("a refused attribute held back the credentials of its entry")
 	}
-	printed := s.run("publish", "status")
-	if requireText(t, printed.Stdout, "incomplete", unit+": constraint violation (19)"); printed.Code != 1 {
+	printed := s.Try("publish", "status")
+	if e2e.Contains(t, printed.Stdout, "incomplete", unit+": constraint violation (19)"); printed.Code != 1 {
 		t.Errorf("exit code %d, want 1", printed.Code)
 	}
 
 	target.Stop()
 	replaceInFile(t, target.ConfigFile(), rule, "")
-	must(t, target.Start())
-	s.do("publish", "compare")
-	s.requireCopy(target.URL)
+	e2e.Check(t, target.Start())
+	s.Pmibox("publish", "compare")
+	requireCopy(s, target.URL)
 }
 
 func TestAnOutageShowsAndHoldsNothingUp(t *testing.T) {
 	t.Parallel()
 	target := newTarget(t, "")
-	s := serve(t, t.TempDir(), publishTo(t, target.URL)...)
-	s.settle(publisher.Level)
-	requireText(t, get(t, http.DefaultClient, s.HTTP+"/metrics"), "pmibox_publish_lag_seconds 0\n", `pmibox_publish_state{state="level"} 1`)
+	s := serve(t, e2e.Example.CopyTo(t, t.TempDir()), publishTo(t, target.URL)...)
+	settle(s, publisher.Level)
+	e2e.Contains(t, get(t, http.DefaultClient, s.HTTP+"/metrics"), "pmibox_publish_lag_seconds 0\n", `pmibox_publish_state{state="level"} 1`)
 
-	must(t, syscall.Kill(target.PID(), syscall.SIGSTOP))
+	e2e.Check(t, syscall.Kill(target.PID(), syscall.SIGSTOP))
 	dial(t, s.LDAP).set(user1, "title", "written while the target hangs")
-	if status := s.status(); status.Pending != 1 || status.LagSeconds <= 0 {
+	if status := publishingStatus(s); status.Pending != 1 || status.LagSeconds <= 0 {
 		t.Errorf("while the target hangs: %+v", status)
 	}
 	target.Kill()
-	eventually(t, func() error { return s.isOut("connection refused") })
-	requireText(t, get(t, http.DefaultClient, s.HTTP+"/metrics"), "pmibox_publish_pending_changes 1\n", `pmibox_publish_state{state="disconnected"} 1`)
-	requireText(t, s.overview(), "Publishing", "disconnected", "with 1 change to send", target.URL)
+	eventually(t, func() error { return isOut(s, "connection refused") })
+	e2e.Contains(t, get(t, http.DefaultClient, s.HTTP+"/metrics"), "pmibox_publish_pending_changes 1\n", `pmibox_publish_state{state="disconnected"} 1`)
+	e2e.Contains(t, overviewPage(s), "Publishing", "disconnected", "with 1 change to send", target.URL)
 
-	must(t, target.Start())
-	s.requireCopy(target.URL)
+	e2e.Check(t, target.Start())
+	requireCopy(s, target.URL)
 }
 
 // isOut reports unless the target cannot be used, for that reason.
-func (s source) isOut(reason string) error {
-	if status := s.status(); status.State != publisher.Disconnected || !strings.Contains(status.Error, reason) {
+func isOut(s *e2e.Lab, reason string) error {
+	if status := publishingStatus(s); status.State != publisher.Disconnected || !strings.Contains(status.Error, reason) {
 		return fmt.Errorf("publishing is %+v, want the error %q", status, reason)
 	}
 	return nil
 }
 
-func (s source) overview() string {
+func overviewPage(s *e2e.Lab) string {
 	jar, err := cookiejar.New(nil)
-	must(s.tb, err)
+	e2e.Check(s.TB, err)
 	browser := &http.Client{Jar: jar}
 	response, err := browser.PostForm(s.HTTP+"/login", url.Values{"username": {admin}, "password": {password}})
-	must(s.tb, err)
+	e2e.Check(s.TB, err)
 	response.Body.Close()
-	return get(s.tb, browser, s.HTTP)
+	return get(s.TB, browser, s.HTTP)
 }
 
 func get(tb testing.TB, client *http.Client, url string) string {
 	tb.Helper()
 	response, err := client.Get(url)
-	must(tb, err)
+	e2e.Check(tb, err)
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
-	must(tb, err)
+	e2e.Check(tb, err)
 	return string(body)
 }
 
@@ -231,12 +231,12 @@ func TestChangesThatNoOutboxSaw(t *testing.T) {
 	t.Parallel()
 	target := newTarget(t, "")
 	flags := publishTo(t, target.URL)
-	s := serve(t, t.TempDir(), flags...)
-	s.settle(publisher.Level)
+	s := serve(t, e2e.Example.CopyTo(t, t.TempDir()), flags...)
+	settle(s, publisher.Level)
 	s.Stop()
 
 	s = serve(t, s.Data)
-	requireText(t, s.run("publish", "status").Stderr, "start it with --publish-to")
+	e2e.Contains(t, s.Try("publish", "status").Stderr, "start it with --publish-to")
 	ours := dial(t, s.LDAP)
 	ours.rename("ou=atm,"+suffix, "ou=tower", "")
 	ours.set(user1, "mail")
@@ -244,10 +244,10 @@ func TestChangesThatNoOutboxSaw(t *testing.T) {
 	ours.add(user3, "objectClass: device", "cn: User3")
 	s.Stop()
 	s = serve(t, s.Data, flags...)
-	s.requireCopy(target.URL)
+	requireCopy(s, target.URL)
 	s.Stop()
 
-	serve(t, t.TempDir(), flags...).requireCopy(target.URL) // another store altogether
+	requireCopy(serve(t, e2e.Example.CopyTo(t, t.TempDir()), flags...), target.URL) // another store altogether
 }
 
 func TestReachingTheTarget(t *testing.T) {
@@ -269,9 +269,9 @@ func TestReachingTheTarget(t *testing.T) {
 	} {
 		s := serve(t, data, publishTo(t, c.url, c.flags...)...)
 		if c.failure == "" {
-			s.settle(publisher.Level)
+			settle(s, publisher.Level)
 		} else {
-			eventually(t, func() error { return s.isOut(c.failure) })
+			eventually(t, func() error { return isOut(s, c.failure) })
 		}
 		s.Stop()
 	}

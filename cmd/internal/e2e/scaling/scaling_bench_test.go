@@ -11,6 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pmibox/pmibox/cmd/internal/e2e"
+
 	"go.etcd.io/bbolt"
 
 	"github.com/pmibox/pmibox/directory/publisher"
@@ -32,7 +34,7 @@ func crowd(tb testing.TB, users, holders, revoked int) (folder string) {
 		}
 	}
 	folder = filepath.Dir(writeFile(tb, "roles.csv", roles.String()))
-	must(tb, os.WriteFile(filepath.Join(folder, "users.ldif"), []byte(entries.String()), 0o600))
+	e2e.Check(tb, os.WriteFile(filepath.Join(folder, "users.ldif"), []byte(entries.String()), 0o600))
 	return folder
 }
 
@@ -42,7 +44,7 @@ func crowd(tb testing.TB, users, holders, revoked int) (folder string) {
 func BenchmarkRevocation(b *testing.B) {
 	for _, listed := range []int{0, 10_000} {
 		b.Run(fmt.Sprint("listed=", listed), func(b *testing.B) {
-			top := newTopology(b, "--seed", crowd(b, listed, listed, listed))
+			top := newTopology(b, b.TempDir(), "--seed", crowd(b, listed, listed, listed))
 			certificates, token := top.HTTP+"/api/v1/certificates", top.Secret("admin.token")
 			var delays []time.Duration
 			for b.Loop() {
@@ -50,12 +52,12 @@ func BenchmarkRevocation(b *testing.B) {
 				holder := fmt.Sprintf("cn=Holder%d,ou=atm,%s", len(delays), suffix)
 				ours := dial(b, top.LDAP)
 				ours.add(holder, "objectClass: person", fmt.Sprint("cn: Holder", len(delays)), "sn: Holder")
-				must(b, ours.Close())
-				issued := decode[certificate](b, post(b, certificates, token, `{"holder": "`+holder+`", "roles": ["personnel"]}`))
+				e2e.Check(b, ours.Close())
+				issued := e2e.Decode[certificate](b, e2e.Succeed(b, http.MethodPost, certificates, token, `{"holder": "`+holder+`", "roles": ["personnel"]}`))
 				top.await(holder, flights, pep.Permit)
 				time.Sleep(rand.N(time.Second)) // out of step with the nodes' polls
 
-				post(b, certificates+"/"+issued.Serial+"/revoke", token, "{}")
+				e2e.Succeed(b, http.MethodPost, certificates+"/"+issued.Serial+"/revoke", token, "{}")
 				acknowledged := time.Now()
 				top.await(holder, flights, pep.Deny)
 				delays = append(delays, time.Since(acknowledged))
@@ -79,27 +81,27 @@ func footprintOf(b *testing.B, seed string) (f footprint) {
 	target := newTarget(b, "index entryCSN,entryUUID eq") // as a replica has
 	s := serve(b, b.TempDir(), publishTo(b, target.URL, "--seed", seed)...)
 	comparison := func() time.Duration {
-		c := s.settle(publisher.Level).Comparison
+		c := settle(s, publisher.Level).Comparison
 		return c.Finished.Sub(c.Started)
 	}
 	f.fill = comparison()
-	s.do("publish", "compare")
+	s.Pmibox("publish", "compare")
 	f.compare = comparison()
 	f.acrl = int64(len(get(b, http.DefaultClient, s.HTTP+"/api/v1/acrl")))
 	s.Stop()
 	target.Stop()
 
 	database, err := os.Stat(filepath.Join(target.Folder, "data.mdb"))
-	must(b, err)
+	e2e.Check(b, err)
 	f.slapd = database.Size()
 	// The store's file grows in large steps, so ask how much of it is in use.
 	store, err := bbolt.Open(filepath.Join(s.Data, "pmibox.db"), 0, &bbolt.Options{ReadOnly: true})
-	must(b, err)
-	must(b, store.View(func(tx *bbolt.Tx) error {
+	e2e.Check(b, err)
+	e2e.Check(b, store.View(func(tx *bbolt.Tx) error {
 		f.store = tx.Size()
 		return nil
 	}))
-	must(b, store.Close())
+	e2e.Check(b, store.Close())
 	return f
 }
 

@@ -22,19 +22,19 @@ func TestAddedSchemaReachesTheTarget(t *testing.T) {
 	t.Parallel()
 	target := newTarget(t, "")
 	seed := filepath.Dir(writeFile(t, "crew.schema", addedSchema))
-	s := serve(t, t.TempDir(), publishTo(t, target.URL, "--seed", seed)...)
+	s := serve(t, e2e.Example.CopyTo(t, t.TempDir()), publishTo(t, target.URL, "--seed", seed)...)
 	const pilot = "cn=pilot," + suffix
 	dial(t, s.LDAP).add(pilot, "objectClass: device", "objectClass: pilot", "cn: pilot", "licence: ATPL", "cockpitPassword: hidden")
-	requireText(t, s.settle(publisher.Incomplete).Refused[0].Reason, "`pmibox schema`")
+	e2e.Contains(t, settle(s, publisher.Incomplete).Refused[0].Reason, "`pmibox schema`")
 
 	target.Stop()
-	must(t, os.WriteFile(filepath.Join(target.Folder, "pmibox.schema"), []byte(s.do("schema")), 0o600))
-	must(t, target.Start())
-	s.do("publish", "compare")
+	e2e.Check(t, os.WriteFile(filepath.Join(target.Folder, "pmibox.schema"), []byte(s.Pmibox("schema")), 0o600))
+	e2e.Check(t, target.Start())
+	s.Pmibox("publish", "compare")
 	if got := dial(t, target.URL).snapshot(); got.text(pilot, "licence") != "ATPL" || got.get(pilot, "cockpitPassword") != nil {
 		t.Errorf("the target has %q", got[strings.ToLower(pilot)])
 	}
-	requireText(t, loadAsConfig(t, s.do("schema", "--format", "ldif")), "NAME 'pilot'")
+	e2e.Contains(t, loadAsConfig(t, s.Pmibox("schema", "--format", "ldif")), "NAME 'pilot'")
 }
 
 func TestSchemaNeedsNoAppliance(t *testing.T) {
@@ -42,8 +42,8 @@ func TestSchemaNeedsNoAppliance(t *testing.T) {
 	if got := e2e.Output(t, e2e.Pmibox(t, "schema")); got != publisher.StandardSchema().File() {
 		t.Errorf("it prints another schema than the tests' servers have:\n%s", got)
 	}
-	requireText(t, loadAsConfig(t, e2e.Output(t, e2e.Pmibox(t, "schema", "--format", "ldif"))), "NAME 'pmiUser'", "NAME 'pmiboxPublished'")
-	requireText(t, e2e.Run(t, e2e.Pmibox(t, "schema", "--format", "xml")).Stderr, "give schema for slapd.conf, or ldif")
+	e2e.Contains(t, loadAsConfig(t, e2e.Output(t, e2e.Pmibox(t, "schema", "--format", "ldif"))), "NAME 'pmiUser'", "NAME 'pmiboxPublished'")
+	e2e.Contains(t, e2e.Run(t, e2e.Pmibox(t, "schema", "--format", "xml")).Stderr, "give schema for slapd.conf, or ldif")
 }
 
 // loadAsConfig adds a schema to a new cn=config, and returns what OpenLDAP reads back.

@@ -40,7 +40,7 @@ func TestFaultsComeTogetherAndOnlyOnce(t *testing.T) {
 		Sound           bool
 		Faults, Applied []string
 	}
-	check(json.Unmarshal([]byte(faulty().check(t, "--json").Stdout), &answer))
+	e2e.Check(t, json.Unmarshal([]byte(faulty().check(t, "--json").Stdout), &answer))
 	if answer.Sound || answer.Applied != nil || len(answer.Faults) != len(faults) {
 		t.Errorf("want %d faults, and none that follows from another: %+v", len(faults), answer)
 	}
@@ -48,28 +48,28 @@ func TestFaultsComeTogetherAndOnlyOnce(t *testing.T) {
 
 func TestAFaultySeedLeavesNothing(t *testing.T) {
 	t.Parallel()
-	data, seed := t.TempDir(), faulty().saveIn(t.TempDir())
+	data, seed := t.TempDir(), faulty().saveIn(t, t.TempDir())
 	got := e2e.Run(t, e2e.Pmibox(t, e2e.ServeArgs(data, "--base-dn", suffix, "--seed", seed)...))
 	if wantLines(t, got, 2, faults...); strings.Contains(got.Stderr, "applied") {
 		t.Errorf("a file is said to be applied:\n%s", got.Stderr)
 	}
 
-	l := serveFolder(t, data, files{"unit.ldif": "dn: ou=other," + suffix + "\nobjectClass: organizationalUnit\n"}.saveIn(seed))
-	before := l.state()
+	l := serveFolder(t, data, files{"unit.ldif": "dn: ou=other," + suffix + "\nobjectClass: organizationalUnit\n"}.saveIn(t, seed))
+	before := seededState(l)
 	if slices.ContainsFunc(before, func(line string) bool { return strings.Contains(line, people) }) {
 		t.Errorf("the failed start has left entries: %q", before)
 	}
-	faulty().saveIn(seed)
-	wantLines(t, l.try("", "reset"), 2, faults...)
-	wantSame(t, "the lab after a failed reset", l.state(), before)
+	faulty().saveIn(t, seed)
+	wantLines(t, l.Try("reset"), 2, faults...)
+	wantSame(t, "the lab after a failed reset", seededState(l), before)
 }
 
 func TestCheckSaysWhatWouldLoadAndKeepsNothing(t *testing.T) {
 	t.Parallel()
-	cmd, scratch := e2e.Pmibox(t, "seed", "check", must(filepath.Abs("testdata/seed"))), t.TempDir()
+	cmd, scratch := e2e.Pmibox(t, "seed", "check", e2e.Must(filepath.Abs("testdata/seed"))), t.TempDir()
 	cmd.Dir, cmd.Env = scratch, append(cmd.Env, "TMPDIR="+scratch, "PMIBOX_BASE_DN="+suffix)
 	wantLines(t, e2e.Run(t, cmd), 0, `^loads .*people.ldif +4 entries$`, `^loads .*roles.csv +2 ACs$`, `^the seed is sound$`)
-	if left := must(os.ReadDir(scratch)); len(left) > 0 {
+	if left := e2e.Must(os.ReadDir(scratch)); len(left) > 0 {
 		t.Errorf("%s is left", left[0].Name())
 	}
 	wantLines(t, e2e.Run(t, e2e.Pmibox(t, "seed", "check", "testdata/none")), 2, `testdata/none: no such file or directory: give a folder`)
@@ -104,7 +104,7 @@ func TestAnIncludeIsNoDefinition(t *testing.T) {
 	wantLines(t, files{"a.schema": "include core.schema\n"}.check(t), 0, `^loads +a.schema +nothing$`)
 }
 
-func TestAStrayXMLFileIsToldWhatItWasTakenFor(t *testing.T) {
+func TestAnUnrelatedXMLFileIsToldWhatItWasTakenFor(t *testing.T) {
 	t.Parallel()
 	wantLines(t, files{"pom.xml": "<project/>"}.check(t), 1, `^pom.xml:1: the root element is <project>`, `^pom.xml: .*move it out of the folder`)
 }
@@ -113,17 +113,17 @@ func TestWhatAFolderLacksIsToldOnce(t *testing.T) {
 	t.Parallel()
 	wantLines(t, files{"notes.txt": "none"}.check(t), 0, `^warning: .*has no file to load`)
 	wantLines(t, e2e.Run(t, e2e.Pmibox(t, "seed", "check", t.TempDir())), 0, `^warning: .*has no file to load`)
-	serveFolder(t, t.TempDir(), t.TempDir()).wantLogged(`INFO.*seed skipped: the folder is empty`)
+	wantLogged(serveFolder(t, t.TempDir(), t.TempDir()), `INFO.*seed skipped: the folder is empty`)
 	unruled := clean()
 	delete(unruled, "policy.xml")
 	wantLines(t, unruled.check(t), 0, `^warning: .*has roles but no policy`)
 	wantLines(t, files{"acl.ldif": "dn: olcDatabase={1}mdb,cn=config\nchangetype: modify\nreplace: olcAccess\n"}.check(t), 0,
 		`^warning: acl.ldif:1: slapd's configuration is skipped.*\nthe seed is sound`)
 
-	folder := clean().saveIn(t.TempDir())
+	folder := clean().saveIn(t, t.TempDir())
 	people := filepath.Join(folder, "people.ldif")
-	check(os.Remove(people))
-	check(os.Symlink("elsewhere", people))
+	e2e.Check(t, os.Remove(people))
+	e2e.Check(t, os.Symlink("elsewhere", people))
 	wantLines(t, e2e.Run(t, e2e.Pmibox(t, "seed", "check", folder, "--base-dn", suffix)), 1, `\A.*people.ldif: it is a link .*\nthe seed has faults`)
 }
 
@@ -132,8 +132,8 @@ func TestTheSchemaFilesOfOpenLDAPLoadInBothForms(t *testing.T) {
 	folder := filepath.Dir(e2e.File(t, "/etc/ldap/schema/core.schema", "slapd"))
 	for _, form := range []string{"*.schema", "*.ldif"} {
 		seed := files{"alias.ldif": "dn: cn=crew," + suffix + "\nobjectClass: nisMailAlias\nrfc822MailMember: ann@example.org\n"}
-		for _, path := range must(filepath.Glob(filepath.Join(folder, form))) {
-			seed[filepath.Base(path)] = string(must(os.ReadFile(path)))
+		for _, path := range e2e.Must(filepath.Glob(filepath.Join(folder, form))) {
+			seed[filepath.Base(path)] = string(e2e.Must(os.ReadFile(path)))
 		}
 		wantLines(t, seed.check(t), 0, `^loads +misc\.\w+ +6 definitions`, `^loads +alias.ldif +1 entry`)
 	}

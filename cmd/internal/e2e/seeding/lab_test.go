@@ -11,8 +11,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/go-ldap/ldap/v3"
-
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
 )
 
@@ -27,26 +25,14 @@ const (
 	jose   = "uid=jose," + people
 )
 
-// must is for steps that only set a test up.
-func must[T any](value T, err error) T {
-	check(err)
-	return value
-}
-
-func check(err error) {
-	if err != nil {
-		panic(err)
-	}
-}
-
 // files are the contents of a folder's files, by name.
 type files map[string]string
 
 // clean returns those of testdata/seed.
 func clean() files {
 	all := files{}
-	for _, path := range must(filepath.Glob("testdata/seed/*")) {
-		all[filepath.Base(path)] = string(must(os.ReadFile(path)))
+	for _, path := range e2e.Must(filepath.Glob("testdata/seed/*")) {
+		all[filepath.Base(path)] = string(e2e.Must(os.ReadFile(path)))
 	}
 	return all
 }
@@ -66,12 +52,12 @@ func (f files) edited(name, piece, replacement string) files {
 }
 
 // saveIn makes f all that a folder holds.
-func (f files) saveIn(folder string) string {
-	check(os.RemoveAll(folder))
+func (f files) saveIn(t *testing.T, folder string) string {
+	e2e.Check(t, os.RemoveAll(folder))
 	for name, content := range f {
 		path := filepath.Join(folder, name)
-		check(os.MkdirAll(filepath.Dir(path), 0o700))
-		check(os.WriteFile(path, []byte(content), 0o600))
+		e2e.Check(t, os.MkdirAll(filepath.Dir(path), 0o700))
+		e2e.Check(t, os.WriteFile(path, []byte(content), 0o600))
 	}
 	return folder
 }
@@ -80,59 +66,39 @@ func (f files) saveIn(folder string) string {
 func (f files) check(t *testing.T, flags ...string) e2e.Result {
 	t.Helper()
 	cmd := e2e.Pmibox(t, append([]string{"seed", "check", ".", "--base-dn", suffix}, flags...)...)
-	cmd.Dir = f.saveIn(t.TempDir())
+	cmd.Dir = f.saveIn(t, t.TempDir())
 	return e2e.Run(t, cmd)
 }
 
-type lab struct {
-	*e2e.Appliance
-	t    *testing.T
-	seed string
-}
-
-func serve(t *testing.T, seed files, flags ...string) *lab {
+func serve(t *testing.T, seed files, flags ...string) *e2e.Lab {
 	t.Helper()
-	return serveFolder(t, t.TempDir(), seed.saveIn(t.TempDir()), flags...)
+	return serveFolder(t, t.TempDir(), seed.saveIn(t, t.TempDir()), flags...)
 }
 
-func serveFolder(t *testing.T, data, seed string, flags ...string) *lab {
+func serveFolder(t *testing.T, data, seed string, flags ...string) *e2e.Lab {
 	t.Helper()
-	return &lab{e2e.ServeData(t, data, append([]string{"--base-dn", suffix, "--seed", seed}, flags...)...), t, seed}
+	return e2e.ServeData(t, data, append([]string{"--base-dn", suffix, "--seed", seed}, flags...)...)
 }
 
-func (l *lab) try(input string, args ...string) e2e.Result {
-	l.t.Helper()
-	cmd := e2e.Pmibox(l.t, append(args, "--data", l.Data)...)
-	cmd.Stdin = strings.NewReader(input)
-	return e2e.Run(l.t, cmd)
-}
-
-// run runs a command that must succeed, and returns its standard output.
-func (l *lab) run(args ...string) string {
-	l.t.Helper()
-	return e2e.Output(l.t, e2e.Pmibox(l.t, append(args, "--data", l.Data)...))
-}
-
-func (l *lab) bind(name, password string) error {
-	conn := must(ldap.DialURL(l.LDAP))
-	defer func() { check(conn.Close()) }()
-	return conn.Bind(name, password)
+func bindError(l *e2e.Lab, name, password string) error {
+	_, err := l.Bind(name, password)
+	return err
 }
 
 // mayFly returns the decision on the one action of the policy.
-func (l *lab) mayFly(uid string) string {
-	l.t.Helper()
-	answer := l.try("", "decide", "--subject", uid, "--target", "https://roster.example.org/", "--action", "décoller")
+func mayFly(l *e2e.Lab, uid string) string {
+	l.TB.Helper()
+	answer := l.Try("decide", "--subject", uid, "--target", "https://roster.example.org/", "--action", "décoller")
 	decision, _, _ := strings.Cut(answer.Stdout+answer.Stderr, "\n")
 	return decision
 }
 
-// entries returns the lines of an export, unfolded, but for those that match
+// exportedLines returns the lines of an export, unfolded, but for those that match
 // without. Each begins with its entry's DN, and they are sorted.
-func (l *lab) entries(without *regexp.Regexp) []string {
-	l.t.Helper()
+func exportedLines(l *e2e.Lab, without *regexp.Regexp) []string {
+	l.TB.Helper()
 	var lines []string
-	for entry := range strings.SplitSeq(strings.ReplaceAll(l.run("export"), "\n ", ""), "\n\n") {
+	for entry := range strings.SplitSeq(strings.ReplaceAll(l.Pmibox("export"), "\n ", ""), "\n\n") {
 		name, rest, _ := strings.Cut(entry, "\n")
 		for line := range strings.Lines(rest) {
 			if line = name + " " + strings.TrimSpace(line); !without.MatchString(line) {
@@ -143,14 +109,14 @@ func (l *lab) entries(without *regexp.Regexp) []string {
 	return slices.Sorted(slices.Values(lines))
 }
 
-// fleeting matches what differs from one seeding of the same files to the next.
-var fleeting = regexp.MustCompile(`Timestamp:|;binary:|\{ARGON2\}|ou=authorities\S+ entryUUID:`)
+// varying matches what differs from one seeding of the same files to the next.
+var varying = regexp.MustCompile(`Timestamp:|;binary:|\{ARGON2\}|ou=authorities\S+ entryUUID:`)
 
-// state describes all that a seed decides.
-func (l *lab) state() []string {
-	l.t.Helper()
-	roles := slices.Sorted(strings.Lines(l.run("export", "--roles")))
-	return slices.Concat(l.entries(fleeting), roles, []string{l.run("sp", "list"), l.mayFly("ann")})
+// seededState describes all that a seed decides.
+func seededState(l *e2e.Lab) []string {
+	l.TB.Helper()
+	roles := slices.Sorted(strings.Lines(l.Pmibox("export", "--roles")))
+	return slices.Concat(exportedLines(l, varying), roles, []string{l.Pmibox("sp", "list"), mayFly(l, "ann")})
 }
 
 func wantSame(t *testing.T, what string, got, want []string) {
@@ -177,7 +143,7 @@ func wantLines(t *testing.T, got e2e.Result, code int, patterns ...string) {
 	}
 }
 
-func (l *lab) wantLogged(patterns ...string) {
-	l.t.Helper()
-	wantLines(l.t, e2e.Result{Stderr: l.Output()}, 0, patterns...)
+func wantLogged(l *e2e.Lab, patterns ...string) {
+	l.TB.Helper()
+	wantLines(l.TB, e2e.Result{Stderr: l.Output()}, 0, patterns...)
 }

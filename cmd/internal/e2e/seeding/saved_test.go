@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/pmibox/pmibox/cmd/internal/e2e"
+
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
@@ -19,7 +21,7 @@ func (f files) each(save func(content string) string) files {
 }
 
 func encodedAs(e encoding.Encoding) func(string) string {
-	return func(content string) string { return must(e.NewEncoder().String(content)) }
+	return func(content string) string { return e2e.Must(e.NewEncoder().String(content)) }
 }
 
 func replacing(pairs ...string) func(string) string { return strings.NewReplacer(pairs...).Replace }
@@ -34,8 +36,9 @@ func TestFilesAsPeopleSaveThemGiveTheSameLab(t *testing.T) {
 		upperCase[strings.ToUpper(name)] = content
 	}
 
-	l := serve(t, clean())
-	want := l.state()
+	folder := clean().saveIn(t, t.TempDir())
+	l := serveFolder(t, t.TempDir(), folder)
+	want := seededState(l)
 	for how, seed := range map[string]files{
 		"a mark, CRLF and capitals": upperCase.each(replacing("\n", "\r\n")).each(encodedAs(unicode.UTF8BOM)),
 		"UTF-16":                    windows.each(encodedAs(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM))),
@@ -49,11 +52,11 @@ func TestFilesAsPeopleSaveThemGiveTheSameLab(t *testing.T) {
 			"roles.csv":    "ann\tpilot\t2020-01-15\t2090-04-03\njose\ttrainee\t2020-02-20\t2090-12-31",
 		}),
 	} {
-		seed.saveIn(l.seed)
-		if got := l.try("", "reset"); got.Code != 0 {
+		seed.saveIn(t, folder)
+		if got := l.Try("reset"); got.Code != 0 {
 			t.Errorf("%s: %s", how, got.Stderr)
 		}
-		wantSame(t, "the seed with "+how, l.state(), want)
+		wantSame(t, "the seed with "+how, seededState(l), want)
 	}
 }
 
@@ -78,5 +81,5 @@ func TestWhatIsAmbiguousNamesTheFlagThatSettlesIt(t *testing.T) {
 		`^people.ldif:17: the line is not UTF-8.*--code-page`, `^crew.schema:4: .*--code-page`, `^roles.csv:2: .*03/04/2090.*--date-order dmy or mdy`)
 
 	settled := serve(t, seed, "--code-page", "1252", "--date-order", "dmy")
-	wantSame(t, "the settled seed", settled.state(), serve(t, clean()).state())
+	wantSame(t, "the settled seed", seededState(settled), seededState(serve(t, clean())))
 }

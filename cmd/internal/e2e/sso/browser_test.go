@@ -2,51 +2,42 @@ package sso_test
 
 import (
 	"crypto/tls"
-	"crypto/x509"
 	"encoding/base64"
 	"html"
 	"io"
 	"net/http"
-	"net/http/cookiejar"
 	"net/url"
 	"regexp"
 	"strings"
+
+	"github.com/pmibox/pmibox/cmd/internal/e2e"
 )
 
 // A browser keeps cookies, follows redirects and passes SAML messages on, but
 // never leaves this machine.
 type browser struct {
-	*lab
+	*e2e.Lab
 	client    *http.Client
 	tls       *tls.Config
 	passwords int // how many it has typed
 }
 
-// browser returns a new one, with the PKC of a user if one is named.
-func (l *lab) browser(user ...string) *browser {
-	config := &tls.Config{RootCAs: x509.NewCertPool()}
-	config.RootCAs.AppendCertsFromPEM(l.Read("ca.pem"))
-	for _, name := range user {
-		pair, err := tls.LoadX509KeyPair(l.Path(name+".cer"), l.Path(name+".key"))
-		check(l.tb, err)
-		config.Certificates = append(config.Certificates, pair)
-	}
-	jar, err := cookiejar.New(nil)
-	check(l.tb, err)
-	client := &http.Client{Jar: jar, Transport: &http.Transport{TLSClientConfig: config}, CheckRedirect: func(r *http.Request, via []*http.Request) error {
+// newBrowser returns a new one, with the PKC of a user if one is named.
+func newBrowser(l *e2e.Lab, user ...string) *browser {
+	client := l.Browser(user...)
+	client.CheckRedirect = func(r *http.Request, via []*http.Request) error {
 		if !isLocal(r.URL) || len(via) == 20 {
 			return http.ErrUseLastResponse
 		}
 		return nil
-	}}
-	l.tb.Cleanup(client.CloseIdleConnections)
-	return &browser{lab: l, client: client, tls: config}
+	}
+	return &browser{Lab: l, client: client, tls: client.Transport.(*http.Transport).TLSClientConfig}
 }
 
 func isLocal(u *url.URL) bool { return u.Hostname() == "localhost" || u.Hostname() == "127.0.0.1" }
 
-// A visit is the page at which a browser has come to rest.
-type visit struct {
+// A page is where a browser's request has ended, after all redirects.
+type page struct {
 	*browser
 	at     *url.URL
 	status int
@@ -64,20 +55,20 @@ var (
 )
 
 // do makes a request with headers, given as pairs of name and value.
-func (b *browser) do(method, address string, body io.Reader, headers ...string) *visit {
-	b.tb.Helper()
+func (b *browser) do(method, address string, body io.Reader, headers ...string) *page {
+	b.TB.Helper()
 	request, err := http.NewRequest(method, address, body)
-	check(b.tb, err)
+	e2e.Check(b.TB, err)
 	for i := 0; i < len(headers); i += 2 {
 		request.Header[headers[i]] = []string{headers[i+1]}
 	}
 	response, err := b.client.Do(request)
-	check(b.tb, err)
+	e2e.Check(b.TB, err)
 	defer response.Body.Close()
-	v := &visit{browser: b, at: response.Request.URL, status: response.StatusCode, header: response.Header, body: readAll(b.tb, response.Body), fields: url.Values{}}
+	v := &page{browser: b, at: response.Request.URL, status: response.StatusCode, header: response.Header, body: readAll(b.TB, response.Body), fields: url.Values{}}
 	if form := formTag.FindStringSubmatch(v.body); form != nil {
 		v.action, err = v.at.Parse(html.UnescapeString(form[1]))
-		check(b.tb, err)
+		e2e.Check(b.TB, err)
 		for _, input := range inputTag.FindAllStringSubmatch(form[0], -1) {
 			v.fields.Set(input[1], html.UnescapeString(input[2]))
 		}
@@ -88,72 +79,72 @@ func (b *browser) do(method, address string, body io.Reader, headers ...string) 
 	return v
 }
 
-func (b *browser) get(address string, headers ...string) *visit {
-	b.tb.Helper()
+func (b *browser) get(address string, headers ...string) *page {
+	b.TB.Helper()
 	return b.do(http.MethodGet, address, nil, headers...)
 }
 
-func (b *browser) post(address string, fields url.Values, headers ...string) *visit {
-	b.tb.Helper()
+func (b *browser) post(address string, fields url.Values, headers ...string) *page {
+	b.TB.Helper()
 	return b.do(http.MethodPost, address, strings.NewReader(fields.Encode()), append(headers, "Content-Type", "application/x-www-form-urlencoded")...)
 }
 
-func (v *visit) submit(headers ...string) *visit {
-	v.tb.Helper()
+func (v *page) submit(headers ...string) *page {
+	v.TB.Helper()
 	if v.action == nil {
-		v.tb.Fatalf("%s has no form: %d\n%s", v.at, v.status, v.body)
+		v.TB.Fatalf("%s has no form: %d\n%s", v.at, v.status, v.body)
 	}
 	return v.post(v.action.String(), v.fields, headers...)
 }
 
-func (v *visit) follow(label string) *visit {
-	v.tb.Helper()
+func (v *page) follow(label string) *page {
+	v.TB.Helper()
 	for _, anchor := range anchorTag.FindAllStringSubmatch(v.body, -1) {
 		if target, err := v.at.Parse(html.UnescapeString(anchor[1])); err == nil && anchor[2] == label {
 			return v.get(target.String())
 		}
 	}
-	v.tb.Fatalf("%s has no link %q:\n%s", v.at, label, v.body)
+	v.TB.Fatalf("%s has no link %q:\n%s", v.at, label, v.body)
 	return nil
 }
 
-// expectLoginForm demands that the visit ended at the question for a password.
-func (v *visit) expectLoginForm() *visit {
-	v.tb.Helper()
+// expectLoginForm demands that the page asks for a password.
+func (v *page) expectLoginForm() *page {
+	v.TB.Helper()
 	if !v.fields.Has("username") || !v.fields.Has("password") {
-		v.tb.Fatalf("%s is no login form: %d\n%s", v.at, v.status, v.body)
+		v.TB.Fatalf("%s is no login form: %d\n%s", v.at, v.status, v.body)
 	}
 	return v
 }
 
-func (v *visit) try(name, password string, headers ...string) *visit {
-	v.tb.Helper()
+func (v *page) try(name, password string, headers ...string) *page {
+	v.TB.Helper()
 	v.expectLoginForm().fields.Set("username", name)
 	v.fields.Set("password", password)
 	v.passwords++
 	return v.submit(headers...)
 }
 
-func (v *visit) logIn(user string) *visit {
-	v.tb.Helper()
+func (v *page) logIn(user string) *page {
+	v.TB.Helper()
 	return v.try(user, v.Secret("user.password"))
 }
 
-func (v *visit) expect(status int, words ...string) *visit {
-	v.tb.Helper()
+func (v *page) expect(status int, words ...string) *page {
+	v.TB.Helper()
 	if v.status != status {
-		v.tb.Fatalf("%s answered %d; want %d:\n%s", v.at, v.status, status, v.body)
+		v.TB.Fatalf("%s answered %d; want %d:\n%s", v.at, v.status, status, v.body)
 	}
-	contains(v.tb, html.UnescapeString(v.body), words...)
+	e2e.Contains(v.TB, html.UnescapeString(v.body), words...)
 	return v
 }
 
 // response returns the SAML response that the page's form carries.
-func (v *visit) response() string {
-	v.tb.Helper()
+func (v *page) response() string {
+	v.TB.Helper()
 	decoded, err := base64.StdEncoding.DecodeString(v.fields.Get("SAMLResponse"))
 	if err != nil || len(decoded) == 0 {
-		v.tb.Fatalf("%s has no SAMLResponse: %d\n%s", v.at, v.status, v.body)
+		v.TB.Fatalf("%s has no SAMLResponse: %d\n%s", v.at, v.status, v.body)
 	}
 	return string(decoded)
 }

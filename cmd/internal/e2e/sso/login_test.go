@@ -6,6 +6,7 @@ import (
 	"net/http/httptest"
 	"net/url"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -15,20 +16,20 @@ import (
 
 func TestLoggingIn(t *testing.T) {
 	t.Parallel()
-	l := serveLab(t)
-	l.run("the form tells nothing and is throttled", testGuessing)
-	l.run("another site or browser cannot post the form", testForgedLogins)
-	l.run("ForceAuthn, IsPassive and a named subject", testForceAndPassive)
-	l.run("by PKC, and the requested context", testContexts)
-	l.run("logout goes round all the providers", testLogoutRound)
-	l.run("another site's POST logs out, though it comes without the cookie", testPostedLogout)
-	l.run("a long round stays within a browser's redirects", testLongLogout)
-	l.run("a login ends with its password, its entry or its PKC", testEndings)
+	l := e2e.NewLab(t)
+	l.Subtest("the form tells nothing and is throttled", testGuessing)
+	l.Subtest("another site or browser cannot post the form", testForgedLogins)
+	l.Subtest("ForceAuthn, IsPassive and a named subject", testForceAndPassive)
+	l.Subtest("by PKC, and the requested context", testContexts)
+	l.Subtest("logout goes round all the providers", testLogoutRound)
+	l.Subtest("another site's POST logs out, though it comes without the cookie", testPostedLogout)
+	l.Subtest("a long round stays within a browser's redirects", testLongLogout)
+	l.Subtest("a login ends with its password, its entry or its PKC", testEndings)
 }
 
-func testGuessing(t *testing.T, l *lab) {
-	form := l.browser().get(l.provider(nil).sso("", ""))
-	contains(t, form.header.Get("Content-Security-Policy"), "default-src 'none'", "frame-ancestors 'none'")
+func testGuessing(t *testing.T, l *e2e.Lab) {
+	form := newBrowser(l).get(newProvider(l, nil).sso("", ""))
+	e2e.Contains(t, form.header.Get("Content-Security-Policy"), "default-src 'none'", "frame-ancestors 'none'")
 	known, unknown := form.try("User3", "wrong").expect(401, "is wrong"), form.try("User9", "wrong").expect(401)
 	if known.body != strings.ReplaceAll(unknown.body, "User9", "User3") {
 		t.Errorf("the pages differ:\n%s\n%s", known.body, unknown.body)
@@ -41,26 +42,31 @@ func testGuessing(t *testing.T, l *lab) {
 	form.logIn("User3").parsed().expectStatus("Success")
 }
 
-func testForgedLogins(t *testing.T, l *lab) {
-	p, victim, password := l.provider(nil), l.browser(), l.Secret("user.password")
-	form := l.browser().get(p.sso("", ""))
+func testForgedLogins(t *testing.T, l *e2e.Lab) {
+	p, victim, password := newProvider(l, nil), newBrowser(l), l.Secret("user.password")
+	form := newBrowser(l).get(p.sso("", ""))
 	form.try("User1", password, "Sec-Fetch-Site", "cross-site").expect(400, "another site")
 	form.try("User1", password, "Origin", "http://localhost:1").expect(400, "another site")
 	victim.get(p.sso("", ""))
 	victim.post(form.action.String(), form.fields).expect(400, "another browser")
 
-	first := form.logIn("User1").header.Get("Set-Cookie")
-	contains(t, first, "HttpOnly", "SameSite=Lax", "Path=/saml;")
+	cookies := form.logIn("User1").header.Values("Set-Cookie")
+	at := slices.IndexFunc(cookies, func(cookie string) bool { return strings.HasPrefix(cookie, "pmibox_sso") })
+	if at < 0 {
+		t.Fatalf("the cookie of single sign-on is not among %q", cookies)
+	}
+	first := cookies[at]
+	e2e.Contains(t, first, "HttpOnly", "SameSite=Lax", "Path=/saml;")
 	form.submit().expect(400, "finished already")
 
-	// A token that was planted before a login is not that login's.
+	// A token that was set before a login is not that login's.
 	form.get(p.sso(`ForceAuthn="true"`, "")).logIn("User2")
-	planted, _, _ := strings.Cut(first, ";")
-	l.browser().get(p.sso("", ""), "Cookie", planted).expectLoginForm()
+	earlier, _, _ := strings.Cut(first, ";")
+	newBrowser(l).get(p.sso("", ""), "Cookie", earlier).expectLoginForm()
 }
 
-func testForceAndPassive(t *testing.T, l *lab) {
-	b, p := l.browser(), l.provider(nil)
+func testForceAndPassive(t *testing.T, l *e2e.Lab) {
+	b, p := newBrowser(l), newProvider(l, nil)
 	b.get(p.sso(`IsPassive="true"`, "")).parsed().expectStatus("Responder,NoPassive")
 	const instant = "//AuthnStatement/@AuthnInstant"
 	first := b.get(p.sso("", "")).logIn("User1").parsed().value(instant)
@@ -79,9 +85,9 @@ func requestedContext(comparison, class string) string {
 		`</saml2:AuthnContextClassRef></saml2p:RequestedAuthnContext>`
 }
 
-func testContexts(t *testing.T, l *lab) {
+func testContexts(t *testing.T, l *e2e.Lab) {
 	const asserted, byPKC = "//AuthnContextClassRef", "Log in with a certificate"
-	b, p := l.browser("User1"), l.provider(nil)
+	b, p := newBrowser(l, "User1"), newProvider(l, nil)
 	b.get(p.sso("", requestedContext("exact", "Kerberos"))).parsed().expectStatus("Requester,NoAuthnContext")
 	b.get(p.sso("", requestedContext("better", "X509"))).parsed().expectStatus("Requester,NoAuthnContext")
 	b.get(p.sso("", "")).logIn("User1").parsed().expect(values{asserted: classes + "PasswordProtectedTransport"})
@@ -89,17 +95,17 @@ func testContexts(t *testing.T, l *lab) {
 	b.get(p.sso("", requestedContext("maximum", "X509"))).parsed().expect(values{asserted: classes + "PasswordProtectedTransport"})
 
 	stepUp := b.get(p.sso("", requestedContext("minimum", "X509")))
-	lacks(t, stepUp.body, "password")
+	e2e.Lacks(t, stepUp.body, "password")
 	stepUp.follow(byPKC).parsed().expect(values{asserted: classes + "X509", "//NameID": user1})
 	b.get(p.sso("", "")).parsed().expect(values{asserted: classes + "TLSClient"})
 	b.get(p.sso("", requestedContext("exact", "PasswordProtectedTransport"))).expectLoginForm()
 
-	l.browser().get(p.sso("", requestedContext("exact", "X509"))).follow(byPKC).expect(200, "no client certificate")
-	l.browser("pep").get(p.sso("", "")).follow(byPKC).expect(200, "is not a user's PKC")
+	newBrowser(l).get(p.sso("", requestedContext("exact", "X509"))).follow(byPKC).expect(200, "no client certificate")
+	newBrowser(l, "pep").get(p.sso("", "")).follow(byPKC).expect(200, "is not a user's PKC")
 }
 
-func testLogoutRound(t *testing.T, l *lab) {
-	b, first, second, slo := l.browser(), l.provider(nil), l.provider(nil), l.url+"/saml/slo?"
+func testLogoutRound(t *testing.T, l *e2e.Lab) {
+	b, first, second, slo := newBrowser(l), newProvider(l, nil), newProvider(l, nil), l.Localhost()+"/saml/slo?"
 	for status, want := range map[string]string{"Success": "Success", "Responder": "Success,PartialLogout"} {
 		b.get(first.sso("", "")).logIn("User1")
 		joined := b.get(second.sso(`ForceAuthn="true"`, policy(transient))).logIn("User1").parsed()
@@ -107,7 +113,7 @@ func testLogoutRound(t *testing.T, l *lab) {
 
 		refusal, _ := b.get(slo + first.slo(user1, index)).redirected("SAMLResponse") // the index is the other provider's
 		refusal.expectStatus("Requester,UnknownPrincipal")
-		l.browser().get(slo + first.slo(user1, "")) // unsigned, from a stranger's browser
+		newBrowser(l).get(slo + first.slo(user1, "")) // unsigned, from a stranger's browser
 		b.get(first.sso("", "")).parsed().expectStatus("Success")
 
 		request, _ := b.get(slo + first.slo(user1, "")).redirected("SAMLRequest")
@@ -122,21 +128,21 @@ func testLogoutRound(t *testing.T, l *lab) {
 	}
 
 	b.get(first.sso("", "")).logIn("User1")
-	l.browser().get(slo + signQuery(t, first.slo(user1, ""))) // signed, it needs no cookie
+	newBrowser(l).get(slo + signQuery(t, first.slo(user1, ""))) // signed, it needs no cookie
 	b.get(first.sso("", "")).expectLoginForm()
 }
 
-func testPostedLogout(t *testing.T, l *lab) {
-	b, p := l.browser(), l.provider(nil)
+func testPostedLogout(t *testing.T, l *e2e.Lab) {
+	b, p := newBrowser(l), newProvider(l, nil)
 	b.get(p.sso("", "")).logIn("User1")
 	b.client.Transport = laxTransport{b.client.Transport}
 	form := url.Values{"SAMLRequest": {encode([]byte(p.message("LogoutRequest", "", "<saml2:NameID>"+user1+"</saml2:NameID>")))}, "RelayState": {"back"}}
-	response, query := b.post(l.url+"/saml/slo", form, "Origin", p.id).redirected("SAMLResponse")
+	response, query := b.post(l.Localhost()+"/saml/slo", form, "Origin", p.id).redirected("SAMLResponse")
 	response.expectStatus("Success")
-	contains(t, query.Get("RelayState"), "back")
+	e2e.Contains(t, query.Get("RelayState"), "back")
 	b.get(p.sso("", "")).expectLoginForm()
 
-	response, _ = l.browser().post(l.url+"/saml/slo?reposted", form, "Origin", l.url).redirected("SAMLResponse")
+	response, _ = newBrowser(l).post(l.Localhost()+"/saml/slo?reposted", form, "Origin", l.Localhost()).redirected("SAMLResponse")
 	response.expectStatus("Success") // without a login, it is posted again only once
 }
 
@@ -151,7 +157,7 @@ func (l laxTransport) RoundTrip(r *http.Request) (*http.Response, error) {
 	return l.next.RoundTrip(r)
 }
 
-func testLongLogout(t *testing.T, l *lab) {
+func testLongLogout(t *testing.T, l *e2e.Lab) {
 	var told atomic.Int32
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		told.Add(1)
@@ -159,49 +165,49 @@ func testLongLogout(t *testing.T, l *lab) {
 		http.Redirect(w, r, provider{l, "urn:test:" + r.URL.Path}.answerLogout(id, "Success"), http.StatusFound)
 	}))
 	t.Cleanup(server.Close)
-	b := l.browser()
-	b.get(l.url + "/apps/public/").logIn("User1")
+	b := newBrowser(l)
+	b.get(l.Localhost() + "/apps/public/").logIn("User1")
 	for i := range 15 {
 		p := provider{l, fmt.Sprint("urn:test:/", i)}
-		l.api(http.MethodPost, "/sps", object{"entityId": p.id, "acs": "https://sp.invalid", "slo": fmt.Sprint(server.URL, "/", i)}).expect(201)
+		callAPI(l, http.MethodPost, "/sps", object{"entityId": p.id, "acs": "https://sp.invalid", "slo": fmt.Sprint(server.URL, "/", i)}).expect(201)
 		b.get(p.sso("", "")).response()
 	}
-	end := b.post(l.url+"/saml/slo", nil)
+	end := b.post(l.Localhost()+"/saml/slo", nil)
 	for end.fields.Has("ticket") {
 		end = end.submit()
 	}
-	lacks(t, end.expect(200, "You are logged out").body, "Not every")
+	e2e.Lacks(t, end.expect(200, "You are logged out").body, "Not every")
 	if told.Load() != 15 {
 		t.Errorf("%d providers were told; want 15", told.Load())
 	}
 }
 
 func (p provider) answerLogout(requestID, status string) string {
-	return p.url + "/saml/slo?" + inQuery("SAMLResponse", p.message("LogoutResponse", `InResponseTo="`+requestID+`"`,
+	return p.Localhost() + "/saml/slo?" + inQuery("SAMLResponse", p.message("LogoutResponse", `InResponseTo="`+requestID+`"`,
 		`<saml2p:Status><saml2p:StatusCode Value="urn:oasis:names:tc:SAML:2.0:status:`+status+`"/></saml2p:Status>`))
 }
 
-func testEndings(_ *testing.T, l *lab) {
-	p, app := l.provider(nil), l.url+"/apps/public/"
-	logIn := func(user string) *browser { return l.browser().get(app).logIn(user).expect(200).browser }
+func testEndings(_ *testing.T, l *e2e.Lab) {
+	p, app := newProvider(l, nil), l.Localhost()+"/apps/public/"
+	logIn := func(user string) *browser { return newBrowser(l).get(app).logIn(user).expect(200).browser }
 	expectEnded := func(b *browser) {
 		b.post(app, nil).expect(401)
 		b.get(app).expectLoginForm()
 		b.get(p.sso("", "")).expectLoginForm()
 	}
 	b := logIn("User3")
-	l.ldap("dn: cn=User3,ou=caac,o=pmi,c=GB\nchangetype: modify\nreplace: userPassword\nuserPassword: another\n")
+	modify(l, "dn: cn=User3,ou=caac,o=pmi,c=GB\nchangetype: modify\nreplace: userPassword\nuserPassword: another\n")
 	expectEnded(b)
 
 	b = logIn("User4")
-	l.ldap("dn: " + user4 + "\nchangetype: delete\n\ndn: " + user4 + "\nchangetype: add\nobjectClass: inetOrgPerson\nsn: 4\n")
-	l.api(http.MethodPost, "/certificates", object{"holder": user4, "roles": []string{"public"}}).expect(201)
+	modify(l, "dn: "+user4+"\nchangetype: delete\n\ndn: "+user4+"\nchangetype: add\nobjectClass: inetOrgPerson\nsn: 4\n")
+	callAPI(l, http.MethodPost, "/certificates", object{"holder": user4, "roles": []string{"public"}}).expect(201)
 	expectEnded(b)
 
-	b = l.browser("User1")
+	b = newBrowser(l, "User1")
 	b.get(app).follow("Log in with a certificate").expect(200, user1)
 	serial := b.tls.Certificates[0].Leaf.SerialNumber.Text(16)
-	l.api(http.MethodPost, "/pkcs/"+serial+"/revoke", object{}).expect(200)
+	callAPI(l, http.MethodPost, "/pkcs/"+serial+"/revoke", object{}).expect(200)
 	expectEnded(b)
 }
 
@@ -209,21 +215,21 @@ func TestSeedsRestartsAndRequireTLS(t *testing.T) {
 	t.Parallel()
 	const id = "urn:test:seeded"
 	seed := filepath.Dir(e2e.TempFile(t, "sp.xml", []byte("<!-- an SP -->"+spMetadata(id, "", consumer("https://sp.invalid/acs", "")))))
-	l := serveLab(t, "--seed", seed, "--entity-id", "urn:test:idp")
+	l := e2e.ServeCopy(t, "--seed", seed, "--entity-id", "urn:test:idp")
 	pseudonym := provider{l, id}.logIn("User1", policy(persistent)).expect(values{"/Response/Issuer": "urn:test:idp"}).value("//NameID")
-	l.ldap("dn: " + user1 + "\nchangetype: modrdn\nnewrdn: cn=Renamed\ndeleteoldrdn: 1\n")
+	modify(l, "dn: "+user1+"\nchangetype: modrdn\nnewrdn: cn=Renamed\ndeleteoldrdn: 1\n")
 	l.Stop()
 
-	l = labOf(t, e2e.ServeData(t, l.Data, "--require-tls"))
-	inClear := l.browser().get(provider{l, id}.sso("", policy(persistent)))
-	lacks(t, inClear.body, "password")
+	l = e2e.ServeData(t, l.Data, "--require-tls")
+	inClear := newBrowser(l).get(provider{l, id}.sso("", policy(persistent)))
+	e2e.Lacks(t, inClear.body, "password")
 	arrival := inClear.follow("Continue over HTTPS").logIn("User1")
 	arrival.parsed().expect(values{"//NameID": pseudonym})
-	contains(t, arrival.header.Get("Set-Cookie"), "Secure")
-	arrival.get(l.url+"/apps/public/").expect(403, "cn=Renamed") // the rename has revoked the AC
+	e2e.Contains(t, arrival.header.Get("Set-Cookie"), "Secure")
+	arrival.get(l.Localhost()+"/apps/public/").expect(403, "cn=Renamed") // the rename has revoked the AC
 
-	contains(t, l.pmibox("sp", "show", id), "https://sp.invalid/acs", "/saml/sso?sp=urn%3Atest%3Aseeded")
-	l.pmibox("sp", "remove", id)
+	e2e.Contains(t, l.Pmibox("sp", "show", id), "https://sp.invalid/acs", "/saml/sso?sp=urn%3Atest%3Aseeded")
+	l.Pmibox("sp", "remove", id)
 	arrival.get(provider{l, id}.sso("", "")).expect(400, "not a registered entity")
-	l.api(http.MethodGet, "/audit", nil).expect(200, "sp.add", "sp.remove")
+	callAPI(l, http.MethodGet, "/audit", nil).expect(200, "sp.add", "sp.remove")
 }

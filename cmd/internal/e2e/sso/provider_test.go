@@ -14,6 +14,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pmibox/pmibox/cmd/internal/e2e"
+
 	"github.com/beevik/etree"
 )
 
@@ -32,16 +34,16 @@ const (
 // A provider is a service provider that writes its messages as text. It has
 // no server: a browser stops at its door.
 type provider struct {
-	*lab
+	*e2e.Lab
 	id string
 }
 
-// provider registers a new one with the peer's key.
-func (l *lab) provider(options object) provider {
-	l.tb.Helper()
+// newProvider registers a new one with the peer's key.
+func newProvider(l *e2e.Lab, options object) provider {
+	l.TB.Helper()
 	p := provider{l, "https://" + strings.ToLower(rand.Text()) + ".invalid"}
 	certificate, _ := peerPEM()
-	l.api(http.MethodPost, "/sps", object{
+	callAPI(l, http.MethodPost, "/sps", object{
 		"entityId": p.id, "acs": p.id + "/acs", "slo": p.id + "/slo", "certificate": string(certificate), "options": options,
 	}).expect(http.StatusCreated)
 	return p
@@ -84,30 +86,30 @@ func signQuery(tb testing.TB, query string) string {
 	query += "&SigAlg=http%3a%2f%2fwww.w3.org%2f2001%2f04%2fxmldsig-more%23rsa-sha256"
 	hash := sha256.Sum256([]byte(query))
 	signature, err := peerRSA().Sign(nil, hash[:], crypto.SHA256)
-	check(tb, err)
+	e2e.Check(tb, err)
 	return "Signature=" + url.QueryEscape(encode(signature)) + "&" + query
 }
 
 func (p provider) sso(attributes, content string) string {
-	return p.url + "/saml/sso?" + inQuery("SAMLRequest", p.message("AuthnRequest", attributes, content))
+	return p.Localhost() + "/saml/sso?" + inQuery("SAMLRequest", p.message("AuthnRequest", attributes, content))
 }
 
 func policy(format string) string { return `<saml2p:NameIDPolicy Format="` + format + `"/>` }
 
 // logIn returns the response to a request of a new browser.
 func (p provider) logIn(user, content string) document {
-	p.tb.Helper()
-	return p.browser().get(p.sso("", content)).logIn(user).parsed()
+	p.TB.Helper()
+	return newBrowser(p.Lab).get(p.sso("", content)).logIn(user).parsed()
 }
 
 // query returns the answer to an attribute query about a NameID.
 func (p provider) query(format, name string) document {
-	p.tb.Helper()
-	b := p.browser()
+	p.TB.Helper()
+	b := newBrowser(p.Lab)
 	b.tls.Certificates = append(b.tls.Certificates, peerKey())
 	query := p.message("AttributeQuery", "", fmt.Sprintf(`<saml2:Subject><saml2:NameID Format=%q>%s</saml2:NameID></saml2:Subject>`, format, name))
 	envelope := `<Envelope xmlns="http://schemas.xmlsoap.org/soap/envelope/"><Body>` + query + `</Body></Envelope>`
-	return parse(p.tb, b.do(http.MethodPost, p.HTTPS+"/saml/attributes", strings.NewReader(envelope), "Content-Type", "text/xml").body)
+	return parse(p.TB, b.do(http.MethodPost, p.HTTPS+"/saml/attributes", strings.NewReader(envelope), "Content-Type", "text/xml").body)
 }
 
 // A document is a message that was received.
@@ -120,26 +122,26 @@ type document struct {
 func parse(tb testing.TB, xml string) document {
 	tb.Helper()
 	d := document{tb, xml, etree.NewDocument()}
-	check(tb, d.ReadFromString(xml))
+	e2e.Check(tb, d.ReadFromString(xml))
 	return d
 }
 
-func (v *visit) parsed() document {
-	v.tb.Helper()
-	return parse(v.tb, v.response())
+func (v *page) parsed() document {
+	v.TB.Helper()
+	return parse(v.TB, v.response())
 }
 
 // redirected returns the message that a browser was to take out of this machine, and its parameters.
-func (v *visit) redirected(field string) (document, url.Values) {
-	v.tb.Helper()
+func (v *page) redirected(field string) (document, url.Values) {
+	v.TB.Helper()
 	target, err := url.Parse(v.expect(http.StatusSeeOther).header.Get("Location"))
-	check(v.tb, err)
-	return inflate(v.tb, target.Query().Get(field)), target.Query()
+	e2e.Check(v.TB, err)
+	return inflate(v.TB, target.Query().Get(field)), target.Query()
 }
 
 func inflate(tb testing.TB, parameter string) document {
 	deflated, err := base64.StdEncoding.DecodeString(parameter)
-	check(tb, err)
+	e2e.Check(tb, err)
 	return parse(tb, readAll(tb, flate.NewReader(bytes.NewReader(deflated))))
 }
 

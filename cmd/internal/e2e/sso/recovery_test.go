@@ -3,16 +3,18 @@ package sso_test
 import (
 	"path/filepath"
 	"testing"
+
+	"github.com/pmibox/pmibox/cmd/internal/e2e"
 )
 
 func TestLoginsEndWithARestoreAndAReset(t *testing.T) {
 	t.Parallel()
-	l := serveLab(t)
-	app, backup := l.url+"/apps/public/", filepath.Join(t.TempDir(), "backup")
-	l.pmibox("backup", backup)
-	b := l.browser().get(app).logIn("User3").expect(200).browser
+	l := e2e.NewLab(t)
+	app, backup := l.Localhost()+"/apps/public/", filepath.Join(t.TempDir(), "backup")
+	l.Pmibox("backup", backup)
+	b := newBrowser(l).get(app).logIn("User3").expect(200).browser
 	for _, command := range [][]string{{"restore", backup}, {"reset"}} {
-		l.pmibox(command...)
+		l.Pmibox(command...)
 		form := b.get(app)
 		form.expectLoginForm()
 		form.logIn("User3").expect(200)

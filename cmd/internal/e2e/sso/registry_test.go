@@ -12,9 +12,9 @@ import (
 func TestRegistering(t *testing.T) {
 	t.Parallel()
 	const id = "https://sp.invalid/saml?a=b"
-	l := serveLab(t)
+	l := e2e.NewLab(t)
 	file := e2e.TempFile(t, "sp.xml", []byte(spMetadata(id, "", consumer("https://sp.invalid/new", ""))))
-	l.pmibox("sp", "add", "--entity-id", id, "--acs", "https://sp.invalid/old", "--name-id", "email", "--attribute", "none")
+	l.Pmibox("sp", "add", "--entity-id", id, "--acs", "https://sp.invalid/old", "--name-id", "email", "--attribute", "none")
 
 	for command, want := range map[string]string{
 		"add " + file:                                       "registered already",
@@ -29,22 +29,22 @@ func TestRegistering(t *testing.T) {
 		"remove urn:pmibox:lab:pep":                         "built into the appliance",
 		"show urn:nobody":                                   "no such service provider",
 	} {
-		result := e2e.Run(t, l.command(append([]string{"sp"}, strings.Fields(command)...)...))
+		result := e2e.Run(t, l.Command(append([]string{"sp"}, strings.Fields(command)...)...))
 		if result.Code != 2 || !strings.Contains(result.Stderr, want) {
 			t.Errorf("sp %s: exit code %d, %s; want %q", command, result.Code, result.Stderr, want)
 		}
 	}
 
-	l.pmibox("sp", "add", file, "--replace")
+	l.Pmibox("sp", "add", file, "--replace")
 	provider{l, id}.logIn("User1", "").expect(values{
 		"/Response/@Destination": "https://sp.invalid/new", "//NameID/@Format": email, "//Attribute/@FriendlyName": "permisRole",
 	})
-	contains(t, l.pmibox("sp", "list"), id, "urn:pmibox:lab:pep", "/apps/flight/saml/acs")
-	contains(t, l.pmibox("sp", "exchanges", "--show", "2"), "<samlp:Response")
+	e2e.Contains(t, l.Pmibox("sp", "list"), id, "urn:pmibox:lab:pep", "/apps/flight/saml/acs")
+	e2e.Contains(t, l.Pmibox("sp", "exchanges", "--show", "2"), "<samlp:Response")
 
 	asUser := strings.Replace(l.HTTP, "//", "//User2:"+url.QueryEscape(l.Secret("user.password"))+"@", 1) + "/api/v1"
 	for _, route := range []string{"GET /sps", "GET /sps/x", "GET /exchanges", "POST /sps", "POST /sps/metadata", "PUT /sps/x/options", "DELETE /sps/x"} {
 		method, path, _ := strings.Cut(route, " ")
-		l.browser().do(method, asUser+path, nil).expect(http.StatusForbidden, "only the administrator")
+		newBrowser(l).do(method, asUser+path, nil).expect(http.StatusForbidden, "only the administrator")
 	}
 }
