@@ -130,7 +130,7 @@ func wantSame(t *testing.T, what string, got, want []string) {
 }
 
 // wantLines checks an exit code, and that the output has a line for each pattern.
-func wantLines(t *testing.T, got e2e.Result, code int, patterns ...string) {
+func wantLines(t testing.TB, got e2e.Result, code int, patterns ...string) {
 	t.Helper()
 	output := got.Stdout + got.Stderr
 	if got.Code != code {
