@@ -22,12 +22,12 @@ const (
 	acrlRenewal = time.Hour
 )
 
-// acrlEditions holds a record of the latest ACRL. Its counter is the CRL number.
-const acrlEditions record.Table[acrlEdition] = "acrl"
+// acrlUpdates records when the latest ACRL was signed. Its counter is the CRL number.
+const acrlUpdates record.Table[acrlUpdate] = "acrl"
 
-const latestEdition = "latest"
+const latestKey = "latest"
 
-type acrlEdition struct {
+type acrlUpdate struct {
 	ThisUpdate time.Time `json:"thisUpdate"`
 }
 
@@ -62,7 +62,7 @@ func (tx *Tx) nextACRL() (*attrcert.RevocationList, error) {
 	if err != nil {
 		return nil, err
 	}
-	number, err := acrlEditions.Next(tx.dir)
+	number, err := acrlUpdates.Next(tx.dir)
 	if err != nil {
 		return nil, err
 	}
@@ -71,7 +71,7 @@ func (tx *Tx) nextACRL() (*attrcert.RevocationList, error) {
 		ThisUpdate: tx.now,
 		NextUpdate: tx.now.Add(acrlLifetime),
 		Entries:    entries,
-	}, acrlEditions.Put(tx.dir, latestEdition, &acrlEdition{tx.now})
+	}, acrlUpdates.Put(tx.dir, latestKey, &acrlUpdate{tx.now})
 }
 
 // ACRL returns the DER of the ACRL as the key with the given ID signed it, or
@@ -119,11 +119,23 @@ func (a *Authority) RenewACRL() error {
 }
 
 func (tx *Tx) acrlIsDue() (bool, error) {
-	edition, err := acrlEditions.Get(tx.dir, latestEdition)
-	if err != nil || edition == nil {
+	latest, err := acrlUpdates.Get(tx.dir, latestKey)
+	if err != nil || latest == nil {
 		return true, err
 	}
 	// A list from the future, after the clock was put back, is as useless as an old one.
-	age := tx.now.Sub(edition.ThisUpdate)
+	age := tx.now.Sub(latest.ThisUpdate)
 	return age < 0 || age >= acrlRenewal, nil
+}
+
+// NextUpdate returns the time at which the ACRL goes stale, unless it is renewed.
+func (a *Authority) NextUpdate() (next time.Time, err error) {
+	err = a.View(login.Trusted(a.name), func(tx *Tx) error {
+		latest, err := acrlUpdates.Get(tx.dir, latestKey)
+		if latest != nil {
+			next = latest.ThisUpdate.Add(acrlLifetime)
+		}
+		return err
+	})
+	return next, err
 }

@@ -1,10 +1,12 @@
-// Package authority is the half of the PMI that manages privileges. Its
-// attribute registration authority (ARA) takes and checks requests. Its
-// attribute authority (AA) signs attribute certificates (ACs), their
-// revocation lists (ACRLs) and the policy, and publishes them in the directory.
+// Package authority is the attribute authority (AA). It signs attribute
+// certificates (ACs), their revocation lists (ACRLs) and the policy, and publishes
+// them in the directory. Package ara takes the requests for ACs.
 //
-// Every operation is a method of [Tx], which knows who is asking, checks that
-// they may, and writes the audit trail. The fronts add no rules of their own.
+// Every operation runs in a [Tx], which knows who is asking. The operation checks
+// that they may, and writes the audit trail; the fronts add no rules of their own.
+// The methods of Tx are the AA's own operations. The jobs around them are
+// [PKCs], [OtherAAs], [FlawedACs], [Batch], [Check], [CompleteReset] and
+// [CompleteRestore].
 //
 // The package is the appliance's own and makes no compatibility promise.
 package authority
@@ -19,7 +21,11 @@ import (
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/login"
+	"github.com/pmibox/pmibox/directory/record"
 )
+
+// MaxPageSize is the most items that one page of a list holds.
+const MaxPageSize = record.MaxPageSize
 
 // Config is what an [Authority] works with.
 type Config struct {
@@ -36,7 +42,7 @@ type Config struct {
 	ACRLURL func(keyID string) string
 }
 
-// An Authority is the AA and the ARA. It is safe for concurrent use.
+// An Authority is the AA. It is safe for concurrent use.
 type Authority struct {
 	config Config
 	name   dn.DN
@@ -76,7 +82,7 @@ func Open(dir *directory.Tx, config Config, newKey ca.KeySource) (*Authority, er
 // Name returns the DN of the AA.
 func (a *Authority) Name() dn.DN { return a.name }
 
-// A Tx is one caller's turn with the authority: all of its changes are
+// A Tx is one caller's transaction with the AA: all of its changes are
 // stored, with their ACRLs and audit events, or none is. After an operation
 // fails, the transaction must be given up.
 type Tx struct {
@@ -105,14 +111,34 @@ func (a *Authority) actingFor(caller *login.Principal, f func(*Tx) error) func(*
 	}
 }
 
+// Run returns the result of one operation in a transaction of its own, which
+// is [Authority.Update] or [Authority.View].
+func Run[T any](transaction func(*login.Principal, func(*Tx) error) error, caller *login.Principal, operation func(*Tx) (T, error)) (result T, err error) {
+	err = transaction(caller, func(tx *Tx) (err error) {
+		result, err = operation(tx)
+		return err
+	})
+	return result, err
+}
+
 // Join acts for caller inside a transaction that is already open, and that
 // has checked the login.
 func (a *Authority) Join(dir *directory.Tx, caller dn.DN) *Tx {
 	return &Tx{a: a, dir: dir, caller: caller, now: a.config.Now().UTC().Truncate(time.Second)}
 }
 
+// Directory returns the store's transaction, in which the ARA keeps its own records.
+func (tx *Tx) Directory() *directory.Tx { return tx.dir }
+
+// Caller returns the name of the one for whom tx acts.
+func (tx *Tx) Caller() dn.DN { return tx.caller }
+
+// Now returns the time of the transaction by the lab's clock.
+func (tx *Tx) Now() time.Time { return tx.now }
+
 // audit adds the caller's change to the trail.
-func (tx *Tx) audit(event audit.Event) error {
-	event.Time, event.Actor = tx.now, tx.caller.String()
-	return audit.Append(tx.dir, event)
-}
+func (tx *Tx) audit(event audit.Event) error { return audit.Append(tx.dir, tx.caller, tx.now, event) }
+
+// Changes returns how many events of each action the audit trail has. It names
+// nobody, so it needs no caller.
+func (a *Authority) Changes() (map[string]uint64, error) { return a.tally.Count(a.config.Store) }

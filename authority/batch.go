@@ -22,13 +22,19 @@ var batchColumns = []sheet.Column{
 	{Name: "revoked"}, // a reason to revoke the AC for at once: a lab needs such ones too
 }
 
-// IssueBatch issues an AC for each row of a CSV file, or none: the refusal has
-// a line for each faulty row. Progress hears of each AC as it is published.
-func (tx *Tx) IssueBatch(file []byte, order DateOrder, progress func(done, total int)) ([]*Certificate, error) {
+// A Batch is a CSV file with the terms of an AC in each row.
+type Batch struct {
+	File      []byte
+	DateOrder DateOrder
+}
+
+// Issue issues an AC for each row, or none: the refusal has a line for each
+// faulty row. It calls progress as each AC is published.
+func (b Batch) Issue(tx *Tx, progress func(done, total int)) ([]*Certificate, error) {
 	if err := tx.requireAdmin("issue a batch"); err != nil {
 		return nil, err
 	}
-	rows, drafts, err := tx.draftRows(file, order, Doubts{})
+	rows, drafts, err := b.draftRows(tx, SkippedChecks{})
 	if err != nil {
 		return nil, err
 	}
@@ -47,28 +53,27 @@ func (tx *Tx) IssueBatch(file []byte, order DateOrder, progress func(done, total
 	return batch, nil
 }
 
-// Doubts are what other files have made uncertain, by faults of their own.
-type Doubts struct {
-	Policy  bool                    // which policy is meant
-	Holders func(login string) bool // whether a holder has an entry; may be nil
+// SkippedChecks are the checks of a batch that faults in other files make meaningless.
+type SkippedChecks struct {
+	Policy  bool                    // it is not known which policy is meant
+	Holders func(login string) bool // reports holders whose entry may have failed to load; may be nil
 }
 
-// CheckBatch returns the refusal of [Tx.IssueBatch], but blames no row for
-// what is in doubt. It issues nothing.
-func (tx *Tx) CheckBatch(file []byte, order DateOrder, doubts Doubts) error {
-	_, _, err := tx.draftRows(file, order, doubts)
+// Check returns the refusal of [Batch.Issue], less the skipped checks. It issues nothing.
+func (b Batch) Check(tx *Tx, skipped SkippedChecks) error {
+	_, _, err := b.draftRows(tx, skipped)
 	return err
 }
 
-// draftRows returns the rows of a batch file, and a draft for each that is not in doubt.
-func (tx *Tx) draftRows(file []byte, order DateOrder, doubts Doubts) (rows []sheet.Row, drafts []*draft, err error) {
+// draftRows returns the rows of a batch file, and a draft for each that was checked in full.
+func (b Batch) draftRows(tx *Tx, skipped SkippedChecks) (rows []sheet.Row, drafts []*draft, err error) {
 	var failure error // of the appliance, and not of a row
-	rows, err = sheet.ReadChecked(file, batchColumns, func(row sheet.Row) error {
-		terms, err := termsOf(row, order)
+	rows, err = sheet.ReadChecked(b.File, batchColumns, func(row sheet.Row) error {
+		terms, err := termsOf(row, b.DateOrder)
 		switch {
-		case err != nil, doubts.Holders != nil && doubts.Holders(terms.Holder):
-		case doubts.Policy:
-			_, err = tx.resolve(terms.Holder)
+		case err != nil, skipped.Holders != nil && skipped.Holders(terms.Holder):
+		case skipped.Policy:
+			_, err = tx.resolve("holder", terms.Holder)
 		default:
 			var d *draft
 			d, err = tx.draft(terms, nil)

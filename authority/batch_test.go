@@ -17,18 +17,19 @@ import (
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/login"
+	"github.com/pmibox/pmibox/directory/record"
 )
 
 func (l *lab) batch(file string) ([]*authority.Certificate, error) {
 	return as(l, admin, func(tx *authority.Tx) ([]*authority.Certificate, error) {
-		return tx.IssueBatch([]byte(file), "", func(int, int) {})
+		return authority.Batch{File: []byte(file)}.Issue(tx, func(int, int) {})
 	})
 }
 
 // tryBatch is batch in a transaction that is given up.
 func (l *lab) tryBatch(file []byte) (batch []*authority.Certificate, err error) {
 	_ = l.Update(login.Trusted(admin), func(tx *authority.Tx) error {
-		batch, err = tx.IssueBatch(file, "", func(int, int) {})
+		batch, err = authority.Batch{File: file}.Issue(tx, func(int, int) {})
 		return errors.New("only a trial")
 	})
 	return batch, err
@@ -38,8 +39,7 @@ func TestABatchIsPublishedWithItsProgress(t *testing.T) {
 	l := newLab(t)
 	var progress []int
 	batch := must(as(l, admin, func(tx *authority.Tx) ([]*authority.Certificate, error) {
-		return tx.IssueBatch([]byte("uid;roles;revoked\nalice;clerk\nbob;clerk;key compromise\nalice;judge\n"), "",
-			func(done, total int) { progress = append(progress, done, total) })
+		return authority.Batch{File: []byte("uid;roles;revoked\nalice;clerk\nbob;clerk;key compromise\nalice;judge\n")}.Issue(tx, func(done, total int) { progress = append(progress, done, total) })
 	}))
 	l.wantState(authority.Valid, batch[0], batch[2])
 	l.wantState(authority.Revoked, batch[1])
@@ -65,7 +65,7 @@ bob
 	for _, want := range []string{"row 3: no entry", "row 4: the policy would not", "row 5: the date", "; delegable is", "row 6: ", "row 7: removeFromCRL", "instead\nrow 8: role is empty"} {
 		l.wantRefusal(err, access.Invalid, want)
 	}
-	if issued := l.certificates(admin, authority.CertificateFilter{}, authority.Paging{Limit: 1}).Items; len(issued) > 0 {
+	if issued := l.certificates(admin, authority.CertificateFilter{}, record.Paging{Limit: 1}).Items; len(issued) > 0 {
 		t.Errorf("an AC was issued to %s", issued[0].Holder)
 	}
 }

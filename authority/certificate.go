@@ -2,9 +2,11 @@ package authority
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"github.com/pmibox/pmibox/authority/attrcert"
+	"github.com/pmibox/pmibox/authority/internal/input"
 	"github.com/pmibox/pmibox/authority/internal/serial"
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
@@ -53,22 +55,22 @@ type Revocation struct {
 
 func (r *Revocation) isHold() bool { return r.Reason == attrcert.CertificateHold }
 
-// A weight orders revocations by how hard they are to undo.
-type weight int
+// A severity orders revocations by how hard they are to undo.
+type severity int
 
 const (
-	unrevoked weight = iota
+	unrevoked severity = iota
 	inheritedHold
 	ownHold
-	forGood
+	permanent
 )
 
-func (r *Revocation) weight() weight {
+func (r *Revocation) severity() severity {
 	switch {
 	case r == nil:
 		return unrevoked
 	case !r.isHold():
-		return forGood
+		return permanent
 	case r.Inherited:
 		return inheritedHold
 	}
@@ -105,7 +107,7 @@ func (c *Certificate) stateAt(now time.Time) State {
 	return Valid
 }
 
-// load returns the record of an AC, to whomever.
+// load returns the record of an AC. It checks no rights.
 func (tx *Tx) load(text string) (*Certificate, error) {
 	number, err := serial.Parse(text)
 	if err != nil {
@@ -141,14 +143,14 @@ func (tx *Tx) save(c *Certificate) error {
 // delegator or a registrar.
 func (tx *Tx) Certificate(text string) (*Certificate, error) {
 	if number := serial.Normal(text); !tx.owns(certificatesByHolder, number) && !tx.owns(certificatesByDelegator, number) {
-		if err := tx.requireRegistrar("see other people's certificates"); err != nil {
+		if err := tx.RequireRegistrar("see other people's certificates"); err != nil {
 			return nil, err
 		}
 	}
 	return tx.load(text)
 }
 
-// A CertificateFilter picks ACs. An empty field picks all.
+// A CertificateFilter matches ACs. An empty field matches all.
 type CertificateFilter struct {
 	Holder string // a DN or a uid
 	Role   string
@@ -156,28 +158,35 @@ type CertificateFilter struct {
 	EndsBy time.Time
 }
 
+// matches reports whether c meets the filter at the time now, its holder aside.
+func (f CertificateFilter) matches(c *Certificate, now time.Time) bool {
+	return (f.State == "" || c.stateAt(now) == f.State) &&
+		(f.Role == "" || slices.Contains(c.Privileges.Roles, f.Role)) &&
+		(f.EndsBy.IsZero() || !c.NotAfter.After(f.EndsBy))
+}
+
 // Certificates lists ACs, the newest first. Callers who are no registrars see
 // only their own.
-func (tx *Tx) Certificates(filter CertificateFilter, paging Paging) (Page[Certificate], error) {
-	holder, err := tx.visibleParty(filter.Holder, "list other people's certificates")
-	if err := cmp.Or(err, checkChoice("state", filter.State, Valid, NotYetValid, Expired, Suspended, Revoked)); err != nil {
-		return Page[Certificate]{}, err
+func (tx *Tx) Certificates(filter CertificateFilter, paging record.Paging) (record.Page[Certificate], error) {
+	holder, err := tx.VisibleParty("holder", filter.Holder, "list other people's certificates")
+	if err := cmp.Or(err, input.CheckChoice("state", "state", filter.State, Valid, NotYetValid, Expired, Suspended, Revoked)); err != nil {
+		return record.Page[Certificate]{}, err
 	}
-	before, err := paging.serialKey()
+	before, err := serial.PageKey(paging)
 	if err != nil {
-		return Page[Certificate]{}, err
+		return record.Page[Certificate]{}, err
 	}
 	policy, err := tx.assignments()
 	if err != nil {
-		return Page[Certificate]{}, err
+		return record.Page[Certificate]{}, err
 	}
 	filter.Role = plainRole(policy, filter.Role)
-	candidates := certificates.Sift(tx.dir, before, filter.sieve(tx.now))
+	candidates := certificates.Backward(tx.dir, before)
 	if !holder.IsRoot() {
-		candidates = loadBefore(certificatesByHolder.Of(tx.dir, holder), paging, tx.load)
+		candidates = serial.Before(certificatesByHolder.Of(tx.dir, holder), paging, tx.load)
 	}
-	return fill(paging, candidates, func(c *Certificate) (string, bool) {
+	return record.CollectPage(paging, candidates, func(c *Certificate) (string, bool) {
 		c.State = c.stateAt(tx.now)
-		return c.Serial, filter.picks(c, tx.now)
+		return c.Serial, filter.matches(c, tx.now)
 	})
 }

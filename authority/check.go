@@ -21,7 +21,7 @@ import (
 func Check(dir *directory.Tx, suffix dn.DN) []directory.Finding {
 	c := &checker{
 		Tx:  &Tx{a: &Authority{name: Name(suffix)}, dir: dir},
-		acs: make(map[string]weight), listed: make(map[string]bool),
+		acs: make(map[string]severity), listed: make(map[string]bool),
 	}
 	return []directory.Finding{
 		directory.Examine("ACs", c.checkACs),
@@ -35,8 +35,8 @@ func Check(dir *directory.Tx, suffix dn.DN) []directory.Finding {
 // A checker remembers from one part what a later one must agree with.
 type checker struct {
 	*Tx
-	acs    map[string]weight // the revocation of each AC with a record, by serial
-	listed map[string]bool   // the serials that a record puts on the ACRL
+	acs    map[string]severity // the revocation of each AC with a record, by serial
+	listed map[string]bool     // the serials that a record puts on the ACRL
 }
 
 func (c *checker) checkACs(f *directory.Finding) {
@@ -47,11 +47,11 @@ func (c *checker) checkACs(f *directory.Finding) {
 		if f.Checked++; !f.Sound(err) {
 			continue
 		}
-		c.acs[record.Serial] = record.Revocation.weight()
+		c.acs[record.Serial] = record.Revocation.severity()
 		c.checkSignature(f, &record.issued, keys)
 		c.checkListing(f, &record.issued, record.Revocation)
 		c.checkParent(f, record)
-		if record.Revocation.weight() == forGood {
+		if record.Revocation.severity() == permanent {
 			continue // its holder may be gone
 		}
 		if holder == nil || !holder.DN.Equal(record.Holder) {
@@ -102,7 +102,7 @@ func (c *checker) checkParent(f *directory.Finding, child *Certificate) {
 	}
 }
 
-// checkPolicies wants the last version published, and the others superseded.
+// checkPolicies checks that the last version is published, and the others superseded.
 func (c *checker) checkPolicies(f *directory.Finding) {
 	keys, _ := c.Keys()               // checkACs reports a failure
 	entry, _ := c.dir.Entry(c.a.name) // and checkACRL this one
@@ -120,12 +120,12 @@ func (c *checker) checkPolicies(f *directory.Finding) {
 	}
 }
 
-// checkACRL wants a record behind each listing, and from each key the latest
-// list, with the listings and no more. It may lack those of expired ACs.
+// checkACRL checks that each listing has a record, and that each key has signed the
+// latest list, with the listings and no more. Those of expired ACs may be left out.
 func (c *checker) checkACRL(f *directory.Finding) {
 	keys, _ := c.Keys() // checkACs reports a failure
 	for _, key := range keys {
-		for s, err := range strays.Scan(c.dir, KeyID(key)+"/") {
+		for s, err := range unrecorded.Scan(c.dir, KeyID(key)+"/") {
 			if f.Sound(err) {
 				c.checkListing(f, s.issued(), s.Revocation)
 			}
@@ -161,7 +161,7 @@ func (c *checker) checkPublished(key *x509.Certificate) error {
 	if err := list.Verify(key, list.ThisUpdate); err != nil {
 		return err
 	}
-	if latest := c.dir.Table(string(acrlEditions)).Sequence(); list.Number.Uint64() != latest {
+	if latest := c.dir.Table(string(acrlUpdates)).Sequence(); list.Number.Uint64() != latest {
 		return fmt.Errorf("it has the number %d, and the latest is %d", list.Number, latest)
 	}
 	due, err := c.listedFrom(list.ThisUpdate)
@@ -178,12 +178,12 @@ func (c *checker) checkPublished(key *x509.Certificate) error {
 	return err
 }
 
-// told is the weightiest revocation that an event accounts for.
-var told = map[string]weight{
-	"ac.issue": unrevoked, "ac.delegate": unrevoked, "ac.renew": unrevoked, "ac.suspend": ownHold, "ac.revoke": forGood,
+// severityOf is the most severe revocation that each action accounts for.
+var severityOf = map[string]severity{
+	"ac.issue": unrevoked, "ac.delegate": unrevoked, "ac.renew": unrevoked, "ac.suspend": ownHold, "ac.revoke": permanent,
 }
 
-// checkTrail wants the chain whole, and the story of each AC in it.
+// checkTrail checks that the hash chain is whole, and that its events account for each AC.
 func (c *checker) checkTrail(f *directory.Finding) {
 	verdict := audit.Verify(audit.All(c.dir))
 	f.Checked = int(verdict.Events)
@@ -192,28 +192,28 @@ func (c *checker) checkTrail(f *directory.Finding) {
 	} else if verdict.Events != count {
 		f.Faultf("it ends at event %d, but %d were written", verdict.Events, count)
 	}
-	stories := make(map[string]weight)
+	audited := make(map[string]severity)
 	for event, err := range audit.All(c.dir) {
 		if err != nil {
 			continue // the verdict has it
 		}
-		if w, ok := told[event.Action]; ok {
-			stories[event.Object] = max(stories[event.Object], w)
+		if w, ok := severityOf[event.Action]; ok {
+			audited[event.Object] = max(audited[event.Object], w)
 		}
 	}
 	for _, number := range slices.Sorted(maps.Keys(c.acs)) {
-		story, ok := stories[number]
+		inTrail, ok := audited[number]
 		switch recorded := c.acs[number]; {
 		case !ok:
 			f.Faultf("no event tells of AC %s", number)
-		case story < recorded:
+		case inTrail < recorded:
 			f.Faultf("no event tells why AC %s is on the ACRL", number)
-		case story == forGood && recorded != forGood:
+		case inTrail == permanent && recorded != permanent:
 			f.Faultf("an event revokes AC %s, but its record does not", number)
 		}
-		delete(stories, number)
+		delete(audited, number)
 	}
-	for _, number := range slices.Sorted(maps.Keys(stories)) {
+	for _, number := range slices.Sorted(maps.Keys(audited)) {
 		f.Faultf("an event tells of AC %s, which has no record", number)
 	}
 }

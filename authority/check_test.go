@@ -37,7 +37,7 @@ func TestCheckFindsEachKindOfDamage(t *testing.T) {
 	must(change(l, admin, (*authority.Tx).Suspend, held.Serial))
 	l.ban("queen")
 	pkc, revokedPKC := l.issuePKC("alice"), l.issuePKC("bob")
-	must(change(l, admin, (*authority.Tx).RevokePKC, revokedPKC.Serial))
+	must(change(l, admin, revokePKC, revokedPKC.Serial))
 
 	const acs record.Table[authority.Certificate] = "acs"
 	type damage = func(*directory.Tx) error
@@ -81,7 +81,9 @@ func TestCheckFindsEachKindOfDamage(t *testing.T) {
 	}
 	spoil := func(der []byte) []byte { return append(bytes.Clone(der[:len(der)-1]), der[len(der)-1]^1) }
 	tell := func(action, serial string) damage {
-		return func(dir *directory.Tx) error { return audit.Append(dir, audit.Event{Action: action, Object: serial}) }
+		return func(dir *directory.Tx) error {
+			return audit.Append(dir, admin, start, audit.Event{Action: action, Object: serial})
+		}
 	}
 	forGood := &authority.Revocation{Reason: attrcert.KeyCompromise}
 	currentACRL := l.acrl().Raw
@@ -117,7 +119,7 @@ func TestCheckFindsEachKindOfDamage(t *testing.T) {
 		})},
 
 		{"PKCs", pkc.Serial + " of " + alice.String() + " is not revoked, but no entry holds it", drop("pkcs-by-holder", pkc.Serial)},
-		{"PKCs", revokedPKC.Serial + " is revoked, but", func(dir *directory.Tx) error { return ca.Hand(dir, revokedPKC) }},
+		{"PKCs", revokedPKC.Serial + " is revoked, but", func(dir *directory.Tx) error { return ca.Assign(dir, revokedPKC) }},
 
 		{"audit trail", "does not match its hash", replace("audit", "ac.suspend", "ac.reinstate")},
 		{"audit trail", "were written", drop("audit", "pkc.revoke")},

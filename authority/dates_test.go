@@ -69,7 +69,7 @@ func TestADateOrderSettlesABatch(t *testing.T) {
 		{authority.MonthFirst, "13/04/2037", "is no date in the order mdy"},
 	} {
 		batch, err := as(l, admin, func(tx *authority.Tx) ([]*authority.Certificate, error) {
-			return tx.IssueBatch([]byte("alice,clerk,,"+c.date), c.order, func(int, int) {})
+			return authority.Batch{File: []byte("alice,clerk,," + c.date), DateOrder: c.order}.Issue(tx, func(int, int) {})
 		})
 		got := fmt.Sprint(err)
 		if err == nil {

@@ -28,8 +28,8 @@ func (tx *Tx) Delegate(text string, terms Terms) (*Certificate, error) {
 	if err := parent.checkDelegable(); err != nil {
 		return nil, err
 	}
-	if len(terms.Groups)+len(terms.Targets) > 0 || terms.NoRevAvail {
-		return nil, access.Refuse(access.Invalid, "a delegation passes on roles alone: leave out groups, targets and noRevAvail")
+	if field := terms.undelegableField(); field != "" {
+		return nil, access.RefuseField(field, "a delegation passes on roles alone: leave out groups, targets and noRevAvail")
 	}
 	if len(terms.Roles) == 0 {
 		terms.Roles = parent.Privileges.Roles
@@ -42,6 +42,19 @@ func (tx *Tx) Delegate(text string, terms Terms) (*Certificate, error) {
 	}
 	terms.Targets, terms.RoleAttribute = parent.Privileges.Targets, cmp.Or(terms.RoleAttribute, parent.Privileges.RoleAttribute)
 	return tx.issue("ac.delegate", terms, parent)
+}
+
+// undelegableField names a field that is set, but that a delegation cannot have.
+func (p Privileges) undelegableField() string {
+	switch {
+	case len(p.Groups) > 0:
+		return "groups"
+	case len(p.Targets) > 0:
+		return "targets"
+	case p.NoRevAvail:
+		return "noRevAvail"
+	}
+	return ""
 }
 
 // checkDelegable refuses an AC from which no further one can derive now.
@@ -65,8 +78,12 @@ func (tx *Tx) draftLink(d *draft, parent *Certificate) ([]*attrcert.Certificate,
 	if parent == nil {
 		return nil, nil
 	}
-	if d.record.NotBefore.Before(parent.NotBefore) || d.record.NotAfter.After(parent.NotAfter) {
-		return nil, access.Refuse(access.Invalid, "a delegation must lie within the period of AC %s, %s to %s",
+	if early := d.record.NotBefore.Before(parent.NotBefore); early || d.record.NotAfter.After(parent.NotAfter) {
+		field := "notAfter"
+		if early {
+			field = "notBefore"
+		}
+		return nil, access.RefuseField(field, "a delegation must lie within the period of AC %s, %s to %s",
 			parent.Serial, stamp(parent.NotBefore), stamp(parent.NotAfter))
 	}
 
@@ -77,7 +94,7 @@ func (tx *Tx) draftLink(d *draft, parent *Certificate) ([]*attrcert.Certificate,
 	chain := make([]*attrcert.Certificate, len(links))
 	for i, link := range links {
 		if link.Holder.Equal(d.record.Holder) {
-			return nil, access.Refuse(access.Invalid, "%s holds AC %s higher up this chain: a delegation cannot form a cycle", link.Holder, link.Serial)
+			return nil, access.RefuseField("holder", "%s holds AC %s higher up this chain: a delegation cannot form a cycle", link.Holder, link.Serial)
 		}
 		if chain[i], err = attrcert.Parse(link.DER); err != nil {
 			return nil, err

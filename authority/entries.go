@@ -46,14 +46,14 @@ func text(name, value string) directory.Attribute {
 }
 
 // resolve returns the entry that a DN or a uid names, spelled as the
-// directory has it.
-func (tx *Tx) resolve(login string) (dn.DN, error) {
+// directory has it. A refusal names field as the input at fault.
+func (tx *Tx) resolve(field, login string) (dn.DN, error) {
 	if login == "" {
-		return dn.DN{}, access.Refuse(access.Invalid, "no holder is named: give a DN or a uid")
+		return dn.DN{}, access.RefuseField(field, "no holder is named: give a DN or a uid")
 	}
 	name, err := tx.dir.Resolve(login)
 	if refusal, ok := errors.AsType[*directory.Error](err); ok {
-		return dn.DN{}, access.Refuse(access.Invalid, "%s", refusal.Message)
+		return dn.DN{}, access.RefuseField(field, "%s", refusal.Message)
 	}
 	return name, err
 }

@@ -16,7 +16,7 @@ func (tx *Tx) Export(w io.Writer) error {
 }
 
 // ExportBatch writes the ACs that are or will be valid as a file for
-// [Tx.IssueBatch]. One that a row would make wider, or cannot hold, is named in
+// [Batch.Issue]. One that a row would make wider, or cannot hold, is named in
 // a comment instead.
 func (tx *Tx) ExportBatch(w io.Writer) error {
 	if err := tx.requireAdmin("export"); err != nil {

@@ -12,6 +12,7 @@ import (
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/authority/audit"
 	"github.com/pmibox/pmibox/authority/ca"
+	"github.com/pmibox/pmibox/authority/internal/input"
 	"github.com/pmibox/pmibox/authority/internal/serial"
 	"github.com/pmibox/pmibox/authority/publish"
 	"github.com/pmibox/pmibox/directory"
@@ -33,13 +34,13 @@ const (
 	CriticalExtension Flaw = "critical-extension"
 )
 
-// Flaws returns all of them.
+// Flaws returns every flaw.
 func Flaws() []Flaw { return []Flaw{PastPeriod, BadSignature, UnknownIssuer, CriticalExtension} }
 
 // unknownExtension is under the enterprise number for examples (RFC 5612).
 const unknownExtension = "1.3.6.1.4.1.32473.1"
 
-// flawedACs holds those that stand in their holders' entries.
+// flawedACs holds the flawed ACs that are published in their holders' entries.
 const flawedACs record.Table[FlawedAC] = "flawed-acs" // by serial
 
 // FlawedTerms ask for an AC that would be honoured but for its flaw.
@@ -60,20 +61,29 @@ type FlawedAC struct {
 	Issuer []byte `json:"issuer"`
 }
 
-// IssueFlawed signs an AC with a flaw.
-func (tx *Tx) IssueFlawed(terms FlawedTerms) (*FlawedAC, error) {
-	if err := cmp.Or(tx.requireAdmin("issue a flawed AC"), terms.checkFlaw()); err != nil {
+// FlawedACs has the operations on ACs that are wrong on purpose.
+type FlawedACs struct{ tx *Tx }
+
+// FlawedACs returns those operations as a part of tx.
+func (tx *Tx) FlawedACs() FlawedACs { return FlawedACs{tx} }
+
+// Issue signs an AC with a flaw.
+func (f FlawedACs) Issue(terms FlawedTerms) (*FlawedAC, error) {
+	if err := cmp.Or(f.tx.requireAdmin("issue a flawed AC"), terms.checkFlaw()); err != nil {
 		return nil, err
 	}
-	d, err := tx.draft(terms.Terms, nil)
+	d, err := f.tx.draft(terms.Terms, nil)
 	if err != nil {
 		return nil, err
 	}
-	signer, err := tx.signer()
+	signer, err := f.tx.signer()
 	if err != nil {
 		return nil, err
 	}
-	if err := cmp.Or(signer.number(tx, d.template), tx.spoil(signer, d.template, terms.Flaw)); err != nil {
+	if err := signer.number(f.tx, d.template); err != nil {
+		return nil, err
+	}
+	if err := f.applyFlaw(signer, d.template, terms.Flaw); err != nil {
 		return nil, err
 	}
 	ac := &FlawedAC{Flaw: terms.Flaw, Holder: d.record.Holder, Published: terms.Publish, Issuer: signer.Certificate.Raw}
@@ -83,36 +93,43 @@ func (tx *Tx) IssueFlawed(terms FlawedTerms) (*FlawedAC, error) {
 	detail := fmt.Sprintf("%s; %s", ac.Flaw, d.record.Privileges)
 	if ac.Published {
 		detail += "; published"
-		if err := cmp.Or(flawedACs.Put(tx.dir, serial.Key(ac.Serial), ac), publish.AC.Add(tx.dir, ac.Holder, ac.DER)); err != nil {
+		if err := flawedACs.Put(f.tx.dir, serial.Key(ac.Serial), ac); err != nil {
+			return nil, err
+		}
+		if err := publish.AC.Add(f.tx.dir, ac.Holder, ac.DER); err != nil {
 			return nil, err
 		}
 	}
-	return ac, tx.audit(audit.Event{Action: "lab.ac", Subject: ac.Holder.String(), Object: ac.Serial, Detail: detail, Reason: terms.Reason})
+	return ac, f.tx.audit(audit.Event{Action: "lab.ac", Subject: ac.Holder.String(), Object: ac.Serial, Detail: detail, Reason: terms.Reason})
 }
 
 func (t FlawedTerms) checkFlaw() error {
 	switch {
 	case t.Flaw == "":
-		return access.Refuse(access.Invalid, "no flaw is named: choose from %q", Flaws())
+		return access.RefuseField("flaw", "no flaw is named: choose from %q", Flaws())
 	case t.Flaw == PastPeriod && (!t.NotBefore.IsZero() || !t.NotAfter.IsZero()):
-		return access.Refuse(access.Invalid, "the AA chooses the period of an expired AC: leave out its start and end, or issue a sound AC and move the clock")
+		field := "notAfter"
+		if t.NotAfter.IsZero() {
+			field = "notBefore"
+		}
+		return access.RefuseField(field, "the AA chooses the period of an expired AC: leave out its start and end, or issue a sound AC and move the clock")
 	}
-	return checkChoice("flaw", t.Flaw, Flaws()...)
+	return input.CheckChoice("flaw", "flaw", t.Flaw, Flaws()...)
 }
 
-// spoil changes a numbered template, or its signer, so that the AC has the flaw.
-func (tx *Tx) spoil(s *signer, template *attrcert.Certificate, flaw Flaw) (err error) {
+// applyFlaw changes a numbered template, or its signer, so that the AC has the flaw.
+func (f FlawedACs) applyFlaw(s *signer, template *attrcert.Certificate, flaw Flaw) (err error) {
 	switch flaw {
 	case PastPeriod:
 		// It ends before its signer begins, or putting the clock back would revive it.
-		template.NotAfter = earlier(tx.now, s.Certificate.NotBefore).Add(-time.Second)
+		template.NotAfter = earlier(f.tx.now, s.Certificate.NotBefore).Add(-time.Second)
 		template.NotBefore = template.NotAfter.Add(-maxUnrevocable)
 	case BadSignature:
-		s.Key = ca.Missigner{Signer: s.Key}
+		s.Key = ca.BadSigner{Signer: s.Key}
 	case UnknownIssuer:
 		// Its issuer has no ACRL, the want of which would be a second flaw.
 		template.NoRevAvail, template.CRLDistributionPoints = true, nil
-		s.KeyPair, err = newStranger(tx.a.name.Parent().Child("cn", "Unknown AA"), s.Certificate)
+		s.KeyPair, err = newUnknownAA(f.tx.a.name.Parent().Child("cn", "Unknown AA"), s.Certificate)
 	case CriticalExtension:
 		extension := attrcert.Extension{Critical: true, Value: asn1.NullBytes}
 		extension.ID, err = x509.ParseOID(unknownExtension)
@@ -121,8 +138,8 @@ func (tx *Tx) spoil(s *signer, template *attrcert.Certificate, flaw Flaw) (err e
 	return err
 }
 
-// newStranger returns an AA that is like model, but that nobody has certified.
-func newStranger(name dn.DN, model *x509.Certificate) (pair ca.KeyPair, err error) {
+// newUnknownAA returns an AA that is like model, but that nobody has certified.
+func newUnknownAA(name dn.DN, model *x509.Certificate) (pair ca.KeyPair, err error) {
 	template := &x509.Certificate{NotBefore: model.NotBefore, NotAfter: model.NotAfter, KeyUsage: model.KeyUsage, BasicConstraintsValid: true}
 	if template.RawSubject, err = name.DER(); err != nil {
 		return pair, err
@@ -141,13 +158,13 @@ func newStranger(name dn.DN, model *x509.Certificate) (pair ca.KeyPair, err erro
 // Flawed returns the flawed ACs that are published, the oldest first.
 func Flawed(dir *directory.Tx) ([]*FlawedAC, error) { return flawedACs.All(dir, "") }
 
-// WithdrawFlawed takes the flawed AC with the given serial out of its holder's
+// Withdraw takes the flawed AC with the given serial out of its holder's
 // entry, or all of them if the serial is empty.
-func (tx *Tx) WithdrawFlawed(text string) error {
-	if err := tx.requireAdmin("withdraw a flawed AC"); err != nil {
+func (f FlawedACs) Withdraw(text string) error {
+	if err := f.tx.requireAdmin("withdraw a flawed AC"); err != nil {
 		return err
 	}
-	acs, err := Flawed(tx.dir)
+	acs, err := Flawed(f.tx.dir)
 	if err != nil {
 		return err
 	}
@@ -157,26 +174,30 @@ func (tx *Tx) WithdrawFlawed(text string) error {
 		}
 	}
 	for _, ac := range acs {
-		if err := cmp.Or(publish.AC.Remove(tx.dir, ac.Holder, ac.DER), tx.dropFlawed(ac)); err != nil {
+		if err := f.remove(ac, ac.Holder); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (tx *Tx) forgetFlawed(d departure) error {
-	acs, err := Flawed(tx.dir)
+func (f FlawedACs) withdrawAllOf(d removedName) error {
+	acs, err := Flawed(f.tx.dir)
 	for _, ac := range acs {
 		if err == nil && ac.Holder.Equal(d.name) {
-			err = cmp.Or(d.takeOut(tx.dir, publish.AC, ac.DER), tx.dropFlawed(ac))
+			err = f.remove(ac, d.newName())
 		}
 	}
 	return err
 }
 
-func (tx *Tx) dropFlawed(ac *FlawedAC) error {
-	if err := flawedACs.Delete(tx.dir, serial.Key(ac.Serial)); err != nil {
+// remove deletes the record of ac, and takes ac out of the entry if that exists.
+func (f FlawedACs) remove(ac *FlawedAC, entry dn.DN) error {
+	if err := publish.AC.Remove(f.tx.dir, entry, ac.DER); err != nil {
 		return err
 	}
-	return tx.audit(audit.Event{Action: "lab.withdraw", Subject: ac.Holder.String(), Object: ac.Serial, Detail: string(ac.Flaw)})
+	if err := flawedACs.Delete(f.tx.dir, serial.Key(ac.Serial)); err != nil {
+		return err
+	}
+	return f.tx.audit(audit.Event{Action: "lab.withdraw", Subject: ac.Holder.String(), Object: ac.Serial, Detail: string(ac.Flaw)})
 }

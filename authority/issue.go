@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/pmibox/pmibox/authority/attrcert"
+	"github.com/pmibox/pmibox/authority/internal/input"
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 )
@@ -17,6 +18,25 @@ func (tx *Tx) Issue(terms Terms) (*Certificate, error) {
 		return nil, err
 	}
 	return tx.issue("ac.issue", terms, nil)
+}
+
+// IssueApproved is [Tx.Issue] for the ARA, which has seen to it that this
+// registrar may approve these terms.
+func (tx *Tx) IssueApproved(terms Terms) (*Certificate, error) {
+	if err := tx.RequireRegistrar("approve a request"); err != nil {
+		return nil, err
+	}
+	return tx.issue("ac.issue", terms, nil)
+}
+
+// CheckTerms refuses terms that the AA would not sign now. It returns their holder
+// and their privileges as the AC's record would have them, and changes nothing.
+func (tx *Tx) CheckTerms(terms Terms) (dn.DN, Privileges, error) {
+	d, err := tx.draft(terms, nil)
+	if err != nil {
+		return dn.DN{}, Privileges{}, err
+	}
+	return d.record.Holder, d.record.Privileges, nil
 }
 
 // issue drafts, signs and publishes one AC, delegated from parent unless that is nil.
@@ -47,10 +67,10 @@ type draft struct {
 }
 
 func (tx *Tx) draft(terms Terms, parent *Certificate) (*draft, error) {
-	if err := errors.Join(terms.check(), checkReason(terms.Reason)); err != nil {
+	if err := errors.Join(terms.check(), input.CheckReason(terms.Reason)); err != nil {
 		return nil, err
 	}
-	holder, err := tx.resolve(terms.Holder)
+	holder, err := tx.resolve("holder", terms.Holder)
 	if err != nil {
 		return nil, err
 	}
@@ -78,7 +98,7 @@ func (tx *Tx) draft(terms Terms, parent *Certificate) (*draft, error) {
 		return nil, err
 	}
 	if err := policy.CheckAssignment(tx.a.name, append(chain, d.template), tx.now); err != nil {
-		return nil, access.Refuse(access.Invalid, "the policy would not honour this AC: %w", err)
+		return nil, access.RefuseField(access.FieldOf(err), "the policy would not honour this AC: %w", err)
 	}
 	return d, nil
 }
@@ -89,7 +109,7 @@ func (tx *Tx) draftHolder(d *draft) error {
 		d.template.Holder = attrcert.HolderNamed(name)
 		return err
 	}
-	pkc, err := tx.heldPKC(d.record.Holder, d.record.Privileges.PKC, later(tx.now, d.record.NotBefore))
+	pkc, err := tx.PKCs().toBind(d.record.Holder, d.record.Privileges.PKC, later(tx.now, d.record.NotBefore))
 	if err != nil {
 		return err
 	}
@@ -101,7 +121,7 @@ func (tx *Tx) draftHolder(d *draft) error {
 func nameOf(name dn.DN) (attrcert.Name, error) {
 	der, err := name.DER()
 	if err != nil {
-		return nil, access.Refuse(access.Invalid, "%w", err)
+		return nil, access.RefuseField("holder", "%w", err)
 	}
 	return der, nil
 }
@@ -112,12 +132,12 @@ func (d *draft) addAttributes(policy Assignments) (err error) {
 		privileges.Roles = plainRoles(policy, privileges.Roles)
 		d.template.Attributes, err = policy.RoleAttributes(privileges.Roles, privileges.RoleAttribute == StandardRole)
 		if err != nil {
-			return access.Refuse(access.Invalid, "%w", err)
+			return access.RefuseField("roles", "%w", err)
 		}
 	}
 	for _, attribute := range d.template.Attributes {
 		if err := attribute.Check(); err != nil {
-			return access.Refuse(access.Invalid, "the roles cannot be written: %w", err)
+			return access.RefuseField("roles", "the roles cannot be written: %w", err)
 		}
 	}
 	if len(privileges.Groups) > 0 {
@@ -167,7 +187,7 @@ func (d *draft) addTargets() error {
 	for _, text := range d.record.Privileges.Targets {
 		name, err := attrcert.ParseGeneralName(text)
 		if err != nil {
-			return access.Refuse(access.Invalid, "a target: %w", err)
+			return access.RefuseField("targets", "a target: %w", err)
 		}
 		targets.Names = append(targets.Names, name)
 		d.template.Targets = &targets

@@ -7,11 +7,14 @@ import (
 	"time"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/authority/ara"
 	"github.com/pmibox/pmibox/authority/attrcert"
+	"github.com/pmibox/pmibox/authority/audit"
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/login"
+	"github.com/pmibox/pmibox/directory/record"
 )
 
 func TestFaultyTermsAreRefused(t *testing.T) {
@@ -57,10 +60,10 @@ func TestRevokingAPKCRevokesTheACsBoundToIt(t *testing.T) {
 	if id := must(attrcert.Parse(bound.DER)).Holder.BaseCertificateID; id == nil || id.Serial.Text(16) != pkc.Serial {
 		t.Fatalf("the AC is bound to %v; want PKC %s", id, pkc.Serial)
 	}
-	must(change(l, admin, (*authority.Tx).RevokePKC, pkc.Serial))
+	must(change(l, admin, revokePKC, pkc.Serial))
 	l.wantState(authority.Revoked, bound)
 	l.wantState(authority.Valid, named)
-	l.wantRefusal(errorOf(change(l, admin, (*authority.Tx).RevokePKC, pkc.Serial)), access.Conflict, "revoked already")
+	l.wantRefusal(errorOf(change(l, admin, revokePKC, pkc.Serial)), access.Conflict, "revoked already")
 }
 
 func TestNoACIsBoundToAPKCThatEndsBeforeItBegins(t *testing.T) {
@@ -82,7 +85,7 @@ func TestARoleIsFoundHoweverItWasSpelled(t *testing.T) {
 		t.Errorf("the AC has the roles %q; want %q", c.Privileges.Roles, want)
 	}
 	for role, want := range map[string]int{"judge": 1, "job=judge": 1, "team=red": 1, "team=judge": 0} {
-		if got := len(l.certificates(admin, authority.CertificateFilter{Role: role}, authority.Paging{}).Items); got != want {
+		if got := len(l.certificates(admin, authority.CertificateFilter{Role: role}, record.Paging{}).Items); got != want {
 			t.Errorf("%s finds %d ACs; want %d", role, got, want)
 		}
 	}
@@ -111,7 +114,7 @@ func TestTheTrailHasAllTheTermsOfAnAC(t *testing.T) {
 	}
 	var got []string
 	check(l.View(login.Trusted(admin), func(tx *authority.Tx) error {
-		for _, event := range must(tx.Audit(top.Serial, authority.Paging{})).Items {
+		for _, event := range must(audit.Search(l.store, login.Trusted(admin), top.Serial, record.Paging{})).Items {
 			got = append(got, event.Detail)
 		}
 		return nil
@@ -132,24 +135,24 @@ func TestPagesGiveEachItemOnceTheNewestFirst(t *testing.T) {
 	for _, caller := range []dn.DN{alice, rita} {
 		check(l.View(login.Trusted(caller), func(tx *authority.Tx) error {
 			wantPages(t, acs, func(c *authority.Certificate) string { return c.Serial },
-				func(p authority.Paging) (authority.Page[authority.Certificate], error) {
+				func(p record.Paging) (record.Page[authority.Certificate], error) {
 					return tx.Certificates(authority.CertificateFilter{}, p)
 				})
-			wantPages(t, requests, (*authority.Request).ID,
-				func(p authority.Paging) (authority.Page[authority.Request], error) {
-					return tx.Requests(authority.RequestFilter{}, p)
+			wantPages(t, requests, (*ara.Request).ID,
+				func(p record.Paging) (record.Page[ara.Request], error) {
+					return ara.List(tx, ara.Filter{}, p)
 				})
 			wantPages(t, pkcs, func(pkc *ca.PKC) string { return pkc.Serial },
-				func(p authority.Paging) (authority.Page[ca.PKC], error) { return tx.PKCPage("", p) })
+				func(p record.Paging) (record.Page[ca.PKC], error) { return tx.PKCs().List("", p) })
 			return nil
 		}))
 	}
 }
 
-func wantPages[T any](t *testing.T, want []string, id func(*T) string, list func(authority.Paging) (authority.Page[T], error)) {
+func wantPages[T any](t *testing.T, want []string, id func(*T) string, list func(record.Paging) (record.Page[T], error)) {
 	t.Helper()
 	var got []string
-	for paging := (authority.Paging{Limit: 4}); ; {
+	for paging := (record.Paging{Limit: 4}); ; {
 		page := must(list(paging))
 		for _, item := range page.Items {
 			got = slices.Insert(got, 0, id(item))

@@ -58,7 +58,7 @@ func (tx *Tx) RollOver(key crypto.Signer) (*x509.Certificate, error) {
 		return nil, err
 	}
 	if err := ca.CheckKey(key.Public()); err != nil {
-		return nil, access.Refuse(access.Invalid, "the AA cannot use this key: %w", err)
+		return nil, access.RefuseField("key", "the AA cannot use this key: %w", err)
 	}
 	return tx.adoptKey(key)
 }
@@ -74,12 +74,12 @@ func (tx *Tx) adoptKey(key crypto.Signer) (*x509.Certificate, error) {
 		return nil, err
 	}
 	if slices.ContainsFunc(keys, func(earlier *x509.Certificate) bool { return KeyID(earlier) == id }) {
-		return nil, access.Refuse(access.Conflict, "the AA already has the key %s: give a new one", id)
+		return nil, access.InField("key", access.Refuse(access.Conflict, "the AA already has the key %s: give a new one", id))
 	}
 	if err := tx.storeKey(ca.KeyPair{Certificate: certificate, Key: key}); err != nil {
 		return nil, err
 	}
-	if _, err := tx.settleStrays(id); err != nil { // it may be a key from before a reset
+	if _, err := (unrecordedACs{tx}).settle(id); err != nil { // it may be a key from before a reset
 		return nil, err
 	}
 	return certificate, tx.audit(audit.Event{Action: "key.adopt", Subject: tx.a.name.String(), Object: id, Detail: certificate.PublicKeyAlgorithm.String()})

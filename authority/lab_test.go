@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/authority/ara"
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/authority/publish"
@@ -18,6 +19,7 @@ import (
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/login"
+	"github.com/pmibox/pmibox/directory/record"
 )
 
 // The property tests run on one seed, unless -rapid.seed gives another.
@@ -65,6 +67,7 @@ func newLab(tb testing.TB) *lab {
 			Now: now, RealNow: func() time.Time { return l.realNow },
 			ParsePolicy: func(document []byte) (authority.Policy, error) { return banning(document), nil },
 		}, ca.Ed25519.Generate))
+		ara.Watch(l.store, l.Authority)
 		return nil
 	}))
 	for _, user := range []dn.DN{alice, bob, carol, rita} {
@@ -143,11 +146,11 @@ func (l *lab) issue(t authority.Terms) (*authority.Certificate, error) {
 }
 
 func (l *lab) issuePKC(uid string) *ca.PKC {
-	return must(as(l, admin, func(tx *authority.Tx) (*ca.PKC, error) { return tx.IssuePKC(uid, nil) }))
+	return must(as(l, admin, func(tx *authority.Tx) (*ca.PKC, error) { return tx.PKCs().Issue(uid, nil) }))
 }
 
-func (l *lab) submit(caller dn.DN, t authority.Terms) (*authority.Request, error) {
-	return as(l, caller, func(tx *authority.Tx) (*authority.Request, error) { return tx.Submit(t) })
+func (l *lab) submit(caller dn.DN, t authority.Terms) (*ara.Request, error) {
+	return as(l, caller, func(tx *authority.Tx) (*ara.Request, error) { return ara.Submit(tx, t) })
 }
 
 func (l *lab) delegate(from *authority.Certificate, t authority.Terms) (*authority.Certificate, error) {
@@ -158,8 +161,8 @@ func (l *lab) get(caller dn.DN, serial string) (*authority.Certificate, error) {
 	return as(l, caller, func(tx *authority.Tx) (*authority.Certificate, error) { return tx.Certificate(serial) })
 }
 
-func (l *lab) certificates(caller dn.DN, filter authority.CertificateFilter, paging authority.Paging) authority.Page[authority.Certificate] {
-	return must(as(l, caller, func(tx *authority.Tx) (authority.Page[authority.Certificate], error) {
+func (l *lab) certificates(caller dn.DN, filter authority.CertificateFilter, paging record.Paging) record.Page[authority.Certificate] {
+	return must(as(l, caller, func(tx *authority.Tx) (record.Page[authority.Certificate], error) {
 		return tx.Certificates(filter, paging)
 	}))
 }
@@ -200,10 +203,14 @@ func (l *lab) modify(name dn.DN, op directory.ModifyOp, description string, valu
 	})
 }
 
-func (l *lab) published(slot publish.Slot, name dn.DN) (values [][]byte) {
+func (l *lab) published(slot publish.Attribute, name dn.DN) (values [][]byte) {
 	check(l.store.View(func(dir *directory.Tx) error {
 		values = slot.Values(must(dir.Entry(name)))
 		return nil
 	}))
 	return values
+}
+
+func revokePKC(tx *authority.Tx, serial, reason string) (*ca.PKC, error) {
+	return tx.PKCs().Revoke(serial, reason)
 }

@@ -77,7 +77,7 @@ func (tx *Tx) listedFrom(horizon time.Time) ([]attrcert.Revocation, error) {
 	return entries, nil
 }
 
-// listing returns that of one AC, or nil.
+// listing returns the ACRL entry of one AC, or nil if it has none.
 func (tx *Tx) listing(ac *issued) (*attrcert.Revocation, error) {
 	key, err := listingKey(ac)
 	value := tx.dir.Table(listings).Get(key)

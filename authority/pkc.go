@@ -1,6 +1,7 @@
 package authority
 
 import (
+	"bytes"
 	"cmp"
 	"crypto/x509"
 	"slices"
@@ -10,89 +11,104 @@ import (
 	"github.com/pmibox/pmibox/authority/audit"
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/authority/internal/serial"
+	"github.com/pmibox/pmibox/authority/publish"
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/record"
 )
 
-// IssuePKC has the lab CA certify a user. With a certificate request, in PEM
+// PKCs has the operations on the public-key certificates (PKCs) that the lab CA
+// issues to users.
+type PKCs struct{ tx *Tx }
+
+// PKCs returns those operations as a part of tx.
+func (tx *Tx) PKCs() PKCs { return PKCs{tx} }
+
+// Issue has the lab CA certify a user. With a certificate request, in PEM
 // or DER, it certifies that request's key and takes nothing else from it.
 // Without one it makes a key, which the appliance keeps.
-func (tx *Tx) IssuePKC(holder string, request []byte) (*ca.PKC, error) {
-	if err := tx.requireAdmin("issue a PKC"); err != nil {
+func (p PKCs) Issue(holder string, request []byte) (*ca.PKC, error) {
+	if err := p.tx.requireAdmin("issue a PKC"); err != nil {
 		return nil, err
 	}
-	name, err := tx.resolve(holder)
+	name, err := p.tx.resolve("holder", holder)
 	if err != nil {
 		return nil, err
 	}
-	if name.Equal(tx.a.name) {
-		return nil, access.Refuse(access.Invalid, "%s is the AA and no user: to give it a new key, roll its key over", name)
+	if name.Equal(p.tx.a.name) {
+		return nil, access.RefuseField("holder", "%s is the AA and no user: to give it a new key, roll its key over", name)
 	}
 	if _, err := nameOf(name); err != nil {
 		return nil, err
 	}
-	pkc, err := tx.certify(name, request)
+	pkc, err := p.certify(name, request)
 	if err != nil {
 		return nil, err
 	}
-	return pkc, tx.audit(audit.Event{Action: "pkc.issue", Subject: name.String(), Object: pkc.Serial})
+	return pkc, p.tx.audit(audit.Event{Action: "pkc.issue", Subject: name.String(), Object: pkc.Serial})
 }
 
-func (tx *Tx) certify(holder dn.DN, request []byte) (*ca.PKC, error) {
+func (p PKCs) certify(holder dn.DN, request []byte) (*ca.PKC, error) {
 	if len(request) == 0 {
-		return tx.a.config.CA.Enroll(tx.dir, holder)
+		return p.tx.a.config.CA.Enroll(p.tx.dir, holder)
 	}
 	parsed, err := ca.ParseRequest(request)
 	if err != nil {
-		return nil, &access.Refusal{Kind: access.Invalid, Err: err}
+		return nil, access.RefuseField("csr", "%w", err)
 	}
-	return tx.a.config.CA.Issue(tx.dir, holder, parsed.PublicKey)
+	return p.tx.a.config.CA.Issue(p.tx.dir, holder, parsed.PublicKey)
 }
 
-// PKCs returns a user's unrevoked PKCs, to that user or a registrar, the oldest
+// Held returns a user's unrevoked PKCs, to that user or a registrar, the oldest
 // first. With no holder it returns all that the caller may see.
-func (tx *Tx) PKCs(holder string) ([]*ca.PKC, error) {
-	name, err := tx.visibleParty(holder, "list other people's PKCs")
+func (p PKCs) Held(holder string) ([]*ca.PKC, error) {
+	name, err := p.tx.VisibleParty("holder", holder, "list other people's PKCs")
 	if err != nil {
 		return nil, err
 	}
 	if name.IsRoot() {
-		return ca.AllHeld(tx.dir)
+		return ca.AllHeld(p.tx.dir)
 	}
-	return ca.Held(tx.dir, name)
+	return ca.Held(p.tx.dir, name)
 }
 
-// PKCPage is [Tx.PKCs] in pages, the newest first.
-func (tx *Tx) PKCPage(holder string, paging Paging) (Page[ca.PKC], error) {
-	pkcs, err := tx.PKCs(holder)
-	before, pagingErr := paging.serialKey()
-	if err := cmp.Or(err, pagingErr); err != nil {
-		return Page[ca.PKC]{}, err
+// List is [PKCs.Held] in pages, the newest first.
+func (p PKCs) List(holder string, paging record.Paging) (record.Page[ca.PKC], error) {
+	pkcs, err := p.Held(holder)
+	if err != nil {
+		return record.Page[ca.PKC]{}, err
 	}
-	return fill(paging, func(yield func(*ca.PKC, error) bool) {
+	before, err := serial.PageKey(paging)
+	if err != nil {
+		return record.Page[ca.PKC]{}, err
+	}
+	newestFirst := func(yield func(*ca.PKC, error) bool) {
 		for _, pkc := range slices.Backward(pkcs) {
 			if !yield(pkc, nil) {
 				return
 			}
 		}
-	}, func(pkc *ca.PKC) (string, bool) { return pkc.Serial, before == "" || serial.Key(pkc.Serial) < before })
+	}
+	return record.CollectPage(paging, newestFirst, func(pkc *ca.PKC) (string, bool) {
+		return pkc.Serial, before == "" || serial.Key(pkc.Serial) < before
+	})
 }
 
-// RevokePKC revokes a user's PKC and the ACs that are bound to it, and ends
+// Revoke revokes a user's PKC and the ACs that are bound to it, and ends
 // any trust in it as an AA's. The reason is as for [Tx.Revoke].
-func (tx *Tx) RevokePKC(text, reason string) (*ca.PKC, error) {
+func (p PKCs) Revoke(text, reason string) (*ca.PKC, error) {
 	code, err := reasonCode(reason, attrcert.Unspecified)
-	if err := cmp.Or(tx.requireAdmin("revoke a PKC"), err); err != nil {
+	if err := cmp.Or(p.tx.requireAdmin("revoke a PKC"), err); err != nil {
 		return nil, err
 	}
 	if code == attrcert.CertificateHold {
-		return nil, access.Refuse(access.Invalid, "a PKC cannot be put on hold: revoke it and issue another")
+		return nil, access.RefuseField("reason", "a PKC cannot be put on hold: revoke it and issue another")
 	}
 	number, err := serial.Parse(text)
 	if err != nil {
 		return nil, access.Refuse(access.NotFound, "%w", err)
 	}
-	pkc, revocation, err := ca.Lookup(tx.dir, number)
+	pkc, revocation, err := ca.Lookup(p.tx.dir, number)
 	switch {
 	case err != nil:
 		return nil, err
@@ -101,28 +117,28 @@ func (tx *Tx) RevokePKC(text, reason string) (*ca.PKC, error) {
 	case revocation != nil:
 		return nil, access.Refuse(access.Conflict, "PKC %s was revoked already, at %s", pkc.Serial, stamp(revocation.Time))
 	}
-	return pkc, tx.revokePKC(pkc, code, reason)
+	return pkc, p.revoke(pkc, code, reason)
 }
 
-func (tx *Tx) revokePKC(pkc *ca.PKC, code attrcert.Reason, reason string) error {
-	if err := tx.a.config.CA.Revoke(tx.dir, pkc, code); err != nil {
+func (p PKCs) revoke(pkc *ca.PKC, code attrcert.Reason, reason string) error {
+	if err := p.tx.a.config.CA.Revoke(p.tx.dir, pkc, code); err != nil {
 		return err
 	}
-	if err := tx.audit(audit.Event{Action: "pkc.revoke", Subject: pkc.Holder.String(), Object: pkc.Serial, Detail: code.String(), Reason: reason}); err != nil {
+	if err := p.tx.audit(audit.Event{Action: "pkc.revoke", Subject: pkc.Holder.String(), Object: pkc.Serial, Detail: code.String(), Reason: reason}); err != nil {
 		return err
 	}
-	return tx.unbind(pkc)
+	return p.unbind(pkc)
 }
 
 // unbind ends all that rests on a revoked PKC.
-func (tx *Tx) unbind(pkc *ca.PKC) error {
-	if err := tx.distrustPKC(pkc); err != nil {
+func (p PKCs) unbind(pkc *ca.PKC) error {
+	if err := p.tx.OtherAAs().distrustPKC(pkc); err != nil {
 		return err
 	}
-	for _, number := range certificatesByHolder.Of(tx.dir, pkc.Holder) {
-		c, err := tx.load(number)
+	for _, number := range certificatesByHolder.Of(p.tx.dir, pkc.Holder) {
+		c, err := p.tx.load(number)
 		if err == nil && c.Privileges.PKC == pkc.Serial {
-			err = tx.revoke(c, attrcert.PrivilegeWithdrawn, "bound to PKC "+pkc.Serial)
+			err = p.tx.revoke(c, attrcert.PrivilegeWithdrawn, "bound to PKC "+pkc.Serial)
 		}
 		if err != nil {
 			return err
@@ -131,29 +147,75 @@ func (tx *Tx) unbind(pkc *ca.PKC) error {
 	return nil
 }
 
-// heldPKC returns holder's unrevoked PKC with the given serial, or the latest,
+// toBind returns holder's unrevoked PKC with the given serial, or the latest,
 // for an AC that is of use from the time from.
-func (tx *Tx) heldPKC(holder dn.DN, which string, from time.Time) (*x509.Certificate, error) {
-	held, err := ca.Held(tx.dir, holder)
+func (p PKCs) toBind(holder dn.DN, which string, from time.Time) (*x509.Certificate, error) {
+	held, err := ca.Held(p.tx.dir, holder)
 	if err != nil {
 		return nil, err
 	}
 	if which != "latest" {
 		number, err := serial.Parse(which)
 		if err != nil {
-			return nil, access.Refuse(access.Invalid, `%w, or "latest"`, err)
+			return nil, access.RefuseField("pkc", `%w, or "latest"`, err)
 		}
 		held = slices.DeleteFunc(held, func(pkc *ca.PKC) bool { return pkc.Serial != number.Text(16) })
 	}
 	if len(held) == 0 {
-		return nil, access.Refuse(access.Invalid, "%s has no such PKC (%s): issue one with `pmibox user issue`", holder, which)
+		return nil, access.RefuseField("pkc", "%s has no such PKC (%s): issue one with `pmibox user issue`", holder, which)
 	}
 	pkc := held[len(held)-1]
 	if from.After(pkc.NotAfter) {
-		return nil, access.Refuse(access.Invalid, "PKC %s ends at %s, so an AC bound to it would never count: issue another with `pmibox user issue`", pkc.Serial, stamp(pkc.NotAfter))
+		return nil, access.RefuseField("pkc", "PKC %s ends at %s, so an AC bound to it would never count: issue another with `pmibox user issue`", pkc.Serial, stamp(pkc.NotAfter))
 	}
 	return x509.ParseCertificate(pkc.Pair.Certificate)
 }
 
 // CRL returns the DER of the lab CA's list of revoked PKCs.
 func (tx *Tx) CRL() ([]byte, error) { return tx.a.config.CA.CRL(tx.dir) }
+
+// Keep lets holder keep a PKC over [CompleteReset], if the CA issued it to that
+// name and has not revoked it, and reports whether that is so.
+func (p PKCs) Keep(holder dn.DN, certificate *x509.Certificate) (bool, error) {
+	if err := p.tx.requireAdmin("keep a PKC"); err != nil {
+		return false, err
+	}
+	pkc, revocation, err := ca.Lookup(p.tx.dir, certificate.SerialNumber)
+	if err != nil || pkc == nil || revocation != nil || !pkc.Holder.Equal(holder) || !bytes.Equal(pkc.Pair.Certificate, certificate.Raw) {
+		return false, err
+	}
+	if err := ca.Assign(p.tx.dir, pkc); err != nil {
+		return false, err
+	}
+	return true, p.tx.audit(audit.Event{Action: "pkc.keep", Subject: holder.String(), Object: pkc.Serial})
+}
+
+// revokeUnheld revokes those of pkcs that no entry holds.
+func (p PKCs) revokeUnheld(pkcs []*ca.PKC, reason string) error {
+	for _, pkc := range pkcs {
+		if ca.IsHeld(p.tx.dir, pkc) {
+			continue
+		}
+		if err := p.revoke(pkc, attrcert.CessationOfOperation, reason); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (p PKCs) revokeAllOf(d removedName) error {
+	pkcs, err := ca.Held(p.tx.dir, d.name)
+	if err != nil {
+		return err
+	}
+	code, reason := d.reason()
+	for _, pkc := range pkcs {
+		if err := p.revoke(pkc, code, reason); err != nil {
+			return err
+		}
+		if err := d.unpublish(p.tx.dir, publish.PKC, pkc.Pair.Certificate); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/authority/audit"
+	"github.com/pmibox/pmibox/authority/internal/input"
 	"github.com/pmibox/pmibox/authority/publish"
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
@@ -31,7 +32,8 @@ type Assignments interface {
 	// role attribute, or else that of each role's type.
 	RoleAttributes(roles []string, standard bool) ([]attrcert.Attribute, error)
 	// CheckAssignment returns nil if the policy would honour every role of
-	// the last AC of a chain that soa began. That AC is not signed yet.
+	// the last AC of a chain that soa began. That AC is not signed yet. If one
+	// of its terms is at fault, the error is an [access.Refusal] that names it.
 	CheckAssignment(soa dn.DN, chain []*attrcert.Certificate, now time.Time) error
 }
 
@@ -55,7 +57,7 @@ type PolicyVersion struct {
 // SetPolicy checks a policy and puts it in force: it signs it into an AC of
 // the AA's own, and revokes the AC of the policy before.
 func (tx *Tx) SetPolicy(document []byte, reason string) (*PolicyVersion, error) {
-	if err := cmp.Or(tx.requireAdmin("change the policy"), checkReason(reason)); err != nil {
+	if err := cmp.Or(tx.requireAdmin("change the policy"), input.CheckReason(reason)); err != nil {
 		return nil, err
 	}
 	policy, err := tx.a.config.ParsePolicy(document)
@@ -121,12 +123,12 @@ func (tx *Tx) policyAC(version *PolicyVersion) []byte {
 }
 
 // PolicyVersions lists the policies that are or were in force, the newest first.
-func (tx *Tx) PolicyVersions(paging Paging) (Page[PolicyVersion], error) {
-	after, err := paging.number()
+func (tx *Tx) PolicyVersions(paging record.Paging) (record.Page[PolicyVersion], error) {
+	after, err := paging.AfterNumber()
 	if err := cmp.Or(tx.requireAdmin("list the policy's versions"), err); err != nil {
-		return Page[PolicyVersion]{}, err
+		return record.Page[PolicyVersion]{}, err
 	}
-	return fill(paging, policyVersions.BeforeNumber(tx.dir, after), func(version *PolicyVersion) (string, bool) {
+	return record.CollectPage(paging, policyVersions.BeforeNumber(tx.dir, after), func(version *PolicyVersion) (string, bool) {
 		return strconv.FormatUint(version.Number, 10), true
 	})
 }

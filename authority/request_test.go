@@ -4,17 +4,18 @@ import (
 	"testing"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/authority/ara"
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/login"
 )
 
-var approve, reject, withdraw = (*authority.Tx).Approve, (*authority.Tx).Reject, (*authority.Tx).Withdraw
+var approve, reject, withdraw = ara.Approve, ara.Reject, ara.Withdraw
 
 func TestOnlyTheAdministratorApprovesTheirOwnRequest(t *testing.T) {
 	l := newLab(t)
 	made, benefits := must(l.submit(rita, terms(alice, "clerk"))), must(l.submit(admin, terms(rita, "clerk")))
-	for _, r := range []*authority.Request{made, benefits} {
+	for _, r := range []*ara.Request{made, benefits} {
 		l.wantRefusal(errorOf(change(l, rita, approve, r.ID())), access.Forbidden, "another registrar must approve it")
 		l.wantState(authority.Valid, must(l.get(admin, must(change(l, admin, approve, r.ID())).Serial)))
 	}
@@ -32,17 +33,17 @@ func TestARequestIsCheckedWhenItIsMadeAndWhenItIsApproved(t *testing.T) {
 	r := must(l.submit(alice, terms(dn.DN{}, "clerk")))
 	l.ban("clerk")
 	l.wantRefusal(errorOf(change(l, rita, approve, r.ID())), access.Invalid, "nobody may be clerk")
-	if got := must(change(l, rita, reject, r.ID())); got.State != authority.Rejected || !got.DecidedBy.Equal(rita) {
+	if got := must(change(l, rita, reject, r.ID())); got.State != ara.Rejected || !got.DecidedBy.Equal(rita) {
 		t.Errorf("the request is %s by %s", got.State, got.DecidedBy)
 	}
 	l.wantRefusal(errorOf(change(l, alice, withdraw, r.ID())), access.Conflict, "no longer pending, but rejected")
 }
 
-func TestPendingRequestsAreBoundedAndLapse(t *testing.T) {
+func TestPendingRequestsAreBoundedAndExpire(t *testing.T) {
 	l := newLab(t)
 	check(l.Update(login.Trusted(alice), func(tx *authority.Tx) error {
 		for range 100 {
-			must(tx.Submit(terms(alice, "clerk")))
+			must(ara.Submit(tx, terms(alice, "clerk")))
 		}
 		return nil
 	}))

@@ -1,7 +1,6 @@
 package authority
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -19,7 +18,7 @@ import (
 
 // A Restoration says what became of a backup.
 type Restoration struct {
-	Taken  time.Time `json:"taken"` // when the backup was
+	Taken  time.Time `json:"taken"` // when the backup was taken
 	BaseDN string    `json:"baseDn"`
 	// Merged is set if there was a store, whose revocations were kept.
 	Merged bool `json:"merged"`
@@ -28,30 +27,30 @@ type Restoration struct {
 	RevokedPKCs int `json:"revokedPkcs"`
 }
 
-// Resume completes the loading of a backup into a store that had no authority.
+// CompleteFirstRestore completes the loading of a backup into a store that had no authority.
 // Nothing there knows how far the CRL number has got since the backup was
 // taken, so it leaps to the time in milliseconds, which rises faster.
-func (tx *Tx) Resume(taken time.Time) (Restoration, error) {
-	if err := tx.dir.Table(string(acrlEditions)).SkipSequence(uint64(max(tx.a.config.RealNow().UnixMilli(), 0))); err != nil {
+func CompleteFirstRestore(tx *Tx, taken time.Time) (Restoration, error) {
+	if err := tx.dir.Table(string(acrlUpdates)).SkipSequence(uint64(max(tx.a.config.RealNow().UnixMilli(), 0))); err != nil {
 		return Restoration{}, err
 	}
-	return tx.restored(Restoration{Taken: taken}, "into an empty store")
+	return recordRestore(tx, Restoration{Taken: taken}, "into an empty store")
 }
 
-// Reconcile completes the loading of a backup over a store of the same CA,
+// CompleteRestore completes the loading of a backup over a store of the same CA,
 // which before shows as it was. What was revoked or suspended there stays so,
 // what the backup lacks is revoked, and the keys and the trail go on.
-func (tx *Tx) Reconcile(before *directory.Tx, taken time.Time) (Restoration, error) {
+func CompleteRestore(tx *Tx, before *directory.Tx, taken time.Time) (Restoration, error) {
 	r := &reconciliation{Tx: tx, before: tx.a.Join(before, tx.caller), result: Restoration{Taken: taken, Merged: true}}
-	for _, step := range []func() error{r.trail, r.counters, r.keys, r.acs, r.strays, r.pkcs, r.policy, r.foreignACRLs} {
+	for _, step := range []func() error{r.trail, r.counters, r.keys, r.acs, r.unrecorded, r.pkcs, r.policy, r.foreignACRLs} {
 		if err := step(); err != nil {
 			return Restoration{}, err
 		}
 	}
-	return tx.restored(r.result, fmt.Sprintf("revoking %d ACs and %d PKCs", r.result.RevokedACs, r.result.RevokedPKCs))
+	return recordRestore(tx, r.result, fmt.Sprintf("revoking %d ACs and %d PKCs", r.result.RevokedACs, r.result.RevokedPKCs))
 }
 
-func (tx *Tx) restored(result Restoration, how string) (Restoration, error) {
+func recordRestore(tx *Tx, result Restoration, how string) (Restoration, error) {
 	if err := tx.requireAdmin("restore a backup"); err != nil {
 		return Restoration{}, err
 	}
@@ -71,12 +70,14 @@ const sinceBackup = "the backup that was restored does not have it"
 
 func (r *reconciliation) trail() error { return audit.Merge(r.dir, r.before.dir) }
 
-// counters sees to it that no serial, request or version gets a number that another had.
-func (r *reconciliation) counters() (err error) {
-	for _, table := range []string{string(certificates), string(requests), string(policyVersions)} {
-		err = cmp.Or(err, r.dir.Table(table).SkipSequence(r.before.dir.Table(table).Sequence()))
+// counters sees to it that no serial or version gets a number that another had.
+func (r *reconciliation) counters() error {
+	for _, table := range []string{string(certificates), string(policyVersions)} {
+		if err := r.dir.Table(table).SkipSequence(r.before.dir.Table(table).Sequence()); err != nil {
+			return err
+		}
 	}
-	return err
+	return nil
 }
 
 // keys puts the store's keys after those that only the backup has. The current
@@ -118,9 +119,9 @@ func (r *reconciliation) acs() error {
 		case err != nil:
 		case own == nil:
 			added, err = append(added, c.Serial), r.add(c)
-		case c.Revocation.weight() > own.Revocation.weight():
+		case c.Revocation.severity() > own.Revocation.severity():
 			own.Revocation = c.Revocation
-			changed, err = append(changed, c.Serial), r.carry(own)
+			changed, err = append(changed, c.Serial), r.store(own)
 		}
 		if err != nil {
 			return err
@@ -132,7 +133,7 @@ func (r *reconciliation) acs() error {
 	return r.each(changed, r.passDown)
 }
 
-// each loads a record only when its turn comes, since one before may change it.
+// each loads a record just before it is used, since one before may change it.
 func (r *reconciliation) each(serials []string, do func(*Certificate) error) error {
 	for _, number := range serials {
 		c, err := r.load(number)
@@ -146,8 +147,8 @@ func (r *reconciliation) each(serials []string, do func(*Certificate) error) err
 	return nil
 }
 
-// carry stores a record whose story the trail already tells.
-func (r *reconciliation) carry(c *Certificate) error {
+// store stores a record whose events are already in the trail.
+func (r *reconciliation) store(c *Certificate) error {
 	if c.Revocation != nil {
 		if err := r.list(&c.issued, c.Revocation); err != nil {
 			return err
@@ -156,10 +157,10 @@ func (r *reconciliation) carry(c *Certificate) error {
 	return r.save(c)
 }
 
-// add carries an AC that the backup lacks. Its holder may still look it up,
+// add stores an AC that the backup lacks. Its holder may still look it up,
 // unless the name is now another entry's.
 func (r *reconciliation) add(c *Certificate) error {
-	if c.Revocation.weight() < forGood {
+	if c.Revocation.severity() < permanent {
 		r.result.RevokedACs++
 	}
 	if certificatesByHolder.Has(r.before.dir, c.Holder, c.Serial) && r.isSameEntry(c.Holder) {
@@ -167,7 +168,7 @@ func (r *reconciliation) add(c *Certificate) error {
 			return err
 		}
 	}
-	return r.carry(c)
+	return r.store(c)
 }
 
 func (r *reconciliation) isSameEntry(name dn.DN) bool {
@@ -180,9 +181,10 @@ func (r *reconciliation) revokeAdded(c *Certificate) error {
 	return r.revoke(c, attrcert.CessationOfOperation, sinceBackup)
 }
 
-// strays treats the store's policies as strays too: the backup has them, or they are revoked.
-func (r *reconciliation) strays() error {
-	if err := r.noteStrayPolicies(r.before); err != nil {
+// unrecorded revokes the ACs that have lost their records, and the store's policies
+// that the backup lacks.
+func (r *reconciliation) unrecorded() error {
+	if err := (unrecordedACs{r.Tx}).addPolicies(r.before); err != nil {
 		return err
 	}
 	keys, err := r.Keys()
@@ -190,7 +192,7 @@ func (r *reconciliation) strays() error {
 		return err
 	}
 	for _, key := range keys {
-		revoked, err := r.settleStrays(KeyID(key))
+		revoked, err := unrecordedACs{r.Tx}.settle(KeyID(key))
 		if err != nil {
 			return err
 		}
@@ -205,12 +207,12 @@ func (r *reconciliation) pkcs() error {
 		return err
 	}
 	for _, pkc := range revoked {
-		if err := r.unbind(pkc); err != nil {
+		if err := r.PKCs().unbind(pkc); err != nil {
 			return err
 		}
 	}
 	r.result.RevokedPKCs = len(added)
-	return r.revokeUnheld(added, sinceBackup)
+	return r.PKCs().revokeUnheld(added, sinceBackup)
 }
 
 // policy signs the backup's policy anew if a later one has revoked its AC.
@@ -236,7 +238,7 @@ func (r *reconciliation) foreignACRLs() error {
 		if publish.ACRL.Holds(now, der) {
 			continue
 		}
-		_, err := r.LoadACRL(der)
+		_, err := r.OtherAAs().LoadACRL(der)
 		if _, refused := errors.AsType[*access.Refusal](err); err != nil && !refused {
 			return err
 		}

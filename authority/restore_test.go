@@ -21,6 +21,7 @@ import (
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/login"
+	"github.com/pmibox/pmibox/directory/record"
 )
 
 func (l *lab) dump() []byte {
@@ -37,16 +38,16 @@ func (l *lab) replace(fill func(dir, before *directory.Tx) error) {
 
 func (l *lab) restore(dump []byte) {
 	l.replace(func(dir, before *directory.Tx) error {
-		check(dir.Load(bytes.NewReader(dump), authority.SparedByRestore()...))
-		return errorOf(l.Join(dir, admin).Reconcile(before, start))
+		check(dir.Load(bytes.NewReader(dump), authority.TablesKeptByRestore()...))
+		return errorOf(authority.CompleteRestore(l.Join(dir, admin), before, start))
 	})
 }
 
 func (l *lab) reset(key crypto.Signer) {
 	l.replace(func(dir, before *directory.Tx) error {
-		check(dir.Empty(authority.SparedByReset()...))
+		check(dir.Empty(authority.TablesKeptByReset()...))
 		must(dir.Import())
-		return l.Join(dir, admin).Refound(before, key)
+		return authority.CompleteReset(l.Join(dir, admin), before, key)
 	})
 	for _, user := range []dn.DN{alice, bob, carol} {
 		l.add(user)
@@ -110,7 +111,7 @@ func attempt[T any](h *history, operation func(*authority.Tx) (T, error)) (T, bo
 }
 
 func (h *history) anyAC(t *rapid.T) string {
-	listed := h.certificates(admin, authority.CertificateFilter{}, authority.Paging{}).Items
+	listed := h.certificates(admin, authority.CertificateFilter{}, record.Paging{}).Items
 	if len(listed) == 0 {
 		t.Skip()
 	}
@@ -147,7 +148,7 @@ func (h *history) actions() map[string]func(*rapid.T) {
 		"revoke PKC": func(t *rapid.T) {
 			if len(h.pkcs) > 0 {
 				serial := h.pkcs[rapid.IntRange(0, len(h.pkcs)-1).Draw(t, "PKC")]
-				attempt(h, func(tx *authority.Tx) (*ca.PKC, error) { return tx.RevokePKC(serial, "") })
+				attempt(h, func(tx *authority.Tx) (*ca.PKC, error) { return tx.PKCs().Revoke(serial, "") })
 			}
 		},
 		"replace an entry": func(t *rapid.T) {
@@ -226,7 +227,7 @@ func (h *history) observe(t *rapid.T) {
 		}
 		return nil
 	}))
-	for _, c := range h.certificates(admin, authority.CertificateFilter{}, authority.Paging{}).Items {
+	for _, c := range h.certificates(admin, authority.CertificateFilter{}, record.Paging{}).Items {
 		h.acs[c.Serial], h.onHold[c.Serial] = c.DER, c.State == authority.Suspended
 	}
 	list := h.acrl()
@@ -244,8 +245,8 @@ func (h *history) observe(t *rapid.T) {
 		t.Fatalf("the CRL number has gone from %d to %d", h.number, list.Number)
 	}
 	h.number = list.Number
-	policy := must(as(h.lab, admin, func(tx *authority.Tx) (authority.Page[authority.PolicyVersion], error) {
-		return tx.PolicyVersions(authority.Paging{})
+	policy := must(as(h.lab, admin, func(tx *authority.Tx) (record.Page[authority.PolicyVersion], error) {
+		return tx.PolicyVersions(record.Paging{})
 	})).Items[0]
 	if h.dead[policy.Serial] {
 		t.Fatalf("the policy in force, AC %s, is revoked", policy.Serial)

@@ -5,6 +5,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/authority/audit"
+	"github.com/pmibox/pmibox/authority/internal/input"
 	"github.com/pmibox/pmibox/authority/internal/serial"
 	"github.com/pmibox/pmibox/directory/access"
 )
@@ -69,9 +70,9 @@ func reasonCode(reason string, otherwise attrcert.Reason) (attrcert.Reason, erro
 	code, err := attrcert.ParseReason(reason)
 	switch {
 	case err != nil:
-		return otherwise, checkReason(reason)
+		return otherwise, input.CheckReason(reason)
 	case code == attrcert.RemoveFromCRL:
-		return 0, access.Refuse(access.Invalid, "removeFromCRL is no reason to revoke: reinstate a suspended AC instead")
+		return 0, access.RefuseField("reason", "removeFromCRL is no reason to revoke: reinstate a suspended AC instead")
 	}
 	return code, nil
 }
@@ -89,7 +90,7 @@ func (tx *Tx) loadToChange(text, verb, reason string, states ...State) (*Certifi
 	if !slices.Contains(states, c.State) {
 		return nil, access.Refuse(access.Conflict, "cannot %s AC %s: it is %s", verb, c.Serial, c.State)
 	}
-	return c, checkReason(reason)
+	return c, input.CheckReason(reason)
 }
 
 // revoke revokes c unless it is revoked already.

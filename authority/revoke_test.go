@@ -7,6 +7,7 @@ import (
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/record"
 )
 
 var revoke, suspend, reinstate = (*authority.Tx).Revoke, (*authority.Tx).Suspend, (*authority.Tx).Reinstate
@@ -71,7 +72,7 @@ func TestRenewalCarriesOverTheDelegationsThatAreStillAllowed(t *testing.T) {
 	l.now = l.now.Add(100 * day)
 	renewed := must(l.renew(admin, top))
 	l.wantState(authority.Revoked, top, middle, bottom, held)
-	valid := l.certificates(admin, authority.CertificateFilter{State: authority.Valid}, authority.Paging{}).Items
+	valid := l.certificates(admin, authority.CertificateFilter{State: authority.Valid}, record.Paging{}).Items
 	if len(valid) != 3 || !renewed.NotAfter.Equal(l.now.Add(365*day)) {
 		t.Fatalf("%d ACs are valid, and the new one ends at %s", len(valid), renewed.NotAfter)
 	}

@@ -8,6 +8,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/pmibox/pmibox/authority/internal/input"
 	"github.com/pmibox/pmibox/directory/access"
 )
 
@@ -19,8 +20,7 @@ const (
 	// The years in which a period may lie.
 	firstYear, lastYear = 1970, 9999
 
-	maxValues = 256  // roles, groups or targets in one AC
-	maxText   = 1024 // bytes in one of those, or in a reason
+	maxValues = 256 // roles, groups or targets in one AC
 )
 
 // Terms are what somebody asks to have in an AC.
@@ -61,32 +61,25 @@ const (
 
 func (p Privileges) check() error {
 	if len(p.Roles)+len(p.Groups) == 0 {
-		return access.Refuse(access.Invalid, "the AC would hold nothing: name at least one role or group")
+		return access.RefuseField("roles", "the AC would hold nothing: name at least one role or group")
 	}
 	return errors.Join(
-		checkValues("role", p.Roles), checkValues("group", p.Groups), checkValues("target", p.Targets),
-		checkChoice("role attribute", p.RoleAttribute, PermisRole, StandardRole),
+		checkValues("roles", "role", p.Roles), checkValues("groups", "group", p.Groups), checkValues("targets", "target", p.Targets),
+		input.CheckChoice("roleAttribute", "role attribute", p.RoleAttribute, PermisRole, StandardRole),
 	)
 }
 
-func checkValues(what string, values []string) error {
+func checkValues(field, what string, values []string) error {
 	if len(values) > maxValues {
-		return access.Refuse(access.Invalid, "an AC holds at most %d %ss, not %d", maxValues, what, len(values))
+		return access.RefuseField(field, "an AC holds at most %d %ss, not %d", maxValues, what, len(values))
 	}
 	for i, value := range values {
-		if value == "" || len(value) > maxText || !utf8.ValidString(value) || strings.ContainsFunc(value, unicode.IsControl) {
-			return access.Refuse(access.Invalid, "the %s %.40q is not one line of 1 to %d bytes of text", what, value, maxText)
+		if value == "" || len(value) > input.MaxText || !utf8.ValidString(value) || strings.ContainsFunc(value, unicode.IsControl) {
+			return access.RefuseField(field, "the %s %.40q is not one line of 1 to %d bytes of text", what, value, input.MaxText)
 		}
 		if slices.Contains(values[:i], value) {
-			return access.Refuse(access.Invalid, "the %s %q is named twice", what, value)
+			return access.RefuseField(field, "the %s %q is named twice", what, value)
 		}
-	}
-	return nil
-}
-
-func checkReason(reason string) error {
-	if len(reason) > maxText {
-		return access.Refuse(access.Invalid, "a reason has at most %d bytes, not %d", maxText, len(reason))
 	}
 	return nil
 }
@@ -124,13 +117,15 @@ func (t Terms) period(now time.Time) (notBefore, notAfter time.Time, err error) 
 
 	switch {
 	case notAfter.Before(now):
-		err = access.Refuse(access.Invalid, "the period ends at %s, which has passed: it is now %s", stamp(notAfter), stamp(now))
+		err = access.RefuseField("notAfter", "the period ends at %s, which has passed: it is now %s", stamp(notAfter), stamp(now))
 	case !notAfter.After(notBefore):
-		err = access.Refuse(access.Invalid, "the period ends at %s, which is not after its start at %s", stamp(notAfter), stamp(notBefore))
-	case notBefore.Year() < firstYear || notAfter.Year() > lastYear:
-		err = access.Refuse(access.Invalid, "the period must lie within the years %d to %d", firstYear, lastYear)
+		err = access.RefuseField("notAfter", "the period ends at %s, which is not after its start at %s", stamp(notAfter), stamp(notBefore))
+	case notBefore.Year() < firstYear:
+		err = access.RefuseField("notBefore", "the period must lie within the years %d to %d", firstYear, lastYear)
+	case notAfter.Year() > lastYear:
+		err = access.RefuseField("notAfter", "the period must lie within the years %d to %d", firstYear, lastYear)
 	case t.NoRevAvail && notAfter.Sub(notBefore) > maxUnrevocable:
-		err = access.Refuse(access.Invalid, "a noRevAvail AC cannot be recalled, so it lasts a day at most: end it by %s", stamp(notBefore.Add(maxUnrevocable)))
+		err = access.RefuseField("noRevAvail", "a noRevAvail AC cannot be recalled, so it lasts a day at most: end it by %s", stamp(notBefore.Add(maxUnrevocable)))
 	}
 	return notBefore, notAfter, err
 }

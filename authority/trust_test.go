@@ -14,7 +14,7 @@ import (
 )
 
 func (l *lab) trust(certificate []byte) error {
-	return errorOf(as(l, admin, func(tx *authority.Tx) (*x509.Certificate, error) { return tx.Trust(certificate) }))
+	return errorOf(as(l, admin, func(tx *authority.Tx) (*x509.Certificate, error) { return tx.OtherAAs().Trust(certificate) }))
 }
 
 func TestTrustInAUserAsAnAAEndsWithTheirPKC(t *testing.T) {
@@ -23,10 +23,10 @@ func TestTrustInAUserAsAnAAEndsWithTheirPKC(t *testing.T) {
 	for _, pkc := range []*ca.PKC{revoked, deleted, kept} {
 		check(l.trust(pkc.Pair.Certificate))
 	}
-	must(change(l, admin, (*authority.Tx).RevokePKC, revoked.Serial))
+	must(change(l, admin, revokePKC, revoked.Serial))
 	check(l.store.Delete(t.Context(), login.Trusted(admin), directory.DeleteRequest{DN: bob}))
 
-	trusted := must(as(l, admin, (*authority.Tx).Trusted))
+	trusted := must(as(l, admin, trustedAAs))
 	if len(trusted) != 1 || trusted[0].SerialNumber.Text(16) != kept.Serial {
 		t.Errorf("%d certificates are trusted; want PKC %s alone", len(trusted), kept.Serial)
 	}
@@ -42,6 +42,8 @@ func TestACertificateThatMayNotSignIsNotTrusted(t *testing.T) {
 func TestTheAAsOwnACRLIsNotLoaded(t *testing.T) {
 	l := newLab(t)
 	own := l.acrl().Raw
-	l.wantRefusal(errorOf(as(l, admin, func(tx *authority.Tx) (*attrcert.RevocationList, error) { return tx.LoadACRL(own) })),
+	l.wantRefusal(errorOf(as(l, admin, func(tx *authority.Tx) (*attrcert.RevocationList, error) { return tx.OtherAAs().LoadACRL(own) })),
 		access.Conflict, "this AA's own name")
 }
+
+func trustedAAs(tx *authority.Tx) ([]*x509.Certificate, error) { return tx.OtherAAs().Trusted() }

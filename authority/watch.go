@@ -26,7 +26,7 @@ func (a *Authority) watch(dir *directory.Tx, change directory.Change) error {
 		if before.DN.Equal(a.name) {
 			return access.Refuse(access.Forbidden, "%s is the attribute authority, which cannot be deleted or renamed", a.name)
 		}
-		return tx.forget(departure{before.DN, after})
+		return tx.revokeAllOf(removedName{before.DN, after})
 	}
 	if after.DN.Equal(a.name) && !slices.EqualFunc(publish.ACRL.Values(before), publish.ACRL.Values(after), bytes.Equal) {
 		return access.Refuse(access.Forbidden, "only the AA writes its own ACRL: revoke an AC with `pmibox ac revoke`")

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/authority/ara"
 	"github.com/pmibox/pmibox/authority/audit"
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/authority/publish"
@@ -14,6 +15,7 @@ import (
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/login"
+	"github.com/pmibox/pmibox/directory/record"
 )
 
 func TestALaterEntryOfTheSameNameInheritsNothing(t *testing.T) {
@@ -43,9 +45,9 @@ func TestALaterEntryOfTheSameNameInheritsNothing(t *testing.T) {
 			check(l.View(login.Trusted(bob), func(tx *authority.Tx) error {
 				l.wantRefusal(errorOf(tx.Certificate(held.Serial)), access.Forbidden, "other people's")
 				l.wantRefusal(errorOf(tx.Certificate(passedOn.Serial)), access.Forbidden, "other people's")
-				l.wantRefusal(errorOf(tx.Request(request.ID())), access.Forbidden, "other people's")
-				acs, requests := must(tx.Certificates(authority.CertificateFilter{}, authority.Paging{})), must(tx.Requests(authority.RequestFilter{}, authority.Paging{}))
-				if pkcs := must(tx.PKCs("")); len(acs.Items)+len(requests.Items)+len(pkcs) > 0 {
+				l.wantRefusal(errorOf(ara.Get(tx, request.ID())), access.Forbidden, "other people's")
+				acs, requests := must(tx.Certificates(authority.CertificateFilter{}, record.Paging{})), must(ara.List(tx, ara.Filter{}, record.Paging{}))
+				if pkcs := must(tx.PKCs().Held("")); len(acs.Items)+len(requests.Items)+len(pkcs) > 0 {
 					t.Errorf("the new entry has the ACs %v, the requests %v and the PKCs %v", acs.Items, requests.Items, pkcs)
 				}
 				return nil
@@ -84,7 +86,7 @@ func TestOnlyTheAAWritesItsOwn(t *testing.T) {
 func TestAChangeThatIsGivenUpLeavesNoTrace(t *testing.T) {
 	l := newLab(t)
 	c := must(l.issue(terms(alice, "clerk")))
-	verdict := func() audit.Verdict { return must(as(l, admin, (*authority.Tx).VerifyAudit)) }
+	verdict := func() audit.Verdict { return must(audit.VerifyStored(l.store, login.Trusted(admin))) }
 	before, failure := verdict(), errors.New("given up")
 	err := l.Update(login.Trusted(admin), func(tx *authority.Tx) error {
 		must(tx.Revoke(c.Serial, ""))

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/record"
 )
 
@@ -65,8 +66,14 @@ func (e Event) hashAfter(previous string) string {
 	return hex.EncodeToString(hash.Sum(nil))
 }
 
-// Append numbers event, chains it to the trail and stores it.
-func Append(tx *directory.Tx, event Event) error {
+// Append records that actor made a change at the time now.
+func Append(tx *directory.Tx, actor dn.DN, now time.Time, event Event) error {
+	event.Actor, event.Time = actor.String(), now.UTC().Truncate(time.Second)
+	return appendEvent(tx, event)
+}
+
+// appendEvent numbers event, chains it to the trail and stores it.
+func appendEvent(tx *directory.Tx, event Event) error {
 	last, err := events.Last(tx)
 	if err != nil {
 		return err

@@ -29,7 +29,7 @@ func export(tb testing.TB, reasons ...string) string {
 	var lines strings.Builder
 	err = store.Update(func(tx *directory.Tx) error {
 		for _, reason := range reasons {
-			if err := audit.Append(tx, audit.Event{Time: time.Unix(0, 0), Actor: "cn=admin", Action: "ac.issue", Reason: reason}); err != nil {
+			if err := audit.Append(tx, dn.MustParse("cn=admin"), time.Unix(0, 0), audit.Event{Action: "ac.issue", Reason: reason}); err != nil {
 				return err
 			}
 		}

@@ -22,7 +22,7 @@ func Merge(tx, other *directory.Tx) error {
 				continue
 			}
 		}
-		if err := Append(tx, *event); err != nil {
+		if err := appendEvent(tx, *event); err != nil {
 			return err
 		}
 	}

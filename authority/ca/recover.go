@@ -26,8 +26,8 @@ func Root(tx *directory.Tx) (*x509.Certificate, error) {
 	return x509.ParseCertificate(stored.Certificate)
 }
 
-// Hand gives an unrevoked PKC to the entry that now has its holder's name.
-func Hand(tx *directory.Tx, pkc *PKC) error {
+// Assign gives an unrevoked PKC to the entry that now has its holder's name.
+func Assign(tx *directory.Tx, pkc *PKC) error {
 	if err := pkcsByHolder.Add(tx, pkc.Holder, pkc.Serial); err != nil {
 		return err
 	}

@@ -66,7 +66,7 @@ func (c *CA) issue(tx *directory.Tx, holder dn.DN, public crypto.PublicKey, priv
 	if err := pkcs.Put(tx, serial.Key(pkc.Serial), pkc); err != nil {
 		return nil, err
 	}
-	return pkc, Hand(tx, pkc)
+	return pkc, Assign(tx, pkc)
 }
 
 // Lookup returns the user's PKC that has the given serial, or nil, and its

@@ -14,69 +14,69 @@ import (
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
-// A Slot is an attribute that holds DER, and the class that allows it.
-type Slot struct {
-	attribute, class string
+// An Attribute is an attribute type that holds DER, with the object class that allows it.
+type Attribute struct {
+	description, class string
 }
 
-// The slots.
+// The attributes of certificates and revocation lists.
 var (
-	AC   = Slot{"attributeCertificateAttribute;binary", "pmiUser"}
-	PKC  = Slot{"userCertificate;binary", "pkiUser"}
-	ACRL = Slot{"attributeCertificateRevocationList;binary", "pmiAA"}
+	AC   = Attribute{"attributeCertificateAttribute;binary", "pmiUser"}
+	PKC  = Attribute{"userCertificate;binary", "pkiUser"}
+	ACRL = Attribute{"attributeCertificateRevocationList;binary", "pmiAA"}
 )
 
 // ACRLHolders is a filter for the entries whose classes allow an ACRL.
 const ACRLHolders = "(|(objectClass=pmiAA)(objectClass=pmiSOA)(objectClass=attCertCRLDistributionPt))"
 
-// Is reports whether the slot's attribute is of the named type.
-func (s Slot) Is(attributeType string) bool {
-	return strings.TrimSuffix(s.attribute, ";binary") == attributeType
+// Is reports whether the attribute is of the named type.
+func (a Attribute) Is(attributeType string) bool {
+	return strings.TrimSuffix(a.description, ";binary") == attributeType
 }
 
-// Values returns what entry holds in the slot. A nil entry holds nothing.
-func (s Slot) Values(entry *directory.Entry) [][]byte {
+// Values returns what entry holds in the attribute. A nil entry holds nothing.
+func (a Attribute) Values(entry *directory.Entry) [][]byte {
 	if entry == nil {
 		return nil
 	}
-	return entry.Values(s.attribute)
+	return entry.Values(a.description)
 }
 
-// Holds reports whether der is among [Slot.Values].
-func (s Slot) Holds(entry *directory.Entry, der []byte) bool {
-	return slices.ContainsFunc(s.Values(entry), func(value []byte) bool { return bytes.Equal(value, der) })
+// Holds reports whether der is among [Attribute.Values].
+func (a Attribute) Holds(entry *directory.Entry, der []byte) bool {
+	return slices.ContainsFunc(a.Values(entry), func(value []byte) bool { return bytes.Equal(value, der) })
 }
 
-// Add puts values into the named entry, with the slot's class if it lacks that.
-func (s Slot) Add(tx *directory.Tx, name dn.DN, values ...[]byte) error {
-	return s.write(tx, name, directory.ModifyAdd, values...)
+// Add puts values into the named entry, with its class if it lacks that.
+func (a Attribute) Add(tx *directory.Tx, name dn.DN, values ...[]byte) error {
+	return a.write(tx, name, directory.ModifyAdd, values...)
 }
 
-// Replace is [Slot.Add] for values that take the place of all others.
-func (s Slot) Replace(tx *directory.Tx, name dn.DN, values ...[]byte) error {
-	return s.write(tx, name, directory.ModifyReplace, values...)
+// Replace is [Attribute.Add] for values that take the place of all others.
+func (a Attribute) Replace(tx *directory.Tx, name dn.DN, values ...[]byte) error {
+	return a.write(tx, name, directory.ModifyReplace, values...)
 }
 
 // Remove takes values out of the named entry, if there is one and it holds them all.
-func (s Slot) Remove(tx *directory.Tx, name dn.DN, values ...[]byte) error {
+func (a Attribute) Remove(tx *directory.Tx, name dn.DN, values ...[]byte) error {
 	if len(values) == 0 { // to LDAP, that means all
 		return nil
 	}
-	err := tx.Modify(name, modification(directory.ModifyDelete, s.attribute, values...))
+	err := tx.Modify(name, modification(directory.ModifyDelete, a.description, values...))
 	if errors.Is(err, directory.ErrNoSuchObject) || errors.Is(err, &directory.Error{Code: directory.NoSuchAttribute}) {
 		return nil
 	}
 	return err
 }
 
-func (s Slot) write(tx *directory.Tx, name dn.DN, op directory.ModifyOp, values ...[]byte) error {
+func (a Attribute) write(tx *directory.Tx, name dn.DN, op directory.ModifyOp, values ...[]byte) error {
 	classes, err := tx.ObjectClasses(name)
 	if err != nil {
 		return err
 	}
-	changes := []directory.Modification{modification(op, s.attribute, values...)}
-	if !slices.Contains(classes, s.class) {
-		changes = append(changes, modification(directory.ModifyAdd, "objectClass", []byte(s.class)))
+	changes := []directory.Modification{modification(op, a.description, values...)}
+	if !slices.Contains(classes, a.class) {
+		changes = append(changes, modification(directory.ModifyAdd, "objectClass", []byte(a.class)))
 	}
 	return tx.Modify(name, changes...)
 }

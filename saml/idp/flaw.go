@@ -60,7 +60,7 @@ func (s *responder) applyFlaw(a *message.Assertion) (*xmlsig.Signer, error) {
 	}
 	switch s.config.NextFlaw(a.Audience, kindOf(a)) {
 	case BadSignature:
-		return xmlsig.NewSigner(ca.Missigner{Signer: s.config.Key}, s.config.Certificate.Raw)
+		return xmlsig.NewSigner(ca.BadSigner{Signer: s.config.Key}, s.config.Certificate.Raw)
 	case WrongAudience:
 		a.Audience = otherAudience
 	case Expired:

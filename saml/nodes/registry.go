@@ -172,7 +172,7 @@ func (r *Registry) certify(dir *directory.Tx, node *Node, profile ca.Profile, ke
 
 func (r *Registry) audit(dir *directory.Tx, caller *login.Principal, action string, node *Node) error {
 	detail := strings.TrimSpace("SAML key " + authority.KeyID(node.SAML[0]) + " " + node.PublicURL)
-	return audit.Append(dir, audit.Event{Time: r.now(), Actor: caller.Name().String(), Action: action, Object: node.EntityID, Detail: detail})
+	return audit.Append(dir, caller.Name(), r.now(), audit.Event{Action: action, Object: node.EntityID, Detail: detail})
 }
 
 func (r *Registry) bundle(node *Node) (*Bundle, error) {

@@ -214,6 +214,5 @@ func (r *Registry) put(dir *directory.Tx, caller *login.Principal, action string
 }
 
 func (r *Registry) audit(dir *directory.Tx, caller *login.Principal, action string, p *Provider, detail string) error {
-	now := r.config.Now().UTC().Truncate(time.Second)
-	return audit.Append(dir, audit.Event{Time: now, Actor: caller.Name().String(), Action: action, Object: p.EntityID, Detail: detail})
+	return audit.Append(dir, caller.Name(), r.config.Now(), audit.Event{Action: action, Object: p.EntityID, Detail: detail})
 }

@@ -1,7 +1,6 @@
 package api
 
 import (
-	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/audit"
 )
 
@@ -13,11 +12,14 @@ func (s *server) auditRoutes() []route {
 }
 
 func listEvents(req *httpRequest, _ noBody) (List[*audit.Event], error) {
-	return page(req, asIs, func(tx *authority.Tx, paging authority.Paging) (authority.Page[audit.Event], error) {
-		return tx.Audit(req.queryValue("q"), paging)
-	})
+	paging, err := req.paging()
+	if err != nil {
+		return List[*audit.Event]{}, err
+	}
+	found, err := audit.Search(req.Store, req.caller, req.queryValue("q"), paging)
+	return listOf(found.Items, found.Next, asIs), err
 }
 
 func verifyAudit(req *httpRequest, _ noBody) (audit.Verdict, error) {
-	return view(req, asIs, (*authority.Tx).VerifyAudit)
+	return audit.VerifyStored(req.Store, req.caller)
 }

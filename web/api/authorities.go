@@ -85,23 +85,27 @@ func (r Rollover) key() (crypto.Signer, error) {
 }
 
 func listAuthorities(req *httpRequest, _ noBody) (List[Signer], error) {
-	return view(req, showSigners, (*authority.Tx).Trusted)
+	return view(req, showSigners, trustedAAs)
 }
 
 func trust(req *httpRequest, file []byte) (Signer, error) {
-	return update(req, showSigner, func(tx *authority.Tx) (*x509.Certificate, error) { return tx.Trust(file) })
+	return update(req, showSigner, func(tx *authority.Tx) (*x509.Certificate, error) { return tx.OtherAAs().Trust(file) })
 }
 
 func distrust(req *httpRequest, _ noBody) (Signer, error) {
-	return update(req, showSigner, func(tx *authority.Tx) (*x509.Certificate, error) { return tx.Distrust(req.pathValue("fingerprint")) })
+	return update(req, showSigner, func(tx *authority.Tx) (*x509.Certificate, error) {
+		return tx.OtherAAs().Distrust(req.pathValue("fingerprint"))
+	})
 }
 
 func loadAC(req *httpRequest, file []byte) (inspect.AC, error) {
 	return update(req, inspect.Certificate, func(tx *authority.Tx) (*attrcert.Certificate, error) {
-		return tx.LoadAC(file, req.queryValue("holder"))
+		return tx.OtherAAs().LoadAC(file, req.queryValue("holder"))
 	})
 }
 
 func loadACRL(req *httpRequest, file []byte) (inspect.ACRL, error) {
-	return update(req, inspect.RevocationList, func(tx *authority.Tx) (*attrcert.RevocationList, error) { return tx.LoadACRL(file) })
+	return update(req, inspect.RevocationList, func(tx *authority.Tx) (*attrcert.RevocationList, error) { return tx.OtherAAs().LoadACRL(file) })
 }
+
+func trustedAAs(tx *authority.Tx) ([]*x509.Certificate, error) { return tx.OtherAAs().Trusted() }

@@ -24,7 +24,7 @@ func issueBatch(req *httpRequest, file []byte) (Batch, error) {
 	}
 	return withProgress(req, func(p *Problem) Batch { return Batch{Problem: p} }, func(tell func(Batch)) (Batch, error) {
 		serials, err := update(req, serialsOf, func(tx *authority.Tx) ([]*authority.Certificate, error) {
-			return tx.IssueBatch(file, order, func(done, total int) { tell(Batch{Done: done, Total: total}) })
+			return authority.Batch{File: file, DateOrder: order}.Issue(tx, func(done, total int) { tell(Batch{Done: done, Total: total}) })
 		})
 		return Batch{Done: len(serials), Total: len(serials), Serials: serials}, err
 	})

@@ -5,6 +5,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/record"
 )
 
 // A Certificate is an AC that the AA issued.
@@ -77,7 +78,7 @@ func downloadCertificate(req *httpRequest, _ noBody) ([]byte, error) {
 
 func listCertificates(req *httpRequest, _ noBody) (List[Certificate], error) {
 	filter := authority.CertificateFilter{Holder: req.queryValue("holder"), Role: req.queryValue("role"), State: authority.State(req.queryValue("state"))}
-	return page(req, showCertificate, func(tx *authority.Tx, paging authority.Paging) (authority.Page[authority.Certificate], error) {
+	return page(req, showCertificate, func(tx *authority.Tx, paging record.Paging) (record.Page[authority.Certificate], error) {
 		return tx.Certificates(filter, paging)
 	})
 }

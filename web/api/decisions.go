@@ -58,7 +58,7 @@ func (req *httpRequest) subject(name string) (dn.DN, error) {
 	case name == "":
 		return dn.DN{}, access.Refuse(access.Invalid, "name a subject, by DN or uid")
 	}
-	return within(req.Authority.View, login.Trusted(req.Store.Admin()), asIs, resolve) // a PEP, too, asks about anybody
+	return authority.Run(req.Authority.View, login.Trusted(req.Store.Admin()), resolve) // a PEP, too, asks about anybody
 }
 
 func listDecisions(req *httpRequest, _ noBody) (List[pdp.Logged], error) {

@@ -9,6 +9,7 @@ import (
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/login"
+	"github.com/pmibox/pmibox/directory/record"
 )
 
 // An httpRequest is one request, with what is known of its sender.
@@ -32,13 +33,13 @@ func (req *httpRequest) asker() string {
 func (req *httpRequest) pathValue(name string) string  { return mux.Vars(req.r)[name] }
 func (req *httpRequest) queryValue(name string) string { return req.r.URL.Query().Get(name) }
 
-func (req *httpRequest) paging() (authority.Paging, error) {
+func (req *httpRequest) paging() (record.Paging, error) {
 	text := req.queryValue("limit")
 	limit, err := strconv.Atoi(text)
 	if err != nil && text != "" {
-		return authority.Paging{}, access.Refuse(access.Invalid, "the limit %.40q is no number", text)
+		return record.Paging{}, access.RefuseField("limit", "the limit %.40q is no number", text)
 	}
-	return authority.Paging{After: req.queryValue("after"), Limit: limit}, nil
+	return record.Paging{After: req.queryValue("after"), Limit: limit}, nil
 }
 
 // A List is one page of a list.
@@ -56,36 +57,33 @@ func listOf[R, T any](records []R, next string, show func(R) T) List[T] {
 	return list
 }
 
-// update runs one operation of the authority for the caller, and shows its result.
-func update[R, T any](req *httpRequest, show func(R) T, operation func(*authority.Tx) (R, error)) (T, error) {
-	return within(req.Authority.Update, req.caller, show, operation)
-}
-
-// view is update for an operation that changes nothing.
-func view[R, T any](req *httpRequest, show func(R) T, operation func(*authority.Tx) (R, error)) (T, error) {
-	return within(req.Authority.View, req.caller, show, operation)
-}
-
-// page is view for a list.
-func page[R, T any](req *httpRequest, show func(*R) T, list func(*authority.Tx, authority.Paging) (authority.Page[R], error)) (List[T], error) {
-	paging, err := req.paging()
-	if err != nil {
-		return List[T]{}, err
-	}
-	return view(req, func(p authority.Page[R]) List[T] { return listOf(p.Items, p.Next, show) },
-		func(tx *authority.Tx) (authority.Page[R], error) { return list(tx, paging) })
-}
-
-func within[R, T any](transaction func(*login.Principal, func(*authority.Tx) error) error, caller *login.Principal, show func(R) T, operation func(*authority.Tx) (R, error)) (shown T, err error) {
-	var result R
-	err = transaction(caller, func(tx *authority.Tx) (err error) {
-		result, err = operation(tx)
-		return err
-	})
+// update runs one operation of the authority for the caller, and converts its
+// result with show.
+func update[R, T any](req *httpRequest, show func(R) T, operation func(*authority.Tx) (R, error)) (shown T, err error) {
+	result, err := authority.Run(req.Authority.Update, req.caller, operation)
 	if err != nil {
 		return shown, err
 	}
 	return show(result), nil
+}
+
+// view is like update, for an operation that changes nothing.
+func view[R, T any](req *httpRequest, show func(R) T, operation func(*authority.Tx) (R, error)) (shown T, err error) {
+	result, err := authority.Run(req.Authority.View, req.caller, operation)
+	if err != nil {
+		return shown, err
+	}
+	return show(result), nil
+}
+
+// page is like view, for the page of a list that the query asks for.
+func page[R, T any](req *httpRequest, show func(*R) T, list func(*authority.Tx, record.Paging) (record.Page[R], error)) (List[T], error) {
+	paging, err := req.paging()
+	if err != nil {
+		return List[T]{}, err
+	}
+	return view(req, func(p record.Page[R]) List[T] { return listOf(p.Items, p.Next, show) },
+		func(tx *authority.Tx) (record.Page[R], error) { return list(tx, paging) })
 }
 
 // asIs shows a result that is its own JSON.

@@ -7,6 +7,7 @@ import (
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/record"
 )
 
 // A PKCOrder asks the lab CA for a user's certificate.
@@ -37,7 +38,7 @@ func (s *server) pkcRoutes() []route {
 	return []route{
 		handle("POST "+pkcs, "Issue a public-key certificate to a user", issuePKC, created),
 		handle("GET "+pkcs, "List the public-key certificates that are not revoked, the newest first", listPKCs, query("holder"), paged),
-		handle("POST "+pkcs+"/{serial}/revoke", "Revoke a public-key certificate and the ACs bound to it", change("serial", (*authority.Tx).RevokePKC, showPKC)),
+		handle("POST "+pkcs+"/{serial}/revoke", "Revoke a public-key certificate and the ACs bound to it", change("serial", revokePKC, showPKC)),
 		handle("GET "+Prefix+"/ca", "Download the lab CA's certificate", downloadCA, public, gives("application/x-pem-file")),
 		handle("GET "+Prefix+"/crl", "Download the list of revoked public-key certificates", downloadCRL, public, gives("application/pkix-crl")),
 	}
@@ -46,7 +47,7 @@ func (s *server) pkcRoutes() []route {
 func issuePKC(req *httpRequest, order PKCOrder) (PKC, error) {
 	// The key is packed inside the transaction, so that a failure issues nothing.
 	return update(req, asIs, func(tx *authority.Tx) (PKC, error) {
-		pkc, err := tx.IssuePKC(order.Holder, []byte(order.CSR))
+		pkc, err := tx.PKCs().Issue(order.Holder, []byte(order.CSR))
 		if err != nil {
 			return PKC{}, err
 		}
@@ -75,12 +76,16 @@ func (s *server) withKey(pkc *ca.PKC, password string) (PKC, error) {
 }
 
 func listPKCs(req *httpRequest, _ noBody) (List[PKC], error) {
-	return page(req, showPKC, func(tx *authority.Tx, paging authority.Paging) (authority.Page[ca.PKC], error) {
-		return tx.PKCPage(req.queryValue("holder"), paging)
+	return page(req, showPKC, func(tx *authority.Tx, paging record.Paging) (record.Page[ca.PKC], error) {
+		return tx.PKCs().List(req.queryValue("holder"), paging)
 	})
 }
 
 func downloadCA(req *httpRequest, _ noBody) ([]byte, error) { return ca.PEM(req.CA), nil }
 func downloadCRL(req *httpRequest, _ noBody) ([]byte, error) {
 	return view(req, asIs, (*authority.Tx).CRL)
+}
+
+func revokePKC(tx *authority.Tx, serial, reason string) (*ca.PKC, error) {
+	return tx.PKCs().Revoke(serial, reason)
 }

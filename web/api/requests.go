@@ -4,13 +4,15 @@ import (
 	"time"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/authority/ara"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/record"
 )
 
 // A Request asks for an AC.
 type Request struct {
-	ID    string                 `json:"id"`
-	State authority.RequestState `json:"state"`
+	ID    string    `json:"id"`
+	State ara.State `json:"state"`
 	authority.Terms
 	Requester dn.DN     `json:"requester"`
 	Made      time.Time `json:"made"`
@@ -21,7 +23,7 @@ type Request struct {
 	Serial    string    `json:"serial,omitempty"` // of the AC, once approved
 }
 
-func showRequest(r *authority.Request) Request {
+func showRequest(r *ara.Request) Request {
 	return Request{r.ID(), r.State, r.Terms, r.Requester, r.Made, r.DecidedBy, r.Decided, r.Comment, r.Serial}
 }
 
@@ -36,9 +38,9 @@ func (s *server) requestRoutes() []route {
 		handle("POST "+requests, "Ask for an AC", submitRequest, created),
 		handle("GET "+requests, "List requests, the newest first", listRequests, query("state", "party"), paged),
 		handle("GET "+request, "Get a request", getRequest),
-		handle("POST "+request+"/approve", "Approve a request and issue its AC", change("id", (*authority.Tx).Approve, showRequest)),
-		handle("POST "+request+"/reject", "Reject a request", change("id", (*authority.Tx).Reject, showRequest)),
-		handle("POST "+request+"/withdraw", "Withdraw a request", change("id", (*authority.Tx).Withdraw, showRequest)),
+		handle("POST "+request+"/approve", "Approve a request and issue its AC", change("id", ara.Approve, showRequest)),
+		handle("POST "+request+"/reject", "Reject a request", change("id", ara.Reject, showRequest)),
+		handle("POST "+request+"/withdraw", "Withdraw a request", change("id", ara.Withdraw, showRequest)),
 	}
 }
 
@@ -50,16 +52,16 @@ func change[R, T any](name string, operation func(*authority.Tx, string, string)
 }
 
 func submitRequest(req *httpRequest, terms authority.Terms) (Request, error) {
-	return update(req, showRequest, func(tx *authority.Tx) (*authority.Request, error) { return tx.Submit(terms) })
+	return update(req, showRequest, func(tx *authority.Tx) (*ara.Request, error) { return ara.Submit(tx, terms) })
 }
 
 func getRequest(req *httpRequest, _ noBody) (Request, error) {
-	return view(req, showRequest, func(tx *authority.Tx) (*authority.Request, error) { return tx.Request(req.pathValue("id")) })
+	return view(req, showRequest, func(tx *authority.Tx) (*ara.Request, error) { return ara.Get(tx, req.pathValue("id")) })
 }
 
 func listRequests(req *httpRequest, _ noBody) (List[Request], error) {
-	filter := authority.RequestFilter{Party: req.queryValue("party"), State: authority.RequestState(req.queryValue("state"))}
-	return page(req, showRequest, func(tx *authority.Tx, paging authority.Paging) (authority.Page[authority.Request], error) {
-		return tx.Requests(filter, paging)
+	filter := ara.Filter{Party: req.queryValue("party"), State: ara.State(req.queryValue("state"))}
+	return page(req, showRequest, func(tx *authority.Tx, paging record.Paging) (record.Page[ara.Request], error) {
+		return ara.List(tx, filter, paging)
 	})
 }

@@ -4,9 +4,11 @@ import (
 	"errors"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/authority/ara"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/login"
+	"github.com/pmibox/pmibox/directory/record"
 )
 
 // A rightsView is somebody's roles, and what those allow.
@@ -44,7 +46,7 @@ type accountView struct {
 	Rights       rightsView
 	Certificates []*authority.Certificate
 	Pager        pager
-	Requests     []*authority.Request
+	Requests     []*ara.Request
 }
 
 const accountPage page[accountView] = "account"
@@ -54,8 +56,8 @@ func showAccount(req *httpRequest) error {
 	if err != nil {
 		return err
 	}
-	requests, err := view(req, func(tx *authority.Tx) (authority.Page[authority.Request], error) {
-		return tx.Requests(authority.RequestFilter{Party: req.caller.Name().String()}, authority.Paging{})
+	requests, err := view(req, func(tx *authority.Tx) (record.Page[ara.Request], error) {
+		return ara.List(tx, ara.Filter{Party: req.caller.Name().String()}, record.Paging{})
 	})
 	if err != nil {
 		return err

@@ -6,9 +6,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/audit"
 	"github.com/pmibox/pmibox/directory/access"
+	"github.com/pmibox/pmibox/directory/record"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/pdp/policy"
 )
@@ -29,13 +29,9 @@ type eventsView struct {
 
 const eventsPage page[eventsView] = "events"
 
-func (req *httpRequest) events(text string, paging authority.Paging) (authority.Page[audit.Event], error) {
-	return view(req, func(tx *authority.Tx) (authority.Page[audit.Event], error) { return tx.Audit(text, paging) })
-}
-
 func listEvents(req *httpRequest) error {
 	query := req.mentionField()
-	found, err := req.events(query.Value(), req.paging())
+	found, err := audit.Search(req.Store, req.caller, query.Value(), req.paging())
 	if err != nil {
 		return err
 	}
@@ -44,8 +40,8 @@ func listEvents(req *httpRequest) error {
 
 // exportEvents reads a page at a time, so that no transaction waits for the client.
 func exportEvents(req *httpRequest) error {
-	text, paging := req.mentionField().Value(), authority.Paging{Limit: authority.MaxPageSize}
-	found, err := req.events(text, paging)
+	text, paging := req.mentionField().Value(), record.Paging{Limit: record.MaxPageSize}
+	found, err := audit.Search(req.Store, req.caller, text, paging)
 	if err != nil {
 		return err
 	}
@@ -58,7 +54,7 @@ func exportEvents(req *httpRequest) error {
 			return nil //nolint:nilerr // a failure means that the client has gone
 		}
 		paging.After = found.Next
-		if found, err = req.events(text, paging); err != nil {
+		if found, err = audit.Search(req.Store, req.caller, text, paging); err != nil {
 			req.Log.Error("the export of the audit trail broke off", "error", err)
 			panic(http.ErrAbortHandler) // so that the browser does not take the part for the whole
 		}
@@ -66,7 +62,7 @@ func exportEvents(req *httpRequest) error {
 }
 
 func verifyEvents(req *httpRequest) error {
-	verdict, err := view(req, (*authority.Tx).VerifyAudit)
+	verdict, err := audit.VerifyStored(req.Store, req.caller)
 	if err != nil {
 		return err
 	}

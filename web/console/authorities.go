@@ -43,7 +43,7 @@ func showAuthorities(req *httpRequest) (err error) {
 	if page.Keys, err = req.signers((*authority.Tx).Keys); err != nil {
 		return err
 	}
-	if page.Trusted, err = req.signers((*authority.Tx).Trusted); err != nil {
+	if page.Trusted, err = req.signers(trustedAAs); err != nil {
 		return err
 	}
 	return authoritiesPage.show(req, "Certificates", page)
@@ -67,7 +67,7 @@ func trustAuthority(req *httpRequest) error {
 		title: "Trust another authority", Submit: "Trust",
 		Lead: "Its signatures will verify. Its certificates give roles only as far as the policy names it as a source of authority.",
 	}, "The authority's certificate", func(tx *authority.Tx, file []byte) (string, error) {
-		c, err := tx.Trust(file)
+		c, err := tx.OtherAAs().Trust(file)
 		if err != nil {
 			return "", err
 		}
@@ -81,7 +81,7 @@ func loadForeignAC(req *httpRequest) error {
 		title: "Publish another authority's certificate", Submit: "Publish", Fields: []*field{holder},
 		Lead: "It goes into its holder's entry, and is verified at each decision.",
 	}, "Attribute certificate", func(tx *authority.Tx, file []byte) (string, error) {
-		_, err := tx.LoadAC(file, holder.Value())
+		_, err := tx.OtherAAs().LoadAC(file, holder.Value())
 		return "The certificate is published.", err
 	})
 }
@@ -91,13 +91,13 @@ func loadForeignACRL(req *httpRequest) error {
 		title: "Publish another authority's revocation list", Submit: "Publish",
 		Lead: "It replaces that authority's earlier list. Without a fresh one, its certificates give no role.",
 	}, "Revocation list", func(tx *authority.Tx, file []byte) (string, error) {
-		_, err := tx.LoadACRL(file)
+		_, err := tx.OtherAAs().LoadACRL(file)
 		return "The revocation list is published.", err
 	})
 }
 
 func distrustAuthority(req *httpRequest) error {
-	trusted, err := req.signers((*authority.Tx).Trusted)
+	trusted, err := req.signers(trustedAAs)
 	if err != nil {
 		return err
 	}
@@ -110,9 +110,11 @@ func distrustAuthority(req *httpRequest) error {
 		title: "Stop trusting " + shortName(signer.Subject), Submit: "Stop trusting", Danger: true, Cancel: authoritiesPath,
 		Effects: []string{"From the next decision on, no certificate that " + signer.Subject + " signed with this key gives a role."},
 	}, func() error {
-		if _, err := update(req, func(tx *authority.Tx) (*x509.Certificate, error) { return tx.Distrust(signer.Fingerprint) }); err != nil {
+		if _, err := update(req, func(tx *authority.Tx) (*x509.Certificate, error) { return tx.OtherAAs().Distrust(signer.Fingerprint) }); err != nil {
 			return err
 		}
 		return req.redirect(authoritiesPath, "%s is no longer trusted.", signer.Subject)
 	})
 }
+
+func trustedAAs(tx *authority.Tx) ([]*x509.Certificate, error) { return tx.OtherAAs().Trusted() }

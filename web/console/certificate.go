@@ -68,7 +68,7 @@ func (req *httpRequest) drawChain(current *authority.Certificate, lineage []*aut
 		}
 		if c.Serial == current.Serial {
 			node.Class += " current"
-		} else if req.standing >= registrars || req.caller.Name().Equal(c.Holder) || req.caller.Name().Equal(c.Delegator) {
+		} else if req.level >= registrars || req.caller.Name().Equal(c.Holder) || req.caller.Name().Equal(c.Delegator) {
 			node.Link = certificateLink(c.Serial)
 		}
 		// The first AC has no parent, and so hangs from node 0.

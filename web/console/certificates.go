@@ -5,6 +5,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/data/text/charset"
+	"github.com/pmibox/pmibox/directory/record"
 )
 
 type certificatesView struct {
@@ -28,7 +29,7 @@ func listCertificates(req *httpRequest) error {
 	}
 	readFields(req.r.URL.Query(), page.Holder, page.Role, page.State, page.EndsBy)
 	filter := authority.CertificateFilter{Holder: page.Holder.Value(), Role: page.Role.Value(), State: authority.State(page.State.Value())}
-	var found authority.Page[authority.Certificate]
+	var found record.Page[authority.Certificate]
 	var err error
 	if filter.EndsBy, err = page.EndsBy.time(authority.ParseEnd); err == nil {
 		found, err = req.certificates(filter, req.paging())
@@ -43,8 +44,8 @@ func listCertificates(req *httpRequest) error {
 	return certificatesPage.show(req, "Certificates", page)
 }
 
-func (req *httpRequest) certificates(filter authority.CertificateFilter, paging authority.Paging) (authority.Page[authority.Certificate], error) {
-	return view(req, func(tx *authority.Tx) (authority.Page[authority.Certificate], error) {
+func (req *httpRequest) certificates(filter authority.CertificateFilter, paging record.Paging) (record.Page[authority.Certificate], error) {
+	return view(req, func(tx *authority.Tx) (record.Page[authority.Certificate], error) {
 		return tx.Certificates(filter, paging)
 	})
 }
@@ -94,7 +95,7 @@ func issueBatch(req *httpRequest) error {
 			return file.refuse("%v", err)
 		}
 		issued, err := update(req, func(tx *authority.Tx) ([]*authority.Certificate, error) {
-			return tx.IssueBatch(rows, dates, func(int, int) {})
+			return authority.Batch{File: rows, DateOrder: dates}.Issue(tx, func(int, int) {})
 		})
 		if err != nil {
 			return file.atFault(err)

@@ -140,7 +140,7 @@ func (page *entryView) decodeCertificates(tx *authority.Tx, entry *directory.Ent
 		}
 		page.ACs = append(page.ACs, held)
 	}
-	unrevoked, err := tx.PKCs(entry.DN.String())
+	unrevoked, err := tx.PKCs().Held(entry.DN.String())
 	for _, der := range publish.PKC.Values(entry) {
 		if c, err := x509.ParseCertificate(der); err == nil {
 			ours := slices.ContainsFunc(unrevoked, func(pkc *ca.PKC) bool { return slices.Equal(pkc.Pair.Certificate, der) })

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/authority/ara"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
 )
@@ -21,15 +22,23 @@ func (req *httpRequest) describeLosses(base dn.DN, fate string) (effects []strin
 	if err != nil {
 		return nil, err
 	}
-	stake, err := view(req, func(tx *authority.Tx) (authority.Stake, error) { return tx.Stake(subtree) })
+	var held authority.Holdings
+	var pending int
+	err = req.Authority.View(req.caller, func(tx *authority.Tx) (err error) {
+		if held, err = tx.Holdings(subtree); err != nil {
+			return err
+		}
+		pending, err = ara.CountPending(tx, subtree)
+		return err
+	})
 	for _, loss := range []struct {
 		n            int
 		noun, effect string
 	}{
 		{len(subtree) - 1, "entry", "%s below it will be " + fate + " too."},
-		{stake.ACs, "attribute certificate", "%s will be revoked, counting any delegated to others."},
-		{stake.PKCs, "public-key certificate", "%s will be revoked."},
-		{stake.Requests, "pending request", "%s will be withdrawn."},
+		{held.ACs, "attribute certificate", "%s will be revoked, counting any delegated to others."},
+		{held.PKCs, "public-key certificate", "%s will be revoked."},
+		{pending, "pending request", "%s will be withdrawn."},
 	} {
 		if loss.n > 0 {
 			effects = append(effects, fmt.Sprintf(loss.effect, count(loss.n, loss.noun)))

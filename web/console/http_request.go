@@ -14,6 +14,7 @@ import (
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/login"
+	"github.com/pmibox/pmibox/directory/record"
 	"github.com/pmibox/pmibox/pdp/policy"
 )
 
@@ -24,10 +25,10 @@ type httpRequest struct {
 	r      *http.Request
 	status int // of the page that will be shown
 
-	// Without a login, session is nil, caller is anonymous and standing is zero.
-	session  *login.Session
-	caller   *login.Principal
-	standing authority.Standing
+	// Without a login, session is nil, caller is anonymous and level is zero.
+	session *login.Session
+	caller  *login.Principal
+	level   authority.AccessLevel
 }
 
 // The largest forms. The administrator's may hold a policy twice: typed, and as a file.
@@ -39,18 +40,18 @@ const (
 var errNoLogin = access.Refuse(access.Unauthenticated, "not logged in")
 
 // admit is the trust boundary of the console.
-func (req *httpRequest) admit(audience authority.Standing) (err error) {
+func (req *httpRequest) admit(audience authority.AccessLevel) (err error) {
 	if req.sameOrigin.Check(req.r) != nil {
 		return access.Refuse(access.Forbidden, "the form was sent by another site's page, so nothing was changed")
 	}
 	if req.session = req.SignIn.ConsoleSession(req.r); req.session != nil {
 		req.caller = req.session.Principal
-		if req.standing, err = view(req, (*authority.Tx).Standing); err != nil {
+		if req.level, err = view(req, (*authority.Tx).AccessLevel); err != nil {
 			return err
 		}
 	}
 	switch {
-	case req.standing >= audience:
+	case req.level >= audience:
 		return req.parseForm()
 	case req.session == nil:
 		return errNoLogin
@@ -83,7 +84,7 @@ func (req *httpRequest) parseForm() error {
 }
 
 func (req *httpRequest) posted() bool  { return req.r.Method == http.MethodPost }
-func (req *httpRequest) isAdmin() bool { return req.standing == admin }
+func (req *httpRequest) isAdmin() bool { return req.level == admin }
 
 func (req *httpRequest) pathValue(name string) string { return mux.Vars(req.r)[name] }
 
@@ -112,27 +113,19 @@ func (req *httpRequest) download(name, mediaType string, content []byte) error {
 
 // view runs one operation of the authority that changes nothing.
 func view[T any](req *httpRequest, operation func(*authority.Tx) (T, error)) (T, error) {
-	return within(req.Authority.View, req.caller, operation)
+	return authority.Run(req.Authority.View, req.caller, operation)
 }
 
 // update runs one operation of the authority.
 func update[T any](req *httpRequest, operation func(*authority.Tx) (T, error)) (T, error) {
-	return within(req.Authority.Update, req.caller, operation)
-}
-
-func within[T any](transaction func(*login.Principal, func(*authority.Tx) error) error, caller *login.Principal, operation func(*authority.Tx) (T, error)) (result T, err error) {
-	err = transaction(caller, func(tx *authority.Tx) (err error) {
-		result, err = operation(tx)
-		return err
-	})
-	return result, err
+	return authority.Run(req.Authority.Update, req.caller, operation)
 }
 
 // pageSize is how many rows a list shows at a time.
 const pageSize = 50
 
-func (req *httpRequest) paging() authority.Paging {
-	return authority.Paging{After: req.queryValue("after"), Limit: pageSize}
+func (req *httpRequest) paging() record.Paging {
+	return record.Paging{After: req.queryValue("after"), Limit: pageSize}
 }
 
 // A pager has the links under a list. One that leads nowhere is empty.

@@ -4,7 +4,9 @@ import (
 	"time"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/authority/ara"
 	"github.com/pmibox/pmibox/directory/publisher"
+	"github.com/pmibox/pmibox/directory/record"
 	"github.com/pmibox/pmibox/saml/idp"
 	"github.com/pmibox/pmibox/web/api"
 )
@@ -12,8 +14,8 @@ import (
 type overviewView struct {
 	Tour                *tour
 	Policy              missingPolicy
-	Pending             authority.Page[authority.Request]
-	Expiring            authority.Page[authority.Certificate]
+	Pending             record.Page[ara.Request]
+	Expiring            record.Page[authority.Certificate]
 	Publishing          *publisher.Status
 	Soon                time.Time
 	Endpoints, Commands []Snippet
@@ -37,9 +39,9 @@ func showOverview(req *httpRequest) (err error) {
 	}
 	_, err = req.PDP.Policy()
 	page := overviewView{Tour: req.planTour(), Policy: missingPolicyOf(err), Soon: req.Now().AddDate(0, 0, 30), Endpoints: req.Endpoints, Commands: req.Commands, Downloads: downloads}
-	few := authority.Paging{Limit: 5}
-	page.Pending, err = view(req, func(tx *authority.Tx) (authority.Page[authority.Request], error) {
-		return tx.Requests(authority.RequestFilter{State: authority.Pending}, few)
+	few := record.Paging{Limit: 5}
+	page.Pending, err = view(req, func(tx *authority.Tx) (record.Page[ara.Request], error) {
+		return ara.List(tx, ara.Filter{State: ara.Pending}, few)
 	})
 	if err != nil {
 		return err

@@ -103,7 +103,7 @@ type menuItem struct {
 	Label, Path, Icon string
 	Current           bool
 
-	audience authority.Standing
+	audience authority.AccessLevel
 	tabs     []menuItem
 }
 
@@ -141,7 +141,7 @@ func (req *httpRequest) navigation() (sections, tabs []menuItem, back *menuItem)
 	path := req.r.URL.Path
 	offered := func(items []menuItem) []menuItem {
 		return slices.DeleteFunc(slices.Clone(items), func(item menuItem) bool {
-			return item.audience > req.standing || item.Path == controlsPath && !req.Controls.On()
+			return item.audience > req.level || item.Path == controlsPath && !req.Controls.On()
 		})
 	}
 	sections = offered(menu)

@@ -37,7 +37,7 @@ func issuePKC(req *httpRequest) error {
 	}
 	password := &field{Kind: passwordKind, Name: "password", Label: "Password for a PKCS #12 file", Hint: "For importing the key into a browser.", Autocomplete: "new-password"}
 	request := &field{
-		Kind: fileKind, Name: "csr", Label: "Certificate request", aliases: []string{"request"},
+		Kind: fileKind, Name: "csr", Label: "Certificate request",
 		Hint: "A PKCS #10 file, to certify a key that the appliance never sees.",
 	}
 	return req.serveDialog(&dialog{
@@ -47,7 +47,7 @@ func issuePKC(req *httpRequest) error {
 	}, func() error {
 		// The key is packed inside the transaction, so that a failure issues nothing.
 		page, err := update(req, func(tx *authority.Tx) (*issuedView, error) {
-			pkc, err := tx.IssuePKC(entry.DN.String(), request.file)
+			pkc, err := tx.PKCs().Issue(entry.DN.String(), request.file)
 			if err != nil {
 				return nil, err
 			}
@@ -102,7 +102,7 @@ func revokePKC(req *httpRequest) error {
 		Fields: []*field{reason}, Submit: "Revoke", Danger: true, Cancel: entryLink(entry.DN),
 	}, func() error {
 		_, err := update(req, func(tx *authority.Tx) (*ca.PKC, error) {
-			pkc, err := tx.RevokePKC(serial, reason.Value())
+			pkc, err := tx.PKCs().Revoke(serial, reason.Value())
 			if err == nil && !pkc.Holder.Equal(entry.DN) { // and so not what was confirmed
 				err = reason.refuse("that certificate is not one of %s", entry.DN)
 			}

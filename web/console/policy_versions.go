@@ -7,6 +7,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/directory/access"
+	"github.com/pmibox/pmibox/directory/record"
 	"github.com/pmibox/pmibox/web/internal/front"
 )
 
@@ -76,7 +77,7 @@ type versionsView struct {
 const versionsPage page[versionsView] = "versions"
 
 func listPolicyVersions(req *httpRequest) error {
-	found, err := view(req, func(tx *authority.Tx) (authority.Page[authority.PolicyVersion], error) {
+	found, err := view(req, func(tx *authority.Tx) (record.Page[authority.PolicyVersion], error) {
 		return tx.PolicyVersions(req.paging())
 	})
 	if err != nil {

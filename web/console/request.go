@@ -1,9 +1,12 @@
 package console
 
-import "github.com/pmibox/pmibox/authority"
+import (
+	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/authority/ara"
+)
 
 type requestView struct {
-	*authority.Request
+	*ara.Request
 	Remark                 *field
 	Error                  string
 	MayDecide, MayWithdraw bool
@@ -19,28 +22,28 @@ func commentField() *field {
 }
 
 func (req *httpRequest) showRequest(remark *field, failure string) error {
-	r, err := view(req, func(tx *authority.Tx) (*authority.Request, error) { return tx.Request(req.pathValue("id")) })
+	r, err := view(req, func(tx *authority.Tx) (*ara.Request, error) { return ara.Get(tx, req.pathValue("id")) })
 	if err != nil {
 		return err
 	}
-	pending, party := r.State == authority.Pending, req.caller.Name().Equal(r.Requester) || req.caller.Name().Equal(r.Holder)
+	pending, party := r.State == ara.Pending, req.caller.Name().Equal(r.Requester) || req.caller.Name().Equal(r.Holder)
 	return requestPage.show(req, "Request "+r.ID(), requestView{
 		Request: r, Remark: remark, Error: failure,
-		MayDecide: pending && req.standing >= registrars, MayWithdraw: pending && party, Browses: req.isAdmin(),
+		MayDecide: pending && req.level >= registrars, MayWithdraw: pending && party, Browses: req.isAdmin(),
 	})
 }
 
-func approveRequest(req *httpRequest) error  { return req.endRequest((*authority.Tx).Approve) }
-func rejectRequest(req *httpRequest) error   { return req.endRequest((*authority.Tx).Reject) }
-func withdrawRequest(req *httpRequest) error { return req.endRequest((*authority.Tx).Withdraw) }
+func approveRequest(req *httpRequest) error  { return req.endRequest(ara.Approve) }
+func rejectRequest(req *httpRequest) error   { return req.endRequest(ara.Reject) }
+func withdrawRequest(req *httpRequest) error { return req.endRequest(ara.Withdraw) }
 
-func (req *httpRequest) endRequest(end func(tx *authority.Tx, id, comment string) (*authority.Request, error)) error {
+func (req *httpRequest) endRequest(end func(tx *authority.Tx, id, comment string) (*ara.Request, error)) error {
 	if !req.posted() { // a refusal leaves the browser at this address
 		return showRequest(req)
 	}
 	remark := commentField()
 	readFields(req.r.PostForm, remark)
-	r, err := update(req, func(tx *authority.Tx) (*authority.Request, error) {
+	r, err := update(req, func(tx *authority.Tx) (*ara.Request, error) {
 		return end(tx, req.pathValue("id"), remark.Value())
 	})
 	switch {
@@ -48,7 +51,7 @@ func (req *httpRequest) endRequest(end func(tx *authority.Tx, id, comment string
 		return req.showRequest(remark, placeRefusal(err, remark))
 	case err != nil:
 		return err
-	case r.State == authority.Approved:
+	case r.State == ara.Approved:
 		return req.redirect(certificateLink(r.Serial), "Request %s is approved. This is the certificate that the authority signed for it.", r.ID())
 	}
 	return req.redirect(requestLink(r.ID()), "Request %s is %s.", r.ID(), r.State)

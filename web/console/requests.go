@@ -4,12 +4,14 @@ import (
 	"cmp"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/authority/ara"
+	"github.com/pmibox/pmibox/directory/record"
 )
 
 type requestsView struct {
 	Party, State *field
 	Error        string
-	Requests     []*authority.Request
+	Requests     []*ara.Request
 	Pager        pager
 	// Inbox is set if the list is all that waits for a decision.
 	Inbox bool
@@ -22,15 +24,15 @@ func listRequests(req *httpRequest) error {
 	page := requestsView{
 		Party: &field{Kind: searchKind, Name: "party", Label: "Requester or holder", Hint: "A login name or a DN"},
 		State: &field{Kind: selectKind, Name: "state", Label: "State", Choices: choicesOf(
-			authority.Pending, authority.Approved, authority.Rejected, authority.Withdrawn, authority.Lapsed, all)},
+			ara.Pending, ara.Approved, ara.Rejected, ara.Withdrawn, ara.Expired, all)},
 	}
 	readFields(req.r.URL.Query(), page.Party, page.State)
-	filter := authority.RequestFilter{Party: page.Party.Value(), State: cmp.Or(authority.RequestState(page.State.Value()), authority.Pending)}
+	filter := ara.Filter{Party: page.Party.Value(), State: cmp.Or(ara.State(page.State.Value()), ara.Pending)}
 	if filter.State == all {
 		filter.State = ""
 	}
-	found, err := view(req, func(tx *authority.Tx) (authority.Page[authority.Request], error) {
-		return tx.Requests(filter, req.paging())
+	found, err := view(req, func(tx *authority.Tx) (record.Page[ara.Request], error) {
+		return ara.List(tx, filter, req.paging())
 	})
 	if err != nil {
 		if !req.correctable(err) {
@@ -39,7 +41,7 @@ func listRequests(req *httpRequest) error {
 		page.Error = err.Error()
 	}
 	page.Requests, page.Pager = found.Items, req.pager(found.Next)
-	page.Inbox = filter == authority.RequestFilter{State: authority.Pending}
+	page.Inbox = filter == ara.Filter{State: ara.Pending}
 	return requestsPage.show(req, "Requests", page)
 }
 
@@ -54,12 +56,12 @@ func submitRequest(req *httpRequest) error {
 		Fields: form.usual(), More: form.unusual(), MoreLabel: "More options",
 		Submit: "Send the request", Cancel: "/requests",
 	}
-	if req.standing < registrars {
+	if req.level < registrars {
 		d.Fields, d.Cancel = d.Fields[1:], "/me" // users ask for themselves
 		form.holder.set()
 	}
 	return req.serveDialog(d, func() error {
-		r, err := withTerms(req, form, (*authority.Tx).Submit)
+		r, err := withTerms(req, form, ara.Submit)
 		if err != nil {
 			return err
 		}

@@ -6,20 +6,20 @@ import (
 	"github.com/pmibox/pmibox/authority"
 )
 
-// A route's audience is the least standing that gets as far as its handler. The
+// A route's audience is the least level that gets as far as its handler. The
 // operations that the handler calls then check the caller's rights themselves.
 type route struct {
 	methods  []string
 	path     string
-	audience authority.Standing
+	audience authority.AccessLevel
 	serve    func(*httpRequest) error
 }
 
 const (
-	anybody    authority.Standing = 0
-	users                         = authority.User
-	registrars                    = authority.Registrar
-	admin                         = authority.Administrator
+	anybody    authority.AccessLevel = 0
+	users                            = authority.User
+	registrars                       = authority.Registrar
+	admin                            = authority.Administrator
 )
 
 func routes() []route {

@@ -7,8 +7,10 @@ import (
 	"time"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/authority/ara"
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/record"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/pdp/policy"
 )
@@ -63,8 +65,8 @@ func startTour(req *httpRequest) error {
 	if t == nil {
 		return access.Refuse(access.Conflict, "the tour needs the example lab, and something that its first user may not do yet")
 	}
-	latest, err := view(req, func(tx *authority.Tx) (authority.Page[authority.Request], error) {
-		return tx.Requests(authority.RequestFilter{}, authority.Paging{Limit: 1})
+	latest, err := view(req, func(tx *authority.Tx) (record.Page[ara.Request], error) {
+		return ara.List(tx, ara.Filter{}, record.Paging{Limit: 1})
 	})
 	if err != nil {
 		return err
@@ -138,21 +140,21 @@ func (req *httpRequest) progress(t *tour) (done int, text string, next action) {
 // requestAndACOf returns a pending or approved request for roles that lead to the
 // tour's Permit, and its AC, as far as there are any. The guide is no reason for
 // a page to fail, so an error is none.
-func (req *httpRequest) requestAndACOf(t *tour) (request *authority.Request, c *authority.Certificate) {
+func (req *httpRequest) requestAndACOf(t *tour) (request *ara.Request, c *authority.Certificate) {
 	inForce, err := req.PDP.Policy()
 	if err != nil {
 		return nil, nil
 	}
 	_ = req.Authority.View(req.caller, func(tx *authority.Tx) error {
-		page, err := tx.Requests(authority.RequestFilter{Party: t.User.String()}, authority.Paging{})
-		i := slices.IndexFunc(page.Items, func(r *authority.Request) bool {
-			return r.Number > t.lastRequest && r.Holder.Equal(t.User) && (r.State == authority.Pending || r.State == authority.Approved) &&
+		page, err := ara.List(tx, ara.Filter{Party: t.User.String()}, record.Paging{})
+		i := slices.IndexFunc(page.Items, func(r *ara.Request) bool {
+			return r.Number > t.lastRequest && r.Holder.Equal(t.User) && (r.State == ara.Pending || r.State == ara.Approved) &&
 				meetsAny(hold(inForce, r.Terms.Roles), t.ways)
 		})
 		if i < 0 {
 			return err
 		}
-		if request = page.Items[i]; request.State == authority.Approved {
+		if request = page.Items[i]; request.State == ara.Approved {
 			c, err = tx.Certificate(request.Serial)
 		}
 		return err

@@ -4,10 +4,10 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/audit"
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/login"
+	"github.com/pmibox/pmibox/directory/record"
 )
 
 // maxOffset keeps every date of the lab within those that an AC can have.
@@ -45,7 +45,7 @@ func (tx *controlTx) clock() (Clock, error) {
 	if err != nil {
 		return Clock{}, err
 	}
-	versions, err := tx.PolicyVersions(authority.Paging{Limit: 1})
+	versions, err := tx.PolicyVersions(record.Paging{Limit: 1})
 	if err != nil {
 		return Clock{}, err
 	}

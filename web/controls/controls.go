@@ -74,15 +74,15 @@ func (c *Controls) IssueAC(caller *login.Principal, terms authority.FlawedTerms)
 		if err := choose("flaw", &terms.Flaw, authority.Flaws()); err != nil {
 			return err
 		}
-		ac, err = tx.IssueFlawed(terms)
+		ac, err = tx.FlawedACs().Issue(terms)
 		return err
 	})
 	return ac, err
 }
 
-// WithdrawAC is [authority.Tx.WithdrawFlawed].
+// WithdrawAC is [authority.FlawedACs.Withdraw].
 func (c *Controls) WithdrawAC(caller *login.Principal, serial string) error {
-	return c.update(caller, func(tx *controlTx) error { return tx.WithdrawFlawed(serial) })
+	return c.update(caller, func(tx *controlTx) error { return tx.FlawedACs().Withdraw(serial) })
 }
 
 // A Part is one of the controls, by its name in a [Status].
@@ -112,7 +112,7 @@ func (c *Controls) Clear(caller *login.Principal, part Part) error {
 			}
 		}
 		if meant(ACs) {
-			if err := tx.WithdrawFlawed(""); err != nil {
+			if err := tx.FlawedACs().Withdraw(""); err != nil {
 				return err
 			}
 		}

@@ -2,7 +2,6 @@ package controls
 
 import (
 	"errors"
-	"time"
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/audit"
@@ -20,7 +19,7 @@ type controlTx struct {
 	*Controls
 	dir    *directory.Tx
 	caller *login.Principal
-	undo   func() // what the transaction's failure does not
+	undo   func() // reverts the changes outside the store if the transaction fails
 }
 
 // admit is the trust boundary of the controls.
@@ -49,6 +48,5 @@ func (c *Controls) update(caller *login.Principal, change func(*controlTx) error
 }
 
 func (tx *controlTx) audit(event audit.Event) error {
-	event.Time, event.Actor = tx.panel.Now().UTC().Truncate(time.Second), tx.caller.Name().String()
-	return audit.Append(tx.dir, event)
+	return audit.Append(tx.dir, tx.caller.Name(), tx.panel.Now(), event)
 }

@@ -6,11 +6,14 @@ import (
 	"crypto/rand"
 	"encoding/binary"
 	"fmt"
+	"iter"
 	"math/big"
+	"slices"
 	"strings"
 
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/record"
 )
 
 // maxDigits is the 20 octets of RFC 5280 section 4.1.2.2, in hex.
@@ -91,3 +94,26 @@ func (i Index) Remove(tx *directory.Tx, holder dn.DN, serial string) error {
 // indexKey sets a second zero byte after the name's key, which keeps a holder
 // apart from the entries below it.
 func indexKey(holder dn.DN, rest string) []byte { return []byte(holder.Key() + "\x00" + rest) }
+
+// PageKey returns the [Key] at which the page before ended, or "" for the first page.
+func PageKey(paging record.Paging) (string, error) {
+	switch {
+	case paging.After == "":
+		return "", nil
+	case paging.After != Normal(paging.After):
+		return "", paging.RefuseAfter()
+	}
+	return Key(paging.After), nil
+}
+
+// Before loads and yields the records of serials, the last first, from where the
+// page before ended.
+func Before[T any](serials []string, paging record.Paging, load func(string) (*T, error)) iter.Seq2[*T, error] {
+	return func(yield func(*T, error) bool) {
+		for _, serial := range slices.Backward(serials) {
+			if (paging.After == "" || Key(serial) < Key(paging.After)) && !yield(load(serial)) {
+				return
+			}
+		}
+	}
+}

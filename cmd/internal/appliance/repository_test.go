@@ -83,7 +83,7 @@ func TestTheRepositoryWithholdsARevokedPKCInAnyEncoding(t *testing.T) {
 		t.Fatal(err)
 	}
 	r.administer(t, func(dir *directory.Tx, tx *authority.Tx) error {
-		if _, err := tx.RevokePKC(pkc.SerialNumber.Text(16), ""); err != nil {
+		if _, err := tx.PKCs().Revoke(pkc.SerialNumber.Text(16), ""); err != nil {
 			return err
 		}
 		return publish.PKC.Add(dir, labUser1, pkc.Raw, varied)
@@ -135,7 +135,7 @@ func BenchmarkDecide(b *testing.B) {
 					return err
 				}
 				rows := fmt.Sprintf("holder,role,revoked\nUser1,r%d,\n", c.rules-1) + strings.Repeat("User5,spare,superseded\n", c.revoked)
-				_, err := tx.IssueBatch([]byte(rows), "", func(int, int) {})
+				_, err := authority.Batch{File: []byte(rows)}.Issue(tx, func(int, int) {})
 				return err
 			})
 			benchmarkDecide(b, r, pdp.Question{

@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/authority/ara"
 	"github.com/pmibox/pmibox/web/api/client"
 )
 
@@ -48,7 +49,7 @@ func requestListCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "list", Short: "List requests, the newest first", Args: noOperands}
 	var filter client.RequestFilter
 	choiceFlag(cmd, &filter.State, "state", "only those in this `state`",
-		authority.Pending, authority.Approved, authority.Rejected, authority.Withdrawn, authority.Lapsed)
+		ara.Pending, ara.Approved, ara.Rejected, ara.Withdrawn, ara.Expired)
 	cmd.Flags().StringVar(&filter.Party, "party", "", "only those made by or for this `uid or DN`")
 	return acRequests.listCommand(cmd, func(c *client.Client, _ []string, limit int) ([]client.Request, error) {
 		filter.Limit = limit

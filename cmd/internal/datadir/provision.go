@@ -6,6 +6,7 @@ import (
 	"os"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/authority/ara"
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/cmd/internal/labfiles"
 	"github.com/pmibox/pmibox/cmd/internal/seed"
@@ -40,7 +41,7 @@ func (d *Dir) prepare(ctx context.Context) error {
 	}
 	d.CA.RealNow = d.config.RealNow
 	// Flawed ACs are the one effect of the lab controls that the store keeps, and a start clears them all.
-	if err := d.Authority.Update(login.Trusted(d.Store.Admin()), func(tx *authority.Tx) error { return tx.WithdrawFlawed("") }); err != nil {
+	if err := d.Authority.Update(login.Trusted(d.Store.Admin()), func(tx *authority.Tx) error { return tx.FlawedACs().Withdraw("") }); err != nil {
 		return err
 	}
 	return d.WriteFiles()
@@ -141,6 +142,7 @@ func (d *Dir) openAuthorities(tx *directory.Tx, aaKey, samlKey ca.KeySource) (er
 	if d.Authority, err = authority.Open(tx, settings, aaKey); err != nil {
 		return err
 	}
+	ara.Watch(d.Store, d.Authority)
 	return d.OpenRegistry()
 }
 

@@ -94,7 +94,7 @@ func (d *Dir) resumeState(tx *directory.Tx, passwords map[string]string) error {
 		return err
 	}
 	// The lab controls that published a flawed AC may be off here, and could not withdraw it.
-	if err := d.Authority.Join(tx, d.Store.Admin()).WithdrawFlawed(""); err != nil {
+	if err := d.Authority.Join(tx, d.Store.Admin()).FlawedACs().Withdraw(""); err != nil {
 		return err
 	}
 	if err := d.dropDeletedUsers(tx); err != nil {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"crypto/rand"
 	"slices"
-	"time"
 
 	"github.com/pmibox/pmibox/authority/audit"
 	"github.com/pmibox/pmibox/directory"
@@ -40,7 +39,7 @@ func (d *Dir) ReplaceToken(caller *login.Principal, name login.TokenName) (strin
 		if err := name.Set(tx, value); err != nil {
 			return err
 		}
-		return audit.Append(tx, audit.Event{Time: d.Now().UTC().Truncate(time.Second), Actor: caller.Name().String(), Action: "token.replace", Object: string(name)})
+		return audit.Append(tx, caller.Name(), d.Now(), audit.Event{Action: "token.replace", Object: string(name)})
 	})
 	return value, err
 }

@@ -44,11 +44,11 @@ func (d *Dir) addUsers(dir *directory.Tx, tx *authority.Tx, issued []*authority.
 // reset, or else issues one.
 func (d *Dir) keepOrIssuePKC(tx *authority.Tx, user User) error {
 	if pair, err := d.Files.KeyPair(user.Name); err == nil {
-		if kept, err := tx.KeepPKC(user.DN, pair.Leaf); kept || err != nil {
+		if kept, err := tx.PKCs().Keep(user.DN, pair.Leaf); kept || err != nil {
 			return err
 		}
 	}
-	_, err := tx.IssuePKC(user.DN.String(), nil)
+	_, err := tx.PKCs().Issue(user.DN.String(), nil)
 	return err
 }
 

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/authority/ara"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/login"
@@ -23,10 +24,10 @@ func clientTables() []string {
 // gives the AA key as its only one.
 func Reset(store *directory.Store, tx *directory.Tx, aa *authority.Authority, key crypto.Signer, load func(rekey func() error) error) error {
 	return store.View(func(before *directory.Tx) error {
-		if err := tx.Empty(slices.Concat(authority.SparedByReset(), clientTables())...); err != nil {
+		if err := tx.Empty(slices.Concat(authority.TablesKeptByReset(), clientTables())...); err != nil {
 			return err
 		}
-		return load(func() error { return aa.Join(tx, store.Admin()).Refound(before, key) })
+		return load(func() error { return authority.CompleteReset(aa.Join(tx, store.Admin()), before, key) })
 	})
 }
 
@@ -62,13 +63,16 @@ func (b *Backup) Restore(store *directory.Store, tx *directory.Tx, open func() (
 		if err := b.load(tx, id != ""); err != nil {
 			return err
 		}
+		if err := ara.ContinueNumbers(tx, before); err != nil {
+			return err
+		}
 		aa, err := open()
 		switch {
 		case err != nil:
 		case id == "":
-			result, err = aa.Join(tx, store.Admin()).Resume(b.Taken)
+			result, err = authority.CompleteFirstRestore(aa.Join(tx, store.Admin()), b.Taken)
 		default:
-			result, err = aa.Join(tx, store.Admin()).Reconcile(before, b.Taken)
+			result, err = authority.CompleteRestore(aa.Join(tx, store.Admin()), before, b.Taken)
 		}
 		return err
 	})
@@ -78,7 +82,7 @@ func (b *Backup) Restore(store *directory.Store, tx *directory.Tx, open func() (
 func (b *Backup) load(tx *directory.Tx, seeded bool) error {
 	var spared []string
 	if seeded {
-		spared = slices.Concat(authority.SparedByRestore(), clientTables())
+		spared = slices.Concat(authority.TablesKeptByRestore(), clientTables())
 	}
 	_, dump, err := b.open()
 	if err == nil {

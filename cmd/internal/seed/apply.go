@@ -93,10 +93,10 @@ func (l *loader) register(f *file) {
 
 func (l *loader) issue(f *file) []*authority.Certificate {
 	if l.faults != nil {
-		l.addFault(f, l.authority.CheckBatch(f.Content, l.DateOrder, l.doubts))
+		l.addFault(f, authority.Batch{File: f.Content, DateOrder: l.DateOrder}.Check(l.authority, l.doubts))
 		return nil
 	}
-	issued, err := l.authority.IssueBatch(f.Content, l.DateOrder, func(done, total int) {
+	issued, err := authority.Batch{File: f.Content, DateOrder: l.DateOrder}.Issue(l.authority, func(done, total int) {
 		_ = l.progress(directory.Progress{Step: "issuing ACs", Done: done, Total: total}) // Load looks at ctx afterwards
 	})
 	f.detail = counts(count{len(issued), "AC", "ACs"})

@@ -85,7 +85,7 @@ type loader struct {
 
 	outcome Outcome
 	faults  directory.Faults
-	doubts  authority.Doubts
+	doubts  authority.SkippedChecks
 }
 
 // readable returns the files of a kind that could be read.

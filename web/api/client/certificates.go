@@ -5,6 +5,7 @@ import (
 	"net/url"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/authority/ara"
 	"github.com/pmibox/pmibox/web/api"
 )
 
@@ -24,7 +25,7 @@ type (
 	// A Request asks for an AC, and waits for a registrar to decide.
 	Request = api.Request
 	// A RequestState says what has become of a request.
-	RequestState = authority.RequestState
+	RequestState = ara.State
 
 	// A PKC is a user's public-key certificate.
 	PKC = api.PKC

@@ -6,15 +6,18 @@ import (
 	"time"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/authority/ara"
 	"github.com/pmibox/pmibox/authority/audit"
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/login"
+	"github.com/pmibox/pmibox/directory/record"
 )
 
 // lookalike is text that JSON escapes, and that looks like fields of a record.
 const lookalike = `<É>&"revocation":{"reason":"certificateHold"}`
 
-func TestSiftingLosesNoCertificate(t *testing.T) {
+func TestAFilterFindsEveryCertificate(t *testing.T) {
 	l := newLab(t)
 	day := func(n int) time.Time { return start.AddDate(0, 0, n) }
 	for _, role := range []string{"clerk", lookalike} {
@@ -31,7 +34,7 @@ func TestSiftingLosesNoCertificate(t *testing.T) {
 		for _, role := range []string{"", "clerk", lookalike} {
 			for _, end := range []time.Time{{}, day(9)} {
 				filter := authority.CertificateFilter{State: state, Role: role, EndsBy: end}
-				got, want := len(l.certificates(admin, filter, authority.Paging{}).Items), l.countByHand(filter)
+				got, want := len(l.certificates(admin, filter, record.Paging{}).Items), l.countByHand(filter)
 				if got != want || want == 0 && end.IsZero() {
 					t.Errorf("%+v picks %d ACs, not %d", filter, got, want)
 				}
@@ -41,7 +44,7 @@ func TestSiftingLosesNoCertificate(t *testing.T) {
 }
 
 func (l *lab) countByHand(f authority.CertificateFilter) (n int) {
-	for _, c := range l.certificates(admin, authority.CertificateFilter{}, authority.Paging{}).Items {
+	for _, c := range l.certificates(admin, authority.CertificateFilter{}, record.Paging{}).Items {
 		if (f.State == "" || c.State == f.State) && (f.Role == "" || c.Privileges.Roles[0] == f.Role) && (f.EndsBy.IsZero() || !c.NotAfter.After(f.EndsBy)) {
 			n++
 		}
@@ -49,20 +52,20 @@ func (l *lab) countByHand(f authority.CertificateFilter) (n int) {
 	return n
 }
 
-func TestSiftingLosesNoEvent(t *testing.T) {
+func TestASearchFindsEveryEvent(t *testing.T) {
 	l := newLab(t)
 	asked := terms(alice, "clerk")
 	asked.Reason = "Because " + lookalike
 	must(l.issue(asked))
 	for text, want := range map[string]int{"BECAUSE": 1, `<é>&"rev`: 1, "AC.ISSUE": 1, "actor": 0} {
-		page := must(as(l, admin, func(tx *authority.Tx) (authority.Page[audit.Event], error) { return tx.Audit(text, authority.Paging{}) }))
+		page := must(audit.Search(l.store, login.Trusted(admin), text, record.Paging{}))
 		if len(page.Items) != want {
 			t.Errorf("%d events mention %q, not %d", len(page.Items), text, want)
 		}
 	}
 }
 
-func TestTheOutlookOfAChange(t *testing.T) {
+func TestWhatAChangeWouldAffect(t *testing.T) {
 	l := newLab(t)
 	first := must(l.issue(terms(alice, "clerk")))
 	second := must(l.delegate(first, terms(bob)))
@@ -86,9 +89,12 @@ func TestTheOutlookOfAChange(t *testing.T) {
 	l.wantRefusal(errorOf(serials(carol, (*authority.Tx).Lineage, first.Serial)), access.Forbidden, "other people's")
 	l.wantRefusal(errorOf(serials(alice, (*authority.Tx).Dependents, first.Serial)), access.Forbidden, "whoever delegated")
 
-	stake := func(tx *authority.Tx) (authority.Stake, error) { return tx.Stake([]dn.DN{alice, bob}) }
-	if got := must(as(l, admin, stake)); got != (authority.Stake{ACs: 3, Requests: 1}) {
-		t.Errorf("the stake is %+v", got)
+	holdings := func(tx *authority.Tx) (authority.Holdings, error) { return tx.Holdings([]dn.DN{alice, bob}) }
+	if got := must(as(l, admin, holdings)); got != (authority.Holdings{ACs: 3}) {
+		t.Errorf("the holdings are %+v", got)
 	}
-	l.wantRefusal(errorOf(as(l, rita, stake)), access.Forbidden, "administrator")
+	if got := must(as(l, admin, func(tx *authority.Tx) (int, error) { return ara.CountPending(tx, []dn.DN{alice, bob}) })); got != 1 {
+		t.Errorf("%d requests are pending", got)
+	}
+	l.wantRefusal(errorOf(as(l, rita, holdings)), access.Forbidden, "administrator")
 }

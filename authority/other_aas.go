@@ -42,17 +42,24 @@ func Trusted(dir *directory.Tx) ([]*x509.Certificate, error) {
 	return certificates, nil
 }
 
-// Trusted is [Trusted] for a registrar.
-func (tx *Tx) Trusted() ([]*x509.Certificate, error) {
-	if err := tx.requireRegistrar("list the trusted authorities"); err != nil {
+// OtherAAs has the operations on other attribute authorities: trusting their keys,
+// and publishing their ACs and ACRLs.
+type OtherAAs struct{ tx *Tx }
+
+// OtherAAs returns those operations as a part of tx.
+func (tx *Tx) OtherAAs() OtherAAs { return OtherAAs{tx} }
+
+// Trusted returns the trusted certificates to a registrar.
+func (o OtherAAs) Trusted() ([]*x509.Certificate, error) {
+	if err := o.tx.RequireRegistrar("list the trusted authorities"); err != nil {
 		return nil, err
 	}
-	return Trusted(tx.dir)
+	return Trusted(o.tx.dir)
 }
 
 // Trust adds the AA whose certificate is the first in file.
-func (tx *Tx) Trust(file []byte) (*x509.Certificate, error) {
-	if err := tx.requireAdmin("trust another authority"); err != nil {
+func (o OtherAAs) Trust(file []byte) (*x509.Certificate, error) {
+	if err := o.tx.requireAdmin("trust another authority"); err != nil {
 		return nil, err
 	}
 	certificates, err := attrcert.DecodePKCs(file)
@@ -60,38 +67,38 @@ func (tx *Tx) Trust(file []byte) (*x509.Certificate, error) {
 		return nil, &access.Refusal{Kind: access.Invalid, Err: err}
 	}
 	certificate := certificates[0]
-	if err := tx.checkTrustworthy(certificate); err != nil {
+	if err := o.checkTrustworthy(certificate); err != nil {
 		return nil, err
 	}
-	if err := tx.dir.Table(trusted).Put([]byte(Fingerprint(certificate)), certificate.Raw); err != nil {
+	if err := o.tx.dir.Table(trusted).Put([]byte(Fingerprint(certificate)), certificate.Raw); err != nil {
 		return nil, err
 	}
-	return certificate, tx.audit(audit.Event{Action: "authority.trust", Subject: attrcert.Name(certificate.RawSubject).String(), Object: Fingerprint(certificate)})
+	return certificate, o.tx.audit(audit.Event{Action: "authority.trust", Subject: attrcert.Name(certificate.RawSubject).String(), Object: Fingerprint(certificate)})
 }
 
-func (tx *Tx) checkTrustworthy(certificate *x509.Certificate) error {
+func (o OtherAAs) checkTrustworthy(certificate *x509.Certificate) error {
 	if err := attrcert.CheckMaySignACs(certificate); err != nil {
 		return &access.Refusal{Kind: access.Invalid, Err: err}
 	}
 	switch subject, err := dn.FromDER(certificate.RawSubject); {
 	case err != nil:
 		return access.Refuse(access.Invalid, "no policy can name the certificate's subject: %w", err)
-	case subject.Equal(tx.a.name):
+	case subject.Equal(o.tx.a.name):
 		return access.Refuse(access.Invalid, "%s is the name of this appliance's AA, whose rights another must not share", subject)
 	}
-	pkc, revocation, err := ca.Lookup(tx.dir, certificate.SerialNumber)
-	if revocation != nil && bytes.Equal(certificate.RawIssuer, tx.a.config.CA.Certificate().RawSubject) {
+	pkc, revocation, err := ca.Lookup(o.tx.dir, certificate.SerialNumber)
+	if revocation != nil && bytes.Equal(certificate.RawIssuer, o.tx.a.config.CA.Certificate().RawSubject) {
 		return access.Refuse(access.Invalid, "this is PKC %s of %s, which was revoked at %s", pkc.Serial, pkc.Holder, stamp(revocation.Time))
 	}
 	return err
 }
 
-// Distrust undoes [Tx.Trust] for the one certificate whose fingerprint begins so.
-func (tx *Tx) Distrust(fingerprint string) (*x509.Certificate, error) {
-	if err := tx.requireAdmin("stop trusting an authority"); err != nil {
+// Distrust undoes [OtherAAs.Trust] for the one certificate whose fingerprint begins so.
+func (o OtherAAs) Distrust(fingerprint string) (*x509.Certificate, error) {
+	if err := o.tx.requireAdmin("stop trusting an authority"); err != nil {
 		return nil, err
 	}
-	certificates, err := Trusted(tx.dir)
+	certificates, err := Trusted(o.tx.dir)
 	if err != nil {
 		return nil, err
 	}
@@ -103,56 +110,56 @@ func (tx *Tx) Distrust(fingerprint string) (*x509.Certificate, error) {
 	case len(certificates) > 1:
 		return nil, access.Refuse(access.Invalid, "%d trusted certificates have a fingerprint that begins with %q: give more of it", len(certificates), fingerprint)
 	}
-	return certificates[0], tx.distrust(certificates[0], "")
+	return certificates[0], o.distrust(certificates[0], "")
 }
 
-func (tx *Tx) distrust(certificate *x509.Certificate, reason string) error {
-	if err := tx.dir.Table(trusted).Delete([]byte(Fingerprint(certificate))); err != nil {
+func (o OtherAAs) distrust(certificate *x509.Certificate, reason string) error {
+	if err := o.tx.dir.Table(trusted).Delete([]byte(Fingerprint(certificate))); err != nil {
 		return err
 	}
-	return tx.audit(audit.Event{Action: "authority.distrust", Subject: attrcert.Name(certificate.RawSubject).String(), Object: Fingerprint(certificate), Reason: reason})
+	return o.tx.audit(audit.Event{Action: "authority.distrust", Subject: attrcert.Name(certificate.RawSubject).String(), Object: Fingerprint(certificate), Reason: reason})
 }
 
 // distrustPKC ends the trust in a user of the lab as an AA, if there is any.
-func (tx *Tx) distrustPKC(pkc *ca.PKC) error {
+func (o OtherAAs) distrustPKC(pkc *ca.PKC) error {
 	certificate, err := x509.ParseCertificate(pkc.Pair.Certificate)
-	if err != nil || tx.dir.Table(trusted).Get([]byte(Fingerprint(certificate))) == nil {
+	if err != nil || o.tx.dir.Table(trusted).Get([]byte(Fingerprint(certificate))) == nil {
 		return err
 	}
-	return tx.distrust(certificate, "PKC "+pkc.Serial+" was revoked")
+	return o.distrust(certificate, "PKC "+pkc.Serial+" was revoked")
 }
 
 // LoadAC publishes another AA's AC in the entry of holder or, if that is
 // empty, of the holder that it names. Like a write over LDAP this confers
 // nothing: the PDP verifies the AC each time.
-func (tx *Tx) LoadAC(file []byte, holder string) (*attrcert.Certificate, error) {
-	if err := tx.requireAdmin("load an AC"); err != nil {
+func (o OtherAAs) LoadAC(file []byte, holder string) (*attrcert.Certificate, error) {
+	if err := o.tx.requireAdmin("load an AC"); err != nil {
 		return nil, err
 	}
 	ac, err := attrcert.DecodeAC(file)
 	if err != nil {
 		return nil, &access.Refusal{Kind: access.Invalid, Err: err}
 	}
-	if own, err := tx.isOwn(ac.Raw); err != nil || own {
+	if own, err := o.tx.isOwn(ac.Raw); err != nil || own {
 		return nil, cmp.Or(err, access.Refuse(access.Conflict, "AC %x is this AA's own, and only the AA publishes those", ac.SerialNumber))
 	}
-	name, err := tx.resolve(cmp.Or(holder, ac.Holder.Name().String()))
+	name, err := o.tx.resolve("holder", cmp.Or(holder, ac.Holder.Name().String()))
 	if err != nil {
 		return nil, err
 	}
-	if err := publish.AC.Remove(tx.dir, name, ac.Raw); err != nil { // loading it twice is no fault
+	if err := publish.AC.Remove(o.tx.dir, name, ac.Raw); err != nil { // loading it twice is no fault
 		return nil, err
 	}
-	if err := publish.AC.Add(tx.dir, name, ac.Raw); err != nil {
+	if err := publish.AC.Add(o.tx.dir, name, ac.Raw); err != nil {
 		return nil, err
 	}
-	return ac, tx.audit(audit.Event{Action: "ac.load", Subject: name.String(), Object: ac.SerialNumber.Text(16), Detail: "from " + ac.Issuer.String()})
+	return ac, o.tx.audit(audit.Event{Action: "ac.load", Subject: name.String(), Object: ac.SerialNumber.Text(16), Detail: "from " + ac.Issuer.String()})
 }
 
 // LoadACRL publishes a trusted AA's fresh ACRL, in the place of its earlier
 // ones of the same scope.
-func (tx *Tx) LoadACRL(file []byte) (*attrcert.RevocationList, error) {
-	if err := tx.requireAdmin("load an ACRL"); err != nil {
+func (o OtherAAs) LoadACRL(file []byte) (*attrcert.RevocationList, error) {
+	if err := o.tx.requireAdmin("load an ACRL"); err != nil {
 		return nil, err
 	}
 	lists, err := attrcert.DecodeRevocationLists(file)
@@ -162,14 +169,14 @@ func (tx *Tx) LoadACRL(file []byte) (*attrcert.RevocationList, error) {
 	if len(lists) != 1 {
 		return nil, access.Refuse(access.Invalid, "the file has %d lists: load one at a time", len(lists))
 	}
-	list, home := lists[0], tx.a.otherAuthorities()
-	if err := tx.checkForeignACRL(list); err != nil {
+	list, home := lists[0], o.tx.a.otherAuthorities()
+	if err := o.checkForeignACRL(list); err != nil {
 		return nil, err
 	}
-	if err := tx.ensureEntry(home, "applicationProcess", "The ACRLs of other attribute authorities"); err != nil {
+	if err := o.tx.ensureEntry(home, "applicationProcess", "The ACRLs of other attribute authorities"); err != nil {
 		return nil, err
 	}
-	entry, err := tx.dir.Entry(home)
+	entry, err := o.tx.dir.Entry(home)
 	if err != nil {
 		return nil, err
 	}
@@ -177,20 +184,20 @@ func (tx *Tx) LoadACRL(file []byte) (*attrcert.RevocationList, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := publish.ACRL.Replace(tx.dir, home, append(kept, list.Raw)...); err != nil {
+	if err := publish.ACRL.Replace(o.tx.dir, home, append(kept, list.Raw)...); err != nil {
 		return nil, err
 	}
-	return list, tx.audit(audit.Event{Action: "acrl.load", Subject: list.Issuer.String(), Detail: list.String()})
+	return list, o.tx.audit(audit.Event{Action: "acrl.load", Subject: list.Issuer.String(), Detail: list.String()})
 }
 
 // otherAuthorities returns the entry that holds the ACRLs which were loaded.
 func (a *Authority) otherAuthorities() dn.DN { return a.name.Parent().Child("cn", "other authorities") }
 
-func (tx *Tx) checkForeignACRL(list *attrcert.RevocationList) error {
-	if own, err := nameOf(tx.a.name); err != nil || own.Equal(list.Issuer) {
+func (o OtherAAs) checkForeignACRL(list *attrcert.RevocationList) error {
+	if own, err := nameOf(o.tx.a.name); err != nil || own.Equal(list.Issuer) {
 		return cmp.Or(err, access.Refuse(access.Conflict, "the ACRL is in this AA's own name, and only the AA publishes those"))
 	}
-	issuers, err := Trusted(tx.dir)
+	issuers, err := Trusted(o.tx.dir)
 	if err != nil {
 		return err
 	}
@@ -199,7 +206,7 @@ func (tx *Tx) checkForeignACRL(list *attrcert.RevocationList) error {
 		if !list.Issuer.Equal(issuer.RawSubject) {
 			continue
 		}
-		if err = list.Verify(issuer, tx.now); err == nil {
+		if err = list.Verify(issuer, o.tx.now); err == nil {
 			return nil
 		}
 	}
@@ -220,7 +227,7 @@ func withoutSuperseded(entry *directory.Entry, list *attrcert.RevocationList) (k
 	return kept, nil
 }
 
-// sameSeries reports whether two lists are editions of one.
+// sameSeries reports whether two lists are issues of one ACRL.
 func sameSeries(a, b *attrcert.RevocationList) bool {
 	return a.Issuer.Equal(b.Issuer) && bytes.Equal(a.AuthorityKeyID, b.AuthorityKeyID) &&
 		slices.Equal(a.Scope.OnlyReasons, b.Scope.OnlyReasons) &&

@@ -10,28 +10,6 @@ import (
 // The operations in this file tell a front what to offer, and what a change
 // would take along, before anybody makes it.
 
-// A Standing is how much a caller is trusted with. Each includes those before.
-type Standing int
-
-// The standings.
-const (
-	User Standing = iota + 1
-	Registrar
-	Administrator
-)
-
-// Standing returns the caller's.
-func (tx *Tx) Standing() (Standing, error) {
-	if tx.isAdmin() {
-		return Administrator, nil
-	}
-	registrar, err := tx.isRegistrar()
-	if registrar {
-		return Registrar, err
-	}
-	return User, err
-}
-
 // Lineage returns, to whoever may see an AC, the delegation chain that ends in
 // it and then all that were delegated from it. A parent comes before its children.
 func (tx *Tx) Lineage(serial string) ([]*Certificate, error) {
@@ -70,41 +48,32 @@ func (tx *Tx) delegatedFrom(c *Certificate) ([]*Certificate, error) {
 	return below, err
 }
 
-// A Stake counts what ends when entries are deleted or renamed.
-type Stake struct {
+// Holdings count the certificates that are revoked when entries are deleted or renamed.
+type Holdings struct {
 	// ACs include those that the holders have delegated to others.
-	ACs, PKCs, Requests int
+	ACs, PKCs int
 }
 
-// Stake returns what is tied to the given names.
-func (tx *Tx) Stake(names []dn.DN) (stake Stake, err error) {
+// Holdings counts the unrevoked certificates of the given names.
+func (tx *Tx) Holdings(names []dn.DN) (holdings Holdings, err error) {
 	if err := tx.requireAdmin("see what is tied to an entry"); err != nil {
-		return Stake{}, err
+		return Holdings{}, err
 	}
-	acs, requests := make(map[string]bool), make(map[uint64]bool)
+	acs := make(map[string]bool)
 	for _, name := range names {
 		held, err := tx.delegatedFrom(&Certificate{Children: certificatesByHolder.Of(tx.dir, name)})
 		if err != nil {
-			return Stake{}, err
+			return Holdings{}, err
 		}
 		for _, c := range slices.DeleteFunc(held, isRevoked) {
 			acs[c.Serial] = true
 		}
-		for _, id := range requestsByParty.Of(tx.dir, name) {
-			r, err := tx.loadRequest(id)
-			if err != nil {
-				return Stake{}, err
-			}
-			if r.State == Pending {
-				requests[r.Number] = true
-			}
-		}
 		pkcs, err := ca.Held(tx.dir, name)
 		if err != nil {
-			return Stake{}, err
+			return Holdings{}, err
 		}
-		stake.PKCs += len(pkcs)
+		holdings.PKCs += len(pkcs)
 	}
-	stake.ACs, stake.Requests = len(acs), len(requests)
-	return stake, nil
+	holdings.ACs = len(acs)
+	return holdings, nil
 }
