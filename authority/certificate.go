@@ -3,6 +3,7 @@ package authority
 import (
 	"cmp"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/pmibox/pmibox/authority/attrcert"
@@ -55,7 +56,8 @@ type Revocation struct {
 
 func (r *Revocation) isHold() bool { return r.Reason == attrcert.CertificateHold }
 
-// A severity orders revocations by how hard they are to undo.
+// A severity orders revocations by how hard they are to undo. The values are stored
+// in [summaries].
 type severity int
 
 const (
@@ -93,19 +95,7 @@ const (
 // inForce reports whether the AC is valid, or will be.
 func (s State) inForce() bool { return s == Valid || s == NotYetValid }
 
-func (c *Certificate) stateAt(now time.Time) State {
-	switch {
-	case c.Revocation != nil && !c.Revocation.isHold():
-		return Revoked
-	case now.After(c.NotAfter):
-		return Expired
-	case c.Revocation != nil:
-		return Suspended
-	case now.Before(c.NotBefore):
-		return NotYetValid
-	}
-	return Valid
-}
+func (c *Certificate) stateAt(now time.Time) State { return c.summary().stateAt(now) }
 
 // load returns the record of an AC. It checks no rights.
 func (tx *Tx) load(text string) (*Certificate, error) {
@@ -136,6 +126,9 @@ func (tx *Tx) loadAll(serials []string) (all []*Certificate, err error) {
 
 func (tx *Tx) save(c *Certificate) error {
 	c.State = c.stateAt(tx.now)
+	if err := putSummary(tx.dir, c); err != nil {
+		return err
+	}
 	return certificates.Put(tx.dir, serial.Key(c.Serial), c)
 }
 
@@ -158,11 +151,11 @@ type CertificateFilter struct {
 	EndsBy time.Time
 }
 
-// matches reports whether c meets the filter at the time now, its holder aside.
-func (f CertificateFilter) matches(c *Certificate, now time.Time) bool {
-	return (f.State == "" || c.stateAt(now) == f.State) &&
-		(f.Role == "" || slices.Contains(c.Privileges.Roles, f.Role)) &&
-		(f.EndsBy.IsZero() || !c.NotAfter.After(f.EndsBy))
+// matches reports whether an AC meets the filter at the time now, its holder aside.
+func (f CertificateFilter) matches(s summary, now time.Time) bool {
+	return (f.State == "" || s.stateAt(now) == f.State) &&
+		(f.Role == "" || slices.Contains(strings.Split(s.roles, "\n"), f.Role)) &&
+		(f.EndsBy.IsZero() || !s.notAfter.After(f.EndsBy))
 }
 
 // Certificates lists ACs, the newest first. Callers who are no registrars see
@@ -181,12 +174,11 @@ func (tx *Tx) Certificates(filter CertificateFilter, paging record.Paging) (reco
 		return record.Page[Certificate]{}, err
 	}
 	filter.Role = plainRole(policy, filter.Role)
-	candidates := certificates.Backward(tx.dir, before)
+	candidates := tx.matching(filter, before)
 	if !holder.IsRoot() {
 		candidates = serial.Before(certificatesByHolder.Of(tx.dir, holder), paging, tx.load)
 	}
 	return record.CollectPage(paging, candidates, func(c *Certificate) (string, bool) {
-		c.State = c.stateAt(tx.now)
-		return c.Serial, filter.matches(c, tx.now)
+		return c.Serial, filter.matches(c.summary(), tx.now)
 	})
 }

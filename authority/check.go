@@ -1,6 +1,7 @@
 package authority
 
 import (
+	"bytes"
 	"crypto/x509"
 	"encoding/hex"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/authority/audit"
 	"github.com/pmibox/pmibox/authority/ca"
+	"github.com/pmibox/pmibox/authority/internal/serial"
 	"github.com/pmibox/pmibox/authority/publish"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
@@ -18,10 +20,12 @@ import (
 
 // Check checks that the records of the authority under suffix, what it has
 // published and the audit trail agree. It asks no clock, and checks no rights.
-func Check(dir *directory.Tx, suffix dn.DN) []directory.Finding {
+// Summarized says whether the store's format includes [SummarizeACs].
+func Check(dir *directory.Tx, suffix dn.DN, summarized bool) []directory.Finding {
 	c := &checker{
-		Tx:  &Tx{a: &Authority{name: Name(suffix)}, dir: dir},
-		acs: make(map[string]severity), listed: make(map[string]bool),
+		Tx:         &Tx{a: &Authority{name: Name(suffix)}, dir: dir},
+		summarized: summarized,
+		acs:        make(map[string]severity), listed: make(map[string]bool),
 	}
 	return []directory.Finding{
 		directory.Examine("ACs", c.checkACs),
@@ -35,8 +39,9 @@ func Check(dir *directory.Tx, suffix dn.DN) []directory.Finding {
 // A checker remembers from one part what a later one must agree with.
 type checker struct {
 	*Tx
-	acs    map[string]severity // the revocation of each AC with a record, by serial
-	listed map[string]bool     // the serials that a record puts on the ACRL
+	summarized bool
+	acs        map[string]severity // the revocation of each AC with a record, by serial
+	listed     map[string]bool     // the serials that a record puts on the ACRL
 }
 
 func (c *checker) checkACs(f *directory.Finding) {
@@ -51,6 +56,9 @@ func (c *checker) checkACs(f *directory.Finding) {
 		c.checkSignature(f, &record.issued, keys)
 		c.checkListing(f, &record.issued, record.Revocation)
 		c.checkParent(f, record)
+		if c.summarized && !bytes.Equal(c.dir.Table(summaries).Get([]byte(serial.Key(record.Serial))), record.summary().encode()) {
+			f.Faultf("AC %s has no summary that agrees with its record", record.Serial)
+		}
 		if record.Revocation.severity() == permanent {
 			continue // its holder may be gone
 		}
@@ -62,6 +70,11 @@ func (c *checker) checkACs(f *directory.Finding) {
 		}
 		if !certificatesByHolder.Has(c.dir, record.Holder, record.Serial) {
 			f.Faultf("AC %s is not listed under its holder %s", record.Serial, record.Holder)
+		}
+	}
+	for key := range c.dir.Table(summaries).Scan(nil) {
+		if c.dir.Table(string(certificates)).Get(key) == nil {
+			f.Faultf("AC %s has a summary, but no record", serial.Normal(string(key)))
 		}
 	}
 }

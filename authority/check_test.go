@@ -19,7 +19,7 @@ import (
 
 // faultsIn returns every fault that the check finds, each after the name of its part.
 func faultsIn(dir *directory.Tx) (faults []string) {
-	for _, f := range slices.Concat(dir.Check(), authority.Check(dir, suffix)) {
+	for _, f := range slices.Concat(dir.Check(), authority.Check(dir, suffix, true)) {
 		for _, detail := range f.Details {
 			faults = append(faults, f.Part+": "+detail)
 		}
@@ -99,6 +99,9 @@ func TestCheckFindsEachKindOfDamage(t *testing.T) {
 		{"ACs", valid.Serial + " is signed by no key", edit(valid, func(c *authority.Certificate) { c.DER = spoil(c.DER) })},
 		{"ACs", valid.Serial + " is not in the entry", func(dir *directory.Tx) error { return publish.AC.Remove(dir, alice, valid.DER) }},
 		{"ACs", valid.Serial + " is not listed under its holder", drop("acs-by-holder", valid.Serial)},
+		{"ACs", valid.Serial + " has no summary that agrees", drop("ac-summaries", "")},
+		{"ACs", held.Serial + " has no summary that agrees", replace("ac-summaries", "cook", "king")},
+		{"ACs", valid.Serial + " has a summary, but no record", drop("acs", `"serial":"`+valid.Serial)},
 		{"ACs", revoked.Serial + " is not listed for the ACRL", drop("acrl-listings", "")},
 		{"ACs", held.Serial + " is not listed for the ACRL with the reason keyCompromise", edit(held, func(c *authority.Certificate) { c.Revocation = forGood })},
 		{"ACs", child.Serial + " has not followed", edit(valid, func(c *authority.Certificate) { c.Revocation = forGood })},

@@ -8,6 +8,7 @@ import (
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/ara"
 	"github.com/pmibox/pmibox/authority/audit"
+	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/login"
@@ -97,4 +98,30 @@ func TestWhatAChangeWouldAffect(t *testing.T) {
 		t.Errorf("%d requests are pending", got)
 	}
 	l.wantRefusal(errorOf(as(l, rita, holdings)), access.Forbidden, "administrator")
+}
+
+func TestTheMigrationSummarizesEveryAC(t *testing.T) {
+	t.Parallel()
+	l := newLab(t)
+	must(l.issue(terms(alice, "clerk", "cook")))
+	held := must(change(l, admin, (*authority.Tx).Suspend, must(l.issue(terms(bob, "judge", "cook"))).Serial))
+	check(l.store.Update(func(dir *directory.Tx) error {
+		for key := range dir.Table("ac-summaries").Scan(nil) {
+			check(dir.Table("ac-summaries").Delete(key))
+		}
+		for _, finding := range authority.Check(dir, suffix, false) {
+			if finding.Faults > 0 {
+				t.Errorf("before the migration the faults are %q", finding.Details)
+			}
+		}
+		check(authority.SummarizeACs(dir))
+		if faults := faultsIn(dir); faults != nil {
+			t.Errorf("after the migration the faults are %q", faults)
+		}
+		return nil
+	}))
+	found := l.certificates(admin, authority.CertificateFilter{Role: "cook", State: authority.Suspended}, record.Paging{}).Items
+	if len(found) != 1 || found[0].Serial != held.Serial {
+		t.Errorf("the filter finds %v", found)
+	}
 }

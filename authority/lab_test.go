@@ -105,7 +105,7 @@ func (banning) RoleAttributes(roles []string, standard bool) (attributes []attrc
 
 func (b banning) CheckAssignment(_ dn.DN, chain []*attrcert.Certificate, _ time.Time) error {
 	if slices.Contains(chain[len(chain)-1].Strings(attrcert.OIDPermisRole), string(b)) {
-		return errors.New("nobody may be " + string(b))
+		return access.RefuseField("roles", "nobody may be %s", string(b))
 	}
 	return nil
 }

@@ -16,12 +16,14 @@ import (
 // revocation and one byte of reason.
 const listings = "acrl-listings"
 
-// timeSize is the length of a time in listings, which is Unix time.
+// timeSize is the length of a time in listings and summaries, which is Unix time.
 const timeSize = 8
 
 func encodeTime(t time.Time) []byte {
 	return binary.BigEndian.AppendUint64(nil, uint64(max(t.Unix(), 0)))
 }
+
+func decodeTime(b []byte) time.Time { return time.Unix(int64(binary.BigEndian.Uint64(b)), 0).UTC() }
 
 func listingKey(ac *issued) ([]byte, error) {
 	number, err := serial.Parse(ac.Serial)
@@ -94,7 +96,7 @@ func decodeListing(key, value []byte) (attrcert.Revocation, error) {
 	}
 	return attrcert.Revocation{
 		Serial: new(big.Int).SetBytes(key[timeSize:]),
-		Time:   time.Unix(int64(binary.BigEndian.Uint64(value)), 0).UTC(),
+		Time:   decodeTime(value),
 		Reason: attrcert.Reason(value[timeSize]),
 	}, nil
 }

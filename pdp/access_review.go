@@ -1,10 +1,10 @@
 package pdp
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/pdp/internal/prose"
 	"github.com/pmibox/pmibox/pdp/policy"
@@ -37,18 +37,18 @@ type Access struct {
 	// Requirements are the ways to be allowed. One without roles admits
 	// everybody, also those whom the directory does not know.
 	Requirements []policy.Requirement `json:"requirements"`
-	Subjects     []Admitted           `json:"subjects"`
+	Subjects     []PermittedSubject   `json:"subjects"`
 }
 
-// An Admitted is a subject who meets a requirement.
-type Admitted struct {
+// A PermittedSubject is a subject who meets a requirement.
+type PermittedSubject struct {
 	Subject dn.DN `json:"subject"`
 	// By is a requirement that the subject meets, preferably one without a condition.
 	By policy.Requirement `json:"by"`
 }
 
 // ErrAction marks an action that the policy does not declare.
-var ErrAction = errors.New("the policy has no action")
+var ErrAction = access.Refuse(access.Invalid, "the policy has no action")
 
 // Access answers "who may do this?".
 func (p *PDP) Access(resource, action string) (*Access, error) {
@@ -67,19 +67,19 @@ func (p *PDP) Access(resource, action string) (*Access, error) {
 	if err != nil {
 		return nil, unreadable(err)
 	}
-	access := &Access{v.policy.Requirements(target, action), []Admitted{}}
+	result := &Access{v.policy.Requirements(target, action), []PermittedSubject{}}
 	for _, subject := range subjects {
 		held, err := v.rolesOf(subject, nil)
 		if err != nil {
 			return nil, err
 		}
-		met := slices.DeleteFunc(slices.Clone(access.Requirements), func(r policy.Requirement) bool { return !r.MetBy(held.roles) })
+		met := slices.DeleteFunc(slices.Clone(result.Requirements), func(r policy.Requirement) bool { return !r.MetBy(held.roles) })
 		if len(met) > 0 {
 			best := max(0, slices.IndexFunc(met, func(r policy.Requirement) bool { return !r.Conditional() }))
-			access.Subjects = append(access.Subjects, Admitted{subject, met[best]})
+			result.Subjects = append(result.Subjects, PermittedSubject{subject, met[best]})
 		}
 	}
-	return access, nil
+	return result, nil
 }
 
 // An Impact is what one subject would gain and lose.

@@ -14,10 +14,10 @@ const (
 	maxLogText = 1024 // callers choose the texts, so long ones are cut
 )
 
-// A Logged is the record of one decision. It leaves out the arguments and the
+// A LogEntry is the record of one decision. It leaves out the arguments and the
 // environment, which may be confidential, although the reason may quote a
 // malformed value.
-type Logged struct {
+type LogEntry struct {
 	Time     time.Time     `json:"time"`
 	Asker    string        `json:"asker"`
 	Subject  string        `json:"subject"`
@@ -30,13 +30,13 @@ type Logged struct {
 // A log holds the latest decisions, in memory, and counts all of them.
 type log struct {
 	mu       sync.Mutex
-	ring     [logSize]Logged
+	ring     [logSize]LogEntry
 	total    int
 	byEffect [policy.Indeterminate + 1]uint64
 }
 
 func (l *log) add(now time.Time, q *Question, d *Decision) {
-	entry := Logged{now, truncate(q.Asker), truncate(q.Subject.String()), truncate(q.Resource), truncate(q.Action), d.Effect, truncate(d.Reason)}
+	entry := LogEntry{now, truncate(q.Asker), truncate(q.Subject.String()), truncate(q.Resource), truncate(q.Action), d.Effect, truncate(d.Reason)}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.ring[l.total%logSize] = entry
@@ -52,12 +52,12 @@ func truncate(text string) string {
 }
 
 // Recent returns the last 1,000 decisions, the newest first.
-func (p *PDP) Recent() []Logged {
+func (p *PDP) Recent() []LogEntry {
 	l := &p.log
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	next := l.total % logSize
-	recent := append([]Logged{}, l.ring[next:min(l.total, logSize)]...)
+	recent := append([]LogEntry{}, l.ring[next:min(l.total, logSize)]...)
 	recent = append(recent, l.ring[:next]...)
 	slices.Reverse(recent)
 	return recent

@@ -94,7 +94,7 @@ func TestReverseAnswersEqualForwardOnes(t *testing.T) {
 			q := may(d.subject, d.action)
 			for question, answer := range map[string]bool{
 				"Rights":          slices.ContainsFunc(must(l.Rights(d.subject)).Permissions, func(p policy.Permission) bool { return p.Action == d.action }),
-				"Access":          slices.ContainsFunc(must(l.Access(files, d.action)).Subjects, func(a pdp.Admitted) bool { return a.Subject == d.subject }),
+				"Access":          slices.ContainsFunc(must(l.Access(files, d.action)).Subjects, func(a pdp.PermittedSubject) bool { return a.Subject == d.subject }),
 				"SearchSubjects":  slices.Contains(collect(l.SearchSubjects(q, whole)), d.subject),
 				"SearchActions":   slices.Contains(collect(l.SearchActions(q, whole)), d.action),
 				"SearchResources": slices.Contains(collect(l.SearchResources(q, whole)), files),

@@ -1,16 +1,16 @@
 package pdp
 
 import (
-	"errors"
 	"fmt"
 	"strings"
 
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/pdp/policy"
 )
 
 // ErrResource marks a resource that is no URL and no DN.
-var ErrResource = errors.New("the resource cannot be read")
+var ErrResource = access.Refuse(access.Invalid, "the resource cannot be read")
 
 // A resource is what a question is about, as the policy in force sees it.
 type resource struct {

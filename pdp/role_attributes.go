@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/pmibox/pmibox/authority/attrcert"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/pdp/policy"
 )
@@ -149,7 +150,7 @@ func (p *Policy) credential(ac *attrcert.Certificate, holder string) policy.Cred
 
 // CheckAssignment is [policy.Policy.CheckAssignment] for ACs, of which the last
 // need not be signed. It accepts an AC without roles, to which the policy does not
-// apply.
+// apply. If one term of the last AC is at fault, the error is a refusal that names it.
 func (p *Policy) CheckAssignment(soa dn.DN, chain []*attrcert.Certificate, now time.Time) error {
 	credentials := make([]policy.Credential, len(chain))
 	for i, ac := range chain {
@@ -158,7 +159,11 @@ func (p *Policy) CheckAssignment(soa dn.DN, chain []*attrcert.Certificate, now t
 	if len(chain) == 1 && len(credentials[0].Roles) == 0 {
 		return nil
 	}
-	return p.Policy.CheckAssignment(soa.String(), credentials, now)
+	err := p.Policy.CheckAssignment(soa.String(), credentials, now)
+	if cause, ok := err.(interface{ Field() string }); ok { //nolint:errorlint // the policy does not wrap it
+		return access.RefuseField(cause.Field(), "%w", err)
+	}
+	return err
 }
 
 func (p *Policy) isSOA(name attrcert.Name) bool { return slices.ContainsFunc(p.soas, name.Equal) }

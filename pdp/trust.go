@@ -3,21 +3,21 @@ package pdp
 import (
 	"bytes"
 	"crypto/x509"
-	"errors"
 	"fmt"
 	"slices"
 	"time"
 
 	"github.com/pmibox/pmibox/authority/attrcert"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
 // ErrNoPolicy means that the repository holds no policy, so all is denied.
-var ErrNoPolicy = errors.New("no policy is in force, so all is denied")
+var ErrNoPolicy = access.Refuse(access.Conflict, "no policy is in force, so all is denied")
 
 // ErrUntrusted means that the policy's AC does not verify at this time, as
 // without a fresh ACRL, so nothing can be decided.
-var ErrUntrusted = errors.New("cannot be trusted")
+var ErrUntrusted = access.Refuse(access.Unavailable, "cannot be trusted")
 
 // A trustState is what the authorities have published, parsed and verified: their
 // keys, their ACRLs and the policy in force. The caches belong to it, so they are

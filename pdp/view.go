@@ -1,9 +1,10 @@
 package pdp
 
 import (
-	"errors"
 	"fmt"
 	"time"
+
+	"github.com/pmibox/pmibox/directory/access"
 )
 
 // A snapshot is the trustState at one version of the repository.
@@ -76,6 +77,6 @@ func (p *PDP) Policy() (*Policy, error) {
 func (p *PDP) Parse(document []byte) (*Policy, error) { return ParsePolicy(document, p.config.Zone) }
 
 // ErrUnreadable marks a failure of the repository.
-var ErrUnreadable = errors.New("the directory cannot be read")
+var ErrUnreadable = access.Refuse(access.Unavailable, "the directory cannot be read")
 
 func unreadable(err error) error { return fmt.Errorf("%w: %w", ErrUnreadable, err) }

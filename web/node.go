@@ -61,7 +61,7 @@ func nodeMetrics(repository *remote.Repository) []prometheus.Collector {
 			}
 			return nil
 		}, "directory"),
-		gauge("pmibox_node_heard_timestamp_seconds", "When a directory was last usable, or 0.", single(func() int64 { return max(status().Heard.Unix(), 0) })),
+		gauge("pmibox_node_heard_timestamp_seconds", "When a directory was last usable, or 0.", single(func() int64 { return max(status().LastSuccess.Unix(), 0) })),
 		gauge("pmibox_node_acrl_number", "The highest CRL number seen from the appliance's AA.", single(func() int64 { return status().ACRLNumber })),
 		counter("pmibox_node_acrl_downloads_total", "Times that the ACRLs and the policy were read from a directory.", single(func() uint64 { return status().Downloads })),
 		counter("pmibox_node_entry_reads_total", "Times that a subject's entry was read from a directory.", single(func() uint64 { return status().Reads })),

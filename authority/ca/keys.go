@@ -2,7 +2,6 @@ package ca
 
 import (
 	"bytes"
-	"cmp"
 	"crypto"
 	"crypto/ecdsa"
 	"crypto/ed25519"
@@ -103,7 +102,10 @@ func ParseRequest(file []byte) (*x509.CertificateRequest, error) {
 	if err != nil {
 		return nil, errors.New("found no PKCS #10 certificate request that can be read: make one with `openssl req -new`, and " + usableKeys)
 	}
-	if err := cmp.Or(CheckKey(request.PublicKey), request.CheckSignature()); err != nil {
+	if err = CheckKey(request.PublicKey); err == nil {
+		err = request.CheckSignature()
+	}
+	if err != nil {
 		return nil, fmt.Errorf("the certificate request is not acceptable: %w", err)
 	}
 	return request, nil

@@ -1,7 +1,6 @@
 package policy
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -76,13 +75,50 @@ func (p *Policy) CheckAssignment(soa string, chain []Credential, now time.Time) 
 	if now.Before(last.NotBefore) || now.After(last.NotAfter) {
 		now = last.NotBefore
 	}
-	reason := c.validate(now).Reason
+	v := c.validate(now)
 	// Roles can be gained only at the moment when an assignment's period starts.
 	startsInTime := func(m assignmentMatch) bool { return m.notBefore.After(now) && c.validate(m.notBefore).Reason == "" }
-	if reason == "" || slices.ContainsFunc(c.matches, startsInTime) {
+	if v.Reason == "" || slices.ContainsFunc(c.matches, startsInTime) {
 		return nil
 	}
-	return errors.New(reason)
+	return assignmentError{v.Reason, c.fieldAtFault(v.Roles)}
+}
+
+// An assignmentError is a refusal by the role assignments.
+type assignmentError struct{ reason, field string }
+
+func (e assignmentError) Error() string { return e.reason }
+
+// Field names the term of the last credential that would have to change, or is "".
+func (e assignmentError) Field() string { return e.field }
+
+// fieldAtFault names the term that keeps the first claimed role from being among
+// those that are honoured.
+func (c *chainCheck) fieldAtFault(honoured []Role) string {
+	last := c.chain[len(c.chain)-1]
+	for _, claimed := range last.Roles {
+		r := c.policy.role(claimed)
+		if slices.ContainsFunc(honoured, func(h Role) bool { return c.policy.role(h) == r }) {
+			continue
+		}
+		// Each test leaves the assignments that come nearer to allowing the role.
+		matches := slices.Clone(c.matches)
+		for _, test := range []struct {
+			field string
+			fails func(assignmentMatch) bool
+		}{
+			{"roles", func(m assignmentMatch) bool { return !slices.Contains(m.assignable, r) }},
+			{"holder", func(m assignmentMatch) bool { return m.outsideDomain }},
+			{"", func(m assignmentMatch) bool { return m.depth != unlimited && len(c.chain)-1 > m.depth }},
+			{"delegable", func(m assignmentMatch) bool { return m.depth != unlimited && c.hops > m.depth }},
+		} {
+			if matches = slices.DeleteFunc(matches, test.fails); len(matches) == 0 {
+				return test.field
+			}
+		}
+		return "notAfter"
+	}
+	return "roles"
 }
 
 // validate returns the union of the roles that the assignments allow at the time now.

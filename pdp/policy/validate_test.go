@@ -1,6 +1,7 @@
 package policy_test
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -152,6 +153,23 @@ func TestCheckAssignment(t *testing.T) {
 			got = err.Error()
 		}
 		wantText(t, name, got, c.want)
+	}
+}
+
+func TestARefusedAssignmentNamesTheTermAtFault(t *testing.T) {
+	t.Parallel()
+	p := parse(t, draft{assignments: assignment(roleList(roles("clerk")...), `<Validity><Age Time="+01"/></Validity>`)}.xml())
+	for want, chain := range map[string][]policy.Credential{
+		"roles":     chain("o=x: clerk auditor"),
+		"holder":    with(chain("o=x: clerk"), 0, func(c *policy.Credential) { c.Holder = "cn=a,o=elsewhere" }),
+		"delegable": with(chain("o=x: clerk"), 0, func(c *policy.Credential) { c.Delegable = true }),
+		"notAfter":  with(chain("o=x: clerk"), 0, func(c *policy.Credential) { c.NotBefore = now.AddDate(-2, 0, 0) }),
+	} {
+		err := p.CheckAssignment(soa, chain, now)
+		var cause interface{ Field() string }
+		if !errors.As(err, &cause) || cause.Field() != want {
+			t.Errorf("got %#v, want a refusal of %s", err, want)
+		}
 	}
 }
 

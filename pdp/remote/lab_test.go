@@ -196,7 +196,7 @@ func newNode(tb interface{ Cleanup(func()) }, directories ...*directory) *node {
 	n := &node{}
 	config := Config{
 		Base: dn.MustParse(suffix), Trust: trust(), MaxStale: maxStale, Log: slog.New(slog.DiscardHandler),
-		Now: func() time.Time { return noon.Add(n.elapsed) }, Keep: func(saved []byte) error { n.kept = saved; return nil },
+		Now: func() time.Time { return noon.Add(n.elapsed) }, SaveHistory: func(saved []byte) error { n.kept = saved; return nil },
 	}
 	for _, d := range directories {
 		config.Directories = append(config.Directories, ldapclient.Server{URL: d.url})
@@ -207,7 +207,7 @@ func newNode(tb interface{ Cleanup(func()) }, directories ...*directory) *node {
 }
 
 func (n *node) start(config Config) {
-	config.Kept = n.kept
+	config.SavedHistory = n.kept
 	n.Repository, n.followers = must(New(config)), nil
 	n.pdp = pdp.New(pdp.Config{Repository: n.Repository, Now: config.Now, Zone: time.UTC})
 	for _, replica := range n.replicas {

@@ -67,10 +67,10 @@ type Config struct {
 	// MaxSubjects bounds the cache of entries, as in [pdp.Config].
 	MaxSubjects int
 
-	// Keep saves the newest ACRLs that were seen, before any decision depends on them.
-	// Kept is what it last saved in an earlier process, if anything.
-	Keep func([]byte) error
-	Kept []byte
+	// SaveHistory saves the newest ACRLs that were seen, before any decision depends on them.
+	// SavedHistory is what it last saved in an earlier process, if anything.
+	SaveHistory  func([]byte) error
+	SavedHistory []byte
 
 	Now func() time.Time
 	Log *slog.Logger
@@ -97,11 +97,11 @@ type Repository struct {
 }
 
 // New returns a repository, which has nothing to give before [Repository.Run].
-// It fails only if it cannot read Config.Kept.
+// It fails only if it cannot read Config.SavedHistory.
 func New(config Config) (*Repository, error) {
 	r := &Repository{config: config, history: newACRLHistory(config.Trust), refreshes: make(chan dn.DN, maxRefreshes)}
 	r.entries.limit = cmp.Or(config.MaxSubjects, pdp.DefaultMaxSubjects) * minCost
-	if err := r.history.load(config.Kept); err != nil {
+	if err := r.history.load(config.SavedHistory); err != nil {
 		return nil, err
 	}
 	for _, server := range config.Directories {

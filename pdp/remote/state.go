@@ -30,7 +30,7 @@ type state struct {
 	lastSeen map[string]time.Time
 
 	directories []Directory
-	saveFailed  bool // the last call of Config.Keep failed
+	saveFailed  bool // the last call of Config.SaveHistory failed
 }
 
 type source struct {
@@ -48,8 +48,8 @@ type Directory struct {
 // Status is for metrics.
 type Status struct {
 	Directories []Directory
-	// Heard is when the last successful poll began. It is zero if there was none.
-	Heard time.Time
+	// LastSuccess is when the last successful poll began. It is zero if there was none.
+	LastSuccess time.Time
 	// ACRLNumber is the highest number that has been seen on an ACRL of the AA.
 	ACRLNumber int64
 	// Downloads counts the downloads of the ACRLs and the policy.
@@ -123,7 +123,7 @@ func (r *Repository) saveHistory(failed bool) bool {
 	if !r.history.unsaved {
 		return failed
 	}
-	err := r.config.Keep(r.history.marshal())
+	err := r.config.SaveHistory(r.history.marshal())
 	if err != nil && !failed {
 		r.config.Log.Warn("the ACRLs that were seen are not saved: after a restart, any is accepted that is no older than the bundle", "error", err)
 	}

@@ -48,10 +48,10 @@ func setGrantHeaders(header http.Header, grant *pep.Grant) {
 // checkPath, below the application's address, is where nginx asks.
 const checkPath = "/saml/check"
 
-// Judge returns a handler that answers nginx's auth_request. Nginx must also pass
+// AuthRequestHandler returns a handler that answers nginx's auth_request. Nginx must also pass
 // it every request that is refused, so that it can start a login or explain the
 // refusal.
-func Judge(enforcer *pep.PEP, protection pep.Protection, public *url.URL) http.Handler {
+func AuthRequestHandler(enforcer *pep.PEP, protection pep.Protection, public *url.URL) http.Handler {
 	explain := enforcer.Protect(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		page.Notice{Title: "Permitted", Text: "The request is permitted, but this PEP has no upstream to pass it to."}.Write(w, http.StatusBadGateway)
 	}), protection)

@@ -6,7 +6,6 @@ import (
 	"crypto/ed25519"
 	"crypto/x509"
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -75,9 +74,12 @@ type Enrollment struct {
 func (r *Registry) Enroll(caller *login.Principal, e Enrollment) (*Bundle, error) {
 	node := &Node{Name: e.Name, EntityID: entityPrefix + e.Name, Enrolled: r.now()}
 	err := r.update(caller, func(dir *directory.Tx) error {
+		if err := checkName(e.Name); err != nil {
+			return access.RefuseField("name", "%w", err)
+		}
 		samlKey, tlsKey, err := e.keys()
-		if err := cmp.Or(checkName(e.Name), err); err != nil {
-			return access.Refuse(access.Invalid, "%w", err)
+		if err != nil {
+			return err
 		}
 		if old, err := Table.Get(dir, e.Name); err != nil || old != nil {
 			return cmp.Or(err, access.Refuse(access.Conflict,
@@ -98,14 +100,17 @@ func (e Enrollment) keys() (saml, tls crypto.PublicKey, err error) {
 	parse := func(field string, der []byte) (crypto.PublicKey, error) {
 		key, err := x509.ParsePKIXPublicKey(der)
 		if err != nil {
-			return nil, fmt.Errorf("%s is no public key: give a SubjectPublicKeyInfo in DER, as base64", field)
+			return nil, access.RefuseField(field, "%s is no public key: give a SubjectPublicKeyInfo in DER, as base64", field)
 		}
-		return key, ca.CheckKey(key)
+		if err := ca.CheckKey(key); err != nil {
+			return nil, access.RefuseField(field, "%w", err)
+		}
+		return key, nil
 	}
 	saml, samlErr := parse("samlKey", e.SAMLKey)
 	tls, tlsErr := parse("tlsKey", e.TLSKey)
 	if _, is := saml.(ed25519.PublicKey); is {
-		samlErr = errors.New("samlKey cannot sign XML: give an RSA or ECDSA key")
+		samlErr = access.RefuseField("samlKey", "samlKey cannot sign XML: give an RSA or ECDSA key")
 	}
 	return saml, tls, cmp.Or(samlErr, tlsErr)
 }

@@ -210,7 +210,13 @@ func (r *Registry) put(dir *directory.Tx, caller *login.Principal, action string
 		return err
 	}
 	options, err := json.Marshal(p.Options)
-	return errors.Join(err, providers.Put(dir, p.ID, p), r.audit(dir, caller, action, p, fmt.Sprintf("ACS %q, options %s", p.ConsumerURLs(), options)))
+	if err != nil {
+		return err
+	}
+	if err := providers.Put(dir, p.ID, p); err != nil {
+		return err
+	}
+	return r.audit(dir, caller, action, p, fmt.Sprintf("ACS %q, options %s", p.ConsumerURLs(), options))
 }
 
 func (r *Registry) audit(dir *directory.Tx, caller *login.Principal, action string, p *Provider, detail string) error {

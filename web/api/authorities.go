@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"crypto"
 	"crypto/x509"
-	"errors"
 	"time"
 
 	"github.com/pmibox/pmibox/authority"
@@ -38,6 +37,13 @@ type Rollover struct {
 	Key  string     `json:"key,omitempty"`  // PEM
 }
 
+// A NewKey is the key to which the AA has rolled over.
+type NewKey struct {
+	Signer
+	// Warnings say so if DATA/lab/aa.pem could not be written yet.
+	Warnings []string `json:"warnings,omitempty"`
+}
+
 func (s *server) authorityRoutes() []route {
 	const authorities = Prefix + "/authorities"
 	return []route{
@@ -55,33 +61,36 @@ func listKeys(req *httpRequest, _ noBody) (List[Signer], error) {
 	return view(req, showSigners, (*authority.Tx).Keys)
 }
 
-func rollOver(req *httpRequest, in Rollover) (Signer, error) {
-	// Making a key takes a while: not for everybody, and not inside the transaction.
+func rollOver(req *httpRequest, in Rollover) (NewKey, error) {
+	// Making a key takes a while, so rights are checked first, and it is made outside the transaction.
 	if err := req.Store.RequireAdmin(req.caller, "change the AA's key"); err != nil {
-		return Signer{}, err
+		return NewKey{}, err
 	}
 	key, err := in.key()
 	if err != nil {
-		return Signer{}, access.Refuse(access.Invalid, "%v", err)
+		return NewKey{}, err
 	}
 	signer, err := update(req, showSigner, func(tx *authority.Tx) (*x509.Certificate, error) { return tx.RollOver(key) })
 	if err != nil {
-		return Signer{}, err
+		return NewKey{}, err
 	}
 	if err := req.KeysChanged(); err != nil {
 		req.Log.Error("the AA has a new key, but aa.pem does not have it yet", "error", err)
+		return NewKey{signer, []string{"the AA has its new key, but " + err.Error()}}, nil
 	}
-	return signer, nil
+	return NewKey{Signer: signer}, nil
 }
 
 func (r Rollover) key() (crypto.Signer, error) {
 	switch {
 	case r.Key == "":
-		return cmp.Or(r.Type, ca.RSA).Generate()
+		key, err := cmp.Or(r.Type, ca.RSA).Generate()
+		return key, invalid("type", err)
 	case r.Type == "":
-		return ca.ParseKey([]byte(r.Key))
+		key, err := ca.ParseKey([]byte(r.Key))
+		return key, invalid("key", err)
 	}
-	return nil, errors.New("give the type of a key to make, or a key to import, but not both")
+	return nil, access.Refuse(access.Invalid, "give the type of a key to make, or a key to import, but not both")
 }
 
 func listAuthorities(req *httpRequest, _ noBody) (List[Signer], error) {

@@ -1,8 +1,6 @@
 package api
 
 import (
-	"cmp"
-
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/data/text/charset"
 	"github.com/pmibox/pmibox/directory/access"
@@ -17,9 +15,11 @@ type Batch struct {
 }
 
 func issueBatch(req *httpRequest, file []byte) (Batch, error) {
-	order, orderErr := authority.ParseDateOrder(req.queryValue("dateOrder"))
-	file, err := req.inUnicode(file)
-	if err := cmp.Or(orderErr, err); err != nil {
+	order, err := authority.ParseDateOrder(req.queryValue("dateOrder"))
+	if err != nil {
+		return Batch{}, invalid("dateOrder", err)
+	}
+	if file, err = req.inUnicode(file); err != nil {
 		return Batch{}, access.Refuse(access.Invalid, "%v", err)
 	}
 	return withProgress(req, func(p *Problem) Batch { return Batch{Problem: p} }, func(tell func(Batch)) (Batch, error) {

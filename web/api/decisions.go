@@ -56,29 +56,29 @@ func (req *httpRequest) subject(name string) (dn.DN, error) {
 	case !req.caller.IsPEP():
 		return view(req, asIs, resolve)
 	case name == "":
-		return dn.DN{}, access.Refuse(access.Invalid, "name a subject, by DN or uid")
+		return dn.DN{}, access.RefuseField("subject", "name a subject, by DN or uid")
 	}
 	return authority.Run(req.Authority.View, login.Trusted(req.Store.Admin()), resolve) // a PEP, too, asks about anybody
 }
 
-func listDecisions(req *httpRequest, _ noBody) (List[pdp.Logged], error) {
+func listDecisions(req *httpRequest, _ noBody) (List[pdp.LogEntry], error) {
 	if err := req.Store.RequireAdmin(req.caller, "read the log of decisions"); err != nil {
-		return List[pdp.Logged]{}, err
+		return List[pdp.LogEntry]{}, err
 	}
 	recent := req.PDP.Recent()
 	if text := req.queryValue("decision"); text != "" {
 		var effect policy.Effect
 		if err := effect.UnmarshalText([]byte(text)); err != nil {
-			return List[pdp.Logged]{}, access.Refuse(access.Invalid, "%v", err)
+			return List[pdp.LogEntry]{}, access.Refuse(access.Invalid, "%v", err)
 		}
-		recent = slices.DeleteFunc(recent, func(d pdp.Logged) bool { return d.Effect != effect })
+		recent = slices.DeleteFunc(recent, func(d pdp.LogEntry) bool { return d.Effect != effect })
 	}
 	if name := req.queryValue("subject"); name != "" {
 		subject, err := req.subject(name)
 		if err != nil {
-			return List[pdp.Logged]{}, err
+			return List[pdp.LogEntry]{}, err
 		}
-		recent = slices.DeleteFunc(recent, func(d pdp.Logged) bool {
+		recent = slices.DeleteFunc(recent, func(d pdp.LogEntry) bool {
 			about, err := dn.Parse(d.Subject)
 			return err != nil || !about.Equal(subject)
 		})

@@ -62,12 +62,12 @@ func (s *server) withKey(pkc *ca.PKC, password string) (PKC, error) {
 	case err != nil:
 		return PKC{}, err
 	case pair.Key == nil && password != "":
-		return PKC{}, access.Refuse(access.Invalid, "PKCS #12 holds the key, which a CSR does not give: leave out the password")
+		return PKC{}, access.RefuseField("password", "PKCS #12 holds the key, which a CSR does not give: leave out the password")
 	case pair.Key == nil:
 		return shown, nil
 	case password != "":
 		if shown.PKCS12, err = pair.PKCS12(s.CA, password); err != nil {
-			return PKC{}, access.Refuse(access.Invalid, "choose another password: %v", err)
+			return PKC{}, access.RefuseField("password", "choose another password: %v", err)
 		}
 	}
 	key, err := pair.KeyPEM()

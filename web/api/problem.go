@@ -54,3 +54,11 @@ func (p *Problem) challenge(w http.ResponseWriter) {
 		w.Header()["WWW-Authenticate"] = []string{`Bearer realm="pmibox"`, `Basic realm="pmibox", charset="UTF-8"`}
 	}
 }
+
+// invalid turns an error in reading field into a refusal of it. Nil stays nil.
+func invalid(field string, err error) error {
+	if err == nil {
+		return nil
+	}
+	return access.RefuseField(field, "%w", err)
+}

@@ -134,11 +134,12 @@ func (req *httpRequest) readAll(limit int64, what string) ([]byte, error) {
 
 func badJSON(err error) error {
 	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		what := "the body"
-		if mismatch.Field != "" { // the rest of its path may name embedded Go types
-			what = strconv.Quote(mismatch.Field[strings.LastIndex(mismatch.Field, ".")+1:])
+		// The rest of the field's path may name embedded Go types.
+		what, field := "the body", mismatch.Field[strings.LastIndex(mismatch.Field, ".")+1:]
+		if field != "" {
+			what = strconv.Quote(field)
 		}
-		return access.Refuse(access.Invalid, "%s must be of the type %s, not %s", what, schemaType(mismatch.Type), mismatch.Value)
+		return access.RefuseField(field, "%s must be of the type %s, not %s", what, schemaType(mismatch.Type), mismatch.Value)
 	}
 	if bad, ok := errors.AsType[*time.ParseError](err); ok {
 		return access.Refuse(access.Invalid, "%.40q is no RFC 3339 time: write it like 2030-01-31T12:00:00Z", bad.Value)

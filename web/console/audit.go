@@ -74,7 +74,7 @@ func verifyEvents(req *httpRequest) error {
 
 type decisionsView struct {
 	Query, Effect *field
-	Decisions     []pdp.Logged
+	Decisions     []pdp.LogEntry
 	Pager         pager
 }
 
@@ -82,7 +82,7 @@ const decisionsPage page[decisionsView] = "decisions"
 
 var decisionColumns = []string{"time", "asker", "subject", "resource", "action", "decision", "reason"}
 
-func decisionFields(d pdp.Logged) []string {
+func decisionFields(d pdp.LogEntry) []string {
 	return []string{d.Time.UTC().Format(time.RFC3339Nano), d.Asker, d.Subject, d.Resource, d.Action, d.Effect.String(), d.Reason}
 }
 
@@ -94,7 +94,7 @@ func (req *httpRequest) decisions() decisionsView {
 	}}
 	readFields(req.r.URL.Query(), page.Effect)
 	text := strings.ToLower(page.Query.Value())
-	page.Decisions = slices.DeleteFunc(req.PDP.Recent(), func(d pdp.Logged) bool {
+	page.Decisions = slices.DeleteFunc(req.PDP.Recent(), func(d pdp.LogEntry) bool {
 		return page.Effect.isOn() && !page.Effect.Has(d.Effect.String()) ||
 			!strings.Contains(strings.ToLower(strings.Join(decisionFields(d), "\n")), text)
 	})

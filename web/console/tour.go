@@ -166,7 +166,7 @@ func (req *httpRequest) requestAndACOf(t *tour) (request *ara.Request, c *author
 // effect, and came no earlier than since.
 func (req *httpRequest) wasAnswered(t *tour, effect policy.Effect, since time.Time) bool {
 	recent := req.PDP.Recent()
-	i := slices.IndexFunc(recent, func(d pdp.Logged) bool {
+	i := slices.IndexFunc(recent, func(d pdp.LogEntry) bool {
 		return d.Subject == t.User.String() && d.Resource == t.Resource && d.Action == t.Action
 	})
 	return i >= 0 && recent[i].Effect == effect && !recent[i].Time.Before(since)

@@ -67,7 +67,7 @@ func (c *Controls) ArmAssertionFault(caller *login.Principal, f AssertionFault) 
 
 func (f *AssertionFault) check() error {
 	if f.Flaw == "" {
-		return access.Refuse(access.Invalid, "no flaw is named: choose from %q", idp.Flaws())
+		return access.RefuseField("flaw", "no flaw is named: choose from %q", idp.Flaws())
 	}
 	return cmp.Or(choose("flaw", &f.Flaw, idp.Flaws()), choose("kind", &f.Kind, idp.Kinds()))
 }

@@ -85,17 +85,18 @@ func (c *Controls) MoveClock(caller *login.Principal, move Move) error {
 
 func (p *Panel) offsetAfter(move Move) (time.Duration, error) {
 	by, realNow := time.Duration(move.By), p.realNow().Truncate(time.Second)
+	field := "to"
 	switch {
 	case (by == 0) == move.To.IsZero():
 		return 0, access.RefuseField("by", "give either a duration other than 0 to move the clock by, or a time to move it to")
 	case by%time.Second != 0:
 		return 0, access.RefuseField("by", "the clock moves by whole seconds, not by %s", move.By)
 	case by != 0:
-		move.To = realNow.Add(time.Duration(p.offset.Load())).Add(by)
+		field, move.To = "by", realNow.Add(time.Duration(p.offset.Load())).Add(by)
 	}
 	offset := move.To.Truncate(time.Second).Sub(realNow)
 	if offset.Abs() > maxOffset {
-		return 0, access.Refuse(access.Invalid, "the clock would show %s, and the limit is %s from real time", stamp(move.To), Duration(maxOffset))
+		return 0, access.RefuseField(field, "the clock would show %s, and the limit is %s from real time", stamp(move.To), Duration(maxOffset))
 	}
 	return offset, nil
 }

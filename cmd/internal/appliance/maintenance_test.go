@@ -3,7 +3,6 @@ package appliance
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -15,6 +14,7 @@ import (
 	"github.com/pmibox/pmibox/cmd/internal/labfiles"
 	"github.com/pmibox/pmibox/cmd/internal/spec"
 	"github.com/pmibox/pmibox/directory/login"
+	"github.com/pmibox/pmibox/web/api/client"
 )
 
 func check(t *testing.T, err error) {
@@ -68,13 +68,13 @@ func TestAFileThatCannotBeWrittenIsAWarningAndIsRetried(t *testing.T) {
 			return result.Warnings
 		}},
 		{"rollover", func() []string {
-			key, err := ca.ECDSA.Generate()
+			token, err := a.Files.Read(labfiles.AdminToken)
 			check(t, err)
-			check(t, a.dir.Authority.Update(login.Trusted(a.Admin), func(tx *authority.Tx) error {
-				_, err := tx.RollOver(key)
-				return err
-			}))
-			return []string{fmt.Sprint(m.keysChanged())}
+			c, err := client.New(client.Config{URL: a.URLs.HTTP, Token: string(bytes.TrimSpace(token))})
+			check(t, err)
+			key, err := c.RollOver(t.Context(), client.Rollover{Type: ca.ECDSA})
+			check(t, err)
+			return key.Warnings
 		}},
 	} {
 		removeObstacle := obstruct(t, a, labfiles.AA)

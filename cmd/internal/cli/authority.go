@@ -36,8 +36,14 @@ func rolloverCommand() *cobra.Command {
 	cmd.Flags().StringVar((*string)(&in.Type), "type", "rsa", "the `type` of the key: rsa, ecdsa or ed25519")
 	completeWith(cmd, "type", ca.RSA, ca.ECDSA, ca.Ed25519)
 	return printCommand(cmd, aaKeys.printOne, func(c *client.Client, _ []string) (client.Signer, error) {
-		return c.RollOver(cmd.Context(), in)
+		return rollOver(cmd, c, in)
 	})
+}
+
+func rollOver(cmd *cobra.Command, c *client.Client, in client.Rollover) (client.Signer, error) {
+	key, err := c.RollOver(cmd.Context(), in)
+	printEach(cmd.ErrOrStderr(), "warning:", key.Warnings)
+	return key.Signer, err
 }
 
 func importKeyCommand() *cobra.Command {
@@ -54,7 +60,7 @@ func importKeyCommand() *cobra.Command {
 		if err != nil {
 			return client.Signer{}, err
 		}
-		return c.RollOver(cmd.Context(), in)
+		return rollOver(cmd, c, in)
 	})
 }
 

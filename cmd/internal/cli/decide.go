@@ -76,9 +76,9 @@ func allVisible(lines []string) []string {
 	return lines
 }
 
-var decisionTable = table[pdp.Logged]{
+var decisionTable = table[pdp.LogEntry]{
 	[]string{"TIME", "DECISION", "SUBJECT", "ACTION", "RESOURCE", "ASKER", "REASON"},
-	func(d pdp.Logged) []string {
+	func(d pdp.LogEntry) []string {
 		return []string{rfc3339(d.Time), d.Effect.String(), cmp.Or(d.Subject, "-"), d.Action, d.Resource, d.Asker, d.Reason}
 	},
 }
@@ -90,7 +90,7 @@ func decisionsCommand() *cobra.Command {
 	cmd.Flags().StringVar(&filter.Effect, "decision", "", "only those with this `effect`: Permit, Deny or Indeterminate")
 	completeWith(cmd, "decision", policy.Permit.String(), policy.Deny.String(), policy.Indeterminate.String())
 	limit := cmd.Flags().Uint("limit", 50, "list at most this `number`; 0 is all that are kept")
-	return printCommand(cmd, decisionTable.printAll, func(c *client.Client, _ []string) ([]pdp.Logged, error) {
+	return printCommand(cmd, decisionTable.printAll, func(c *client.Client, _ []string) ([]pdp.LogEntry, error) {
 		filter.Limit = int(min(*limit, math.MaxInt))
 		return c.Decisions(cmd.Context(), filter)
 	})

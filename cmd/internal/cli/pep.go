@@ -163,7 +163,7 @@ func (f *pepFlags) handler(enforcer *pep.PEP) (http.Handler, error) {
 		return nil, err
 	}
 	if f.upstream == "" {
-		return gateway.Judge(enforcer, f.protection, public), nil
+		return gateway.AuthRequestHandler(enforcer, f.protection, public), nil
 	}
 	upstream, err := url.Parse(f.upstream)
 	if err != nil || upstream.Scheme != "http" && upstream.Scheme != "https" || upstream.Host == "" || strings.Trim(upstream.Path, "/")+upstream.RawQuery != "" {

@@ -42,9 +42,9 @@ func (r subjectRights) String() string {
 		cmp.Or(listUnder("Permissions", policyPermissions(r.Permissions).lines()), "No permissions\n")
 }
 
-var admittedTable = table[pdp.Admitted]{
+var admittedTable = table[pdp.PermittedSubject]{
 	[]string{"SUBJECT", "LINE", "AS"},
-	func(a pdp.Admitted) []string {
+	func(a pdp.PermittedSubject) []string {
 		return []string{a.Subject.String(), strconv.Itoa(a.By.Line), a.By.String()}
 	},
 }

@@ -119,15 +119,15 @@ func (n *Node) openRepository(bundle *nodes.Bundle) error {
 	kept, err := labfiles.Dir(n.state).Read(seenFile)
 	if err == nil || errors.Is(err, fs.ErrNotExist) {
 		n.repository, err = remote.New(remote.Config{
-			Directories: withRoots(n.config.Directories, bundle.CA[0]),
-			Base:        bundle.Appliance.BaseDN,
-			Trust:       trustIn(bundle),
-			MaxStale:    n.config.MaxStale,
-			MaxSubjects: n.config.MaxSubjects,
-			Kept:        kept,
-			Keep:        func(seen []byte) error { return labfiles.Dir(n.state).Write(seenFile, seen, labfiles.Public) },
-			Now:         n.config.Now,
-			Log:         n.config.Log,
+			Directories:  withRoots(n.config.Directories, bundle.CA[0]),
+			Base:         bundle.Appliance.BaseDN,
+			Trust:        trustIn(bundle),
+			MaxStale:     n.config.MaxStale,
+			MaxSubjects:  n.config.MaxSubjects,
+			SavedHistory: kept,
+			SaveHistory:  func(seen []byte) error { return labfiles.Dir(n.state).Write(seenFile, seen, labfiles.Public) },
+			Now:          n.config.Now,
+			Log:          n.config.Log,
 		})
 	}
 	if err != nil {

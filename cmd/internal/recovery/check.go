@@ -18,7 +18,7 @@ func Check(store *directory.Store) ([]directory.Finding, error) {
 	err := store.View(func(tx *directory.Tx) error {
 		findings = slices.Concat(findings, tx.Check())
 		if !tx.IsNew() { // as a first start that was cut off leaves it
-			findings = append(findings, authority.Check(tx, store.Suffix())...)
+			findings = append(findings, authority.Check(tx, store.Suffix(), tx.Format() >= summariesFormat)...)
 		}
 		return nil
 	})

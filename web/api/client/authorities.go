@@ -14,6 +14,8 @@ type (
 	Signer = api.Signer
 	// A Rollover is the type of a key to make for the AA, or a key to import.
 	Rollover = api.Rollover
+	// A NewKey is the key to which the AA has rolled over, with any warnings.
+	NewKey = api.NewKey
 	// A LoadedAC describes another authority's AC.
 	LoadedAC = inspect.AC
 	// A LoadedACRL describes another authority's list of revoked ACs.
@@ -30,8 +32,8 @@ func (c *Client) Keys(ctx context.Context) ([]Signer, error) {
 }
 
 // RollOver gives the AA a new key. Earlier ACs stay valid.
-func (c *Client) RollOver(ctx context.Context, rollover Rollover) (Signer, error) {
-	return post[Signer](ctx, c, path("keys"), rollover)
+func (c *Client) RollOver(ctx context.Context, rollover Rollover) (NewKey, error) {
+	return post[NewKey](ctx, c, path("keys"), rollover)
 }
 
 // Authorities lists the other attribute authorities that are trusted.

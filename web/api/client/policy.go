@@ -17,7 +17,7 @@ type (
 	// A Decision is the answer to a question: an effect, and the reason for it.
 	Decision = pdp.Decision
 	// A LoggedDecision is a recent decision together with its question.
-	LoggedDecision = pdp.Logged
+	LoggedDecision = pdp.LogEntry
 	// Rights are a subject's ACs, roles and permissions.
 	Rights = pdp.Rights
 	// Access says who may take an action on a resource.

@@ -11,7 +11,6 @@ import (
 
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/access"
-	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/pdp/policy"
 )
 
@@ -29,13 +28,8 @@ var statuses = map[access.Kind]int{
 // kindOf is [access.KindOf], but also knows the errors of package policy, which
 // is a library and makes no refusals.
 func kindOf(err error) access.Kind {
-	switch {
-	case errors.As(err, new(policy.Problems)), errors.Is(err, pdp.ErrResource), errors.Is(err, pdp.ErrAction):
+	if errors.As(err, new(policy.Problems)) {
 		return access.Invalid
-	case errors.Is(err, pdp.ErrNoPolicy):
-		return access.Conflict
-	case errors.Is(err, pdp.ErrUnreadable), errors.Is(err, pdp.ErrUntrusted):
-		return access.Unavailable
 	}
 	return access.KindOf(err)
 }
