@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
+	"github.com/pmibox/pmibox/cmd/internal/recovery"
 
 	"github.com/go-ldap/ldap/v3"
 
@@ -36,7 +37,7 @@ func firstAC(l *e2e.Lab, holder string) []byte {
 
 // tamper changes the store of a stopped appliance, as only an intruder could.
 func tamper(t *testing.T, data string, change func(*directory.Tx) error) {
-	store, err := directory.Open(filepath.Join(data, "pmibox.db"), directory.Config{Suffix: dn.MustParse(base)})
+	store, err := directory.Open(filepath.Join(data, "pmibox.db"), directory.Config{Suffix: dn.MustParse(base), Migrations: recovery.Migrations})
 	e2e.Check(t, err)
 	e2e.Check(t, store.Update(change))
 	e2e.Check(t, store.Close())

@@ -148,6 +148,7 @@ func routeTable(other outsider) []row {
 		{"GET //.well-known/authzen-configuration", forAnybody, nil},
 		{"GET /openapi.json", forAnybody, nil},
 
+		{"POST /bearer-tokens/{name}/replace", forAdmin, nil},
 		{"POST /import", forAdmin, []byte("dn: ou=imported,o=pmi,c=GB\nobjectClass: organizationalUnit\n")},
 		{"GET /export", forAdmin, nil},
 		{"GET /export/roles", forAdmin, nil},
@@ -245,10 +246,12 @@ func fillRoute(l *e2e.Lab, route string, other outsider) string {
 		value = string(controls.LDAP)
 	case "/nodes/":
 		value = do[nodes.Bundle](l, admin, "POST /nodes", newEnrollment()).Node.Name
+	case "/bearer-tokens/":
+		value = "pep"
 	case "/policy/versions/":
 		value = "2"
 	default:
-		l.TB.Fatalf("fill has no value for the parameter of %s", route)
+		l.TB.Fatalf("fillRoute has no value for the parameter of %s", route)
 	}
 	return before + value + after
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
+	"github.com/pmibox/pmibox/cmd/internal/recovery"
 	"github.com/pmibox/pmibox/cmd/internal/slapd"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
@@ -67,7 +68,7 @@ func slapdMirror(l *e2e.Lab, config slapd.Config) (mirror, *slapd.Server) {
 func unguardedMirror(l *e2e.Lab) mirror {
 	path := filepath.Join(l.TB.TempDir(), "pmibox.db")
 	e2e.Check(l.TB, os.WriteFile(path, e2e.Must(os.ReadFile(filepath.Join(l.Data, "pmibox.db"))), 0o600))
-	store := e2e.Must(directory.Open(path, directory.Config{Suffix: dn.MustParse(base)}))
+	store := e2e.Must(directory.Open(path, directory.Config{Suffix: dn.MustParse(base), Migrations: recovery.Migrations}))
 	server := ldapserver.New(ldapserver.Config{Store: store, Log: slog.New(slog.DiscardHandler)})
 	listener := e2e.Must(net.Listen("tcp", "127.0.0.1:0"))
 	go server.Serve(listener) //nolint:errcheck // a failure shows in the test

@@ -9,6 +9,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"net/http/cookiejar"
 	"net/url"
 	"regexp"
 	"strings"
@@ -83,6 +84,8 @@ func newBrowser(t *testing.T, a *e2e.Lab, mapped map[string]string) *browser {
 	}
 	return &browser{t: t, client: client}
 }
+
+func (b *browser) clearCookies() { b.client.Jar = e2e.Must(cookiejar.New(nil)) }
 
 // A page is where a request ended.
 type page struct {

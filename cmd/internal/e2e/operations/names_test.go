@@ -98,6 +98,7 @@ func TestMappedPortsWorkUnderAnotherHostName(t *testing.T) {
 
 	e2e.Contains(t, b.get(secure+"/saml/metadata").text, `"`+public+`/saml/sso"`, `"`+secure+`/saml/authz"`)
 	e2e.Contains(t, b.signOn(public+"/apps/public/", "User1", a.Secret("user.password")).text, "User1", "Log out")
+	b.clearCookies()
 	e2e.Contains(t, b.submit(b.get(public), login("admin", a.Secret("admin.password"))).text, "Log out", secure+"/saml/authz")
 	e2e.Contains(t, b.do(http.MethodGet, public+"/.well-known/authzen-configuration", "").text, secure+"/access/v1/evaluation")
 	// Commands in the container go to the listeners, which the public URLs may not reach.

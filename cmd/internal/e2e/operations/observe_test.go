@@ -113,6 +113,7 @@ func (s *secrets) useHTTP(t *testing.T, a *e2e.Lab) {
 		b.submit(b.get(page), login(s.invent(), "User2"))
 	}
 	e2e.Contains(t, b.signOn(public+"/apps/public/", "User1", a.Secret("user.password")).text, "Log out")
+	b.clearCookies()
 	e2e.Contains(t, b.submit(b.get(public), login("admin", a.Secret("admin.password"))).text, "Log out")
 	b.do(http.MethodPost, a.HTTPS+"/access/v1/evaluation", "{}", "Authorization", "Bearer "+a.Secret("pep.token"))
 	b.do(http.MethodGet, a.HTTPS+"/api/v1/certificates", "", "Authorization", "Bearer "+s.invent())

@@ -18,6 +18,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority/audit"
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
+	"github.com/pmibox/pmibox/cmd/internal/recovery"
 	"github.com/pmibox/pmibox/web/api"
 )
 
@@ -258,7 +259,7 @@ func TestABackupThatIsRefusedChangesNothing(t *testing.T) {
 		{good[:len(good)/2], "cut short"},
 		{flipped, "damaged"},
 		{gzipped(t, content[:len(content)-100]), "damaged"},
-		{gzipped(t, bytes.Replace(content, []byte(`"pmiboxBackup":1`), []byte(`"pmiboxBackup":2`), 1)), "format version 2"},
+		{gzipped(t, bytes.Replace(content, []byte(`"pmiboxBackup":`), []byte(`"pmiboxBackup":99`), 1)), "format version 99"},
 		{do[[]byte](e2e.NewLab(t, e2e.In(t.TempDir())), "GET /backup", nil), "another appliance"},
 		{do[[]byte](e2e.Serve(t, "--base-dn", "dc=other"), "GET /backup", nil), "holds the base DN dc=other"},
 	}
@@ -284,7 +285,7 @@ func TestAStoreThatIsRefusedIsLeftAlone(t *testing.T) {
 	backup := l.Backup()
 	l.Stop()
 	path := filepath.Join(l.Data, "pmibox.db")
-	whole := e2e.Must(os.ReadFile(path))
+	whole, format := e2e.Must(os.ReadFile(path)), recovery.Migrations.Format()
 	for _, c := range []struct {
 		content   []byte
 		want      string
@@ -293,7 +294,7 @@ func TestAStoreThatIsRefusedIsLeftAlone(t *testing.T) {
 		{nil, "truncated", 1},
 		{whole[:5000], "truncated", 1},
 		{whole[:10*os.Getpagesize()], "truncated", 1},
-		{bytes.ReplaceAll(whole, []byte("format1"), []byte("format2")), "format version 2", 2},
+		{bytes.ReplaceAll(whole, fmt.Append(nil, "format", format), fmt.Append(nil, "format", format+1)), fmt.Sprint("format version ", format+1), 2},
 	} {
 		e2e.Check(t, os.WriteFile(path, c.content, 0o600))
 		before, lab := files(l.Data), files(l.Path(""))
