@@ -138,9 +138,9 @@ func (c *checker) checkPolicies(f *directory.Finding) {
 func (c *checker) checkACRL(f *directory.Finding) {
 	keys, _ := c.Keys() // checkACs reports a failure
 	for _, key := range keys {
-		for s, err := range unrecorded.Scan(c.dir, KeyID(key)+"/") {
+		for ac, err := range unrecorded.Scan(c.dir, KeyID(key)+"/") {
 			if f.Sound(err) {
-				c.checkListing(f, s.issued(), s.Revocation)
+				c.checkListing(f, ac.issued(), ac.Revocation)
 			}
 		}
 	}

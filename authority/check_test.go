@@ -79,7 +79,7 @@ func TestCheckFindsEachKindOfDamage(t *testing.T) {
 			return publishACRL(must(attrcert.CreateRevocationList(template, pair.Certificate, pair.Key)).Raw)(dir)
 		}
 	}
-	spoil := func(der []byte) []byte { return append(bytes.Clone(der[:len(der)-1]), der[len(der)-1]^1) }
+	corrupt := func(der []byte) []byte { return append(bytes.Clone(der[:len(der)-1]), der[len(der)-1]^1) }
 	tell := func(action, serial string) damage {
 		return func(dir *directory.Tx) error {
 			return audit.Append(dir, admin, start, audit.Event{Action: action, Object: serial})
@@ -96,7 +96,7 @@ func TestCheckFindsEachKindOfDamage(t *testing.T) {
 		{"ACs", "a key of the AA is damaged", replace("aa-keys", `"key":"`, `"key":"AAAA`)},
 		{"ACs", valid.Serial + " cannot be read", edit(valid, func(c *authority.Certificate) { c.DER = c.DER[1:] })},
 		{"ACs", valid.Serial + " is not the one that its record describes", edit(valid, func(c *authority.Certificate) { c.DER = held.DER })},
-		{"ACs", valid.Serial + " is signed by no key", edit(valid, func(c *authority.Certificate) { c.DER = spoil(c.DER) })},
+		{"ACs", valid.Serial + " is signed by no key", edit(valid, func(c *authority.Certificate) { c.DER = corrupt(c.DER) })},
 		{"ACs", valid.Serial + " is not in the entry", func(dir *directory.Tx) error { return publish.AC.Remove(dir, alice, valid.DER) }},
 		{"ACs", valid.Serial + " is not listed under its holder", drop("acs-by-holder", valid.Serial)},
 		{"ACs", valid.Serial + " has no summary that agrees", drop("ac-summaries", "")},
@@ -114,7 +114,7 @@ func TestCheckFindsEachKindOfDamage(t *testing.T) {
 		{"ACRL", revoked.Serial + " is listed for the ACRL, but no record", edit(revoked, func(c *authority.Certificate) { c.Revocation = nil })},
 		{"ACRL", "the AA has no key", drop("aa-keys", "")},
 		{"ACRL", "holds no ACRL", func(dir *directory.Tx) error { return publish.ACRL.Remove(dir, l.Name(), currentACRL) }},
-		{"ACRL", "signature", publishACRL(spoil(currentACRL))},
+		{"ACRL", "signature", publishACRL(corrupt(currentACRL))},
 		{"ACRL", "and the latest is", publishACRL(oldACRL)},
 		{"ACRL", "it does not have AC", signACRL(func(entries []attrcert.Revocation) []attrcert.Revocation { return entries[1:] })},
 		{"ACRL", "it has AC " + valid.Serial + ", which is not revoked", signACRL(func(entries []attrcert.Revocation) []attrcert.Revocation {

@@ -181,11 +181,11 @@ func (f FlawedACs) Withdraw(text string) error {
 	return nil
 }
 
-func (f FlawedACs) withdrawAllOf(d removedName) error {
+func (f FlawedACs) withdrawAllOf(old removedName) error {
 	acs, err := Flawed(f.tx.dir)
 	for _, ac := range acs {
-		if err == nil && ac.Holder.Equal(d.name) {
-			err = f.remove(ac, d.newName())
+		if err == nil && ac.Holder.Equal(old.name) {
+			err = f.remove(ac, old.newName())
 		}
 	}
 	return err

@@ -19,7 +19,7 @@ import (
 
 func TestFaultyTermsAreRefused(t *testing.T) {
 	l := newLab(t)
-	for want, spoil := range map[string]func(*authority.Terms){
+	for want, corrupt := range map[string]func(*authority.Terms){
 		"name at least one role or group": func(t *authority.Terms) { t.Roles = nil },
 		"is named twice":                  func(t *authority.Terms) { t.Groups = []string{"a", "a"} },
 		"is not one line":                 func(t *authority.Terms) { t.Roles = []string{"a\nb"} },
@@ -33,7 +33,7 @@ func TestFaultyTermsAreRefused(t *testing.T) {
 		"a reason has at most":            func(t *authority.Terms) { t.Reason = strings.Repeat("x", 1025) },
 	} {
 		faulty := terms(alice, "clerk")
-		spoil(&faulty)
+		corrupt(&faulty)
 		l.wantRefusal(errorOf(l.issue(faulty)), access.Invalid, want)
 	}
 }

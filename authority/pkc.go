@@ -203,17 +203,17 @@ func (p PKCs) revokeUnheld(pkcs []*ca.PKC, reason string) error {
 	return nil
 }
 
-func (p PKCs) revokeAllOf(d removedName) error {
-	pkcs, err := ca.Held(p.tx.dir, d.name)
+func (p PKCs) revokeAllOf(old removedName) error {
+	pkcs, err := ca.Held(p.tx.dir, old.name)
 	if err != nil {
 		return err
 	}
-	code, reason := d.reason()
+	code, reason := old.reason()
 	for _, pkc := range pkcs {
 		if err := p.revoke(pkc, code, reason); err != nil {
 			return err
 		}
-		if err := d.unpublish(p.tx.dir, publish.PKC, pkc.Pair.Certificate); err != nil {
+		if err := old.unpublish(p.tx.dir, publish.PKC, pkc.Pair.Certificate); err != nil {
 			return err
 		}
 	}

@@ -9,52 +9,52 @@ import (
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
-// A removedName is a name whose entry was deleted, or renamed to become moved.
+// A removedName is the name of an entry that was deleted or renamed.
 type removedName struct {
 	name  dn.DN
-	moved *directory.Entry
+	moved *directory.Entry // the entry under its new name, or nil if it was deleted
 }
 
-func (d removedName) reason() (attrcert.Reason, string) {
-	if d.moved == nil {
+func (old removedName) reason() (attrcert.Reason, string) {
+	if old.moved == nil {
 		return attrcert.CessationOfOperation, "its holder was deleted"
 	}
 	return attrcert.AffiliationChanged, "its holder was renamed"
 }
 
 // newName returns the name of the renamed entry, or the old name after a deletion.
-func (d removedName) newName() dn.DN {
-	if d.moved == nil {
-		return d.name
+func (old removedName) newName() dn.DN {
+	if old.moved == nil {
+		return old.name
 	}
-	return d.moved.DN
+	return old.moved.DN
 }
 
 // unpublish removes certificates of the old name from the renamed entry.
-func (d removedName) unpublish(dir *directory.Tx, attribute publish.Attribute, values ...[]byte) error {
-	if d.moved == nil {
+func (old removedName) unpublish(dir *directory.Tx, attribute publish.Attribute, values ...[]byte) error {
+	if old.moved == nil {
 		return nil
 	}
-	absent := func(der []byte) bool { return !attribute.Holds(d.moved, der) } // such as one that a restore revoked
-	return attribute.Remove(dir, d.moved.DN, slices.DeleteFunc(values, absent)...)
+	absent := func(der []byte) bool { return !attribute.Holds(old.moved, der) } // such as one that a restore revoked
+	return attribute.Remove(dir, old.moved.DN, slices.DeleteFunc(values, absent)...)
 }
 
 // revokeAllOf revokes all that was tied to a name, so that a later entry of that name
 // inherits nothing: no certificate, and no right to see one.
-func (tx *Tx) revokeAllOf(d removedName) error {
-	if err := tx.revokeACsOf(d); err != nil {
+func (tx *Tx) revokeAllOf(old removedName) error {
+	if err := tx.revokeACsOf(old); err != nil {
 		return err
 	}
-	if err := tx.FlawedACs().withdrawAllOf(d); err != nil {
+	if err := tx.FlawedACs().withdrawAllOf(old); err != nil {
 		return err
 	}
-	return tx.PKCs().revokeAllOf(d)
+	return tx.PKCs().revokeAllOf(old)
 }
 
-func (tx *Tx) revokeACsOf(d removedName) error {
-	code, reason := d.reason()
+func (tx *Tx) revokeACsOf(old removedName) error {
+	code, reason := old.reason()
 	var held [][]byte
-	for _, number := range certificatesByHolder.Of(tx.dir, d.name) {
+	for _, number := range certificatesByHolder.Of(tx.dir, old.name) {
 		c, err := tx.load(number)
 		if err != nil {
 			return err
@@ -64,11 +64,11 @@ func (tx *Tx) revokeACsOf(d removedName) error {
 		}
 		held = append(held, c.DER)
 	}
-	if err := d.unpublish(tx.dir, publish.AC, held...); err != nil {
+	if err := old.unpublish(tx.dir, publish.AC, held...); err != nil {
 		return err
 	}
-	if err := certificatesByHolder.Clear(tx.dir, d.name); err != nil {
+	if err := certificatesByHolder.Clear(tx.dir, old.name); err != nil {
 		return err
 	}
-	return certificatesByDelegator.Clear(tx.dir, d.name)
+	return certificatesByDelegator.Clear(tx.dir, old.name)
 }

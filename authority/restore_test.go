@@ -74,7 +74,7 @@ func TestAKeyFromBeforeAResetBringsNoACBack(t *testing.T) {
 	c := must(l.issue(terms(alice, "clerk")))
 	l.reset(must(ca.Ed25519.Generate()))
 	must(as(l, admin, rollOver))
-	if stands := l.verifier(); stands(c.DER) {
+	if accepts := l.verifier(); accepts(c.DER) {
 		t.Error("the AC stands again")
 	}
 }
@@ -92,9 +92,9 @@ type history struct {
 }
 
 type snapshot struct {
-	dump     []byte
-	standing map[string]bool
-	policy   []byte
+	dump    []byte
+	inForce map[string]bool
+	policy  []byte
 }
 
 func (h *history) policy() []byte {
@@ -160,10 +160,10 @@ func (h *history) actions() map[string]func(*rapid.T) {
 		"roll over": func(*rapid.T) {
 			must(as(h.lab, admin, func(tx *authority.Tx) (*x509.Certificate, error) { return tx.RollOver(must(ca.Ed25519.Generate())) }))
 		},
-		"back up": func(*rapid.T) { h.backups = append(h.backups, snapshot{h.dump(), h.standing(), h.policy()}) },
+		"back up": func(*rapid.T) { h.backups = append(h.backups, snapshot{h.dump(), h.inForce(), h.policy()}) },
 		"reset": func(t *rapid.T) {
-			if h.reset(must(ca.Ed25519.Generate())); len(h.standing()) > 0 {
-				t.Fatalf("%v stand after a reset", h.standing())
+			if h.reset(must(ca.Ed25519.Generate())); len(h.inForce()) > 0 {
+				t.Fatalf("%v stand after a reset", h.inForce())
 			}
 		},
 		"restore": h.restoreAny,
@@ -171,14 +171,14 @@ func (h *history) actions() map[string]func(*rapid.T) {
 	}
 }
 
-func (h *history) standing() map[string]bool {
-	standing, stands := make(map[string]bool), h.verifier()
+func (h *history) inForce() map[string]bool {
+	inForce, accepts := make(map[string]bool), h.verifier()
 	for serial, der := range h.acs {
-		if stands(der) {
-			standing[serial] = true
+		if accepts(der) {
+			inForce[serial] = true
 		}
 	}
-	return standing
+	return inForce
 }
 
 // restoreAny wants to see what stood in the backup, less what was withdrawn
@@ -190,15 +190,15 @@ func (h *history) restoreAny(t *rapid.T) {
 	backup := h.backups[rapid.IntRange(0, len(h.backups)-1).Draw(t, "backup")]
 	h.restore(backup.dump)
 	h.wantSound(t)
-	standing := h.standing()
+	inForce := h.inForce()
 	for serial := range h.acs {
-		want := backup.standing[serial] && !h.dead[serial] && !h.onHold[serial]
-		if want && !standing[serial] {
+		want := backup.inForce[serial] && !h.dead[serial] && !h.onHold[serial]
+		if want && !inForce[serial] {
 			c := must(h.get(admin, serial))
-			want = !h.dead[c.Privileges.PKC] && (c.Parent == "" || standing[c.Parent])
+			want = !h.dead[c.Privileges.PKC] && (c.Parent == "" || inForce[c.Parent])
 		}
-		if standing[serial] != want {
-			t.Fatalf("AC %s stands: %t, want %t", serial, standing[serial], want)
+		if inForce[serial] != want {
+			t.Fatalf("AC %s stands: %t, want %t", serial, inForce[serial], want)
 		}
 	}
 	if got := h.policy(); !bytes.Equal(got, backup.policy) {
@@ -236,7 +236,7 @@ func (h *history) observe(t *rapid.T) {
 			h.dead[entry.Serial.Text(16)] = true
 		}
 	}
-	for serial := range h.standing() {
+	for serial := range h.inForce() {
 		if h.dead[serial] {
 			t.Fatalf("AC %s was revoked, and stands again", serial)
 		}

@@ -22,22 +22,22 @@ type unrecordedAC struct {
 	Revocation *Revocation `json:"revocation,omitempty"`
 }
 
-func (s *unrecordedAC) key() string     { return s.KeyID + "/" + serial.Key(s.Serial) }
-func (s *unrecordedAC) issued() *issued { return &issued{Serial: s.Serial, NotAfter: s.NotAfter} }
+func (ac *unrecordedAC) key() string     { return ac.KeyID + "/" + serial.Key(ac.Serial) }
+func (ac *unrecordedAC) issued() *issued { return &issued{Serial: ac.Serial, NotAfter: ac.NotAfter} }
 
 // unrecordedACs keeps the table of the ACs that have lost their records.
 type unrecordedACs struct{ tx *Tx }
 
 func (u unrecordedACs) add(der []byte, revocation *Revocation) error {
-	ac, err := attrcert.Parse(der)
+	parsed, err := attrcert.Parse(der)
 	if err != nil {
 		return fmt.Errorf("the record of an AC is damaged: %w", err)
 	}
-	s := &unrecordedAC{hex.EncodeToString(ac.AuthorityKeyID), ac.SerialNumber.Text(16), ac.NotAfter, revocation}
-	return unrecorded.Put(u.tx.dir, s.key(), s)
+	ac := &unrecordedAC{hex.EncodeToString(parsed.AuthorityKeyID), parsed.SerialNumber.Text(16), parsed.NotAfter, revocation}
+	return unrecorded.Put(u.tx.dir, ac.key(), ac)
 }
 
-// addPolicies notes the AC of each policy that before has.
+// addPolicies adds the AC of each policy that before has.
 func (u unrecordedACs) addPolicies(before *Tx) error {
 	var successor *Revocation
 	for version, err := range policyVersions.Backward(before.dir, "") {
@@ -52,9 +52,9 @@ func (u unrecordedACs) addPolicies(before *Tx) error {
 	return nil
 }
 
-// settle deals with the unrecorded ACs of a key that the AA has. One whose record
-// is back gets its revocation back. The others are revoked, and it returns how
-// many of those were not yet.
+// settle revokes the unrecorded ACs of a key that the AA has, and returns how many
+// were not yet revoked. An AC whose record is back only gets its earlier revocation
+// back.
 func (u unrecordedACs) settle(keyID string) (revoked int, err error) {
 	versions, err := policyVersions.All(u.tx.dir, "")
 	if err != nil {
@@ -64,28 +64,28 @@ func (u unrecordedACs) settle(keyID string) (revoked int, err error) {
 	for _, version := range versions {
 		isPolicy[version.Serial] = true
 	}
-	for s, err := range unrecorded.Scan(u.tx.dir, keyID+"/") {
+	for ac, err := range unrecorded.Scan(u.tx.dir, keyID+"/") {
 		if err != nil {
 			return 0, err
 		}
-		c, err := certificates.Get(u.tx.dir, serial.Key(s.Serial))
+		c, err := certificates.Get(u.tx.dir, serial.Key(ac.Serial))
 		switch {
 		case err != nil:
 		case c != nil:
-			err = u.restoreRevocation(c, s.Revocation)
-		case isPolicy[s.Serial]:
-			err = u.putOnACRL(s)
-		case s.Revocation.severity() < permanent:
+			err = u.restoreRevocation(c, ac.Revocation)
+		case isPolicy[ac.Serial]:
+			err = u.putOnACRL(ac)
+		case ac.Revocation.severity() < permanent:
 			revoked++
-			s.Revocation = &Revocation{Time: u.tx.now, Reason: attrcert.CessationOfOperation, By: u.tx.caller}
-			if err = unrecorded.Put(u.tx.dir, s.key(), s); err == nil {
-				err = u.putOnACRL(s)
+			ac.Revocation = &Revocation{Time: u.tx.now, Reason: attrcert.CessationOfOperation, By: u.tx.caller}
+			if err = unrecorded.Put(u.tx.dir, ac.key(), ac); err == nil {
+				err = u.putOnACRL(ac)
 			}
 		default:
-			err = u.putOnACRL(s)
+			err = u.putOnACRL(ac)
 		}
-		if err == nil && (c != nil || isPolicy[s.Serial]) {
-			err = unrecorded.Delete(u.tx.dir, s.key())
+		if err == nil && (c != nil || isPolicy[ac.Serial]) {
+			err = unrecorded.Delete(u.tx.dir, ac.key())
 		}
 		if err != nil {
 			return 0, err
@@ -94,11 +94,11 @@ func (u unrecordedACs) settle(keyID string) (revoked int, err error) {
 	return revoked, nil
 }
 
-func (u unrecordedACs) putOnACRL(s *unrecordedAC) error {
-	if s.Revocation == nil {
+func (u unrecordedACs) putOnACRL(ac *unrecordedAC) error {
+	if ac.Revocation == nil {
 		return nil
 	}
-	return u.tx.list(s.issued(), s.Revocation)
+	return u.tx.list(ac.issued(), ac.Revocation)
 }
 
 // restoreRevocation gives c a revocation of which the trail may have lost the event.
@@ -113,7 +113,7 @@ func (u unrecordedACs) restoreRevocation(c *Certificate, revocation *Revocation)
 	return u.tx.passDown(c)
 }
 
-// addAll notes every AC that before has a record of.
+// addAll adds every AC that before has a record of.
 func (u unrecordedACs) addAll(before *Tx) error {
 	for c, err := range certificates.Scan(before.dir, "") {
 		if err != nil {

@@ -63,7 +63,7 @@ func TestOnlyTheAAWritesItsOwn(t *testing.T) {
 	must(as(l, admin, func(tx *authority.Tx) (*x509.Certificate, error) { return tx.RollOver(must(ca.ECDSA.Generate())) }))
 	reordered := l.published(publish.ACRL, l.Name())
 	slices.Reverse(reordered)
-	for deed, err := range map[string]error{
+	for action, err := range map[string]error{
 		"remove an AC":           l.modify(alice, directory.ModifyDelete, acs, own),
 		"copy an AC":             l.modify(bob, directory.ModifyAdd, acs, own),
 		"remove the policy":      l.modify(l.Name(), directory.ModifyDelete, acs),
@@ -73,7 +73,7 @@ func TestOnlyTheAAWritesItsOwn(t *testing.T) {
 		"move the AA":            l.store.Rename(t.Context(), login.Trusted(admin), directory.RenameRequest{DN: authority.Branch(suffix), NewRDN: dn.MustParse("ou=x")}),
 	} {
 		if access.KindOf(err) != access.Forbidden {
-			t.Errorf("%s: got %v; want it refused", deed, err)
+			t.Errorf("%s: got %v; want it refused", action, err)
 		}
 	}
 	for _, name := range []dn.DN{alice, l.Name()} {

@@ -78,7 +78,7 @@ func CheckKey(key crypto.PublicKey) error {
 	return nil
 }
 
-// blocks yields those of a PEM file.
+// blocks yields the blocks of a PEM file.
 func blocks(file []byte) iter.Seq[*pem.Block] {
 	return func(yield func(*pem.Block) bool) {
 		block, rest := pem.Decode(bytes.TrimPrefix(file, []byte("\ufeff")))

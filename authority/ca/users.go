@@ -15,6 +15,7 @@ import (
 	"github.com/pmibox/pmibox/authority/internal/serial"
 	"github.com/pmibox/pmibox/authority/publish"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/record"
 )
@@ -176,4 +177,25 @@ func (c *CA) CRL(tx *directory.Tx) ([]byte, error) {
 		})
 	}
 	return x509.CreateRevocationList(rand.Reader, list, c.root.Certificate, c.root.Key)
+}
+
+// ExportKey returns the key of a PKC that has just been issued: in PEM and, if
+// there is a password, as PKCS #12 with the certificates of the PKC and its issuer.
+// Both are nil if only the holder has the key.
+func (p *PKC) ExportKey(issuer *x509.Certificate, password string) (keyPEM, pkcs12 []byte, err error) {
+	pair, err := p.Pair.Parse()
+	switch {
+	case err != nil:
+		return nil, nil, err
+	case pair.Key == nil && password != "":
+		return nil, nil, access.RefuseField("password", "PKCS #12 holds the key, which a CSR does not give: leave out the password")
+	case pair.Key == nil:
+		return nil, nil, nil
+	case password != "":
+		if pkcs12, err = pair.PKCS12(issuer, password); err != nil {
+			return nil, nil, access.RefuseField("password", "choose another password: %v", err)
+		}
+	}
+	keyPEM, err = pair.KeyPEM()
+	return keyPEM, pkcs12, err
 }

@@ -26,7 +26,8 @@ type Bundle struct {
 	// PEPs are the registered entities that have a key to prove themselves with.
 	PEPs     []*registry.Provider `json:"peps"`
 	Siblings []*Node              `json:"siblings,omitempty"`
-	// ACRLs are those of when the bundle was made. The node accepts none older.
+	// ACRLs are the lists that were current when the bundle was made. The node accepts
+	// none older.
 	ACRLs [][]byte `json:"acrls"`
 }
 
@@ -37,7 +38,7 @@ type Appliance struct {
 	URLs   []string      `json:"urls"`
 	SAML   registry.Keys `json:"samlCertificate"`
 	BaseDN dn.DN         `json:"baseDn"`
-	// Zone names that of the times in a policy.
+	// Zone names the time zone of the times in a policy.
 	Zone string `json:"zone"`
 }
 

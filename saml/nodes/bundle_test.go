@@ -38,8 +38,8 @@ func wholeBundle() *nodes.Bundle {
 func TestABundleThatLacksAPartIsRefused(t *testing.T) {
 	const missing = "a part of it is missing"
 	for i, c := range []struct {
-		spoil func(*nodes.Bundle)
-		want  string
+		corrupt func(*nodes.Bundle)
+		want    string
 	}{
 		{func(b *nodes.Bundle) { b.Format = 2 }, "use a newer pmibox"},
 		{func(b *nodes.Bundle) { b.Format = 0 }, missing},
@@ -52,7 +52,7 @@ func TestABundleThatLacksAPartIsRefused(t *testing.T) {
 		{func(b *nodes.Bundle) { b.Siblings = []*nodes.Node{nil} }, missing},
 	} {
 		b := wholeBundle()
-		c.spoil(b)
+		c.corrupt(b)
 		if _, err := nodes.ParseBundle(must(json.Marshal(b))); err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("case %d: %v", i+1, err)
 		}

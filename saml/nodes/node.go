@@ -49,7 +49,8 @@ func checkName(name string) error {
 	return nil
 }
 
-// hosts returns those of the TLS certificate, or what is wrong with n's address.
+// hosts returns the host names for the TLS certificate, or says what is wrong with n's
+// address.
 func (n *Node) hosts() ([]string, error) {
 	hosts := []string{"localhost", "127.0.0.1", "::1", n.Name}
 	for _, name := range n.TLSNames {

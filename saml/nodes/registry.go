@@ -115,8 +115,8 @@ func (e Enrollment) keys() (saml, tls crypto.PublicKey, err error) {
 	return saml, tls, cmp.Or(samlErr, tlsErr)
 }
 
-// Refresh returns a bundle of the present for a node, with a new certificate for
-// its TLS key. What address leaves empty stays as it is.
+// Refresh returns an up-to-date bundle for a node, with a new certificate for its TLS
+// key. The fields that address leaves empty keep their values.
 func (r *Registry) Refresh(caller *login.Principal, name string, address Address) (*Bundle, error) {
 	node, err := r.change(caller, name, func(dir *directory.Tx, node *Node) error {
 		return r.put(dir, caller, "node.refresh", node, address, node.TLS[0].PublicKey)
@@ -127,7 +127,7 @@ func (r *Registry) Refresh(caller *login.Principal, name string, address Address
 	return r.bundle(node)
 }
 
-// Withdraw ends a node's enrolment, and returns what that was.
+// Withdraw ends a node's enrolment, and returns the node as it was.
 func (r *Registry) Withdraw(caller *login.Principal, name string) (*Node, error) {
 	return r.change(caller, name, func(dir *directory.Tx, node *Node) error {
 		return errors.Join(Table.Delete(dir, name), r.audit(dir, caller, "node.withdraw", node))

@@ -41,7 +41,7 @@ type Attribute struct {
 	Format string `json:"format,omitempty"`
 }
 
-// What [Options.Sign] can be.
+// These are the values of [Options.Sign].
 const (
 	SignBoth      = "both"
 	SignResponse  = "response"

@@ -179,7 +179,7 @@ func (r Registration) service() (s metadata.Service, err error) {
 	return s, err
 }
 
-// maxEntityID is SAML core section 8.3.6.
+// maxEntityID is the longest entity ID that SAML core section 8.3.6 allows.
 const maxEntityID = 1024
 
 func providerOf(s metadata.Service) (*Provider, error) {

@@ -181,7 +181,7 @@ func (r *Registry) Configure(caller *login.Principal, name string, options Optio
 	})
 }
 
-// Remove ends a provider's registration, and returns what that was.
+// Remove ends a provider's registration, and returns the provider as it was.
 func (r *Registry) Remove(caller *login.Principal, name string) (*Provider, error) {
 	return r.change(caller, name, func(dir *directory.Tx, p *Provider) error {
 		return errors.Join(providers.Delete(dir, p.ID), r.audit(dir, caller, "sp.remove", p, ""))

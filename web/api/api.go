@@ -104,11 +104,12 @@ func allowedMethods(router *mux.Router, r *http.Request) string {
 	}), ", ")
 }
 
-// Every answer shares these values.
+// These header values are shared by all answers.
 var noStore, noSniff = []string{"no-store"}, []string{"nosniff"}
 
 func (s *server) handler(rt route) http.Handler {
-	// A browser adds a remembered Basic login to another site's requests too.
+	// This check is needed because a browser adds a remembered Basic login to another
+	// site's requests too.
 	sameOrigin := http.NewCrossOriginProtection()
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		header := w.Header()

@@ -35,7 +35,8 @@ func (s *server) authzenRoutes() []route {
 	}
 }
 
-// question translates e, but for its subject's name.
+// question translates e into a question to the PDP, except for the name of its
+// subject.
 func (req *httpRequest) question(e *evaluation) pdp.Question {
 	q := pdp.Question{
 		Resource: e.Resource.ID, Environment: e.Context.texts(), Pushed: e.Subject.Properties.AttributeCertificates, Asker: req.asker(),

@@ -80,7 +80,8 @@ type itemError struct {
 	Message string `json:"message"`
 }
 
-// verdicts has the one or the other, as the request had.
+// verdicts holds either one verdict or a list of them, to match the form of the
+// request.
 type verdicts struct {
 	*verdict
 	Evaluations []verdict `json:"evaluations,omitempty"`
@@ -113,8 +114,8 @@ func decodeAuthZEN(r *http.Request, content []byte, into any) error {
 
 var errLongBatch = access.Refuse(access.Invalid, "the batch has too many evaluations: the limit is %d decisions", pdp.MaxBatch)
 
-// isLongBatch spares a large body the decoding of evaluations beyond the limit,
-// which can take fifty times the memory of their text.
+// isLongBatch reports whether a body has more evaluations than the limit. It does not
+// decode them, which can take fifty times the memory of their text.
 func isLongBatch(content []byte) bool {
 	const large = 512 << 10
 	if len(content) <= large {
@@ -126,7 +127,8 @@ func isLongBatch(content []byte) bool {
 	return json.Unmarshal(content, &head) == nil && head.Evaluations[pdp.MaxBatch] != nil
 }
 
-// A part is one of the three that an evaluation needs, and a search leaves open.
+// A part is the subject, the resource or the action. An evaluation needs all three,
+// and a search leaves one open.
 type part int
 
 const (

@@ -88,7 +88,8 @@ func (s *search) start(open part) (int, error) {
 	return int(from), nil
 }
 
-// digest ties a token to its search.
+// digest returns a hash of the search, which keeps a page token from being used with
+// another.
 func (s *search) digest(open part) string {
 	encoded, _ := json.Marshal(s.evaluation) // it has been decoded from JSON
 	return fmt.Sprintf("%.8x", sha256.Sum256(append(encoded, byte(open))))

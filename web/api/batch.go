@@ -6,7 +6,8 @@ import (
 	"github.com/pmibox/pmibox/directory/access"
 )
 
-// A Batch is how far a batch has come. It is stored only once it has Serials.
+// A Batch reports the progress of a batch. Its ACs are stored only once it has
+// Serials.
 type Batch struct {
 	Done    int      `json:"done"`
 	Total   int      `json:"total"`

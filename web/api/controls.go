@@ -24,7 +24,8 @@ func showControls(req *httpRequest, _ noBody) (controls.Status, error) {
 	return req.Controls.Status(req.caller)
 }
 
-// control answers an operation with the status that it leaves.
+// control makes a handler that runs an operation and answers with the status of the
+// controls.
 func control[In any](operation func(*controls.Controls, *login.Principal, In) error) func(*httpRequest, In) (controls.Status, error) {
 	return func(req *httpRequest, in In) (controls.Status, error) {
 		if err := operation(req.Controls, req.caller, in); err != nil {

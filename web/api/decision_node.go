@@ -27,8 +27,8 @@ func MountNode(router *mux.Router, config NodeConfig) {
 	s.mount(router, s.authzenRoutes(), "this is a decision node, and all else is at the appliance")
 }
 
-// nodeAccounts know only the PEP. On a node, a uid and a password stand unsigned in the
-// directory, so it believes neither.
+// nodeAccounts know only the PEP. A uid and a password are not signed in the
+// directory, so a node trusts neither.
 type nodeAccounts struct{ pepToken string }
 
 func (a nodeAccounts) authenticate(r *http.Request) (*login.Principal, error) {

@@ -86,5 +86,5 @@ func page[R, T any](req *httpRequest, show func(*R) T, list func(*authority.Tx, 
 		func(tx *authority.Tx) (record.Page[R], error) { return list(tx, paging) })
 }
 
-// asIs shows a result that is its own JSON.
+// asIs is the conversion for a result that is sent as it is.
 func asIs[T any](result T) T { return result }

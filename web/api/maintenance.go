@@ -32,7 +32,7 @@ type Seeding struct {
 	Warnings []string `json:"warnings,omitempty"`
 }
 
-// A Reset is the AA's new key, and what it starts with.
+// A Reset is the answer to a reset: the AA's new key, and what was loaded.
 type Reset struct {
 	Signer
 	Seeding
@@ -59,7 +59,7 @@ type StoreCheck struct {
 	Findings []directory.Finding `json:"findings"`
 }
 
-// ShowCheck sums findings up.
+// ShowCheck returns the API's form of the findings of a store check.
 func ShowCheck(findings []directory.Finding) StoreCheck {
 	return StoreCheck{!slices.ContainsFunc(findings, func(f directory.Finding) bool { return f.Faults > 0 }), findings}
 }

@@ -127,7 +127,7 @@ func (d *openAPI) content(b body, description string) *content {
 	return &content{description, map[string]media{b.mediaType: m}}
 }
 
-// schemaType returns the JSON type that encoding/json gives t, or "" for any.
+// schemaType returns the JSON type that encoding/json gives t, or "" if it may be any.
 func schemaType(t reflect.Type) string {
 	switch kind := t.Kind(); {
 	case t == reflect.TypeFor[json.RawMessage]():

@@ -5,12 +5,11 @@ import (
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/ca"
-	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/record"
 )
 
-// A PKCOrder asks the lab CA for a user's certificate.
+// A PKCOrder asks the lab CA to issue a certificate to a user.
 type PKCOrder struct {
 	Holder string `json:"holder"`
 	// CSR, in PEM, has the key to certify. Without it a key is made.
@@ -44,35 +43,18 @@ func (s *server) pkcRoutes() []route {
 	}
 }
 
-func issuePKC(req *httpRequest, order PKCOrder) (PKC, error) {
+func issuePKC(req *httpRequest, in PKCOrder) (PKC, error) {
 	// The key is packed inside the transaction, so that a failure issues nothing.
 	return update(req, asIs, func(tx *authority.Tx) (PKC, error) {
-		pkc, err := tx.PKCs().Issue(order.Holder, []byte(order.CSR))
+		pkc, err := tx.PKCs().Issue(in.Holder, []byte(in.CSR))
 		if err != nil {
 			return PKC{}, err
 		}
-		return req.withKey(pkc, order.Password)
+		key, pkcs12, err := pkc.ExportKey(req.CA, in.Password)
+		shown := showPKC(pkc)
+		shown.Key, shown.PKCS12 = string(key), pkcs12
+		return shown, err
 	})
-}
-
-func (s *server) withKey(pkc *ca.PKC, password string) (PKC, error) {
-	shown := showPKC(pkc)
-	pair, err := pkc.Pair.Parse()
-	switch {
-	case err != nil:
-		return PKC{}, err
-	case pair.Key == nil && password != "":
-		return PKC{}, access.RefuseField("password", "PKCS #12 holds the key, which a CSR does not give: leave out the password")
-	case pair.Key == nil:
-		return shown, nil
-	case password != "":
-		if shown.PKCS12, err = pair.PKCS12(s.CA, password); err != nil {
-			return PKC{}, access.RefuseField("password", "choose another password: %v", err)
-		}
-	}
-	key, err := pair.KeyPEM()
-	shown.Key = string(key)
-	return shown, err
 }
 
 func listPKCs(req *httpRequest, _ noBody) (List[PKC], error) {

@@ -45,8 +45,8 @@ func setPolicy(req *httpRequest, document []byte) (PolicyVersion, error) {
 	})
 }
 
-// putInForce adds the warnings of document to the version that set makes of it.
-// The signed policy is UTF-8, and no longer shows a doubtful encoding.
+// putInForce calls set to put document in force, and returns the new version with the
+// document's warnings.
 func (req *httpRequest) putInForce(document []byte, set func(*authority.Tx) (*authority.PolicyVersion, error)) (PolicyVersion, error) {
 	version, err := update(req, showVersion, set)
 	if err != nil {

@@ -28,7 +28,7 @@ func newProblem(status int, detail string) *Problem {
 	return &Problem{Type: "about:blank", Title: http.StatusText(status), Status: status, Detail: detail}
 }
 
-// problemOf returns the problem that the client is told of err.
+// problemOf returns the problem that reports err to the client.
 func (req *httpRequest) problemOf(err error) *Problem {
 	problem := newProblem(front.Fail(req.w, req.r, req.Log, err), err.Error())
 	problem.Field = access.FieldOf(err)

@@ -41,7 +41,8 @@ func TestProgressOutlastsTheServersTimeForAnAnswer(t *testing.T) {
 	}
 }
 
-// There net/http recovers from it. On another it would end the process.
+// On the handler's goroutine net/http recovers from a panic. On another it would end
+// the process.
 func TestAPanicInWorkIsOnTheHandlersGoroutine(t *testing.T) {
 	r := httptest.NewRequest(http.MethodPost, "/", nil)
 	r.Header.Set("Accept", ProgressType)

@@ -16,7 +16,7 @@ func (s *server) providerRoutes() []route {
 	}
 }
 
-// unpaged shows a list that has no pages.
+// unpaged returns a whole list as a single page.
 func unpaged[T any](items []T, err error) (List[T], error) { return listOf(items, "", asIs), err }
 
 func listProviders(req *httpRequest, _ noBody) (List[*registry.Provider], error) {

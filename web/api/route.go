@@ -48,14 +48,14 @@ func query(names ...string) option {
 	return func(rt *route) { rt.parameters = append(rt.parameters, names...) }
 }
 
-// paged is for a route that calls [httpRequest.paging].
+// paged declares the query parameters that [httpRequest.paging] reads.
 var paged = query("after", "limit")
 
 func takes(mediaType string) option { return func(rt *route) { rt.in.mediaType = mediaType } }
 func gives(mediaType string) option { return func(rt *route) { rt.out.mediaType = mediaType } }
 
-// noBody, as a handler's input, is a request without a body. A []byte, in or
-// out, is a file. Any other type is JSON.
+// noBody is the input of a handler whose request has no body. A []byte, as input or
+// output, is a file. Any other type is JSON.
 type noBody struct{}
 
 // handle makes a route of a pattern, "METHOD PATH", and a typed handler.
@@ -109,7 +109,7 @@ func (req *httpRequest) read(into any, rt route) (err error) {
 	if len(bytes.TrimSpace(content)) == 0 {
 		return nil // every field is optional, or its handler says which is missing
 	}
-	// A field that is not known may be a misspelt limit, such as "not_after".
+	// Unknown fields are refused, since one may be a misspelt limit such as "not_after".
 	decoder := json.NewDecoder(bytes.NewReader(content))
 	decoder.DisallowUnknownFields()
 	if err := decoder.Decode(into); err != nil {

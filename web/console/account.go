@@ -11,7 +11,7 @@ import (
 	"github.com/pmibox/pmibox/directory/record"
 )
 
-// A rightsView is somebody's roles, and what those allow.
+// A rightsView shows somebody's roles, and what those allow.
 type rightsView struct {
 	Roles  []string
 	Grants []grant
@@ -19,7 +19,7 @@ type rightsView struct {
 	Unknown string
 }
 
-// A grant is a permission, with its domain and its roles in words.
+// A grant is a permission, with its domain and its roles described in words.
 type grant struct {
 	Action, Domain, Condition string
 	Roles                     []string
@@ -68,7 +68,8 @@ func showAccount(req *httpRequest) error {
 func changeOwnPassword(req *httpRequest) error {
 	old := &field{Kind: passwordKind, Name: "old", Label: "Present password", Required: true, Autocomplete: "current-password"}
 	return req.askPassword(req.caller.Name(), &dialog{title: "Change my password", Fields: []*field{old}, Cancel: "/me"}, func() error {
-		// The throttle slows down whoever guesses at a browser that was left open.
+		// The throttle slows down anybody who guesses passwords at a browser that was left
+		// logged in.
 		_, err := req.SignIn.CheckPassword(req.r, req.caller.Name().String(), old.Value())
 		if errors.Is(err, login.ErrWrongPassword) {
 			return old.refuse("that is not your password")
@@ -85,7 +86,8 @@ func setPassword(req *httpRequest) error {
 	return req.askPassword(entry.DN, &dialog{title: "Set the password of " + leaf(entry.DN), Cancel: entryLink(entry.DN)}, func() error { return nil })
 }
 
-// askPassword completes d, and gives owner the new password if check agrees.
+// askPassword adds the fields for a new password to d and serves it. It sets owner's
+// password if check returns nil.
 func (req *httpRequest) askPassword(owner dn.DN, d *dialog, check func() error) error {
 	password := &field{Kind: passwordKind, Name: "password", Label: "New password", Required: true, Autocomplete: "new-password"}
 	again := &field{Kind: passwordKind, Name: "again", Label: "New password, again", Required: true, Autocomplete: "new-password"}

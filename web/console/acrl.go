@@ -56,7 +56,7 @@ func showACRL(req *httpRequest) error {
 	return acrlPage.show(req, "Certificates", page)
 }
 
-// pageOf returns the part of a whole list that the query asks for.
+// pageOf returns the page that the query asks for of a list that is held in memory.
 func pageOf[T any](req *httpRequest, all []T) ([]T, pager) {
 	skipped, _ := strconv.Atoi(req.queryValue("after")) // nonsense gives the first page
 	rest := all[min(max(skipped, 0), len(all)):]

@@ -12,7 +12,7 @@ import (
 type application struct {
 	*registry.Provider
 	Address string
-	// Launch is empty for one that takes no logins.
+	// Launch is empty for an application that takes no logins.
 	Launch string
 }
 

@@ -86,7 +86,7 @@ func decisionFields(d pdp.LogEntry) []string {
 	return []string{d.Time.UTC().Format(time.RFC3339Nano), d.Asker, d.Subject, d.Resource, d.Action, d.Effect.String(), d.Reason}
 }
 
-// decisions returns all the recent ones that the query's filter picks.
+// decisions returns the recent decisions that match the query's filter.
 func (req *httpRequest) decisions() decisionsView {
 	page := decisionsView{Query: req.mentionField(), Effect: &field{
 		Kind: selectKind, Name: "effect", Label: "Decision",

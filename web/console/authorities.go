@@ -49,7 +49,8 @@ func showAuthorities(req *httpRequest) (err error) {
 	return authoritiesPage.show(req, "Certificates", page)
 }
 
-// upload converses about one file, which load takes in and then describes.
+// upload serves a dialog that asks for one file. Load stores the file, and returns the
+// message to show.
 func (req *httpRequest) upload(d *dialog, label string, load func(*authority.Tx, []byte) (done string, err error)) error {
 	file := &field{Kind: fileKind, Name: "file", Label: label, Hint: "In PEM or DER.", Required: true}
 	d.Fields, d.Cancel = slices.Insert(d.Fields, 0, file), authoritiesPath

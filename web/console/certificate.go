@@ -19,7 +19,7 @@ type certificateView struct {
 	// Omitted is how many delegations the picture leaves out.
 	Omitted int
 	Actions []action
-	// Browses is set for one who may follow a name into the directory.
+	// Browses is set if the user may follow a name into the directory.
 	Browses bool
 }
 

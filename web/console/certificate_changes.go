@@ -9,19 +9,20 @@ import (
 	"github.com/pmibox/pmibox/directory/access"
 )
 
-// A change is something that is done to an AC, for a reason.
+// A change is an operation on an AC that takes a reason, such as revoking it.
 type change struct {
 	verb, lead string
 	danger     bool
-	// What becomes of the AC's holder, and of the ACs delegated from it. Each
-	// has a place for their names, and the first then one for the roles.
+	// These formats say what becomes of the AC's holder, and of the ACs delegated from it.
+	// Each takes their names, and the first also takes the roles.
 	toHolder, toDependents string
 	fields                 []*field
 	apply                  func(tx *authority.Tx, serial, reason string) (*authority.Certificate, error)
 	done                   string
 }
 
-// confirm says what ch will do to the AC in the path, and does it once posted.
+// confirm serves a dialog that says what ch will do to the AC in the path, and applies
+// ch once the dialog is posted.
 func (req *httpRequest) confirm(ch change, reason *field) error {
 	c, err := req.certificate()
 	if err != nil {
@@ -60,7 +61,8 @@ func holdersOf(certificates []*authority.Certificate) string {
 	return strings.Join(names, ", ")
 }
 
-// revocationReason suggests the reasons that a revocation list can give.
+// revocationReason returns a field that suggests the reasons which a revocation list
+// can give.
 func revocationReason() *field {
 	f := reasonField("Your own words go into the audit trail. One of the suggested codes also goes into the revocation list.")
 	for _, code := range []attrcert.Reason{

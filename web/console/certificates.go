@@ -1,8 +1,6 @@
 package console
 
 import (
-	"cmp"
-
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/data/text/charset"
 	"github.com/pmibox/pmibox/directory/record"
@@ -89,9 +87,12 @@ func issueBatch(req *httpRequest) error {
 		if err != nil {
 			return codePage.refuse("%v", err)
 		}
-		dates, orderErr := authority.ParseDateOrder(order.Value())
+		dates, err := authority.ParseDateOrder(order.Value())
+		if err != nil {
+			return order.refuse("%v", err)
+		}
 		rows, err := page.Convert(file.file)
-		if err := cmp.Or(orderErr, err); err != nil {
+		if err != nil {
 			return file.refuse("%v", err)
 		}
 		issued, err := update(req, func(tx *authority.Tx) ([]*authority.Certificate, error) {

@@ -10,7 +10,8 @@ import (
 	"github.com/pmibox/pmibox/pdp/policy"
 )
 
-// maxChoices is the longest list to pick from. Beyond it, one types.
+// maxChoices is the longest list to pick from. With more choices, the user types a
+// name.
 const maxChoices = 200
 
 // entryField returns a field for one of the entries of a kind: a list if they
@@ -34,7 +35,7 @@ func (req *httpRequest) entryField(name, label string, k entryKind) (*field, err
 	return f, err
 }
 
-// personField is entryField for a person. It starts with nobody chosen.
+// personField returns a field for choosing a person. It starts with nobody chosen.
 func (req *httpRequest) personField(name, label string) (*field, error) {
 	f, err := req.entryField(name, label, personKind)
 	if f.Kind == selectKind {
@@ -49,7 +50,7 @@ func (req *httpRequest) resolve(f *field) (dn.DN, error) {
 	return name, f.atFault(err)
 }
 
-// policyInForce returns nil, and no error, if there is none.
+// policyInForce returns the policy in force, or nil and no error if there is none.
 func (req *httpRequest) policyInForce() (*pdp.Policy, error) {
 	inForce, err := req.PDP.Policy()
 	if errors.Is(err, pdp.ErrNoPolicy) {
@@ -84,7 +85,7 @@ func (req *httpRequest) declaredRoles() []string {
 	return roleNames(inForce, inForce.Roles())
 }
 
-// rolesField returns a field for some of roles.
+// rolesField returns a field for choosing any number of the given roles.
 func rolesField(roles []string) *field {
 	f := &field{Kind: checksKind, Name: "role", Label: "Roles", Choices: choicesOf(roles...), aliases: []string{"roles"}}
 	if len(roles) == 0 || len(roles) > maxChoices {
@@ -100,7 +101,7 @@ type missingPolicy struct {
 	Fault string
 }
 
-// missingPolicyOf takes the error of [pdp.PDP.Policy].
+// missingPolicyOf describes an error that [pdp.PDP.Policy] has returned.
 func missingPolicyOf(err error) missingPolicy {
 	if err == nil || errors.Is(err, pdp.ErrNoPolicy) {
 		return missingPolicy{Missing: err != nil}

@@ -33,7 +33,8 @@ func withdrawFlawed(req *httpRequest) error {
 	return req.backToControls(req.Controls.WithdrawAC(req.caller, req.pathValue("serial")), "The certificate is out of its holder's entry.")
 }
 
-// backToControls leads back to the controls, unless err says that using one failed.
+// backToControls returns err if it is not nil, and otherwise redirects to the page of
+// the controls.
 func (req *httpRequest) backToControls(err error, done string) error {
 	if err != nil {
 		return err

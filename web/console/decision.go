@@ -66,7 +66,7 @@ func showDecision(req *httpRequest) error {
 	if err != nil {
 		return err
 	}
-	// Without an action the query only suggests answers.
+	// If the query has no action, it only fills in the form.
 	if req.r.URL.Query().Has("action") {
 		q, subject, err := page.question(req)
 		if err == nil {
@@ -113,7 +113,7 @@ func (req *httpRequest) decisionForm() (page decisionView, err error) {
 	return page, nil
 }
 
-// question returns what was entered.
+// question returns the question that was entered in the form.
 func (d decisionView) question(req *httpRequest) (q pep.Query, subject dn.DN, err error) {
 	resource := d.Resource
 	if d.OtherResource.isOn() {
@@ -152,7 +152,7 @@ func (f *field) pairs() (map[string]string, error) {
 	return pairs, nil
 }
 
-// try takes q through the services, and then has the PDP explain itself.
+// try sends q through the SAML services, and then has the PDP explain its decision.
 func (req *httpRequest) try(q pep.Query, subject dn.DN) (*outcome, error) {
 	o := &outcome{Subject: subject, Resource: q.Resource, Action: q.Action}
 	key, err := req.keyOf(subject)
@@ -180,7 +180,7 @@ func (req *httpRequest) try(q pep.Query, subject dn.DN) (*outcome, error) {
 	return o, nil
 }
 
-// keyOf returns the key with which the console can play a user, or nil.
+// keyOf returns the key with which the console can act as a user, or nil.
 func (req *httpRequest) keyOf(user dn.DN) (key *tls.Certificate, err error) {
 	err = req.Store.View(func(tx *directory.Tx) error {
 		pair, err := ca.HeldKey(tx, user)
@@ -223,7 +223,8 @@ func requestFormLink(holder dn.DN, roles []string) string {
 	return link("/requests/new", pairs...)
 }
 
-// hold returns what the roles of these names amount to, less any that p does not have.
+// hold returns the named roles with their juniors. It leaves out any that p does not
+// have.
 func hold(p *pdp.Policy, names []string) policy.RoleSet {
 	var roles []policy.Role
 	for _, name := range names {
@@ -234,7 +235,8 @@ func hold(p *pdp.Policy, names []string) policy.RoleSet {
 	return p.Hold(roles...)
 }
 
-// trialOf returns the address of a question that c has a bearing on.
+// trialOf returns the address of the decision page, with a question whose answer
+// depends on c.
 func (req *httpRequest) trialOf(c *authority.Certificate) string {
 	if inForce, err := req.PDP.Policy(); err == nil {
 		for _, p := range inForce.Permissions(hold(inForce, c.Privileges.Roles)) {

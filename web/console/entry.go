@@ -24,13 +24,13 @@ type entryView struct {
 	Tree       *branch
 	Attributes []attributeView
 	Children   listing
-	// Kinds lead to forms for a new entry below this one.
+	// Kinds are links to the forms for a new entry below this one.
 	Kinds []action
 
 	IsPerson, IsGroup bool
 	Rights            rightsView
 	Groups, Members   []dn.DN
-	// OtherMembers is how many the page leaves out.
+	// OtherMembers is the number of members that the page leaves out.
 	OtherMembers  int
 	MembersFilter string
 	ACs           []heldAC
@@ -92,7 +92,8 @@ func showEntry(req *httpRequest) error {
 	return entryPage.show(req, leaf(entry.DN), page)
 }
 
-// names reads the first values that are DNs.
+// names parses the first of an attribute's values as DNs, and skips those that are
+// none.
 func names(values [][]byte) (parsed []dn.DN) {
 	for _, value := range values[:min(len(values), maxValues)] {
 		if name, err := dn.Parse(string(value)); err == nil && !name.IsRoot() {
@@ -125,7 +126,8 @@ func (req *httpRequest) describeAttribute(owner dn.DN, attribute directory.Attri
 	return described
 }
 
-// decodeCertificates passes over what cannot be read, which can still be downloaded.
+// decodeCertificates decodes an entry's certificates. It skips any that cannot be
+// read, which can still be downloaded.
 func (page *entryView) decodeCertificates(tx *authority.Tx, entry *directory.Entry) error {
 	acs := publish.AC.Values(entry)
 	for _, der := range slices.Backward(acs[max(0, len(acs)-maxValues):]) {

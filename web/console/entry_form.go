@@ -51,7 +51,8 @@ func (req *httpRequest) newEntryForm(d *dialog, classes []string, present *direc
 	return form
 }
 
-// fieldsOf returns those of the classes, and any other that present has.
+// fieldsOf returns a field for each attribute of the classes, and for any other
+// attribute that present has.
 func (req *httpRequest) fieldsOf(classes []string, present *directory.Entry) []directory.Field {
 	fields := req.Store.Fields(classes...)
 	for _, attribute := range present.Attributes {
@@ -65,7 +66,7 @@ func (req *httpRequest) fieldsOf(classes []string, present *directory.Entry) []d
 	return fields
 }
 
-// textDigest changes with any value that a form could change.
+// textDigest returns a digest of all the values that a form could change.
 func (req *httpRequest) textDigest(entry *directory.Entry) string {
 	digest := sha256.New()
 	for _, attribute := range entry.Attributes {

@@ -10,8 +10,8 @@ import (
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
-// describeLosses says what ends once base and the entries below it lose their names.
-// Fate is what becomes of those entries.
+// describeLosses lists the effects of deleting or renaming base and the entries below
+// it. Fate is the verb for that: "deleted" or "moved".
 func (req *httpRequest) describeLosses(base dn.DN, fate string) (effects []string, err error) {
 	var subtree []dn.DN
 	request := directory.SearchRequest{Base: base, Scope: directory.ScopeSubtree, Attributes: []string{"1.1"}}

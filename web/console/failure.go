@@ -19,8 +19,8 @@ func (req *httpRequest) correctable(err error) bool {
 
 const failurePage page[string] = "failure"
 
-// fail answers with the error of a handler. Without a login, or if that has
-// ended on the way, it leads to the login page.
+// fail answers with the error of a handler. If there is no login, or it has ended
+// during the request, fail redirects to the login page.
 func (req *httpRequest) fail(err error) {
 	if access.KindOf(err) == access.Unauthenticated {
 		next := req.r.URL.RequestURI()

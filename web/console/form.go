@@ -73,7 +73,8 @@ func (f *field) Has(value string) bool { return slices.Contains(f.Values, value)
 
 func (f *field) isOn() bool { return f.Value() != "" }
 
-// set gives f its values. A list that does not offer one of them is made to.
+// set gives f its values. If f is a list that does not offer one of them, that choice
+// is added.
 func (f *field) set(values ...string) *field {
 	f.Values = slices.DeleteFunc(slices.Clone(values), func(value string) bool { return value == "" })
 	for _, value := range f.Values {
@@ -91,7 +92,8 @@ func readFields(form url.Values, fields ...*field) {
 		if f.Kind == linesKind {
 			values = strings.FieldsFunc(form.Get(f.Name), func(r rune) bool { return r == '\r' || r == '\n' })
 		}
-		// What the page itself offered, and a password, are taken to the letter.
+		// Only typed text is trimmed. Choices and passwords are taken exactly as they are
+		// sent.
 		if f.Kind == textKind || f.Kind == searchKind || f.Kind == linesKind {
 			for i := range values {
 				values[i] = trim(values[i])
@@ -101,7 +103,8 @@ func readFields(form url.Values, fields ...*field) {
 	}
 }
 
-// trim drops the space around typed text, but not one that ends a DN, escaped.
+// trim drops the space around typed text, but keeps an escaped space at the end of a
+// DN.
 func trim(text string) string {
 	if strings.HasSuffix(text, `\ `) {
 		return strings.TrimLeft(text, " \t")
@@ -173,8 +176,8 @@ func placeRefusal(err error, fields ...*field) (unplaced string) {
 	return ""
 }
 
-// atFault makes a refusal of what was entered one of f, for a form in which
-// nothing else can be at fault.
+// atFault turns a refusal of the input into a refusal of f. It is for a form in which
+// no other field can be at fault.
 func (f *field) atFault(err error) error {
 	switch front.Status(err) {
 	case http.StatusBadRequest, http.StatusNotFound, http.StatusConflict:

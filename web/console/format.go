@@ -26,7 +26,7 @@ func leaf(name dn.DN) string {
 	return name.RDN()[0].Value
 }
 
-// shortName is leaf for text that may be a DN or anything else, such as a URL.
+// shortName returns the [leaf] of text if that is a DN, and otherwise text itself.
 func shortName(text string) string {
 	if name, err := dn.Parse(text); err == nil && !name.IsRoot() {
 		return leaf(name)
@@ -34,7 +34,7 @@ func shortName(text string) string {
 	return text
 }
 
-// short returns enough of a serial or a fingerprint to tell it by.
+// short returns enough of a serial or a fingerprint to recognize it.
 func short(hex string) string {
 	const digits = 8
 	if len(hex) <= digits {
@@ -57,8 +57,8 @@ func count(n int, noun string) string {
 	return fmt.Sprintf("%d %s", n, noun)
 }
 
-// opening is how a message begins if it begins with a plain word, and not with
-// a name whose case matters.
+// opening matches a message that begins with a plain word, and not with a name whose
+// case matters.
 var opening = regexp.MustCompile(`^(the|this|that|there|a|an|no|nothing|only|it|its|you|too|cannot|rule|row|request|line|give|choose|fill|all|granted|revoked|expired) `)
 
 // sentence makes a sentence of a lower-case message.
@@ -88,7 +88,7 @@ func cite(text string) (phrases []phrase) {
 	return append(phrases, phrase{Text: text[done:]})
 }
 
-// abridge is [short] for the serials in a sentence.
+// abridge applies [short] to each serial in a sentence.
 func abridge(text string) string { return acSerial.ReplaceAllString(text, "$1…") }
 
 // privileges names the roles and groups in an AC.

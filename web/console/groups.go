@@ -13,7 +13,7 @@ func membersOf(group *directory.Entry) string {
 	return "member"
 }
 
-// joinGroup starts from the page of a group, or from that of a member.
+// joinGroup adds a member to a group. It is reached from the page of either.
 func joinGroup(req *httpRequest) error {
 	from, err := req.entry()
 	if err != nil {

@@ -31,7 +31,8 @@ type httpRequest struct {
 	level   authority.AccessLevel
 }
 
-// The largest forms. The administrator's may hold a policy twice: typed, and as a file.
+// These limit the size of a form. The administrator's may hold a policy twice: typed,
+// and as a file.
 const (
 	maxForm      = 64 << 10
 	maxAdminForm = 2*policy.MaxSize + maxForm
@@ -39,7 +40,8 @@ const (
 
 var errNoLogin = access.Refuse(access.Unauthenticated, "not logged in")
 
-// admit is the trust boundary of the console.
+// admit is the trust boundary of the console. It refuses another site's forms, finds
+// the caller, and checks that they are among the audience.
 func (req *httpRequest) admit(audience authority.AccessLevel) (err error) {
 	if req.sameOrigin.Check(req.r) != nil {
 		return access.Refuse(access.Forbidden, "the form was sent by another site's page, so nothing was changed")
@@ -90,7 +92,7 @@ func (req *httpRequest) pathValue(name string) string { return mux.Vars(req.r)[n
 
 func (req *httpRequest) queryValue(name string) string { return req.r.URL.Query().Get(name) }
 
-// redirect leads to another page, which says what was done.
+// redirect sends the browser to another page, which shows the formatted notice.
 func (req *httpRequest) redirect(address, format string, args ...any) error {
 	if format != "" {
 		req.state().notice.Store(new(fmt.Sprintf(format, args...)))
@@ -128,7 +130,7 @@ func (req *httpRequest) paging() record.Paging {
 	return record.Paging{After: req.queryValue("after"), Limit: pageSize}
 }
 
-// A pager has the links under a list. One that leads nowhere is empty.
+// A pager has the links under a list. A link is empty if there is no such page.
 type pager struct{ First, Next string }
 
 // pager returns links to this page with other values of the parameter "after".

@@ -45,7 +45,7 @@ var templates = sync.OnceValue(func() *template.Template {
 // may define "lead" and "actions" for the heading.
 type page[T any] string
 
-// part returns one of those, or nothing if p does not define it.
+// part renders the named part of the page, or nothing if p does not define it.
 func (p page[T]) part(name string, data T) (template.HTML, error) {
 	t := templates().Lookup(string(p) + "/" + name)
 	if t == nil {

@@ -1,6 +1,7 @@
 package console
 
 import (
+	"crypto/x509"
 	"encoding/base64"
 	"html/template"
 
@@ -23,7 +24,11 @@ type inlineFile struct {
 	Address     template.URL
 }
 
+// add offers content as a file, unless it is nil.
 func (page *issuedView) add(label, extension string, content []byte) {
+	if content == nil {
+		return
+	}
 	address := template.URL("data:application/octet-stream;base64," + base64.StdEncoding.EncodeToString(content))
 	page.Files = append(page.Files, inlineFile{label, leaf(page.Holder) + extension, address})
 }
@@ -51,7 +56,7 @@ func issuePKC(req *httpRequest) error {
 			if err != nil {
 				return nil, err
 			}
-			return req.packageKey(pkc, password)
+			return req.describeIssued(pkc, password.Value())
 		})
 		if err != nil {
 			return err
@@ -60,31 +65,17 @@ func issuePKC(req *httpRequest) error {
 	})
 }
 
-func (req *httpRequest) packageKey(pkc *ca.PKC, password *field) (*issuedView, error) {
-	pair, err := pkc.Pair.Parse()
+func (req *httpRequest) describeIssued(pkc *ca.PKC, password string) (*issuedView, error) {
+	certificate, err := x509.ParseCertificate(pkc.Pair.Certificate)
 	if err != nil {
 		return nil, err
 	}
-	page := &issuedView{Holder: pkc.Holder, PKC: describePKC(pair.Certificate), HasKey: pair.Key != nil}
+	key, pkcs12, err := pkc.ExportKey(req.CA, password)
+	page := &issuedView{Holder: pkc.Holder, PKC: describePKC(certificate), HasKey: key != nil}
 	page.add("Certificate", ".cer", pkc.Pair.PEM())
-	if !page.HasKey && password.isOn() {
-		return nil, password.refuse("a PKCS #12 file holds the key, which a request does not give: leave the password out")
-	}
-	if page.HasKey {
-		key, err := pair.KeyPEM()
-		if err != nil {
-			return nil, err
-		}
-		page.add("Private key", ".key", key)
-	}
-	if password.isOn() {
-		both, err := pair.PKCS12(req.CA, password.Value())
-		if err != nil {
-			return nil, password.refuse("choose another password: %v", err)
-		}
-		page.add("Both, as PKCS #12", ".p12", both)
-	}
-	return page, nil
+	page.add("Private key", ".key", key)
+	page.add("Both, as PKCS #12", ".p12", pkcs12)
+	return page, err
 }
 
 func revokePKC(req *httpRequest) error {

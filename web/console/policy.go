@@ -22,7 +22,7 @@ type policyView struct {
 	Cut bool
 }
 
-// The most that the summary draws.
+// These limit how much of a policy the summary draws.
 const (
 	maxRoles   = 100
 	maxColumns = 60
@@ -124,7 +124,7 @@ func newMatrix(p *pdp.Policy, roles []policy.Role) (m matrix) {
 	return m
 }
 
-// addColumn reports whether the column is new.
+// addColumn adds a column unless it exists, and reports whether it was new.
 func (m *matrix) addColumn(resource, action string) bool {
 	i := slices.IndexFunc(m.Resources, func(r matrixResource) bool { return r.Name == resource })
 	if i < 0 {

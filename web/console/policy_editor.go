@@ -68,7 +68,7 @@ func editPolicy(req *httpRequest) (err error) {
 	return editorPage.show(req, "Policy", page)
 }
 
-// open starts from the policy in force, or from an earlier version.
+// open fills the editor with the policy in force, or with an earlier version.
 func (page *editorView) open(req *httpRequest) (err error) {
 	if version := req.queryValue("version"); version != "" {
 		page.Reason.set("back to version " + version)
@@ -127,7 +127,7 @@ func (page *editorView) mark(err error) {
 	}
 }
 
-// number makes the lines of the margin, and ties the problems to them.
+// number numbers the lines in the editor's margin, and links the problems to them.
 func (page *editorView) number() {
 	page.Lines = linesOf(page.Text + "\n")
 	for i, problem := range page.Problems {
@@ -152,7 +152,7 @@ func (req *httpRequest) review(inForce *pdp.Policy, document []byte) (*review, e
 	return r, nil
 }
 
-// gather puts the users together to whom the same would happen.
+// gather groups the users who would gain and lose the same permissions.
 func gather(impacts []pdp.Impact) (gathered []impact) {
 	const named = 12
 	for _, one := range impacts {

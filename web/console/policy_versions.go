@@ -33,7 +33,7 @@ type sourceLine struct {
 	Faulty bool
 }
 
-// lineEnds makes every line end the one that XML reads it as.
+// lineEnds normalizes line ends as an XML parser does.
 var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
 
 func linesOf(document string) (lines []sourceLine) {

@@ -20,7 +20,7 @@ type listing struct {
 	more bool
 }
 
-// A listed is an entry as a list shows it.
+// A listed value is an entry as a list shows it.
 type listed struct {
 	DN                dn.DN
 	Icon, Kind, About string
@@ -43,7 +43,7 @@ func (req *httpRequest) search(request directory.SearchRequest, after string, si
 	return found, err
 }
 
-// entry returns the one that the query names, by default the suffix.
+// entry returns the entry that the query names, by default the suffix.
 func (req *httpRequest) entry() (*directory.Entry, error) {
 	name, err := dn.Parse(req.queryValue("dn"))
 	if err != nil {
@@ -103,8 +103,8 @@ func searchDirectory(req *httpRequest) (err error) {
 	return searchPage.show(req, "Search", page)
 }
 
-// filterFor returns the LDAP filter that a search stands for. Beginnings of
-// names are what the indexes can find.
+// filterFor returns the LDAP filter that a search stands for. It matches the
+// beginnings of names, since the indexes can find those.
 func filterFor(text string) string {
 	if text == "" || strings.HasPrefix(text, "(") && strings.Contains(text, "=") {
 		return text

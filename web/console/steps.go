@@ -11,7 +11,8 @@ import (
 	"github.com/pmibox/pmibox/web/console/internal/trial"
 )
 
-// steps are a trial as a diagram, and the messages that its arrows open.
+// steps show a tried decision as a sequence diagram, with the messages that its arrows
+// open.
 type steps struct {
 	Diagram  figure.Sequence
 	Messages []stepMessage
@@ -33,7 +34,7 @@ type xmlView struct {
 
 func viewXML(message []byte) xmlView { return xmlView{outline.Of(message), string(message)} }
 
-// The places of the parties in the diagram.
+// These are the positions of the parties in the diagram.
 const (
 	authenticationLane = iota
 	userLane
@@ -42,7 +43,7 @@ const (
 	authorizationLane
 )
 
-// A hop is one arrow of a trial.
+// A hop is one arrow of the sequence diagram.
 type hop struct {
 	step, from, to int
 	label, detail  string
@@ -97,7 +98,7 @@ func stepsOf(r trial.Record, user string) (s steps) {
 	return s
 }
 
-// signatureState says what vouches for a message. Its receiver believes none
+// signatureState says how a message is authenticated. Its receiver refuses a message
 // whose signature does not verify.
 func signatureState(message *outline.Element, believed bool) (words, class string) {
 	signed := message.Child("Signature") != nil || message.Child("Assertion").Child("Signature") != nil

@@ -49,7 +49,7 @@ func (t *termsForm) unusual() []*field {
 	return []*field{t.groups, t.targets, t.bound, t.standard, t.noRevAvail}
 }
 
-// terms returns what was entered.
+// terms returns the terms that were entered in the form.
 func (t *termsForm) terms(req *httpRequest) (authority.Terms, error) {
 	terms := authority.Terms{
 		Holder: t.holder.Value(),
@@ -74,7 +74,7 @@ func (t *termsForm) terms(req *httpRequest) (authority.Terms, error) {
 	return terms, cmp.Or(holderErr, startErr, endErr)
 }
 
-// withTerms runs one of the operations that take what was entered in t.
+// withTerms runs an operation on the terms that were entered in t.
 func withTerms[T any](req *httpRequest, t *termsForm, operation func(*authority.Tx, authority.Terms) (T, error)) (result T, err error) {
 	terms, err := t.terms(req)
 	if err != nil {

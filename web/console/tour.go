@@ -97,7 +97,7 @@ type guide struct {
 
 const tourSteps = 6
 
-// guide returns nil if no tour is under way.
+// guide returns the tour's bar for this page, or nil if no tour is under way.
 func (req *httpRequest) guide() *guide {
 	t := req.state().tour.Load()
 	if t == nil {
@@ -138,8 +138,8 @@ func (req *httpRequest) progress(t *tour) (done int, text string, next action) {
 }
 
 // requestAndACOf returns a pending or approved request for roles that lead to the
-// tour's Permit, and its AC, as far as there are any. The guide is no reason for
-// a page to fail, so an error is none.
+// tour's Permit, and its AC. Either may be nil. Errors are ignored, since the guide
+// must not make a page fail.
 func (req *httpRequest) requestAndACOf(t *tour) (request *ara.Request, c *authority.Certificate) {
 	inForce, err := req.PDP.Policy()
 	if err != nil {

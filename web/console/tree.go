@@ -12,7 +12,7 @@ import (
 // An entryKind is a sort of entry that the console has a word and a picture for.
 type entryKind struct {
 	word, icon string
-	// classes tell it. A new one is made of the first.
+	// classes are the object classes that mark the kind. A new entry gets the first.
 	classes []string
 }
 

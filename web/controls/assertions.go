@@ -13,10 +13,10 @@ import (
 // An AssertionFault gives the next assertions a flaw.
 type AssertionFault struct {
 	Flaw idp.Flaw `json:"flaw"`
-	// Count is how many are still to get it. The default is 1.
+	// Count is how many more assertions get the flaw. The default is 1.
 	Count *int `json:"count,omitempty"`
-	// Application, the ID or entity ID of a service provider, and Kind spare
-	// other assertions, unless they are empty.
+	// Application, the ID or entity ID of a service provider, and Kind restrict the fault
+	// to the matching assertions, unless they are empty.
 	Application string   `json:"application,omitempty"`
 	Kind        idp.Kind `json:"kind,omitempty"`
 }
@@ -31,7 +31,8 @@ func (f AssertionFault) String() string {
 	return fmt.Sprintf("%s for %s: %s", describeNext(*f.Count, string(f.Kind), "assertion"), cmp.Or(f.Application, "any application"), f.Flaw)
 }
 
-// describeNext words the next n things of a kind, which may be empty.
+// describeNext returns a phrase such as "the next 3 assertions". The kind may be
+// empty.
 func describeNext(n int, kind, thing string) string {
 	if kind != "" {
 		thing = kind + " " + thing
@@ -72,7 +73,8 @@ func (f *AssertionFault) check() error {
 	return cmp.Or(choose("flaw", &f.Flaw, idp.Flaws()), choose("kind", &f.Kind, idp.Kinds()))
 }
 
-// NextFlaw is for [idp.Entity]. A nil panel has none.
+// NextFlaw uses up and returns the flaw, if any, that [idp.Entity] is to give an
+// assertion. A nil panel has none.
 func (p *Panel) NextFlaw(entityID string, kind idp.Kind) idp.Flaw {
 	if p == nil {
 		return ""

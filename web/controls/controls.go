@@ -80,7 +80,8 @@ func (c *Controls) IssueAC(caller *login.Principal, terms authority.FlawedTerms)
 	return ac, err
 }
 
-// WithdrawAC is [authority.FlawedACs.Withdraw].
+// WithdrawAC takes a flawed AC out of its holder's entry, as
+// [authority.FlawedACs.Withdraw] does.
 func (c *Controls) WithdrawAC(caller *login.Principal, serial string) error {
 	return c.update(caller, func(tx *controlTx) error { return tx.FlawedACs().Withdraw(serial) })
 }
@@ -96,7 +97,7 @@ const (
 	LDAP       Part = "ldap"
 )
 
-// Parts returns all of them.
+// Parts returns every part of the controls.
 func Parts() []Part { return []Part{TheClock, ACs, Assertions, LDAP} }
 
 // Clear puts one part back to normal, or all if part is empty.

@@ -21,9 +21,10 @@ const maxDelay = 10 * time.Minute
 
 // An LDAPFault delays the next operations, or fails them, or both.
 type LDAPFault struct {
-	// Operation, one of [ldapserver.Operations], spares the others unless it is empty.
+	// Operation, one of [ldapserver.Operations], restricts the fault to that operation,
+	// unless it is empty.
 	Operation string `json:"operation,omitempty"`
-	// Count is how many are still to meet it. The default is 1.
+	// Count is how many more operations meet the fault. The default is 1.
 	Count *int     `json:"count,omitempty"`
 	Delay Duration `json:"delay,omitzero"`
 	// Result is the code to fail with: one of [Results], or its number.

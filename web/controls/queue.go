@@ -38,7 +38,7 @@ type armed[F any] struct {
 // An activation is one use of a fault.
 type activation[F any] struct {
 	armed[F]
-	// cleared is closed when the queue next is.
+	// cleared is closed when the queue is next cleared.
 	cleared <-chan struct{}
 }
 

@@ -101,8 +101,8 @@ func (r *repository) Subtree(base dn.DN) ([]dn.DN, error) {
 	return r.names(base, "(objectClass=*)")
 }
 
-// names searches without reading any attribute, as the administrator, whom
-// --size-limit spares.
+// names returns the DNs that a search finds. It searches as the administrator, to whom
+// --size-limit does not apply.
 func (r *repository) names(base dn.DN, filter string) (names []dn.DN, err error) {
 	request := directory.SearchRequest{Base: base, Scope: directory.ScopeSubtree, Filter: filter, Attributes: []string{"1.1"}}
 	_, err = r.store.Search(context.Background(), login.Trusted(r.store.Admin()), request, func(entry *directory.Entry) error {

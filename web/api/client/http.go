@@ -15,7 +15,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/directory/record"
 	"github.com/pmibox/pmibox/web/api"
 )
 
@@ -127,7 +127,7 @@ func list[T any](ctx context.Context, c *Client, route string, filter url.Values
 	if limit < 0 {
 		return nil, fmt.Errorf("the limit %d is negative: give 0 for all", limit)
 	}
-	filter.Set("limit", strconv.Itoa(min(cmp.Or(limit, authority.MaxPageSize), authority.MaxPageSize)))
+	filter.Set("limit", strconv.Itoa(min(cmp.Or(limit, record.MaxPageSize), record.MaxPageSize)))
 	for items := []T{}; ; {
 		page, err := get[api.List[T]](ctx, c, route+"?"+filter.Encode())
 		if err != nil {
