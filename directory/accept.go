@@ -1,8 +1,8 @@
 package directory
 
 import (
-	"cmp"
 	"fmt"
+	"strings"
 	"unicode/utf8"
 
 	"github.com/pmibox/pmibox/directory/access"
@@ -16,10 +16,14 @@ import (
 func (ed *edition) describe(text string) (schema.Description, error) {
 	d, err := ed.schema.Describe(text)
 	if err != nil {
-		return d, refuse(UndefinedAttributeType, "%v", err)
+		name, _, _ := strings.Cut(text, ";")
+		if t := ed.schema.AttributeType(name); t != nil {
+			name = t.Name
+		}
+		return d, refuseField(name, UndefinedAttributeType, "%v", err)
 	}
 	if d.Type.Name == userPassword && d != ed.own(userPassword) {
-		return d, refuse(UndefinedAttributeType, "userPassword takes no language tag: leave it out")
+		return d, refuseField(userPassword, UndefinedAttributeType, "userPassword takes no language tag: leave it out")
 	}
 	return d, nil
 }
@@ -31,15 +35,15 @@ func (ed *edition) accept(a Attribute) (attribute, error) {
 		return attribute{}, err
 	}
 	if d.HasRange() {
-		return attribute{}, refuse(UndefinedAttributeType, "%.80q has a language range, which is for searches: write a tag, such as lang-zh", a.Name)
+		return attribute{}, refuseField(d.Type.Name, UndefinedAttributeType, "%.80q has a language range, which is for searches: write a tag, such as lang-zh", a.Name)
 	}
 	accepted := attribute{d, make([][]byte, len(a.Values))}
 	for i, value := range a.Values {
 		if accepted.values[i], err = ed.schema.Accept(d.Type, value); err != nil {
-			return attribute{}, refuse(InvalidAttributeSyntax, "%s: %v", d, err)
+			return attribute{}, refuseField(d.Type.Name, InvalidAttributeSyntax, "%s: %v", d, err)
 		}
 		if d.Type.Name == objectClass && ed.schema.ObjectClass(string(value)) == nil {
-			return attribute{}, refuse(InvalidAttributeSyntax, "the schema has no object class %.80q: check its spelling against cn=Subschema", value)
+			return attribute{}, refuseField(d.Type.Name, InvalidAttributeSyntax, "the schema has no object class %.80q: check its spelling against cn=Subschema", value)
 		}
 	}
 	return accepted, nil
@@ -57,7 +61,7 @@ func (a attribute) checkSet() error {
 	var key []byte
 	for _, value := range a.values {
 		if key = a.appendKey(key[:0], value); seen[string(key)] {
-			return refuse(AttributeOrValueExists, "%s is given %s twice: remove one", a.Description, a.quote(value))
+			return refuseField(a.Type.Name, AttributeOrValueExists, "%s is given %s twice: remove one", a.Description, a.quote(value))
 		}
 		seen[string(key)] = true
 	}
@@ -65,7 +69,7 @@ func (a attribute) checkSet() error {
 }
 
 func errSingleValue(a attribute) error {
-	return refuse(ConstraintViolation, "%s can have only one value", a.Description)
+	return refuseField(a.Type.Name, ConstraintViolation, "%s can have only one value", a.Description)
 }
 
 // quote names a value in a message, which may end in a log.
@@ -97,15 +101,15 @@ func (ed *edition) acceptEdits(modifications []Modification) ([]edit, error) {
 func (e edit) check() error {
 	switch {
 	case e.op < ModifyAdd || e.op > ModifyIncrement:
-		return refuse(ProtocolError, "%d is not a kind of modification", e.op)
+		return refuseField(e.Type.Name, ProtocolError, "%d is not a kind of modification", e.op)
 	case e.Type.NoUserModification:
-		return refuse(ConstraintViolation, "%s is kept by the directory and cannot be written: leave it out", e.Type.Name)
+		return refuseField(e.Type.Name, ConstraintViolation, "%s is kept by the directory and cannot be written: leave it out", e.Type.Name)
 	case e.op == ModifyAdd && len(e.values) == 0:
-		return refuse(ProtocolError, "%s is added without a value", e.Description)
+		return refuseField(e.Type.Name, ProtocolError, "%s is added without a value", e.Description)
 	case e.op == ModifyIncrement && len(e.values) != 1:
-		return refuse(ProtocolError, "an increment takes exactly one value")
+		return refuseField(e.Type.Name, ProtocolError, "an increment takes exactly one value")
 	case e.op == ModifyIncrement && !e.Type.Syntax.IsInteger():
-		return refuse(ConstraintViolation, "%s is not an integer, so it cannot be incremented", e.Type.Name)
+		return refuseField(e.Type.Name, ConstraintViolation, "%s is not an integer, so it cannot be incremented", e.Type.Name)
 	case e.op == ModifyDelete:
 		return nil
 	}
@@ -114,7 +118,10 @@ func (e edit) check() error {
 
 // newDraft accepts the attributes of a new entry.
 func (ed *edition) newDraft(name dn.DN, attributes []Attribute) (*draft, error) {
-	if err := cmp.Or(checkLength(len(attributes), "attributes"), ed.checkWritable(name)); err != nil {
+	if err := checkLength(len(attributes), "attributes"); err != nil {
+		return nil, err
+	}
+	if err := ed.checkWritable(name); err != nil {
 		return nil, err
 	}
 	d := &draft{name: name}

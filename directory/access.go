@@ -1,10 +1,13 @@
 package directory
 
 import (
+	"iter"
+	"slices"
 	"strings"
 
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/internal/packed"
 	"github.com/pmibox/pmibox/directory/internal/schema"
 )
 
@@ -52,6 +55,44 @@ type reader struct {
 func (ed *edition) readerFor(who dn.DN) reader { return reader{ed.schema, ed.rules.SeesSecrets(who)} }
 
 func (rd reader) sees(t *schema.AttributeType) bool { return rd.secrets || !access.IsSecret(t) }
+
+// An operand is the attribute that a filter, a comparison or a sort key looks
+// at. It stands for its subtypes too (RFC 4512 section 2.5.1), except for those
+// that are secret from whoever asks.
+type operand struct {
+	schema.Description
+	derived bool
+	hidden  []schema.Description
+}
+
+func (rd reader) operand(d schema.Description) operand {
+	o := operand{Description: d, derived: isDerived(d.Type)}
+	for _, t := range d.Type.Family {
+		if !rd.sees(t) {
+			o.hidden = append(o.hidden, schema.Description{Type: t})
+		}
+	}
+	return o
+}
+
+// values yields the values of each attribute of r that o stands for.
+func (o *operand) values(tx *Tx, r row) iter.Seq[packed.Values] {
+	return func(yield func(packed.Values) bool) {
+		source := r.Record
+		if o.derived {
+			source = tx.derive(r, o.Type.Name)
+		}
+		for description, values := range source.Attributes() {
+			if o.Covers(description) && !o.hides(description) && !yield(values) {
+				return
+			}
+		}
+	}
+}
+
+func (o *operand) hides(description []byte) bool {
+	return slices.ContainsFunc(o.hidden, func(d schema.Description) bool { return d.Covers(description) })
+}
 
 // IsSecret reports whether an attribute description, in any spelling, names a
 // password or a private key.

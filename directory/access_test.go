@@ -4,6 +4,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/pmibox/pmibox/directory/internal/password"
+
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
@@ -131,7 +133,7 @@ func TestAPlainPasswordStandsForItsHash(t *testing.T) {
 	for who, write := range map[string]func(*Store, ...Modification) error{
 		"a client": func(s *Store, m ...Modification) error { return modify(s, ann, ann, m...) },
 		"the appliance": func(s *Store, m ...Modification) error {
-			s.passwords = nil // its transaction must not queue with the clients
+			s.passwords = new(password.Checker) // with no room in its queue, which is for clients
 			return s.Update(func(tx *Tx) error { return tx.Modify(ann, m...) })
 		},
 	} {

@@ -181,7 +181,7 @@ func (im *importer) isFree(id string, name dn.DN) bool {
 		return im.arrivals[string(key)] != nil // the suffix, which may come twice
 	}
 	holder := im.tx.withTerms(entryUUID, []byte(id)).seek([]byte{0})
-	return (holder == nil || bytes.Equal(holder, key)) && (!im.AsClient || im.tx.Table(spentUUIDs).Get([]byte(id)) == nil)
+	return (holder == nil || bytes.Equal(holder, key)) && (!im.AsClient || im.tx.Table(retiredUUIDs).Get([]byte(id)) == nil)
 }
 
 // suffixClasses gives the classes of a suffix entry by the type in its RDN.
@@ -252,7 +252,7 @@ func (im *importer) hashPasswords(arrivals []*arrival) {
 		values := d.get(ed.own(userPassword))
 		for i, value := range values {
 			if password.IsPlain(value) {
-				values[i] = []byte(password.Hash(value))
+				values[i] = ed.passwords.HashNow(value)
 			}
 		}
 		arrivals[i].row = ed.rowOf(d)

@@ -40,7 +40,7 @@ func (b *batch) add(tx *Tx, r row, s *selection) {
 
 func (b *batch) addAttributes(source packed.Record, s *selection) {
 	for description, values := range source.Attributes() {
-		t := s.schema.StoredType(description)
+		t := storedType(s.schema, description)
 		if !s.includes(t, description) {
 			continue
 		}
@@ -65,8 +65,9 @@ func (b *batch) addAttributes(source packed.Record, s *selection) {
 func (b *batch) parseName(r row) dn.DN {
 	rdn, parent, _ := bytes.Cut(r.Name(), []byte(","))
 	if len(parent) > 0 && string(parent) == b.parent.String() && !bytes.ContainsAny(rdn, `\+#`) {
-		typ, value, _ := strings.Cut(string(rdn), "=")
-		return b.parent.Child(typ, value)
+		if typ, value, ok := strings.Cut(string(rdn), "="); ok {
+			return b.parent.Child(typ, value)
+		}
 	}
 	name := r.name()
 	b.parent = name.Parent()

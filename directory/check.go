@@ -6,7 +6,6 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/internal/packed"
 )
 
@@ -44,10 +43,10 @@ func (tx *Tx) checkEntries(f *Finding) {
 	for key, record := cursor.First(); key != nil; key, record = cursor.Next() {
 		f.Checked++
 		r := row{key, record}
-		switch name, err := dn.Parse(string(r.Name())); {
-		case err != nil || !isWhole(r.Record):
-			f.Faultf("the entry %.200q cannot be read to its end", r.Name())
-		case !bytes.Equal(key, tx.store.key(name)):
+		switch name, err := tx.readWhole(r); {
+		case err != nil:
+			f.Faultf("the entry %.200q cannot be read to its end", name)
+		case !bytes.Equal(key, tx.store.key(r.name())):
 			f.Faultf("%s is not stored under its name", name)
 		case parentKey(key) != nil && !tx.row(parentKey(key)).exists():
 			f.Faultf("%s has no parent", name)
@@ -57,13 +56,14 @@ func (tx *Tx) checkEntries(f *Finding) {
 	}
 }
 
-// isWhole reports whether what can be read of a record makes that record again.
-func isWhole(record packed.Record) bool {
-	again := packed.New(string(record.Name()))
-	for description, values := range record.Attributes() {
-		again = again.Append(string(description), slices.Collect(values.All())...)
-	}
-	return bytes.Equal(again, record)
+// readWhole reads every part of r. It returns the entry's name, or its key if
+// not even the name can be read.
+func (tx *Tx) readWhole(r row) (name []byte, err error) {
+	defer packed.Recover(&err)
+	name = r.key
+	name = r.Name()
+	tx.store.classes(slices.Values(tx.store.draftOf(r).get(tx.store.own(objectClass))))
+	return name, nil
 }
 
 // checkIndexes looks for each term of each entry. An index that has more keys
@@ -72,6 +72,9 @@ func (tx *Tx) checkIndexes(f *Finding) {
 	found := make(map[string]int)
 	cursor := tx.entries.Cursor()
 	for key, record := cursor.First(); key != nil; key, record = cursor.Next() {
+		if _, err := tx.readWhole(row{key, record}); err != nil {
+			continue // checkEntries reports it
+		}
 		for _, t := range tx.store.terms(record) {
 			if tx.isIndexed(t, key) {
 				found[t.attribute]++

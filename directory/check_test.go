@@ -103,3 +103,42 @@ func TestAFindingCountsMoreFaultsThanItDescribes(t *testing.T) {
 		t.Errorf("got %+v", f)
 	}
 }
+
+func TestReadingADamagedEntryFails(t *testing.T) {
+	t.Parallel()
+	for what, damage := range map[string]func(packed.Record) packed.Record{
+		"a cut record":       func(r packed.Record) packed.Record { return r[:len(r)/2] },
+		"a cut name":         func(r packed.Record) packed.Record { return r[:5] },
+		"no bytes":           func(r packed.Record) packed.Record { return r[:0] },
+		"a name that is bad": func(r packed.Record) packed.Record { return r.Renamed("ann") },
+		"an unknown type":    func(r packed.Record) packed.Record { return r.Append("nonesuch", nil) },
+		"a value too long":   func(r packed.Record) packed.Record { return append(r, "\x05title\x02\x09x"...) },
+	} {
+		s := exampleStore(t)
+		must(t, s.Update(func(tx *Tx) error {
+			tx.writes++
+			return tx.entries.Put(s.key(ann), damage(bytes.Clone(tx.row(s.key(ann)).Record)))
+		}))
+		_, _, searchErr := find(s, admin, everywhere("(uid=ann)"))
+		failures := map[string]error{"a search": searchErr, "a modify": modify(s, admin, ann, mod(ModifyReplace, "sn", "x"))}
+		if what != "a name that is bad" && what != "an unknown type" { // which a comparison does not read
+			_, failures["a comparison"] = s.Compare(ctx, as(admin), CompareRequest{DN: ann, Attribute: "title", Value: []byte("x")})
+		}
+		must(t, s.View(func(tx *Tx) error {
+			_, failures["Entry"] = tx.Entry(ann)
+			_, failures["Find"] = tx.Find("uid", "ann")
+			for _, err := range tx.Entries("") {
+				failures["Entries"] = err
+			}
+			return nil
+		}))
+		for operation, err := range failures {
+			if err == nil || !strings.Contains(err.Error(), "pmibox store check") {
+				t.Errorf("with %s, %s gives %v", what, operation, err)
+			}
+		}
+		if faults := faultsOf(t, s); len(faults) == 0 || !strings.Contains(faults[0], "cannot be read") {
+			t.Errorf("with %s, the check finds %q", what, faults)
+		}
+	}
+}

@@ -11,7 +11,7 @@ import (
 func (s *Store) Compare(ctx context.Context, caller Caller, request CompareRequest) (equal bool, err error) {
 	ed := s.current()
 	rd := ed.readerFor(caller.Name())
-	a, err := ed.comparison(request)
+	a, err := ed.comparison(rd, request)
 	if err != nil {
 		return false, err
 	}
@@ -32,7 +32,7 @@ func (s *Store) Compare(ctx context.Context, caller Caller, request CompareReque
 		if !rd.sees(a.attribute.Type) {
 			return refuse(InsufficientAccessRights, "only the administrator can compare %s: to check a password, bind with it", a.attribute.Type.Name)
 		}
-		if present := (&assertion{attribute: a.attribute, derived: a.derived}); present.test(tx, r) != yes {
+		if present := (&assertion{attribute: a.attribute}); present.test(tx, r) != yes {
 			return refuse(NoSuchAttribute, "the entry has no %s", a.attribute)
 		}
 		equal = a.test(tx, r) == yes
@@ -45,7 +45,7 @@ func (s *Store) Compare(ctx context.Context, caller Caller, request CompareReque
 	return equal, err
 }
 
-func (ed *edition) comparison(request CompareRequest) (*assertion, error) {
+func (ed *edition) comparison(rd reader, request CompareRequest) (*assertion, error) {
 	d, err := ed.describe(request.Attribute)
 	if err != nil {
 		return nil, err
@@ -53,7 +53,7 @@ func (ed *edition) comparison(request CompareRequest) (*assertion, error) {
 	if d.Type.Equality == nil {
 		return nil, errNoEquality(d.Type)
 	}
-	a := &assertion{attribute: d, derived: isDerived(d.Type)}
+	a := &assertion{attribute: rd.operand(d)}
 	if !a.wantEqual(ed.schema, request.Value) {
 		return nil, refuse(InvalidAttributeSyntax, "%.80q is not a value that %s can have", request.Value, d.Type.Name)
 	}
@@ -61,5 +61,5 @@ func (ed *edition) comparison(request CompareRequest) (*assertion, error) {
 }
 
 func errNoEquality(t *schema.AttributeType) error {
-	return refuse(InappropriateMatching, "values of %s cannot be compared, so it can only be read, replaced or deleted whole", t.Name)
+	return refuseField(t.Name, InappropriateMatching, "values of %s cannot be compared, so it can only be read, replaced or deleted whole", t.Name)
 }

@@ -39,7 +39,7 @@ func (rd reader) compile(f filter.Filter) condition {
 		if err != nil || !rd.sees(d.Type) {
 			return undefined
 		}
-		a.attribute, a.derived = d, isDerived(d.Type)
+		a.attribute = rd.operand(d)
 	}
 	var understood bool
 	switch f.Op {

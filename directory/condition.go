@@ -55,8 +55,7 @@ func (conditions anyOf) test(tx *Tx, r row) truth {
 
 // An assertion is true of an entry if it holds for some value of an attribute.
 type assertion struct {
-	attribute schema.Description
-	derived   bool
+	attribute operand
 	rule      *schema.Rule // nil if any value will do
 	holds     func(key []byte) bool
 	scratch   []byte
@@ -68,7 +67,7 @@ type assertion struct {
 }
 
 func (a *assertion) test(tx *Tx, r row) truth {
-	for values := range tx.valuesOf(r, a.attribute, a.derived) {
+	for values := range a.attribute.values(tx, r) {
 		if a.rule == nil || a.holdsForAny(values) {
 			return yes
 		}
@@ -101,7 +100,7 @@ type extensible struct {
 func (e extensible) test(tx *Tx, r row) truth {
 	if e.attribute.Type == nil {
 		for description, values := range r.Attributes() {
-			if e.covers(tx.store.schema.StoredType(description)) && e.holdsForAny(values) {
+			if e.covers(storedType(tx.store.schema, description)) && e.holdsForAny(values) {
 				return yes
 			}
 		}

@@ -5,13 +5,18 @@ import (
 	"math"
 	"slices"
 
+	"github.com/pmibox/pmibox/directory/internal/packed"
 	"github.com/pmibox/pmibox/directory/internal/schema"
 )
 
 func (ed *edition) classes(values iter.Seq[[]byte]) []*schema.ObjectClass {
 	var classes []*schema.ObjectClass
 	for value := range values {
-		classes = append(classes, ed.schema.ObjectClass(string(value)))
+		class := ed.schema.ObjectClass(string(value))
+		if class == nil { // every value was checked when it was written
+			panic(packed.ErrDamaged)
+		}
+		classes = append(classes, class)
 	}
 	return classes
 }
@@ -29,17 +34,17 @@ func (ed *edition) conform(d *draft, mayBeEmptyGroup bool) error {
 	classes := ed.classes(slices.Values(d.get(ed.own(objectClass))))
 	structural, err := schema.StructuralClass(classes)
 	if err != nil {
-		return refuse(ObjectClassViolation, "%v", err)
+		return refuseField(objectClass, ObjectClassViolation, "%v", err)
 	}
 	if was := d.get(ed.own(structuralObjectClass)); was != nil && string(was[0]) != structural.Name {
-		return refuse(ObjectClassModsProhibited, "the structural class cannot change from %s to %s: delete the entry and add it anew", was[0], structural.Name)
+		return refuseField(objectClass, ObjectClassModsProhibited, "the structural class cannot change from %s to %s: delete the entry and add it anew", was[0], structural.Name)
 	}
 	d.set(ed.own(structuralObjectClass), []byte(structural.Name))
 	for _, class := range classes {
 		for _, t := range class.Must {
 			held := slices.ContainsFunc(d.attributes, func(a attribute) bool { return a.Type == t })
 			if excused := mayBeEmptyGroup && isMembership(t); !held && !excused {
-				return refuse(ObjectClassViolation, "the object class %s requires %s: give it a value", class.Name, t.Name)
+				return refuseField(t.Name, ObjectClassViolation, "the object class %s requires %s: give it a value", class.Name, t.Name)
 			}
 		}
 	}
@@ -68,7 +73,7 @@ func (ed *edition) checkAllowed(a attribute, classes []*schema.ObjectClass) erro
 	if class := ed.auxiliaryFor(a.Type); class != nil {
 		fix = "remove it, or add the object class " + class.Name
 	}
-	return refuse(ObjectClassViolation, "no object class of the entry allows %s: %s", a.Type.Name, fix)
+	return refuseField(a.Type.Name, ObjectClassViolation, "no object class of the entry allows %s: %s", a.Type.Name, fix)
 }
 
 // auxiliaryFor returns the auxiliary class that allows t and requires the least

@@ -3,7 +3,6 @@ package directory
 import (
 	"bytes"
 	"fmt"
-	"iter"
 	"slices"
 	"time"
 
@@ -54,20 +53,4 @@ func (tx *Tx) derive(r row, attribute string) packed.Record {
 func (s *Store) lastChange() string {
 	count := s.Version() & 0xffffff
 	return fmt.Sprintf("%s#%06x#000#000000", time.UnixMicro(s.changed.Load()).UTC().Format("20060102150405.000000Z"), count)
-}
-
-// valuesOf yields the values of each attribute of r that d covers. The caller
-// says whether d is derived, having looked that up once for all entries.
-func (tx *Tx) valuesOf(r row, d schema.Description, derived bool) iter.Seq[packed.Values] {
-	return func(yield func(packed.Values) bool) {
-		source := r.Record
-		if derived {
-			source = tx.derive(r, d.Type.Name)
-		}
-		for description, values := range source.Attributes() {
-			if d.Covers(description) && !yield(values) {
-				return
-			}
-		}
-	}
 }

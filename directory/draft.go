@@ -31,7 +31,10 @@ type edit struct {
 func (ed *edition) draftOf(r row) *draft {
 	d := &draft{name: r.name()}
 	for stored, values := range r.Attributes() {
-		description, _ := ed.schema.Describe(string(stored)) // it was accepted once
+		description, err := ed.schema.Describe(string(stored))
+		if err != nil {
+			panic(packed.ErrDamaged)
+		}
 		d.attributes = append(d.attributes, attribute{description, slices.Collect(values.All())})
 	}
 	return d
@@ -96,7 +99,7 @@ func (d *draft) apply(e edit, permissive bool) (err error) {
 		values = e.values
 	case held.values == nil && e.op == ModifyDelete && permissive:
 	case held.values == nil:
-		err = refuse(NoSuchAttribute, "the entry has no %s", e.Description)
+		err = refuseField(e.Type.Name, NoSuchAttribute, "the entry has no %s", e.Description)
 	case e.op == ModifyIncrement:
 		values = incremented(held.values, e.values[0])
 	case len(e.values) == 0:
@@ -148,7 +151,7 @@ func (a attribute) with(values [][]byte, permissive bool) ([][]byte, error) {
 		if place < 0 {
 			result = append(result, values[i])
 		} else if !permissive {
-			return nil, refuse(AttributeOrValueExists, "%s already has %s", a.Description, a.quote(values[i]))
+			return nil, refuseField(a.Type.Name, AttributeOrValueExists, "%s already has %s", a.Description, a.quote(values[i]))
 		}
 	}
 	return result, nil
@@ -158,7 +161,7 @@ func (a attribute) without(values [][]byte, permissive bool) ([][]byte, error) {
 	gone := make(map[int]bool, len(values))
 	for i, place := range a.locate(values) {
 		if place < 0 && !permissive {
-			return nil, refuse(NoSuchAttribute, "%s does not have %s", a.Description, a.quote(values[i]))
+			return nil, refuseField(a.Type.Name, NoSuchAttribute, "%s does not have %s", a.Description, a.quote(values[i]))
 		}
 		gone[place] = true
 	}

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"crypto/sha256"
-	"errors"
 	"fmt"
 	"time"
 
@@ -54,7 +53,10 @@ func (tx *Tx) adopt(extended *schema.Schema) error {
 	definitions := []byte(extended.Added())
 	digest := sha256.Sum256(definitions)
 	table := tx.Table(schemaTable)
-	if err := errors.Join(table.Put(definitionsKey, definitions), table.Put(digestKey, digest[:])); err != nil {
+	if err := table.Put(definitionsKey, definitions); err != nil {
+		return err
+	}
+	if err := table.Put(digestKey, digest[:]); err != nil {
 		return err
 	}
 	return tx.attach()

@@ -7,6 +7,7 @@ import (
 
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/internal/packed"
 )
 
 // A ResultCode is the outcome of an LDAP operation.
@@ -110,8 +111,18 @@ var (
 	ErrLocked = errors.New("another process has it open")
 	// ErrDamaged matches the refusal of a file that is not a whole store.
 	ErrDamaged = errors.New("the file is damaged")
+	// ErrDamagedEntry ends an operation that meets an entry which cannot be read.
+	ErrDamagedEntry = packed.ErrDamaged
 )
 
 func refuse(code ResultCode, format string, args ...any) error {
 	return &Error{Code: code, Message: fmt.Sprintf(format, args...)}
+}
+
+// nameField is the [Error.Field] of a refusal of an entry's name.
+const nameField = "dn"
+
+// refuseField returns a refusal that is about one attribute, or about the name.
+func refuseField(field string, code ResultCode, format string, args ...any) error {
+	return &Error{Code: code, Field: field, Message: fmt.Sprintf(format, args...)}
 }

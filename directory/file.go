@@ -11,6 +11,7 @@ import (
 	"runtime"
 	"strconv"
 	"strings"
+	"syscall"
 	"time"
 
 	"go.etcd.io/bbolt"
@@ -37,7 +38,7 @@ const startAfresh = "move it away, and then restore a backup or start afresh"
 var errForeign = fmt.Errorf("%w or not a pmibox store: %s", ErrDamaged, startAfresh)
 
 func cannotOpen(path string, err error) error {
-	return fmt.Errorf("cannot open the store %s: %w", path, ExplainFull(err))
+	return fmt.Errorf("cannot open the store %s: %w", path, explainShortage(err))
 }
 
 // SuffixOf returns the suffix of the store in the file at path, or the error that
@@ -60,13 +61,9 @@ func openFile(path string, c Config) (*bbolt.DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	options := &bbolt.Options{Timeout: noWait, FreelistType: bbolt.FreelistMapType, NoStatistics: true, ReadOnly: c.ReadOnly}
-	if bits.UintSize == 64 && runtime.GOOS != "windows" {
-		// To grow its map, bbolt waits for all readers and copies the whole
-		// transaction. Address space costs nothing, except on Windows.
-		options.InitialMmapSize = 1 << 30
-	}
-	db, err := openBolt(path, options)
+	db, err := openBolt(path, &bbolt.Options{
+		Timeout: noWait, FreelistType: bbolt.FreelistMapType, NoStatistics: true, ReadOnly: c.ReadOnly, InitialMmapSize: initialMapSize(),
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -81,6 +78,19 @@ func openFile(path string, c Config) (*bbolt.DB, error) {
 		return nil, errors.Join(err, db.Close())
 	}
 	return db, nil
+}
+
+// initialMapSize returns how much address space the store takes at first. To
+// grow its map, bbolt waits for all readers and copies the whole transaction, so
+// more is better where it costs nothing. Under a limit, the heap needs most of it.
+//
+// The map grows only during a commit. An update may therefore open a snapshot,
+// but must close it before it returns.
+func initialMapSize() int {
+	if bits.UintSize < 64 || runtime.GOOS == "windows" { // which would grow the file too
+		return 0
+	}
+	return int(min(1<<30, addressSpaceLimit()/8)) //nolint:gosec // at most 1 GiB
 }
 
 func openBolt(path string, options *bbolt.Options) (db *bbolt.DB, err error) {
@@ -161,7 +171,8 @@ func inspectFile(path string, m Migrations) (suffix dn.DN, err error) {
 		return dn.DN{}, errTruncated
 	}
 	db, err := openBolt(path, &bbolt.Options{Timeout: noWait, ReadOnly: true})
-	if _, unreadable := errors.AsType[*fs.PathError](err); unreadable || errors.Is(err, ErrLocked) || errors.Is(err, ErrDamaged) {
+	// A failure of the system, such as a lack of memory, says nothing about the file.
+	if _, ofSystem := errors.AsType[syscall.Errno](err); ofSystem || errors.Is(err, ErrLocked) || errors.Is(err, ErrDamaged) {
 		return dn.DN{}, err
 	} else if err != nil {
 		return dn.DN{}, fmt.Errorf("%w: it is truncated or not a pmibox store (%w): %s", ErrDamaged, err, startAfresh)

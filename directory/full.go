@@ -21,3 +21,12 @@ func ExplainFull(err error) error {
 	}
 	return fmt.Errorf("%w (%w): make room on it, and try again", ErrDiskFull, err)
 }
+
+// explainShortage is [ExplainFull] for a failure of bbolt, which may also lack
+// the memory to map its file.
+func explainShortage(err error) error {
+	if strings.Contains(err.Error(), syscall.ENOMEM.Error()) {
+		return fmt.Errorf("there is too little memory to map the store (%w): raise the limit (ulimit -v), and start pmibox again", err)
+	}
+	return ExplainFull(err)
+}

@@ -260,7 +260,7 @@ func (im *importer) hashReplacements(ready []modification) {
 			}
 		}
 	}
-	im.onEveryCore(len(plain), func(i int) { *plain[i] = []byte(password.Hash(*plain[i])) })
+	im.onEveryCore(len(plain), func(i int) { *plain[i] = im.tx.store.passwords.HashNow(*plain[i]) })
 }
 
 // finish reports what is still waiting, unless for an entry that had a fault.

@@ -12,17 +12,6 @@ import (
 
 // This file is about the entries of a client's import that exist already, or did.
 
-// spentUUIDs is the table of the entryUUIDs of deleted entries. A login
-// is good while its entry has the same one, so none of these may come back.
-const spentUUIDs = "spent-uuids"
-
-func (tx *Tx) spendUUID(deleted row) error {
-	for id := range deleted.Get(entryUUID).All() {
-		return tx.Table(spentUUIDs).Put(id, []byte{1})
-	}
-	return nil
-}
-
 // inherit gives d what an import cannot change of the entry that it replaces:
 // who that is, and the values that are reserved.
 func (im *importer) inherit(d, stored *draft) {
@@ -73,7 +62,7 @@ func (ed *edition) keepHashes(d, stored *draft) {
 		if !password.IsPlain(value) {
 			continue
 		}
-		if hashed := password.Match(others, value); hashed != nil {
+		if hashed := ed.passwords.MatchNow(others, value); hashed != nil {
 			values[i] = hashed
 		}
 	}

@@ -84,7 +84,7 @@ func (ed *edition) terms(entry packed.Record) []term {
 	var terms []term
 	var key []byte
 	for description, values := range entry.Attributes() {
-		t := ed.schema.StoredType(description)
+		t := storedType(ed.schema, description)
 		switch kind := indexes[t.Name]; kind {
 		case unindexed:
 		case byPresence:

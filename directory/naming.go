@@ -14,7 +14,7 @@ import (
 func (ed *edition) checkName(name dn.DN) error {
 	for _, rdn := range name.RDNs() {
 		if err := ed.checkRDN(rdn); err != nil {
-			return refuse(InvalidDNSyntax, "the DN %.200q is invalid: %v", name, err)
+			return refuseField(nameField, InvalidDNSyntax, "the DN %.200q is invalid: %v", name, err)
 		}
 	}
 	return nil
@@ -41,9 +41,9 @@ func (ed *edition) checkWritable(name dn.DN) error {
 	case err != nil:
 		return err
 	case isAboutServer(name):
-		return refuse(UnwillingToPerform, "the root DSE and the schema cannot be changed over LDAP")
+		return refuseField(nameField, UnwillingToPerform, "the root DSE and the schema cannot be changed over LDAP")
 	case !name.Within(ed.Suffix()):
-		return refuse(UnwillingToPerform, "%.200q is outside the base DN %s: only names that end with it can be written", name, ed.Suffix())
+		return refuseField(nameField, UnwillingToPerform, "%.200q is outside the base DN %s: only names that end with it can be written", name, ed.Suffix())
 	}
 	return nil
 }
@@ -57,11 +57,11 @@ func (ed *edition) naming(name dn.DN) ([]attribute, error) {
 			return nil, err
 		}
 		if ava.Encoded || a.Type.Equality == nil || a.Type.Operational || access.IsSecret(a.Type) {
-			return nil, refuse(NamingViolation, "%s cannot name an entry: use text in an attribute such as cn, uid or ou", a.Type.Name)
+			return nil, refuseField(nameField, NamingViolation, "%s cannot name an entry: use text in an attribute such as cn, uid or ou", a.Type.Name)
 		}
 		// Names compare without the schema, so a second spelling would be a second entry.
 		if !strings.EqualFold(ava.Type, a.Type.Name) {
-			return nil, refuse(NamingViolation, "in the name of an entry, write %s for %s", a.Type.Name, ava.Type)
+			return nil, refuseField(nameField, NamingViolation, "in the name of an entry, write %s for %s", a.Type.Name, ava.Type)
 		}
 		attributes = append(attributes, a)
 	}
@@ -84,7 +84,7 @@ func (ed *edition) addNaming(d *draft) error {
 	}
 	for _, a := range d.attributes {
 		if a.Type.SingleValue && len(a.values) > 1 {
-			return refuse(NamingViolation, "%s has one value in the DN and another in the entry: make them agree", a.Description)
+			return refuseField(a.Type.Name, NamingViolation, "%s has one value in the DN and another in the entry: make them agree", a.Description)
 		}
 	}
 	return nil
@@ -95,7 +95,7 @@ func (ed *edition) checkNaming(d *draft) error {
 	naming, err := ed.naming(d.name)
 	for _, a := range naming {
 		if held := (attribute{a.Description, d.get(a.Description)}); held.locate(a.values)[0] < 0 {
-			return refuse(NamingViolation, "%s of %s names the entry: to change it, rename the entry", a.quote(a.values[0]), a.Description)
+			return refuseField(a.Type.Name, NamingViolation, "%s of %s names the entry: to change it, rename the entry", a.quote(a.values[0]), a.Description)
 		}
 	}
 	return err

@@ -11,21 +11,21 @@ import (
 )
 
 // HashPassword returns a value that userPassword takes as it is. Hashing is
-// slow on purpose, and this lets a caller do it outside a transaction.
-func HashPassword(plain string) string { return password.Hash([]byte(plain)) }
+// slow on purpose.
+func (tx *Tx) HashPassword(plain string) []byte { return tx.store.passwords.HashNow([]byte(plain)) }
 
 // SetPassword makes plain the one password of an entry.
 func (tx *Tx) SetPassword(name dn.DN, plain string) error {
 	if plain == "" {
 		return errEmptyPassword
 	}
-	return tx.Modify(name, Modification{ModifyReplace, Attribute{userPassword, texts(HashPassword(plain))}})
+	return tx.Modify(name, Modification{ModifyReplace, Attribute{userPassword, [][]byte{tx.HashPassword(plain)}}})
 }
 
 var (
-	errEmptyPassword    = refuse(UnwillingToPerform, "the password is empty")
+	errEmptyPassword    = refuseField(userPassword, UnwillingToPerform, "the password is empty")
 	errBusyHashing      = refuse(Busy, "the limit of %d passwords waiting to be checked is reached: try again shortly", password.MaxQueued)
-	errTooManyPasswords = refuse(ConstraintViolation, "userPassword is beyond the limit of %d values", MaxPasswords)
+	errTooManyPasswords = refuseField(userPassword, ConstraintViolation, "userPassword is beyond the limit of %d values", MaxPasswords)
 )
 
 // ChangePassword replaces an entry's passwords with a new one, and returns
@@ -92,9 +92,11 @@ type hasher struct {
 }
 
 // atOnce is for the appliance, whose transaction must not wait behind clients.
-var atOnce = hasher{
-	func(plain []byte) ([]byte, error) { return []byte(password.Hash(plain)), nil },
-	func(hashes [][]byte, plain []byte) ([]byte, error) { return password.Match(hashes, plain), nil },
+func (s *Store) atOnce() hasher {
+	return hasher{
+		func(plain []byte) ([]byte, error) { return s.passwords.HashNow(plain), nil },
+		func(hashes [][]byte, plain []byte) ([]byte, error) { return s.passwords.MatchNow(hashes, plain), nil },
+	}
 }
 
 // inTurn is for a client, whose transaction has not begun.
@@ -121,7 +123,7 @@ func (h hasher) hashPasswords(attributes ...attribute) (err error) {
 					return err
 				}
 			} else if err := password.Usable(value); err != nil {
-				return refuse(ConstraintViolation, "%v: give the password in plain, or set it with Password Modify", err)
+				return refuseField(userPassword, ConstraintViolation, "%v: give the password in plain, or set it with Password Modify", err)
 			}
 		}
 	}

@@ -71,7 +71,7 @@ func breadth(c condition) int {
 		return 1
 	case a.rule == nil:
 		return 4
-	case a.equals == nil || a.derived:
+	case a.equals == nil || a.attribute.derived:
 		return 3
 	case a.attribute.Type.Name == objectClass:
 		return 2
@@ -155,7 +155,7 @@ func (tx *Tx) withPrefix(attribute string, prefix []byte) (keys keyList) {
 func (tx *Tx) membersOf(nameKey []byte) (keys keyList) {
 	group := tx.row(tx.store.keyOf(nameKey))
 	for description, values := range group.Attributes() {
-		t := tx.store.schema.StoredType(description)
+		t := storedType(tx.store.schema, description)
 		if t.Name != member && t.Name != uniqueMember {
 			continue
 		}

@@ -2,63 +2,87 @@ package directory
 
 import (
 	"iter"
+	"math"
 	"slices"
 
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/internal/filter"
+	"github.com/pmibox/pmibox/directory/internal/packed"
 )
 
 // Entry returns the entry of that name, with its operational attributes.
-func (tx *Tx) Entry(name dn.DN) (*Entry, error) {
+func (tx *Tx) Entry(name dn.DN) (_ *Entry, err error) {
+	defer packed.Recover(&err)
 	r, err := tx.lookUp(name)
 	return tx.detach(r, tx.store.everything()), err
 }
 
-// Entries yields the entries that match an RFC 4515 filter, parents first.
-// The caller may write while it ranges over them.
+// Entries yields the entries that match an RFC 4515 filter, parents first, and
+// ends after an error. The caller may write while it ranges over them.
 func (tx *Tx) Entries(filter string) iter.Seq2[*Entry, error] {
-	return func(yield func(*Entry, error) bool) {
-		c, err := tx.store.readerFor(tx.store.Admin()).parseFilter(filter)
+	all := tx.store.everything()
+	c, err := all.parseFilter(filter)
+	if err != nil {
+		return func(yield func(*Entry, error) bool) { yield(nil, err) }
+	}
+	return tx.meeting(c, all)
+}
+
+// Find returns the entries in which attribute has that value. The value may
+// come from anybody, so it never matches a secret.
+func (tx *Tx) Find(attribute, value string) ([]*Entry, error) {
+	if _, err := tx.store.describe(attribute); err != nil {
+		return nil, err
+	}
+	return tx.find(attribute, value, tx.store.everything(), math.MaxInt)
+}
+
+// find returns the selected attributes of the first entries that [Tx.Find] would.
+func (tx *Tx) find(attribute, value string, s *selection, limit int) (found []*Entry, err error) {
+	c := tx.store.readerFor(dn.DN{}).compile(filter.Filter{Op: filter.Equal, Attribute: attribute, Value: value})
+	for entry, err := range tx.meeting(c, s) {
 		if err != nil {
-			yield(nil, err)
-			return
+			return nil, err
 		}
-		for entry := range tx.meeting(c, tx.store.everything()) {
-			if !yield(entry, nil) {
+		if found = append(found, entry); len(found) == limit {
+			break
+		}
+	}
+	return found, nil
+}
+
+func (tx *Tx) meeting(c condition, s *selection) iter.Seq2[*Entry, error] {
+	return func(yield func(*Entry, error) bool) {
+		w := newWalk(tx.store.key(tx.store.Suffix()), ScopeSubtree, c)
+		for {
+			entries, done, err := tx.nextBatch(w, s)
+			if err != nil {
+				yield(nil, err)
+				return
+			}
+			for i := range entries {
+				if !yield(&entries[i], nil) {
+					return
+				}
+			}
+			if done {
 				return
 			}
 		}
 	}
 }
 
-// Find returns the entries in which attribute has that value.
-func (tx *Tx) Find(attribute, value string) ([]*Entry, error) {
-	if _, err := tx.store.describe(attribute); err != nil {
-		return nil, err
-	}
-	all := tx.store.everything()
-	return slices.Collect(tx.meeting(all.compile(filter.Filter{Op: filter.Equal, Attribute: attribute, Value: value}), all)), nil
-}
-
-func (tx *Tx) meeting(c condition, s *selection) iter.Seq[*Entry] {
-	return func(yield func(*Entry) bool) {
-		w := newWalk(tx.store.key(tx.store.Suffix()), ScopeSubtree, c)
-		for done := false; !done; {
-			var b batch
-			done = w.advance(tx, func(r row) bool {
-				if b.isFull() {
-					return false
-				}
-				b.add(tx, r, s)
-				return true
-			})
-			for i := range b.entries {
-				if !yield(&b.entries[i]) {
-					return
-				}
-			}
+func (tx *Tx) nextBatch(w *walk, s *selection) (_ []Entry, done bool, err error) {
+	defer packed.Recover(&err)
+	var b batch
+	done = w.advance(tx, func(r row) bool {
+		if b.isFull() {
+			return false
 		}
-	}
+		b.add(tx, r, s)
+		return true
+	})
+	return b.entries, done, nil
 }
 
 // ObjectClasses returns the names of an entry's classes and their superclasses.

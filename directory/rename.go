@@ -51,7 +51,7 @@ func (tx *Tx) rename(request RenameRequest) error {
 func (tx *Tx) destination(request RenameRequest) (dn.DN, error) {
 	s := tx.store
 	if request.NewRDN.Depth() != 1 {
-		return dn.DN{}, refuse(InvalidDNSyntax, "the new RDN %.200q must be one level, such as cn=Ann: give a new parent as the new superior", request.NewRDN)
+		return dn.DN{}, refuseField(nameField, InvalidDNSyntax, "the new RDN %.200q must be one level, such as cn=Ann: give a new parent as the new superior", request.NewRDN)
 	}
 	if err := s.checkName(request.NewRDN); err != nil {
 		return dn.DN{}, err
@@ -61,10 +61,10 @@ func (tx *Tx) destination(request RenameRequest) (dn.DN, error) {
 		superior = *request.NewSuperior
 	}
 	if !superior.Within(s.Suffix()) {
-		return dn.DN{}, refuse(AffectsMultipleDSAs, "an entry cannot move out of the base DN %s", s.Suffix())
+		return dn.DN{}, refuseField(nameField, AffectsMultipleDSAs, "an entry cannot move out of the base DN %s", s.Suffix())
 	}
 	if superior.Within(request.DN) {
-		return dn.DN{}, refuse(UnwillingToPerform, "an entry cannot move below itself")
+		return dn.DN{}, refuseField(nameField, UnwillingToPerform, "an entry cannot move below itself")
 	}
 	parent, err := tx.lookUp(superior)
 	if err != nil {

@@ -19,9 +19,12 @@ func (tx *Tx) Resolve(login string) (dn.DN, error) {
 			outside = ", which is outside the base DN " + tx.store.Suffix().String()
 		}
 	}
-	found := tx.withUID(login)
+	found, err := tx.withUID(login)
+	if err != nil {
+		return dn.DN{}, err
+	}
 	if len(found) > 1 {
-		return dn.DN{}, refuse(UnwillingToPerform, "both %s and %s have the uid %.200q: give a DN", found[0], found[1], login)
+		return dn.DN{}, refuse(UnwillingToPerform, "both %s and %s have the uid %.200q: give a DN", found[0].DN, found[1].DN, login)
 	}
 	if len(found) == 0 {
 		kind := "uid"
@@ -30,7 +33,7 @@ func (tx *Tx) Resolve(login string) (dn.DN, error) {
 		}
 		return dn.DN{}, refuse(NoSuchObject, "no entry has the %s %.200q%s", kind, login, outside)
 	}
-	return found[0], nil
+	return found[0].DN, nil
 }
 
 // Resolve is [Tx.Resolve] in a transaction of its own. What it finds is

@@ -16,7 +16,7 @@ const (
 )
 
 type sortKey struct {
-	attribute schema.Description
+	attribute operand
 	rule      *schema.Rule
 	reverse   bool
 }
@@ -41,14 +41,14 @@ func (rd reader) parseSortKey(key SortKey) (sortKey, *Error) {
 	if rule == nil {
 		return sortKey{}, &Error{Code: InappropriateMatching, Message: "cannot sort by " + d.Type.Name + ": name an ordering rule that cn=Subschema lists"}
 	}
-	return sortKey{d, rule, key.Reverse}, nil
+	return sortKey{rd.operand(d), rule, key.Reverse}, nil
 }
 
 // appendRank appends bytes that sort as r does by k: by its least value, and
 // last if it has none (RFC 2891 section 2.2).
 func (k sortKey) appendRank(dst []byte, tx *Tx, r row) []byte {
 	var least []byte
-	for values := range tx.valuesOf(r, k.attribute, isDerived(k.attribute.Type)) {
+	for values := range k.attribute.values(tx, r) {
 		for value := range values.All() {
 			if key, valid := k.rule.Key([]byte{}, value); valid && (least == nil || bytes.Compare(key, least) < 0) {
 				least = key

@@ -20,6 +20,7 @@ import (
 
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/internal/packed"
 	"github.com/pmibox/pmibox/directory/internal/password"
 	"github.com/pmibox/pmibox/directory/internal/schema"
 )
@@ -45,6 +46,9 @@ type Config struct {
 	// ReadOnly opens a store that exists, and never writes to its file. So an
 	// older store keeps its format.
 	ReadOnly bool
+	// AfterHash, unless it is nil, is called after each slow hash of a password,
+	// which leaves megabytes of garbage.
+	AfterHash func()
 }
 
 // A Store is an open directory. It is safe for concurrent use.
@@ -74,7 +78,7 @@ func Open(path string, c Config) (*Store, error) {
 	s := &Store{
 		config:    c,
 		rules:     access.Rules{Admin: c.Suffix.Child("cn", AdminLogin), RefuseAnonymous: c.RefuseAnonymous, SizeLimit: c.SizeLimit},
-		passwords: password.NewChecker(errBusyHashing),
+		passwords: password.NewChecker(errBusyHashing, c.AfterHash),
 		queue:     writeQueue{turn: make(chan struct{}, 1)},
 	}
 	s.changed.Store(c.Now().UnixMicro())
@@ -111,7 +115,8 @@ func (s *Store) Admin() dn.DN { return s.rules.Admin }
 func (s *Store) Version() uint64 { return s.version.Load() }
 
 // View runs read on a snapshot of the store.
-func (s *Store) View(read func(*Tx) error) error {
+func (s *Store) View(read func(*Tx) error) (err error) {
+	defer packed.Recover(&err)
 	return s.db.View(func(bolt *bbolt.Tx) error {
 		tx, err := s.newTx(bolt)
 		if err != nil {
@@ -124,7 +129,8 @@ func (s *Store) View(read func(*Tx) error) error {
 // Update runs write in a transaction, which is on disk when Update returns nil
 // and undone otherwise. A method of Tx that fails may have done half its work,
 // so write should return that error.
-func (s *Store) Update(write func(*Tx) error) error {
+func (s *Store) Update(write func(*Tx) error) (err error) {
+	defer packed.Recover(&err)
 	bolt, err := s.db.Begin(true)
 	if err != nil {
 		return err
@@ -143,7 +149,7 @@ func (s *Store) Update(write func(*Tx) error) error {
 	s.changed.Store(s.config.Now().UnixMicro())
 	defer s.version.Add(1) // even a commit that failed may have become visible
 	if err := bolt.Commit(); err != nil {
-		return fmt.Errorf("the change was not saved: %w", ExplainFull(err))
+		return fmt.Errorf("the change was not saved: %w", explainShortage(err))
 	}
 	s.latest.Store(tx.store)
 	return nil

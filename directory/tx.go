@@ -9,6 +9,7 @@ import (
 
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/internal/packed"
+	"github.com/pmibox/pmibox/directory/internal/schema"
 )
 
 // A Tx is a transaction of the appliance's own. Its writes keep to the schema
@@ -114,7 +115,23 @@ type row struct {
 func (r row) exists() bool { return r.Record != nil }
 
 // name returns the entry's DN as it is spelled in the store.
-func (r row) name() dn.DN { return dn.MustParse(string(r.Name())) }
+func (r row) name() dn.DN {
+	name, err := dn.Parse(string(r.Name()))
+	if err != nil {
+		panic(packed.ErrDamaged)
+	}
+	return name
+}
+
+// storedType returns the type of an attribute in a row. The schema only grows,
+// so a type that it lacks is damage.
+func storedType(s *schema.Schema, description []byte) *schema.AttributeType {
+	t := s.StoredType(description)
+	if t == nil {
+		panic(packed.ErrDamaged)
+	}
+	return t
+}
 
 func (tx *Tx) row(key []byte) row {
 	if key == nil {
@@ -168,7 +185,7 @@ func (tx *Tx) subtree(key []byte) []row {
 // no entry, on either side.
 func (tx *Tx) replace(before, after row) error {
 	if len(after.key) > maxKeyLength {
-		return refuse(NamingViolation, "the name %.60q... is beyond the DN length limit of %d bytes", after.Name(), maxKeyLength)
+		return refuseField(nameField, NamingViolation, "the name %.60q... is beyond the DN length limit of %d bytes", after.Name(), maxKeyLength)
 	}
 	tx.writes++
 	if before.exists() && !bytes.Equal(before.key, after.key) {

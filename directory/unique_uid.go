@@ -2,36 +2,44 @@ package directory
 
 import (
 	"bytes"
-	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/pmibox/pmibox/directory/dn"
-	"github.com/pmibox/pmibox/directory/internal/filter"
 )
 
-// withUID returns the names of the first two entries that have a uid.
-func (tx *Tx) withUID(uid string) (names []dn.DN) {
-	namesOnly := tx.store.readerFor(tx.store.Admin()).selectAttributes("1.1")
-	for entry := range tx.meeting(namesOnly.compile(filter.Filter{Op: filter.Equal, Attribute: "uid", Value: uid}), namesOnly) {
-		if names = append(names, entry.DN); len(names) == 2 {
-			break
-		}
-	}
-	return names
+// withUID returns the first two entries that have a uid, without their attributes.
+func (tx *Tx) withUID(uid string) ([]*Entry, error) {
+	return tx.find("uid", uid, &selection{reader: tx.store.readerFor(dn.DN{})}, 2)
 }
 
-// checkUID refuses a uid of the named entry by which nobody could log in to it,
-// since it also stands for another entry.
+func isAdminLogin(uid string) bool { return strings.EqualFold(strings.TrimSpace(uid), AdminLogin) }
+
+// uidConflict returns another entry that a uid of the named one stands for, so
+// that nobody can log in to the named one by it. It returns the root if there is none.
+func (tx *Tx) uidConflict(name dn.DN, uid string) (other dn.DN, err error) {
+	if isAdminLogin(uid) {
+		if name.Equal(tx.store.Admin()) {
+			return dn.DN{}, nil
+		}
+		return tx.store.Admin(), nil
+	}
+	found, err := tx.withUID(uid)
+	for _, entry := range found {
+		if !entry.DN.Equal(name) {
+			return entry.DN, nil
+		}
+	}
+	return dn.DN{}, err
+}
+
+// checkUID refuses a uid of the named entry that also stands for another entry.
 func (tx *Tx) checkUID(name dn.DN, uid string) error {
-	others := slices.DeleteFunc(tx.withUID(uid), name.Equal)
-	if strings.EqualFold(strings.TrimSpace(uid), AdminLogin) && !name.Equal(tx.store.Admin()) {
-		others = []dn.DN{tx.store.Admin()}
+	other, err := tx.uidConflict(name, uid)
+	if err != nil || other.IsRoot() {
+		return err
 	}
-	if len(others) == 0 {
-		return nil
-	}
-	return &Error{Code: ConstraintViolation, Field: "uid", Message: fmt.Sprintf("%.200q is already the login name of %s: choose another uid", uid, others[0])}
+	return refuseField("uid", ConstraintViolation, "%.200q is already the login name of %s: choose another uid", uid, other)
 }
 
 // keepingUIDsUnique returns a client's write that, if unique is set, fails when

@@ -1,7 +1,6 @@
 package directory
 
 import (
-	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -18,7 +17,7 @@ func (tx *Tx) Add(entry *Entry) error {
 	if err != nil {
 		return err
 	}
-	if err := atOnce.hashPasswords(d.attributes...); err != nil {
+	if err := tx.store.atOnce().hashPasswords(d.attributes...); err != nil {
 		return err
 	}
 	return tx.add(d, "")
@@ -30,7 +29,7 @@ func (tx *Tx) Modify(name dn.DN, modifications ...Modification) error {
 	if err != nil {
 		return err
 	}
-	if err := atOnce.hashEdits(edits, tx.Account(name).PasswordHashes); err != nil {
+	if err := tx.store.atOnce().hashEdits(edits, tx.Account(name).PasswordHashes); err != nil {
 		return err
 	}
 	return tx.modify(ModifyRequest{DN: name}, edits)
@@ -134,7 +133,7 @@ func (tx *Tx) add(d *draft, assertion string) error {
 }
 
 func errExists(name dn.DN) error {
-	return refuse(EntryAlreadyExists, "there is already an entry %.200q", name)
+	return refuseField(nameField, EntryAlreadyExists, "there is already an entry %.200q", name)
 }
 
 // spelledUnder returns name with its parent spelled as that entry spells itself.
@@ -177,6 +176,10 @@ func (tx *Tx) modify(request ModifyRequest, edits []edit) error {
 	return tx.replace(before, tx.store.rowOf(d))
 }
 
+// retiredUUIDs is the table of the entryUUIDs of deleted entries. A login is
+// good while its entry has the same one, so an import must bring none of them back.
+const retiredUUIDs = "spent-uuids"
+
 func (tx *Tx) delete(request DeleteRequest) error {
 	top, err := tx.target(request.DN, request.Assertion)
 	if err != nil {
@@ -193,7 +196,10 @@ func (tx *Tx) delete(request DeleteRequest) error {
 		return err
 	}
 	for _, r := range slices.Backward(gone) {
-		if err := cmp.Or(tx.spendUUID(r), tx.replace(r, row{})); err != nil {
+		if err := tx.Table(retiredUUIDs).Put([]byte(r.uuid()), []byte{1}); err != nil {
+			return err
+		}
+		if err := tx.replace(r, row{}); err != nil {
 			return err
 		}
 	}

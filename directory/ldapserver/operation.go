@@ -103,6 +103,9 @@ func excuse(fault error) *directory.Error {
 	if errors.Is(fault, directory.ErrDiskFull) {
 		return &directory.Error{Code: directory.Other, Message: "the change was not saved: the disk is full: make room for the data folder, and try again"}
 	}
+	if errors.Is(fault, directory.ErrDamagedEntry) {
+		return &directory.Error{Code: directory.Other, Message: directory.ErrDamagedEntry.Error()}
+	}
 	return errInternal
 }
 

@@ -76,7 +76,7 @@ func (f *serveFlags) serve(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	config.BulkLoad = headroom.BulkLoad
+	config.BulkLoad, config.AfterHash = headroom.BulkLoad, headroom.Reclaim
 	a, err := appliance.Start(cmd.Context(), config)
 	if errors.Is(err, context.Canceled) {
 		return nil

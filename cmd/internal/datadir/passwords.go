@@ -99,7 +99,7 @@ func (d *Dir) applyPasswords(tx *directory.Tx, known map[string]string) (applied
 
 func (account account) store(tx *directory.Tx, password string) error {
 	for _, name := range account.entries {
-		if err := setHashes(tx, name, []byte(directory.HashPassword(password))); err != nil {
+		if err := setHashes(tx, name, tx.HashPassword(password)); err != nil {
 			return err
 		}
 	}
@@ -114,7 +114,7 @@ func (account account) add(tx *directory.Tx, password string) error {
 		if err != nil {
 			return err
 		}
-		hashes := append(entry.Values(userPassword), []byte(directory.HashPassword(password)))
+		hashes := append(entry.Values(userPassword), tx.HashPassword(password))
 		if err := setHashes(tx, name, hashes[max(0, len(hashes)-directory.MaxPasswords):]...); err != nil {
 			return err
 		}

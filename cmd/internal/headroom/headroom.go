@@ -65,6 +65,16 @@ func bulkPercent(live uint64) int {
 	return min(max(int(100*bulkRoom/max(live, leastHeap)), leastPercent), usualPercent)
 }
 
+// Reclaim gives back the memory of an argon2 run. Left to itself, the collector
+// lets three runs pile up, which doubles a small process. In a large one they
+// matter little, and a collection would cost more than the hash.
+func Reclaim() {
+	const smallHeap = 32 << 20
+	if liveHeap() < smallHeap {
+		debug.FreeOSMemory()
+	}
+}
+
 type pacer struct {
 	collected time.Time
 	busy      bool

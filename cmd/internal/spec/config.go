@@ -46,6 +46,9 @@ type Config struct {
 	// result afterwards. It does nothing unless it is replaced, which a program
 	// that owns its process does to tune the garbage collector.
 	BulkLoad func() (done func())
+	// AfterHash, unless it is nil, is called after each slow hash of a password.
+	// A program that owns its process collects the garbage of the hash then.
+	AfterHash func()
 }
 
 // Resolve returns the configuration that s describes, or the first mistake in

@@ -9,13 +9,30 @@ package packed
 
 import (
 	"encoding/binary"
+	"errors"
 	"iter"
 	"math/bits"
 )
 
-// A Record is an encoded entry. What its methods return points into it. A
-// damaged record reads as if it ended early.
+// A Record is an encoded entry. What its methods return points into it. The
+// nil Record has no name and no attributes.
+//
+// Records are read in the inner loop of every search, so no method returns an
+// error. One that meets damage panics with [ErrDamaged], which [Recover] turns
+// into an error where the reading began.
 type Record []byte
+
+// ErrDamaged says that a record cannot be read.
+var ErrDamaged = errors.New("an entry in the store is damaged: run `pmibox store check` to find it, and restore a backup")
+
+// Recover, when deferred, stops a panic with [ErrDamaged] and stores that in err.
+func Recover(err *error) {
+	if cause := recover(); cause == any(ErrDamaged) {
+		*err = ErrDamaged
+	} else if cause != nil {
+		panic(cause)
+	}
+}
 
 // Values is the encoded values of one attribute.
 type Values []byte
@@ -44,6 +61,9 @@ func (r Record) Renamed(name string) Record {
 
 // Name returns the entry's DN as text.
 func (r Record) Name() []byte {
+	if r == nil {
+		return nil
+	}
 	name, _ := cutField(r)
 	return name
 }
@@ -51,6 +71,9 @@ func (r Record) Name() []byte {
 // Attributes yields each attribute's description and values.
 func (r Record) Attributes() iter.Seq2[[]byte, Values] {
 	return func(yield func([]byte, Values) bool) {
+		if r == nil {
+			return
+		}
 		_, rest := cutField(r)
 		for len(rest) > 0 {
 			var description, values []byte
@@ -92,7 +115,7 @@ func appendField[T string | []byte](dst []byte, field T) []byte {
 func cutField(b []byte) (field, rest []byte) {
 	length, start := binary.Uvarint(b)
 	if start <= 0 || length > uint64(len(b)-start) {
-		return nil, nil
+		panic(ErrDamaged)
 	}
 	end := start + int(length)
 	return b[start:end:end], b[end:]

@@ -38,6 +38,7 @@ func TestARecordGivesBackWhatWentIn(t *testing.T) {
 func FuzzRecord(f *testing.F) {
 	f.Add([]byte(packed.New("cn=a").Append("cn", []byte("a"), nil)))
 	f.Fuzz(func(t *testing.T, damaged []byte) {
+		defer packed.Recover(new(error)) // any other panic is a failure
 		size := len(packed.Record(damaged).Name())
 		for description, values := range packed.Record(damaged).Attributes() {
 			size += len(description) + len(slices.Concat(slices.Collect(values.All())...))

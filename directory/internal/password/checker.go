@@ -27,6 +27,7 @@ type Checker struct {
 	queue chan struct{}
 	turns chan struct{}
 	busy  error
+	after func()
 	key   []byte
 
 	mu    sync.Mutex
@@ -34,18 +35,47 @@ type Checker struct {
 }
 
 // NewChecker returns a Checker that remembers nothing yet. It returns busy for
-// work beyond [MaxQueued].
-func NewChecker(busy error) *Checker {
+// work beyond [MaxQueued], and calls after, unless that is nil, after each slow hash.
+func NewChecker(busy error, after func()) *Checker {
 	return &Checker{
 		queue: make(chan struct{}, MaxQueued),
 		busy:  busy,
+		after: after,
 		turns: make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/2)),
 		key:   []byte(rand.Text()),
 		right: make(map[[sha256.Size]byte]bool),
 	}
 }
 
-// Hash is [Hash] once it is the caller's turn.
+func (c *Checker) afterHash() {
+	if c.after != nil {
+		c.after()
+	}
+}
+
+// HashNow hashes a password without waiting in the queue.
+func (c *Checker) HashNow(password []byte) []byte {
+	defer c.afterHash()
+	return []byte(Hash(password))
+}
+
+// MatchNow returns the one of hashes that password matches, or nil, without
+// waiting in the queue.
+func (c *Checker) MatchNow(hashes [][]byte, password []byte) []byte {
+	for _, hashed := range hashes {
+		v, err := parse(hashed)
+		right := err == nil && v.matches(password)
+		if v.slow {
+			c.afterHash()
+		}
+		if right {
+			return hashed
+		}
+	}
+	return nil
+}
+
+// Hash waits for a free core, and hashes a password.
 func (c *Checker) Hash(ctx context.Context, password []byte) (hashed []byte, err error) {
 	err = c.inTurn(ctx, func() { hashed = []byte(Hash(password)) })
 	return hashed, err
@@ -95,6 +125,7 @@ func (c *Checker) inTurn(ctx context.Context, work func()) error {
 	case c.turns <- struct{}{}:
 		defer func() { <-c.turns }()
 		work()
+		c.afterHash()
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()

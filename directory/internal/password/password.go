@@ -13,8 +13,6 @@ import (
 	"fmt"
 	"hash"
 	"regexp"
-	"runtime/debug"
-	"runtime/metrics"
 	"strings"
 
 	"golang.org/x/crypto/argon2"
@@ -40,23 +38,11 @@ const (
 
 // Hash returns a userPassword value for password, salted afresh.
 func Hash(password []byte) string {
-	defer reclaim()
 	salt := make([]byte, 16)
 	_, _ = rand.Read(salt) // it never fails
 	sum := argon2.IDKey(password, salt, passes, memoryKiB, lanes, 32)
 	encode := base64.RawStdEncoding.EncodeToString
 	return fmt.Sprintf("{ARGON2}$argon2id$v=19$m=%d,t=%d,p=%d$%s$%s", memoryKiB, passes, lanes, encode(salt), encode(sum))
-}
-
-// reclaim gives back the memory of an argon2 run. Left to itself, the
-// collector lets three runs pile up, which doubles a small process. In a large
-// one they matter little, and a collection would cost more than the hash.
-func reclaim() {
-	const smallHeap = 32 << 20
-	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
-	if metrics.Read(live); live[0].Value.Uint64() < smallHeap {
-		debug.FreeOSMemory()
-	}
 }
 
 var schemePrefix = regexp.MustCompile(`^\{([A-Za-z][A-Za-z0-9_.-]{1,30})\}`)
@@ -69,16 +55,6 @@ func IsPlain(value []byte) bool { return !schemePrefix.Match(value) }
 func Usable(value []byte) error {
 	_, err := parse(value)
 	return err
-}
-
-// Match returns the one of hashes that password matches, or nil.
-func Match(hashes [][]byte, password []byte) []byte {
-	for _, hashed := range hashes {
-		if v, err := parse(hashed); err == nil && v.matches(password) {
-			return hashed
-		}
-	}
-	return nil
 }
 
 // A verifier checks passwords against one hash.
@@ -162,7 +138,6 @@ func parseArgon2(encoded string) (verifier, error) {
 		return verifier{}, errors.New("the password scheme {ARGON2} is supported only with argon2id and argon2i")
 	}
 	return verifier{slow: true, matches: func(password []byte) bool {
-		defer reclaim()
 		return subtle.ConstantTimeCompare(derive(password, salt, t, m, uint8(p), uint32(len(sum))), sum) == 1
 	}}, nil
 }

@@ -55,7 +55,7 @@ func TestUsableNamesTheFault(t *testing.T) {
 var errBusy = errors.New("busy")
 
 func TestTheQueueHasAnEnd(t *testing.T) {
-	c := NewChecker(errBusy)
+	c := NewChecker(errBusy, nil)
 	hashes := [][]byte{[]byte(fromOpenLDAP[1])}
 	for range MaxQueued - 1 {
 		c.queue <- struct{}{}
@@ -77,7 +77,7 @@ func TestTheQueueHasAnEnd(t *testing.T) {
 // With every turn taken and no time to wait, a check succeeds only if it needs
 // no slow hash.
 func TestOnlyAKnownPasswordSkipsTheQueue(t *testing.T) {
-	c := NewChecker(errBusy)
+	c := NewChecker(errBusy, nil)
 	slow, quick := [][]byte{[]byte(Hash([]byte("secret")))}, [][]byte{[]byte(fromOpenLDAP[1])}
 	if matched, err := c.Match(t.Context(), slow, []byte("secret")); matched == nil {
 		t.Fatal(err)
