@@ -3,10 +3,9 @@ package ldapserver
 import (
 	"strings"
 
-	"github.com/jimlambrt/gldap"
-
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/ldapserver/internal/gldapconn"
 	"github.com/pmibox/pmibox/directory/ldapserver/internal/protocol"
 	"github.com/pmibox/pmibox/directory/login"
 )
@@ -14,26 +13,30 @@ import (
 // dnAuthzID begins an authorization identity that is a DN (RFC 4513 section 5.2.1.8).
 const dnAuthzID = "dn:"
 
-func (g *gate) simpleBind(op *operation, m *gldap.SimpleBindMessage) error {
-	if m.Password != "" {
-		if err := g.guardPassword(); err != nil {
-			return err
-		}
-	}
-	if err := op.aim(m.UserName); err != nil {
-		return err
-	}
-	p, err := g.server.config.Authenticator.Authenticate(op.ctx, login.SimpleBind{DN: op.target, Password: []byte(m.Password)})
+func (c *connection) simpleBind(op *operation, r gldapconn.Request) error {
+	name, password, err := r.SimpleBind()
 	if err != nil {
 		return err
 	}
-	g.setPrincipal(p)
+	if len(password) > 0 {
+		if err := c.requireTLS(); err != nil {
+			return err
+		}
+	}
+	if err := op.parseTarget(name); err != nil {
+		return err
+	}
+	p, err := c.server.config.Authenticator.Authenticate(op.ctx, login.SimpleBind{DN: op.target, Password: password})
+	if err != nil {
+		return err
+	}
+	c.setPrincipal(p)
 	return nil
 }
 
 // externalBind follows RFC 4513 section 5.2.3.
-func (g *gate) externalBind(op *operation, r protocol.ExternalBindRequest) error {
-	authenticator, chain := g.server.config.Authenticator, g.transport.clientChain()
+func (c *connection) externalBind(op *operation, r protocol.ExternalBindRequest) error {
+	authenticator, chain := c.server.config.Authenticator, c.transport.clientChain()
 	switch {
 	case !authenticator.TakesCertificates():
 		return protocol.Errorf(directory.AuthMethodNotSupported, "this server takes no client certificates: use a simple bind")
@@ -50,7 +53,7 @@ func (g *gate) externalBind(op *operation, r protocol.ExternalBindRequest) error
 		return protocol.Errorf(directory.InsufficientAccessRights,
 			"the holder of this certificate can act only as %s%s: ask for no other identity", dnAuthzID, p.Name())
 	}
-	g.setPrincipal(p)
+	c.setPrincipal(p)
 	return nil
 }
 

@@ -24,10 +24,10 @@ func (c *counts) result(operation protocol.Operation, code directory.ResultCode)
 	byCode[code].Add(1)
 }
 
-// Connections returns how many there have been.
+// Connections returns how many connections there have been.
 func (s *Server) Connections() uint64 { return s.counts.opened.Load() }
 
-// OpenConnections returns how many there are.
+// OpenConnections returns how many connections are open.
 func (s *Server) OpenConnections() uint64 {
 	closed := s.counts.closed.Load() // first, so that it cannot be the greater
 	return s.Connections() - closed
@@ -39,7 +39,7 @@ type Outcome struct {
 	Code      directory.ResultCode
 }
 
-// Outcomes yields how often each has been answered, if at all.
+// Outcomes yields each outcome that has occurred, and how often.
 func (s *Server) Outcomes() iter.Seq2[Outcome, uint64] {
 	return func(yield func(Outcome, uint64) bool) {
 		for operation := range protocol.Operations() {

@@ -8,29 +8,29 @@ import (
 	"github.com/pmibox/pmibox/directory/ldapserver/internal/protocol"
 )
 
-// Faults hands out the trouble that is wanted.
+// Faults decides which operations are delayed or fail on purpose.
 type Faults interface {
-	// Armed reports whether any is. Every operation asks, so it must be cheap.
+	// Armed reports whether any fault is waiting. Every operation asks, so it must be cheap.
 	Armed() bool
 	// Next returns the fault of one of the [Operations] that now begins, or nil.
 	Next(operation string) *Fault
 }
 
-// A Fault is trouble that an operation meets on purpose, so that a client can
+// A Fault is a delay or a failure that an operation meets on purpose, so that a client can
 // be seen to cope with it. An operation that fails is not performed.
 type Fault struct {
 	// Delay passes first. It ends early if a search is abandoned, or the server shuts down.
 	Delay time.Duration
 	// Cleared, once it is closed, ends the delay and fails the operation, which
-	// must not reach a lab that has been put in order since it was sent.
+	// must not reach a lab that has been reset since it was sent.
 	Cleared <-chan struct{}
 	// Refusal, unless it is nil, is the operation's result.
 	Refusal *directory.Error
-	// Drop closes the connection without a word.
+	// Drop closes the connection without a response.
 	Drop bool
 }
 
-// Operations names those that have a result, and so can meet a [Fault].
+// Operations names the operations that have a result, and so can meet a [Fault].
 func Operations() (names []string) {
 	for _, o := range []protocol.Operation{
 		protocol.Bind, protocol.Search, protocol.Compare, protocol.Add, protocol.Modify, protocol.ModifyDN, protocol.Delete, protocol.Extended,
@@ -47,10 +47,10 @@ var (
 	errCleared = &directory.Error{Code: directory.Unavailable, Message: "the lab controls were cleared while they delayed this operation: send it again"}
 )
 
-// disturb has op meet its fault, if it has one, and returns why it must then
-// not be performed.
-func (g *gate) disturb(op *operation) error {
-	faults := g.server.config.Faults
+// injectFault applies the next fault to op, if there is one. It returns an error
+// if op must then not be performed.
+func (c *connection) injectFault(op *operation) error {
+	faults := c.server.config.Faults
 	if faults == nil || !faults.Armed() {
 		return nil
 	}
@@ -58,13 +58,13 @@ func (g *gate) disturb(op *operation) error {
 	if fault == nil {
 		return nil
 	}
-	cleared := fault.Delay > 0 && g.delay(op, fault)
+	cleared := fault.Delay > 0 && c.delay(op, fault)
 	// StartTLS goes on to its handshake unless it finds a Refusal.
 	switch {
 	case cleared:
 		op.Refusal = errCleared
 	case fault.Drop:
-		g.transport.socket.Close()
+		c.transport.socket.Close()
 		op.Refusal = errDropped
 	case fault.Refusal != nil:
 		op.Refusal = fault.Refusal
@@ -74,13 +74,13 @@ func (g *gate) disturb(op *operation) error {
 
 // delay waits out a fault, unless that is cleared. The login that sent op may
 // end meanwhile, and op is then anonymous.
-func (g *gate) delay(op *operation, fault *Fault) (cleared bool) {
+func (c *connection) delay(op *operation, fault *Fault) (cleared bool) {
 	select {
 	case <-time.After(fault.Delay):
 	case <-fault.Cleared:
 		cleared = true
 	case <-op.ctx.Done():
-	case <-g.server.closing.Done():
+	case <-c.server.closing.Done():
 	}
 	op.caller = orAnonymous(op.caller)
 	return cleared

@@ -34,7 +34,7 @@ const (
 	bulk     = "ou=bulk," + suffix
 	password = "open-sesame"
 
-	// bulkEntries are together many times what the gate buffers.
+	// bulkEntries are together many times what the server buffers.
 	bulkEntries = 100
 )
 

@@ -14,18 +14,18 @@ var errLoginEnded = &directory.Error{Code: directory.Unavailable,
 // boundConns knows whom each bound connection has bound as.
 type boundConns struct {
 	mu         sync.Mutex
-	principals map[*gate]*login.Principal
+	principals map[*connection]*login.Principal
 }
 
-func (g *gate) setPrincipal(p *login.Principal) {
-	g.principal = p
-	bound := &g.server.bound
+func (c *connection) setPrincipal(p *login.Principal) {
+	c.principal = p
+	bound := &c.server.bound
 	bound.mu.Lock()
 	defer bound.mu.Unlock()
 	if p == login.Anonymous {
-		delete(bound.principals, g)
+		delete(bound.principals, c)
 	} else {
-		bound.principals[g] = p
+		bound.principals[c] = p
 	}
 }
 
@@ -38,9 +38,9 @@ func orAnonymous(p *login.Principal) *login.Principal {
 	return login.Anonymous
 }
 
-// limits returns those of the connection's next request.
-func (g *gate) limits() protocol.Limits {
-	if g.principal == login.Anonymous {
+// limits returns the limits on the connection's next request.
+func (c *connection) limits() protocol.Limits {
+	if c.principal == login.Anonymous {
 		return protocol.Anonymous
 	}
 	return protocol.Bound
@@ -52,9 +52,9 @@ func (g *gate) limits() protocol.Limits {
 func (s *Server) DisconnectEndedLogins() {
 	s.bound.mu.Lock()
 	defer s.bound.mu.Unlock()
-	for g, p := range s.bound.principals {
+	for c, p := range s.bound.principals {
 		if !p.Valid() {
-			g.transport.interrupt()
+			c.transport.interrupt()
 		}
 	}
 }

@@ -15,7 +15,7 @@ import (
 	"github.com/pmibox/pmibox/directory/login"
 )
 
-// An operation is a request on its way to a result.
+// An operation is a request that is being served, and its result.
 type operation struct {
 	*protocol.Message
 	size   int // of the request
@@ -33,52 +33,54 @@ type operation struct {
 
 var buffers = sync.Pool{New: func() any { return new(ber.Encoder) }}
 
-// begin waits for room and returns the operation of m, which must be ended.
-func (g *gate) begin(m *protocol.Message, size, number int) *operation {
-	op := &operation{Message: m, size: size, number: number, ctx: g.server.working, abandon: func() {}}
+// begin returns the operation of m, once the connection may have one more
+// outstanding. The caller must run or end it.
+func (c *connection) begin(m *protocol.Message, size, number int) *operation {
+	op := &operation{Message: m, size: size, number: number, ctx: c.server.working, abandon: func() {}}
 	if m.Operation == protocol.Search {
-		op.ctx, op.abandon = context.WithCancel(g.searching)
+		op.ctx, op.abandon = context.WithCancel(c.searching)
 	}
 	op.out = buffers.Get().(*ber.Encoder)
-	g.flight.add(op, g.limits().Bytes)
-	g.principal = orAnonymous(g.principal) // only now, since a login can end during that wait
-	op.caller = g.principal
+	c.outstanding.add(op, c.limits().Bytes)
+	c.principal = orAnonymous(c.principal) // only now, since a login can end during that wait
+	op.caller = c.principal
 	return op
 }
 
-func (g *gate) end(op *operation) {
+func (c *connection) end(op *operation) {
 	op.abandon()
 	if cap(*op.out) <= 2*chunk { // one huge entry is no reason to keep its room
 		*op.out = (*op.out)[:0]
 		buffers.Put(op.out)
 	}
-	g.flight.remove(op)
+	c.outstanding.remove(op)
 }
 
 // run performs op, has respond append its result to op.out, and ends it.
-func (g *gate) run(op *operation, perform, respond func() error) {
+func (c *connection) run(op *operation, perform, respond func() error) {
 	growStack()
-	defer g.end(op)
-	outcome := g.disturb(op)
+	defer c.end(op)
+	outcome := c.injectFault(op)
 	if outcome == nil {
-		outcome = g.protect(perform)
+		outcome = c.recovering(perform)
 	}
 	if op.ctx.Err() != nil {
 		return // abandoned, and so not answered
 	}
-	if err := g.protect(func() error {
-		g.settle(op, outcome)
+	if err := c.recovering(func() error {
+		c.setResult(op, outcome)
 		if err := respond(); err != nil {
 			return err
 		}
-		return g.flush(op)
+		return c.flush(op)
 	}); err != nil {
-		g.transport.socket.Close() // or the client would wait for ever
+		c.transport.socket.Close() // or the client would wait for ever
 	}
 }
 
-// growStack gives an operation's new goroutine the stack that it will need. To
-// move one costs by the frame, and here there are still few.
+// growStack gives an operation's new goroutine the stack that it will need. The
+// runtime moves a stack frame by frame, and to do that from deep inside a search
+// took 5% of a lookup.
 //
 //go:noinline
 func growStack() {
@@ -86,20 +88,20 @@ func growStack() {
 	runtime.KeepAlive(&frame)
 }
 
-// flush sends what op has to say so far.
-func (g *gate) flush(op *operation) error {
-	err := g.transport.write(*op.out)
+// flush sends the responses that op has so far.
+func (c *connection) flush(op *operation) error {
+	err := c.transport.write(*op.out)
 	if *op.out = (*op.out)[:0]; err != nil {
 		op.abandon()
 	}
 	if errors.Is(err, os.ErrDeadlineExceeded) {
-		g.log.Warn("ending an LDAP connection", "reason", "the client has stopped reading its results")
+		c.log.Warn("ending an LDAP connection", "reason", "the client has stopped reading its results")
 	}
 	return err
 }
 
-// excuse returns what a client is told of a fault of the server's.
-func excuse(fault error) *directory.Error {
+// publicError returns what a client is told of an error in the server.
+func publicError(fault error) *directory.Error {
 	if errors.Is(fault, directory.ErrDiskFull) {
 		return &directory.Error{Code: directory.Other, Message: "the change was not saved: the disk is full: make room for the data folder, and try again"}
 	}
@@ -109,25 +111,25 @@ func excuse(fault error) *directory.Error {
 	return errInternal
 }
 
-// settle turns the outcome of op into its result. The log gets no value and no
+// setResult turns the outcome of op into its result. The log gets no value and no
 // diagnostic, either of which might hold a password.
-func (g *gate) settle(op *operation, err error) {
+func (c *connection) setResult(op *operation, err error) {
 	if err != nil {
 		refusal := directory.ResultOf(err)
 		if refusal == nil {
-			g.log.Error("an LDAP operation failed", "operation", op.Operation.String(), "entry", op.target.String(), "error", err)
-			refusal = excuse(err)
+			c.log.Error("an LDAP operation failed", "operation", op.Operation.String(), "entry", op.target.String(), "error", err)
+			refusal = publicError(err)
 		}
 		op.result = protocol.Result{Code: refusal.Code, MatchedDN: refusal.MatchedDN.String(), Message: refusal.Message, Controls: op.result.Controls}
 	}
-	g.server.counts.result(op.Operation, op.result.Code)
-	if g.log.Enabled(op.ctx, slog.LevelDebug) {
-		g.log.Debug("LDAP "+op.Operation.String(), "who", op.caller.Name().String(), "entry", op.target.String(), "result", int(op.result.Code))
+	c.server.counts.result(op.Operation, op.result.Code)
+	if c.log.Enabled(op.ctx, slog.LevelDebug) {
+		c.log.Debug("LDAP "+op.Operation.String(), "who", op.caller.Name().String(), "entry", op.target.String(), "result", int(op.result.Code))
 	}
 }
 
-// aim parses the name of the entry that op is about.
-func (op *operation) aim(name string) (err error) {
+// parseTarget parses the name of the entry that op is about.
+func (op *operation) parseTarget(name string) (err error) {
 	op.target, err = parseDN(name)
 	return err
 }

@@ -2,9 +2,9 @@
 // the wire and no rule of the directory.
 //
 // gldap decodes and routes simple bind, search, add, modify and delete, and
-// encodes the answers to all but a search. It reads and writes each connection
-// through a gate, which frames and checks the messages, enforces limits and
-// timeouts, does TLS, knows who is bound, and answers the other operations itself.
+// encodes the answers to all but a search. The server frames and checks the
+// messages before gldap sees them, enforces limits and timeouts, does TLS, knows
+// who is bound, and answers the other operations itself.
 //
 // The package is the appliance's own and makes no compatibility promise.
 package ldapserver
@@ -22,6 +22,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/ldapserver/internal/gldapconn"
 	"github.com/pmibox/pmibox/directory/ldapserver/internal/protocol"
 	"github.com/pmibox/pmibox/directory/login"
 )
@@ -35,7 +36,7 @@ type Config struct {
 	TLS *tls.Config
 	// RequireTLS refuses every request that carries a password in the clear.
 	RequireTLS bool
-	// Faults, unless it is nil, may disturb operations on purpose.
+	// Faults, unless it is nil, may delay operations or fail them on purpose.
 	Faults Faults
 	// Log gets faults as warnings and errors, and every operation at debug level.
 	Log *slog.Logger
@@ -44,7 +45,7 @@ type Config struct {
 const (
 	maxConnections = 4096
 	// maxRefusals bounds the connections that are being told of that limit.
-	// Further ones are closed without a word.
+	// Further ones are closed without a notice.
 	maxRefusals = 64
 	// acceptPause follows a failed accept, such as for want of descriptors.
 	acceptPause = 100 * time.Millisecond
@@ -86,7 +87,7 @@ func New(config Config) *Server {
 		},
 		connections: semaphore.NewWeighted(maxConnections),
 		refusals:    semaphore.NewWeighted(maxRefusals),
-		bound:       boundConns{principals: make(map[*gate]*login.Principal)},
+		bound:       boundConns{principals: make(map[*connection]*login.Principal)},
 	}
 	if config.TLS != nil {
 		s.supported.Extensions = append(s.supported.Extensions, protocol.StartTLSOID)
@@ -100,7 +101,8 @@ func New(config Config) *Server {
 }
 
 // Serve serves LDAP on listener, which it closes. It returns nil once
-// [Server.Shutdown] has been called.
+// [Server.Shutdown] has been called, and an error at once if the program was
+// built with another version of gldap than the pinned one.
 func (s *Server) Serve(listener net.Listener) error { return s.accept(listener, false) }
 
 // ServeTLS is [Server.Serve] for LDAPS. The listener is a plain one.
@@ -113,7 +115,7 @@ func (s *Server) ServeTLS(listener net.Listener) error {
 }
 
 // Shutdown stops accepting connections and reading requests. Each client gets
-// the results of its operations in flight and then a notice of disconnection.
+// the results of its outstanding operations and then a notice of disconnection.
 // If ctx ends first, Shutdown cancels them, closes all connections and returns
 // the error of ctx.
 func (s *Server) Shutdown(ctx context.Context) error {
@@ -152,6 +154,9 @@ func (s *Server) accept(listener net.Listener, ldaps bool) error {
 	}
 	defer s.serving.Done()
 	defer listener.Close()
+	if err := gldapconn.CheckVersion(); err != nil {
+		return fmt.Errorf("cannot serve LDAP: %w", err)
+	}
 	defer context.AfterFunc(s.closing, func() { listener.Close() })()
 	for {
 		conn, err := listener.Accept()
@@ -174,12 +179,12 @@ func (s *Server) start(conn net.Conn, ldaps bool) {
 	case s.connections.TryAcquire(1):
 		s.serving.Go(func() {
 			defer s.connections.Release(1)
-			s.run(conn, ldaps, (*gate).serve)
+			s.run(conn, ldaps, (*connection).serve)
 		})
 	case s.refusals.TryAcquire(1):
 		s.serving.Go(func() {
 			defer s.refusals.Release(1)
-			s.run(conn, ldaps, func(*gate) error { return errTooManyConnections })
+			s.run(conn, ldaps, func(*connection) error { return errTooManyConnections })
 		})
 	default:
 		conn.Close()
@@ -188,18 +193,18 @@ func (s *Server) start(conn net.Conn, ldaps bool) {
 
 // run takes a connection from its handshake to its close. In between, serve
 // runs and returns why the connection ends.
-func (s *Server) run(conn net.Conn, ldaps bool, serve func(*gate) error) {
+func (s *Server) run(conn net.Conn, ldaps bool, serve func(*connection) error) {
 	s.counts.opened.Add(1)
 	defer s.counts.closed.Add(1)
-	g := newGate(s, conn)
-	defer context.AfterFunc(s.closing, g.transport.interrupt)()
+	c := newConnection(s, conn)
+	defer context.AfterFunc(s.closing, c.transport.interrupt)()
 	defer context.AfterFunc(s.working, func() { conn.Close() })()
-	g.hangUp(g.protect(func() error {
+	c.close(c.recovering(func() error {
 		if ldaps {
-			if err := g.handshake(); err != nil {
+			if err := c.handshake(); err != nil {
 				return err
 			}
 		}
-		return serve(g)
+		return serve(c)
 	}))
 }

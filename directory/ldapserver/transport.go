@@ -23,8 +23,8 @@ const (
 	// slowTimeout is how long it may take over a TLS handshake, or over one
 	// chunk of a request.
 	slowTimeout = 30 * time.Second
-	// farewell replaces both once the connection is ending.
-	farewell = 2 * time.Second
+	// closingTimeout replaces both once the connection is ending.
+	closingTimeout = 2 * time.Second
 
 	// chunk is the unit in which progress is demanded and entries are sent.
 	chunk = 64 << 10
@@ -42,7 +42,7 @@ var (
 type transport struct {
 	socket net.Conn
 	// stream is the socket or the TLS connection over it. It changes only while
-	// no operation is in flight.
+	// no operation is outstanding.
 	stream      net.Conn
 	in          *bufio.Reader
 	writing     sync.Mutex
@@ -57,7 +57,7 @@ func newTransport(socket net.Conn) *transport {
 func (t *transport) interrupt() {
 	t.interrupted.Store(true)
 	t.allowRead(0)
-	t.allowWrite(farewell)
+	t.allowWrite(closingTimeout)
 }
 
 // allowRead and allowWrite look at interrupted last, so they never undo an
@@ -72,7 +72,7 @@ func (t *transport) allowRead(d time.Duration) {
 func (t *transport) allowWrite(d time.Duration) {
 	_ = t.socket.SetWriteDeadline(time.Now().Add(d))
 	if t.interrupted.Load() {
-		_ = t.socket.SetWriteDeadline(time.Now().Add(farewell))
+		_ = t.socket.SetWriteDeadline(time.Now().Add(closingTimeout))
 	}
 }
 
@@ -167,6 +167,6 @@ func (t *transport) linger() {
 	if stream, ok := t.stream.(interface{ CloseWrite() error }); ok {
 		_ = stream.CloseWrite() // only hastens the client's own close
 	}
-	_ = t.socket.SetReadDeadline(time.Now().Add(farewell))
+	_ = t.socket.SetReadDeadline(time.Now().Add(closingTimeout))
 	_, _ = io.Copy(io.Discard, t.socket) // ends with that close or the deadline
 }

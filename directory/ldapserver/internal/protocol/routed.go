@@ -116,13 +116,3 @@ func (c *copier) number(tag ber.Tag, n int) {
 		c.out.Int(tag, n)
 	}
 }
-
-// SplitValues returns the values of one change in a [RoutedRequest], which
-// gldap leaves as one string of joined elements.
-func SplitValues(joined string) [][]byte {
-	var values [][]byte
-	for d := ber.NewDecoder([]byte(joined), Bound.Elements); d.More(); {
-		values = append(values, d.Bytes(ber.OctetString))
-	}
-	return values
-}

@@ -8,26 +8,26 @@ import (
 )
 
 // answer serves an operation that gldap cannot, or that is already refused.
-func (g *gate) answer(op *operation) {
-	g.run(op, func() error { return g.perform(op) }, func() error {
+func (c *connection) answer(op *operation) {
+	c.run(op, func() error { return c.perform(op) }, func() error {
 		protocol.AppendResult(op.out, op.Message, op.result)
 		return nil
 	})
 }
 
-func (g *gate) perform(op *operation) error {
+func (c *connection) perform(op *operation) error {
 	if op.Refusal != nil {
 		return op.Refusal
 	}
 	switch request := op.Request.(type) {
 	case protocol.ExternalBindRequest:
-		return g.externalBind(op, request)
+		return c.externalBind(op, request)
 	case protocol.CompareRequest:
-		return g.compare(op, request)
+		return c.compare(op, request)
 	case protocol.ModifyDNRequest:
-		return g.modifyDN(op, request)
+		return c.modifyDN(op, request)
 	case protocol.PasswordModifyRequest:
-		return g.modifyPassword(op, request)
+		return c.modifyPassword(op, request)
 	case protocol.WhoAmIRequest:
 		op.result.Value = []byte{}
 		if name := op.caller.Name(); !name.IsRoot() {
@@ -41,14 +41,14 @@ func (g *gate) perform(op *operation) error {
 	return fmt.Errorf("nothing serves a %T", op.Request)
 }
 
-func (g *gate) compare(op *operation, r protocol.CompareRequest) error {
-	if err := op.aim(r.Entry); err != nil {
+func (c *connection) compare(op *operation, r protocol.CompareRequest) error {
+	if err := op.parseTarget(r.Entry); err != nil {
 		return err
 	}
-	if err := g.guardAttribute(r.Attribute); err != nil {
+	if err := c.requireTLSFor(r.Attribute); err != nil {
 		return err
 	}
-	held, err := g.store.Compare(op.ctx, op.caller,
+	held, err := c.store.Compare(op.ctx, op.caller,
 		directory.CompareRequest{DN: op.target, Attribute: r.Attribute, Value: r.Value, Assertion: op.Controls.Assertion})
 	op.result.Code = directory.CompareFalse
 	if held {
@@ -57,8 +57,8 @@ func (g *gate) compare(op *operation, r protocol.CompareRequest) error {
 	return err
 }
 
-func (g *gate) modifyDN(op *operation, r protocol.ModifyDNRequest) error {
-	if err := op.aim(r.Entry); err != nil {
+func (c *connection) modifyDN(op *operation, r protocol.ModifyDNRequest) error {
+	if err := op.parseTarget(r.Entry); err != nil {
 		return err
 	}
 	rdn, err := parseDN(r.NewRDN)
@@ -73,17 +73,17 @@ func (g *gate) modifyDN(op *operation, r protocol.ModifyDNRequest) error {
 		}
 		request.NewSuperior = &superior
 	}
-	return g.store.Rename(op.ctx, op.caller, request)
+	return c.store.Rename(op.ctx, op.caller, request)
 }
 
-func (g *gate) modifyPassword(op *operation, r protocol.PasswordModifyRequest) error {
-	if err := g.guardPassword(); err != nil {
+func (c *connection) modifyPassword(op *operation, r protocol.PasswordModifyRequest) error {
+	if err := c.requireTLS(); err != nil {
 		return err
 	}
-	if err := op.aim(r.User); err != nil {
+	if err := op.parseTarget(r.User); err != nil {
 		return protocol.Errorf(directory.InvalidAttributeSyntax, "%v", err) // slapd's code here
 	}
-	generated, err := g.store.ChangePassword(op.ctx, op.caller, directory.PasswordRequest{DN: op.target, Old: r.Old, New: r.New})
+	generated, err := c.store.ChangePassword(op.ctx, op.caller, directory.PasswordRequest{DN: op.target, Old: r.Old, New: r.New})
 	if generated != "" {
 		op.result.Value = protocol.GeneratedPassword(generated)
 	}
