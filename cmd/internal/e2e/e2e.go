@@ -25,14 +25,16 @@ const asPmibox = "E2E_RUN_AS_PMIBOX"
 // and not the run. It is far more than a loaded machine needs.
 const Patience = 3 * time.Minute
 
-// Main must be the TestMain of a package that calls [Pmibox] or [Serve]. The
-// test binary stands in for pmibox, so the race detector and the test cache
-// both see the product's code.
+// Main must be the TestMain of a package that calls [Pmibox], [Serve] or
+// [Install]. The test binary stands in for pmibox, so the race detector and the
+// test cache both see the product's code.
 func Main(m *testing.M) {
 	if os.Getenv(asPmibox) != "" {
 		os.Exit(cli.Main())
 	}
-	os.Exit(m.Run())
+	code := m.Run()
+	_ = os.RemoveAll(installFolder) // it is temporary
+	os.Exit(code)
 }
 
 // Pmibox returns a command that runs pmibox with args.

@@ -4,6 +4,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"sync"
 	"testing"
 )
 
@@ -12,10 +13,20 @@ import (
 // memory matters. Others use [Pmibox].
 func Install(tb testing.TB) string {
 	tb.Helper()
-	bin := tb.TempDir()
-	// Not a Command: with a cold cache this can take longer than those may.
-	build := exec.CommandContext(tb.Context(), "go", "install", "-trimpath", "github.com/pmibox/pmibox/cmd/pmibox")
-	build.Env = append(os.Environ(), "CGO_ENABLED=0", "GOBIN="+bin)
-	Output(tb, build)
-	return filepath.Join(bin, "pmibox")
+	if output, err := install(); err != nil {
+		tb.Fatalf("cannot build pmibox: %v\n%s", err, output)
+	}
+	return filepath.Join(installFolder, "pmibox")
 }
+
+// installFolder is made by the first [Install], and removed by [Main].
+var installFolder string
+
+var install = sync.OnceValues(func() (output []byte, err error) {
+	if installFolder, err = os.MkdirTemp("", "pmibox"); err != nil {
+		return nil, err
+	}
+	build := exec.Command("go", "install", "-trimpath", "github.com/pmibox/pmibox/cmd/pmibox")
+	build.Env = append(os.Environ(), "CGO_ENABLED=0", "GOBIN="+installFolder)
+	return build.CombinedOutput()
+})

@@ -40,6 +40,11 @@ func Serve(tb testing.TB, flags ...string) *Lab {
 // ServeCopy is [Serve] on a copy of [Example], for flags that leave the seed alone.
 func ServeCopy(tb testing.TB, flags ...string) *Lab {
 	tb.Helper()
+	for _, flag := range flags {
+		if name, _, _ := strings.Cut(flag, "="); name == "--seed" || name == "--lab" {
+			tb.Fatalf("%s has no effect on a folder that is already seeded: use Serve", name)
+		}
+	}
 	return ServeData(tb, Example.CopyTo(tb, tb.TempDir()), flags...)
 }
 

@@ -103,27 +103,27 @@ func TestNobodyGetsPastTheirRights(t *testing.T) {
 	admin.submit("/directory/join?dn=cn=registrars,ou=authorities,o=pmi,c=GB", "member", "User2")
 	before := admin.get("/audit/export")
 
-	for _, visitor := range []struct {
+	for _, caller := range []struct {
 		name     string
 		client   *client
-		standing audience
+		audience audience
 		refusal  int
 	}{
-		{"an anonymous visitor", newClient(t, a, a.HTTP), anybody, http.StatusSeeOther},
+		{"an anonymous caller", newClient(t, a, a.HTTP), anybody, http.StatusSeeOther},
 		{"a stranger", loggedIn(t, a, "User1"), user, http.StatusForbidden},
 		{"the holder", loggedIn(t, a, "User3"), party, http.StatusForbidden},
 		{"a registrar", loggedIn(t, a, "User2"), registrar, http.StatusForbidden},
 		{"the administrator", admin, administrator, 0},
 	} {
-		for _, d := range all {
-			allowed := d.audience <= visitor.standing
-			if allowed && d.method == http.MethodPost {
+		for _, r := range all {
+			allowed := r.audience <= caller.audience
+			if allowed && r.method == http.MethodPost {
 				continue // that would change something, and the browser tests do
 			}
-			got := visitor.client.send(d.method, d.path, nil, everything...)
+			got := caller.client.send(r.method, r.path, nil, everything...)
 			toLogin := strings.HasPrefix(got.header.Get("Location"), "/login")
-			if refused := got.status == http.StatusForbidden || toLogin; refused == allowed || refused && got.status != visitor.refusal || got.status >= 500 {
-				t.Errorf("%s %s gives %s the status %d: %.300s", d.method, d.path, visitor.name, got.status, got.text())
+			if refused := got.status == http.StatusForbidden || toLogin; refused == allowed || refused && got.status != caller.refusal || got.status >= 500 {
+				t.Errorf("%s %s gives %s the status %d: %.300s", r.method, r.path, caller.name, got.status, got.text())
 			}
 		}
 	}
@@ -136,16 +136,16 @@ func TestAnotherSitesPostChangesNothing(t *testing.T) {
 	t.Parallel()
 	a := e2e.NewLab(t)
 	admin := loggedIn(t, a, "admin")
-	posts := slices.DeleteFunc(routes(t, admin), func(d route) bool { return d.method != http.MethodPost })
+	posts := slices.DeleteFunc(routes(t, admin), func(r route) bool { return r.method != http.MethodPost })
 	before := admin.get("/audit/export")
 	for _, header := range []http.Header{
 		{"Sec-Fetch-Site": {"cross-site"}},
 		{"Sec-Fetch-Site": {"same-site"}}, // another port of this host, which gets the cookie
 		{"Origin": {"https://elsewhere.example"}},
 	} {
-		for _, d := range posts {
-			if got := admin.send(d.method, d.path, header, everything...); got.status != http.StatusForbidden || !strings.Contains(got.text(), "another site") {
-				t.Errorf("POST %s with %v: status %d", d.path, header, got.status)
+		for _, r := range posts {
+			if got := admin.send(r.method, r.path, header, everything...); got.status != http.StatusForbidden || !strings.Contains(got.text(), "another site") {
+				t.Errorf("POST %s with %v: status %d", r.path, header, got.status)
 			}
 		}
 	}

@@ -15,6 +15,8 @@ import (
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
 )
 
+func TestMain(m *testing.M) { e2e.Main(m) }
+
 const (
 	mib = 1 << 20
 	// memoryCap bounds all that the process maps for writing. Beyond it, it dies.

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/go-ldap/ldap/v3"
 
@@ -17,6 +18,7 @@ import (
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/ldapserver"
+	"github.com/pmibox/pmibox/directory/login"
 )
 
 const (
@@ -69,7 +71,9 @@ func unguardedMirror(l *e2e.Lab) mirror {
 	path := filepath.Join(l.TB.TempDir(), "pmibox.db")
 	e2e.Check(l.TB, os.WriteFile(path, e2e.Must(os.ReadFile(filepath.Join(l.Data, "pmibox.db"))), 0o600))
 	store := e2e.Must(directory.Open(path, directory.Config{Suffix: dn.MustParse(base), Migrations: recovery.Migrations}))
-	server := ldapserver.New(ldapserver.Config{Store: store, Log: slog.New(slog.DiscardHandler)})
+	log := slog.New(slog.DiscardHandler)
+	authenticator := login.New(login.Config{Store: store, Now: time.Now, RealNow: time.Now, Log: log})
+	server := ldapserver.New(ldapserver.Config{Store: store, Authenticator: authenticator, Log: log})
 	listener := e2e.Must(net.Listen("tcp", "127.0.0.1:0"))
 	go server.Serve(listener) //nolint:errcheck // a failure shows in the test
 	stop := func() { e2e.Check(l.TB, server.Shutdown(context.Background())) }

@@ -1,6 +1,8 @@
 package recovery_test
 
 import (
+	"crypto/sha1"
+	"encoding/base64"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -34,18 +36,18 @@ type plainBuild struct {
 
 func newPlainBuild(t *testing.T) plainBuild { return plainBuild{t, e2e.Install(t)} }
 
-func (v plainBuild) command(data string) *exec.Cmd {
-	return e2e.Command(v.t, v.path, e2e.ServeArgs(data)...)
+func (build plainBuild) command(data string) *exec.Cmd {
+	return e2e.Command(build.t, build.path, e2e.ServeArgs(data)...)
 }
 
-func (v plainBuild) serve(data string) *e2e.Lab {
-	v.t.Helper()
-	return e2e.Start(v.t, data, v.command(data))
+func (build plainBuild) serve(data string) *e2e.Lab {
+	build.t.Helper()
+	return e2e.Start(build.t, data, build.command(data))
 }
 
-func (v plainBuild) wantSound(data string) {
-	v.t.Helper()
-	e2e.Output(v.t, e2e.Command(v.t, v.path, "store", "check", "--data", data))
+func (build plainBuild) wantSound(data string) {
+	build.t.Helper()
+	e2e.Output(build.t, e2e.Command(build.t, build.path, "store", "check", "--data", data))
 }
 
 // acknowledged is what an appliance has said that it has done.
@@ -181,10 +183,19 @@ func (a *acknowledged) killAtWork(t *testing.T, l *e2e.Lab, round, writes int) {
 	time.Sleep(rand.N(3 * time.Millisecond))
 }
 
+// storeCheapHash spares each of the administrator's binds an argon2 run.
+func storeCheapHash(l *e2e.Lab) {
+	sum := sha1.Sum(l.Read("admin.password"))
+	change := ldap.NewModifyRequest(admin, nil)
+	change.Replace("userPassword", []string{"{SHA}" + base64.StdEncoding.EncodeToString(sum[:])})
+	e2e.Check(l.TB, l.AsAdmin().Modify(change))
+}
+
 func TestKillsAtWorkLoseNothingAcknowledged(t *testing.T) {
 	t.Parallel()
-	v := newPlainBuild(t)
-	a, l := newAcknowledged(), v.serve(t.TempDir())
+	build := newPlainBuild(t)
+	a, l := newAcknowledged(), build.serve(e2e.Example.CopyTo(t, t.TempDir()))
+	storeCheapHash(l)
 	e2e.Check(t, l.AsAdmin().Add(person("early")))
 	early := e2e.Must(os.ReadFile(filepath.Join(l.Data, "pmibox.db")))
 	e2e.Check(t, l.AsAdmin().Del(ldap.NewDelRequest(person("early").DN, nil)))
@@ -192,15 +203,15 @@ func TestKillsAtWorkLoseNothingAcknowledged(t *testing.T) {
 
 	for round := range killsAtWork {
 		a.killAtWork(t, l, round, 1+rand.N(16))
-		v.wantSound(l.Data)
-		l = v.serve(l.Data)
+		build.wantSound(l.Data)
+		l = build.serve(l.Data)
 		if lost := a.losses(l); lost != nil {
 			t.Fatalf("kill %d loses %q", round+1, lost)
 		}
 	}
 
 	// A store that has gone back shows that each kind of write was made, and would be missed.
-	lost := strings.Join(a.losses(v.serve(filepath.Dir(e2e.TempFile(t, "pmibox.db", early)))), "\n")
+	lost := strings.Join(a.losses(build.serve(filepath.Dir(e2e.TempFile(t, "pmibox.db", early)))), "\n")
 	for _, kind := range []string{"the entry", "the deletion", "the AC", "the revocation", "the CRL number"} {
 		if !strings.Contains(lost, kind) {
 			t.Errorf("the loss of %s goes unseen", kind)
@@ -210,15 +221,15 @@ func TestKillsAtWorkLoseNothingAcknowledged(t *testing.T) {
 
 func TestKillsAtTheFirstStartLeaveAllOrNothing(t *testing.T) {
 	t.Parallel()
-	v := newPlainBuild(t)
+	build := newPlainBuild(t)
 	began := time.Now()
-	whole := v.serve(t.TempDir())
+	whole := build.serve(t.TempDir())
 	took, entries := time.Since(began), len(find(whole, "(objectClass=*)"))
 	whole.Kill()
 
 	for round := range killsAtFirstStart {
 		data := t.TempDir()
-		cmd := v.command(data)
+		cmd := build.command(data)
 		e2e.Check(t, cmd.Start())
 		// Most of the time goes to making keys, and the files change before and after.
 		if file := []string{"", "pmibox.db", "lab/admin.password", "lab/user.password", "lab/ca.pem"}[round%5]; file == "" {
@@ -230,10 +241,10 @@ func TestKillsAtTheFirstStartLeaveAllOrNothing(t *testing.T) {
 		e2e.Check(t, cmd.Process.Kill())
 		_ = cmd.Wait() // it says that it was killed
 		if _, err := os.Stat(filepath.Join(data, "pmibox.db")); err == nil {
-			v.wantSound(data)
+			build.wantSound(data)
 		}
 
-		l := v.serve(data)
+		l := build.serve(data)
 		l.AsAdmin()
 		e2e.Must(l.Bind(user1, l.Secret("user.password")))
 		wantQuery(l, "User2", "Permit")
@@ -256,8 +267,8 @@ func awaitFile(t *testing.T, path string) {
 
 func TestKillsDuringResetAndRestoreLeaveTheOldOrTheNew(t *testing.T) {
 	t.Parallel()
-	v := newPlainBuild(t)
-	l := v.serve(t.TempDir())
+	build := newPlainBuild(t)
+	l := build.serve(e2e.Example.CopyTo(t, t.TempDir()))
 	backup := e2e.Must(l.Client().Backup(t.Context()))
 	for round := range killsAtReplacing {
 		route, body := "POST /reset", []byte(nil)
@@ -278,9 +289,9 @@ func TestKillsDuringResetAndRestoreLeaveTheOldOrTheNew(t *testing.T) {
 		time.Sleep(rand.N(took))
 		l.Kill()
 		done := <-answer == nil
-		v.wantSound(l.Data)
+		build.wantSound(l.Data)
 
-		l = v.serve(l.Data)
+		l = build.serve(l.Data)
 		l.AsAdmin()
 		c, _ := try[api.Certificate](l, "GET /certificates/"+serial, nil)
 		if isOld := len(find(l, "(uid=witness)")) == 1; isOld && done || isOld != (c.State == authority.Valid) {

@@ -44,13 +44,13 @@ func (top *topology) logIn(uid string) userSession {
 }
 
 // get reports unless a request has the wanted status.
-func (v userSession) get(want int) error {
-	request, err := http.NewRequest(http.MethodGet, v.url, nil)
+func (s userSession) get(want int) error {
+	request, err := http.NewRequest(http.MethodGet, s.url, nil)
 	if err != nil {
 		return err
 	}
-	pep.Present(request, v.login)
-	response, err := v.client.Do(request)
+	pep.Present(request, s.login)
+	response, err := s.client.Do(request)
 	if err != nil {
 		return err
 	}
@@ -61,20 +61,20 @@ func (v userSession) get(want int) error {
 	return nil
 }
 
-// throughout demands that v's requests all succeed, before, during and after an event.
-func (v userSession) throughout(t *testing.T, name string, event func()) {
+// throughout demands that s's requests all succeed, before, during and after an event.
+func (s userSession) throughout(t *testing.T, name string, event func()) {
 	t.Helper()
 	var over atomic.Bool
 	var requests sync.WaitGroup
 	defer requests.Wait()
 	defer over.Store(true)
-	e2e.Check(t, v.get(http.StatusOK))
+	e2e.Check(t, s.get(http.StatusOK))
 	requests.Go(func() {
 		for after := 0; after < 3; {
 			if over.Load() {
 				after++
 			}
-			if err := v.get(http.StatusOK); err != nil {
+			if err := s.get(http.StatusOK); err != nil {
 				t.Errorf("%s: %v", name, err)
 				return
 			}

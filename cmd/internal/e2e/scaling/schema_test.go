@@ -22,7 +22,7 @@ func TestAddedSchemaReachesTheTarget(t *testing.T) {
 	t.Parallel()
 	target := newTarget(t, "")
 	seed := filepath.Dir(writeFile(t, "crew.schema", addedSchema))
-	s := serve(t, e2e.Example.CopyTo(t, t.TempDir()), publishTo(t, target.URL, "--seed", seed)...)
+	s := serve(t, t.TempDir(), publishTo(t, target.URL, "--seed", seed)...)
 	const pilot = "cn=pilot," + suffix
 	dial(t, s.LDAP).add(pilot, "objectClass: device", "objectClass: pilot", "cn: pilot", "licence: ATPL", "cockpitPassword: hidden")
 	e2e.Contains(t, settle(s, publisher.Incomplete).Refused[0].Reason, "`pmibox schema`")

@@ -65,18 +65,18 @@ func (b *browser) do(method, address string, body io.Reader, headers ...string) 
 	response, err := b.client.Do(request)
 	e2e.Check(b.TB, err)
 	defer response.Body.Close()
-	v := &page{browser: b, at: response.Request.URL, status: response.StatusCode, header: response.Header, body: readAll(b.TB, response.Body), fields: url.Values{}}
-	if form := formTag.FindStringSubmatch(v.body); form != nil {
-		v.action, err = v.at.Parse(html.UnescapeString(form[1]))
+	p := &page{browser: b, at: response.Request.URL, status: response.StatusCode, header: response.Header, body: readAll(b.TB, response.Body), fields: url.Values{}}
+	if form := formTag.FindStringSubmatch(p.body); form != nil {
+		p.action, err = p.at.Parse(html.UnescapeString(form[1]))
 		e2e.Check(b.TB, err)
 		for _, input := range inputTag.FindAllStringSubmatch(form[0], -1) {
-			v.fields.Set(input[1], html.UnescapeString(input[2]))
+			p.fields.Set(input[1], html.UnescapeString(input[2]))
 		}
 	}
-	if (v.fields.Has("SAMLRequest") || v.fields.Has("SAMLResponse")) && isLocal(v.action) {
-		return v.submit()
+	if (p.fields.Has("SAMLRequest") || p.fields.Has("SAMLResponse")) && isLocal(p.action) {
+		return p.submit()
 	}
-	return v
+	return p
 }
 
 func (b *browser) get(address string, headers ...string) *page {
@@ -89,62 +89,62 @@ func (b *browser) post(address string, fields url.Values, headers ...string) *pa
 	return b.do(http.MethodPost, address, strings.NewReader(fields.Encode()), append(headers, "Content-Type", "application/x-www-form-urlencoded")...)
 }
 
-func (v *page) submit(headers ...string) *page {
-	v.TB.Helper()
-	if v.action == nil {
-		v.TB.Fatalf("%s has no form: %d\n%s", v.at, v.status, v.body)
+func (p *page) submit(headers ...string) *page {
+	p.TB.Helper()
+	if p.action == nil {
+		p.TB.Fatalf("%s has no form: %d\n%s", p.at, p.status, p.body)
 	}
-	return v.post(v.action.String(), v.fields, headers...)
+	return p.post(p.action.String(), p.fields, headers...)
 }
 
-func (v *page) follow(label string) *page {
-	v.TB.Helper()
-	for _, anchor := range anchorTag.FindAllStringSubmatch(v.body, -1) {
-		if target, err := v.at.Parse(html.UnescapeString(anchor[1])); err == nil && anchor[2] == label {
-			return v.get(target.String())
+func (p *page) follow(label string) *page {
+	p.TB.Helper()
+	for _, anchor := range anchorTag.FindAllStringSubmatch(p.body, -1) {
+		if target, err := p.at.Parse(html.UnescapeString(anchor[1])); err == nil && anchor[2] == label {
+			return p.get(target.String())
 		}
 	}
-	v.TB.Fatalf("%s has no link %q:\n%s", v.at, label, v.body)
+	p.TB.Fatalf("%s has no link %q:\n%s", p.at, label, p.body)
 	return nil
 }
 
 // expectLoginForm demands that the page asks for a password.
-func (v *page) expectLoginForm() *page {
-	v.TB.Helper()
-	if !v.fields.Has("username") || !v.fields.Has("password") {
-		v.TB.Fatalf("%s is no login form: %d\n%s", v.at, v.status, v.body)
+func (p *page) expectLoginForm() *page {
+	p.TB.Helper()
+	if !p.fields.Has("username") || !p.fields.Has("password") {
+		p.TB.Fatalf("%s is no login form: %d\n%s", p.at, p.status, p.body)
 	}
-	return v
+	return p
 }
 
-func (v *page) try(name, password string, headers ...string) *page {
-	v.TB.Helper()
-	v.expectLoginForm().fields.Set("username", name)
-	v.fields.Set("password", password)
-	v.passwords++
-	return v.submit(headers...)
+func (p *page) try(name, password string, headers ...string) *page {
+	p.TB.Helper()
+	p.expectLoginForm().fields.Set("username", name)
+	p.fields.Set("password", password)
+	p.passwords++
+	return p.submit(headers...)
 }
 
-func (v *page) logIn(user string) *page {
-	v.TB.Helper()
-	return v.try(user, v.Secret("user.password"))
+func (p *page) logIn(user string) *page {
+	p.TB.Helper()
+	return p.try(user, p.Secret("user.password"))
 }
 
-func (v *page) expect(status int, words ...string) *page {
-	v.TB.Helper()
-	if v.status != status {
-		v.TB.Fatalf("%s answered %d; want %d:\n%s", v.at, v.status, status, v.body)
+func (p *page) expect(status int, words ...string) *page {
+	p.TB.Helper()
+	if p.status != status {
+		p.TB.Fatalf("%s answered %d; want %d:\n%s", p.at, p.status, status, p.body)
 	}
-	e2e.Contains(v.TB, html.UnescapeString(v.body), words...)
-	return v
+	e2e.Contains(p.TB, html.UnescapeString(p.body), words...)
+	return p
 }
 
 // response returns the SAML response that the page's form carries.
-func (v *page) response() string {
-	v.TB.Helper()
-	decoded, err := base64.StdEncoding.DecodeString(v.fields.Get("SAMLResponse"))
+func (p *page) response() string {
+	p.TB.Helper()
+	decoded, err := base64.StdEncoding.DecodeString(p.fields.Get("SAMLResponse"))
 	if err != nil || len(decoded) == 0 {
-		v.TB.Fatalf("%s has no SAMLResponse: %d\n%s", v.at, v.status, v.body)
+		p.TB.Fatalf("%s has no SAMLResponse: %d\n%s", p.at, p.status, p.body)
 	}
 	return string(decoded)
 }

@@ -209,20 +209,20 @@ func testLogout(t *testing.T, l *e2e.Lab) {
 
 func testLaunch(t *testing.T, l *e2e.Lab) {
 	p := newProvider(l, nil)
-	arrival := newBrowser(l).get(l.Localhost() + "/saml/sso?RelayState=there&sp=" + url.QueryEscape(p.id)).logIn("User1")
-	e2e.Lacks(t, arrival.parsed().expectStatus("Success").xml, "InResponseTo")
-	e2e.Contains(t, arrival.action.String()+" "+arrival.fields.Get("RelayState"), p.id+"/acs there")
-	arrival.get(l.Localhost()+"/saml/sso").expect(200, user1).follow(p.id).parsed().expectStatus("Success")
+	response := newBrowser(l).get(l.Localhost() + "/saml/sso?RelayState=there&sp=" + url.QueryEscape(p.id)).logIn("User1")
+	e2e.Lacks(t, response.parsed().expectStatus("Success").xml, "InResponseTo")
+	e2e.Contains(t, response.action.String()+" "+response.fields.Get("RelayState"), p.id+"/acs there")
+	response.get(l.Localhost()+"/saml/sso").expect(200, user1).follow(p.id).parsed().expectStatus("Success")
 }
 
 func testRelayState(t *testing.T, l *e2e.Lab) {
 	p, state := newProvider(l, nil), `"><script>x</script> a+b&c=%20 é `+strings.Repeat("long", 100)
-	arrival := newBrowser(l).get(p.sso("", "")+"&RelayState="+url.QueryEscape(state)).try("User1", "wrong").logIn("User1")
-	if got := arrival.fields.Get("RelayState"); got != state {
+	response := newBrowser(l).get(p.sso("", "")+"&RelayState="+url.QueryEscape(state)).try("User1", "wrong").logIn("User1")
+	if got := response.fields.Get("RelayState"); got != state {
 		t.Errorf("the RelayState came back as %q", got)
 	}
-	e2e.Lacks(t, arrival.body, "<script>x")
-	e2e.Lacks(t, arrival.get(p.sso("", "")).body, "RelayState")
+	e2e.Lacks(t, response.body, "<script>x")
+	e2e.Lacks(t, response.get(p.sso("", "")).body, "RelayState")
 }
 
 func testTimes(t *testing.T, l *e2e.Lab) {

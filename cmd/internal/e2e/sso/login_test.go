@@ -215,7 +215,7 @@ func TestSeedsRestartsAndRequireTLS(t *testing.T) {
 	t.Parallel()
 	const id = "urn:test:seeded"
 	seed := filepath.Dir(e2e.TempFile(t, "sp.xml", []byte("<!-- an SP -->"+spMetadata(id, "", consumer("https://sp.invalid/acs", "")))))
-	l := e2e.ServeCopy(t, "--seed", seed, "--entity-id", "urn:test:idp")
+	l := e2e.Serve(t, "--seed", seed, "--entity-id", "urn:test:idp")
 	pseudonym := provider{l, id}.logIn("User1", policy(persistent)).expect(values{"/Response/Issuer": "urn:test:idp"}).value("//NameID")
 	modify(l, "dn: "+user1+"\nchangetype: modrdn\nnewrdn: cn=Renamed\ndeleteoldrdn: 1\n")
 	l.Stop()
@@ -223,13 +223,13 @@ func TestSeedsRestartsAndRequireTLS(t *testing.T) {
 	l = e2e.ServeData(t, l.Data, "--require-tls")
 	inClear := newBrowser(l).get(provider{l, id}.sso("", policy(persistent)))
 	e2e.Lacks(t, inClear.body, "password")
-	arrival := inClear.follow("Continue over HTTPS").logIn("User1")
-	arrival.parsed().expect(values{"//NameID": pseudonym})
-	e2e.Contains(t, arrival.header.Get("Set-Cookie"), "Secure")
-	arrival.get(l.Localhost()+"/apps/public/").expect(403, "cn=Renamed") // the rename has revoked the AC
+	response := inClear.follow("Continue over HTTPS").logIn("User1")
+	response.parsed().expect(values{"//NameID": pseudonym})
+	e2e.Contains(t, response.header.Get("Set-Cookie"), "Secure")
+	response.get(l.Localhost()+"/apps/public/").expect(403, "cn=Renamed") // the rename has revoked the AC
 
 	e2e.Contains(t, l.Pmibox("sp", "show", id), "https://sp.invalid/acs", "/saml/sso?sp=urn%3Atest%3Aseeded")
 	l.Pmibox("sp", "remove", id)
-	arrival.get(provider{l, id}.sso("", "")).expect(400, "not a registered entity")
+	response.get(provider{l, id}.sso("", "")).expect(400, "not a registered entity")
 	callAPI(l, http.MethodGet, "/audit", nil).expect(200, "sp.add", "sp.remove")
 }

@@ -54,9 +54,9 @@ func testPysaml2(t *testing.T, l *e2e.Lab) {
 
 	l.Pmibox("sp", "set", "https://pysaml2.invalid/sp", "--encrypt", "aes256-gcm", "--name-id", "transient", "--require-signed")
 	b = newBrowser(l)
-	arrival := b.get(step("begin", "")).logIn("User4")
-	e2e.Contains(t, arrival.response(), "EncryptedAssertion")
-	e2e.Contains(t, step("consume", arrival.fields.Get("SAMLResponse")), `["personnel", "public"]`, `"mail": ["user4@airline.example"]`)
+	response := b.get(step("begin", "")).logIn("User4")
+	e2e.Contains(t, response.response(), "EncryptedAssertion")
+	e2e.Contains(t, step("consume", response.fields.Get("SAMLResponse")), `["personnel", "public"]`, `"mail": ["user4@airline.example"]`)
 	for _, proof := range []string{"TLS", "signature"} {
 		e2e.Contains(t, step("query", proof), `"permisRole": ["personnel", "public"]`)
 	}

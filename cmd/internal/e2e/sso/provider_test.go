@@ -32,7 +32,7 @@ const (
 )
 
 // A provider is a service provider that writes its messages as text. It has
-// no server: a browser stops at its door.
+// no server: a browser is not sent on to it.
 type provider struct {
 	*e2e.Lab
 	id string
@@ -126,17 +126,17 @@ func parse(tb testing.TB, xml string) document {
 	return d
 }
 
-func (v *page) parsed() document {
-	v.TB.Helper()
-	return parse(v.TB, v.response())
+func (p *page) parsed() document {
+	p.TB.Helper()
+	return parse(p.TB, p.response())
 }
 
 // redirected returns the message that a browser was to take out of this machine, and its parameters.
-func (v *page) redirected(field string) (document, url.Values) {
-	v.TB.Helper()
-	target, err := url.Parse(v.expect(http.StatusSeeOther).header.Get("Location"))
-	e2e.Check(v.TB, err)
-	return inflate(v.TB, target.Query().Get(field)), target.Query()
+func (p *page) redirected(field string) (document, url.Values) {
+	p.TB.Helper()
+	target, err := url.Parse(p.expect(http.StatusSeeOther).header.Get("Location"))
+	e2e.Check(p.TB, err)
+	return inflate(p.TB, target.Query().Get(field)), target.Query()
 }
 
 func inflate(tb testing.TB, parameter string) document {
