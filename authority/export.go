@@ -5,6 +5,8 @@ import (
 	"io"
 	"slices"
 	"strings"
+
+	"github.com/pmibox/pmibox/directory/bulk"
 )
 
 // Export writes the directory as LDIF, with its password hashes.
@@ -12,7 +14,7 @@ func (tx *Tx) Export(w io.Writer) error {
 	if err := tx.requireAdmin("export"); err != nil {
 		return err
 	}
-	return tx.dir.Export(w)
+	return bulk.Export(tx.dir, w)
 }
 
 // ExportBatch writes the ACs that are or will be valid as a file for

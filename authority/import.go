@@ -17,6 +17,7 @@ import (
 	"github.com/pmibox/pmibox/data/text/charset"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/access"
+	"github.com/pmibox/pmibox/directory/bulk"
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
@@ -35,7 +36,7 @@ type Intake struct {
 // NewIntake is for a seed, which is loaded before the AA has a key.
 func NewIntake(suffix dn.DN) *Intake { return &Intake{aa: Name(suffix)} }
 
-// Reserved is for [directory.ImportOptions].
+// Reserved is for [directory.LoadOptions].
 func (in *Intake) Reserved(v directory.ImportValue) bool {
 	switch {
 	case publish.ACRL.Is(v.Attribute):
@@ -92,26 +93,29 @@ func (in *Intake) Warnings() []string {
 // Import loads LDIF and schema files as the administrator's own writes, all or
 // none. An entry that exists and differs is refused, unless replace is set or
 // the appliance makes that entry itself.
-func (tx *Tx) Import(sources []directory.Source, replace bool, progress func(directory.Progress) error) (directory.ImportReport, error) {
+func (tx *Tx) Import(sources []bulk.Source, replace bool, progress func(bulk.Progress) error) (bulk.ImportReport, error) {
 	if err := tx.requireAdmin("import"); err != nil {
-		return directory.ImportReport{}, err
+		return bulk.ImportReport{}, err
 	}
 	for _, source := range sources {
 		if advice := misdirected(source); advice != "" {
-			return directory.ImportReport{}, access.Refuse(access.Invalid, "%s is neither LDIF nor schema: %s", source.Name, advice)
+			return bulk.ImportReport{}, access.Refuse(access.Invalid, "%s is neither LDIF nor schema: %s", source.Name, advice)
 		}
 	}
 	own := []dn.DN{tx.a.config.Store.Admin(), tx.a.name.Parent(), tx.a.name, tx.a.registrars()}
 	intake := &Intake{aa: tx.a.name, tx: tx}
-	report, err := tx.dir.ImportWith(directory.ImportOptions{
-		AsClient: true, Reserved: intake.Reserved, Progress: progress,
-		Replaces: func(name dn.DN) bool { return replace || slices.ContainsFunc(own, name.Equal) },
+	report, err := bulk.Import(tx.dir, bulk.ImportOptions{
+		LoadOptions: directory.LoadOptions{
+			AsClient: true, Reserved: intake.Reserved,
+			Replaces: func(name dn.DN) bool { return replace || slices.ContainsFunc(own, name.Equal) },
+		},
+		Progress: progress,
 	}, sources...)
-	if faults, ok := errors.AsType[directory.Faults](err); ok {
+	if faults, ok := errors.AsType[bulk.Faults](err); ok {
 		err = &access.Refusal{Kind: access.Invalid, Err: faults}
 	}
 	if err := cmp.Or(intake.err, err); err != nil {
-		return directory.ImportReport{}, err
+		return bulk.ImportReport{}, err
 	}
 	report.Warnings = append(report.Warnings, intake.Warnings()...)
 	if report.Defined > 0 {
@@ -121,7 +125,7 @@ func (tx *Tx) Import(sources []directory.Source, replace bool, progress func(dir
 }
 
 // misdirected says what to do with a file that is plainly for another command, or returns "".
-func misdirected(source directory.Source) string {
+func misdirected(source bulk.Source) string {
 	text := bytes.TrimSpace(charset.Decode(source.Content[:min(len(source.Content), 1024)]))
 	switch extension := strings.ToLower(path.Ext(source.Name)); {
 	case bytes.HasPrefix(source.Content, []byte("\x1f\x8b")):

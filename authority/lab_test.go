@@ -17,6 +17,7 @@ import (
 	"github.com/pmibox/pmibox/authority/publish"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/access"
+	"github.com/pmibox/pmibox/directory/bulk"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/login"
 	"github.com/pmibox/pmibox/directory/record"
@@ -61,7 +62,7 @@ func newLab(tb testing.TB) *lab {
 	l.store = must(directory.Open(filepath.Join(tb.TempDir(), "store"), directory.Config{Suffix: suffix, Now: now}))
 	tb.Cleanup(func() { check(l.store.Close()) })
 	check(l.store.Update(func(dir *directory.Tx) error {
-		must(dir.Import())
+		must(bulk.Import(dir, bulk.ImportOptions{}))
 		l.Authority = must(authority.Open(dir, authority.Config{
 			Store: l.store, CA: must(ca.Open(dir, suffix.Child("cn", "CA"), now)),
 			Now: now, RealNow: func() time.Time { return l.realNow },

@@ -19,6 +19,7 @@ import (
 	"github.com/pmibox/pmibox/authority/internal/serial"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/access"
+	"github.com/pmibox/pmibox/directory/bulk"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/login"
 	"github.com/pmibox/pmibox/directory/record"
@@ -46,7 +47,7 @@ func (l *lab) restore(dump []byte) {
 func (l *lab) reset(key crypto.Signer) {
 	l.replace(func(dir, before *directory.Tx) error {
 		check(dir.Empty(authority.TablesKeptByReset()...))
-		must(dir.Import())
+		must(bulk.Import(dir, bulk.ImportOptions{}))
 		return authority.CompleteReset(l.Join(dir, admin), before, key)
 	})
 	for _, user := range []dn.DN{alice, bob, carol} {

@@ -24,10 +24,7 @@ func population(n int) []byte {
 func populate(b *testing.B, text []byte) *Store {
 	b.Helper()
 	s := emptyStore(b)
-	must(b, s.Update(func(tx *Tx) error {
-		_, err := tx.Import(Source{"people.ldif", text})
-		return err
-	}))
+	must(b, load(s, string(text)))
 	return s
 }
 

@@ -48,8 +48,8 @@ func (tx *Tx) attach() error {
 	return nil
 }
 
-// adopt makes extended the schema from here on. It must hold all of the present one.
-func (tx *Tx) adopt(extended *schema.Schema) error {
+// SetSchema makes extended the schema from here on. It must hold all of the present one.
+func (tx *Tx) SetSchema(extended *schema.Schema) error {
 	definitions := []byte(extended.Added())
 	digest := sha256.Sum256(definitions)
 	table := tx.Table(schemaTable)

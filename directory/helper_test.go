@@ -2,7 +2,9 @@ package directory
 
 import (
 	"context"
+	_ "embed"
 	"flag"
+	"io"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -23,56 +25,8 @@ func certificate(last byte) string {
 	return "\x30\x08\x30\x00\x30\x00\x03\x02\x00" + string([]byte{last})
 }
 
-const example = `
-dn: cn=admin,dc=example,dc=org
-objectClass: organizationalRole
-objectClass: simpleSecurityObject
-userPassword: ` + secretHash + `
-
-dn: ou=people,dc=example,dc=org
-objectClass: organizationalUnit
-
-dn: uid=ann,ou=people,dc=example,dc=org
-objectClass: inetOrgPerson
-objectClass: posixAccount
-cn: Ann Smith
-cn;lang-zh: 安
-sn: Smith
-mail: Ann@Example.org
-telephoneNumber: +44 20 7946-0001
-postalAddress: 1 High St $ London
-uidNumber: 1000
-gidNumber: 100
-homeDirectory: /home/ann
-userPassword: ` + secretHash + `
-userPKCS12:: AAEC
-userCertificate:: MAgwADAAAwIA/w==
-
-dn: uid=bob,ou=people,dc=example,dc=org
-objectClass: inetOrgPerson
-objectClass: posixAccount
-cn: José Müller
-sn: Müller
-manager: uid=ann,ou=people,dc=example,dc=org
-uidNumber: 999
-gidNumber: -5
-homeDirectory: /home/bob
-modifyTimestamp: 20200101000000Z
-
-dn: ou=groups,dc=example,dc=org
-objectClass: organizationalUnit
-
-dn: cn=staff,ou=groups,dc=example,dc=org
-objectClass: groupOfNames
-member: UID=Ann, OU=People, DC=example, DC=org
-member: uid=bob,ou=people,dc=example,dc=org
-
-dn: cn=pilots,ou=groups,dc=example,dc=org
-objectClass: groupOfUniqueNames
-objectClass: posixGroup
-gidNumber: 7
-uniqueMember: uid=ann,ou=people,dc=example,dc=org#'01'B
-`
+//go:embed testdata/example.ldif
+var example string
 
 var (
 	suffix    = dn.MustParse("dc=example,dc=org")
@@ -126,28 +80,26 @@ func emptyStore(tb testing.TB) *Store {
 func exampleStore(tb testing.TB) *Store {
 	tb.Helper()
 	s := emptyStore(tb)
-	_, err := load(s, example)
+	err := load(s, example)
 	must(tb, err)
 	return s
 }
 
-// load imports texts as a.ldif, b.ldif and so on.
-func load(s *Store, texts ...string) (report ImportReport, err error) {
-	var sources []Source
-	for i, text := range texts {
-		sources = append(sources, Source{string(rune('a'+i)) + ".ldif", []byte(text)})
-	}
-	err = s.Update(func(tx *Tx) error {
-		report, err = tx.Import(sources...)
-		return err
-	})
-	return report, err
+// These are the functions of package bulk, which imports this one. An external
+// test file sets them.
+var (
+	Import func(tx *Tx, texts ...string) error
+	Export func(tx *Tx, w io.Writer) error
+)
+
+func load(s *Store, texts ...string) error {
+	return s.Update(func(tx *Tx) error { return Import(tx, texts...) })
 }
 
 func dump(t failer, s *Store) string {
 	t.Helper()
 	var text strings.Builder
-	must(t, s.View(func(tx *Tx) error { return tx.Export(&text) }))
+	must(t, s.View(func(tx *Tx) error { return Export(tx, &text) }))
 	return text.String()
 }
 

@@ -113,7 +113,7 @@ func checkIndexes(t failer, tx *Tx) {
 func TestAnIndexedSearchEqualsAFullScan(t *testing.T) {
 	rapid.Check(t, func(rt *rapid.T) {
 		s := emptyStore(t)
-		_, err := load(s)
+		err := load(s)
 		must(rt, err)
 		for range rapid.IntRange(10, 50).Draw(rt, "writes") {
 			if err := drawWrite(rt, s); codeOf(err) == Other {
@@ -136,7 +136,7 @@ func TestAnIndexedSearchEqualsAFullScan(t *testing.T) {
 		}))
 
 		restored := emptyStore(t)
-		_, err = load(restored, dump(rt, s))
+		err = load(restored, dump(rt, s))
 		if must(rt, err); dump(rt, restored) != dump(rt, s) {
 			rt.Fatalf("the export loads back as\n%s\nwant\n%s", dump(rt, restored), dump(rt, s))
 		}
@@ -192,4 +192,22 @@ func TestThePlannerGathersWithinItsBounds(t *testing.T) {
 	if found != 1000 || w.planner.gathered > maxGathered+maxListed {
 		t.Errorf("found %d entries by gathering %d keys", found, w.planner.gathered)
 	}
+}
+
+func FuzzImport(f *testing.F) {
+	f.Add(example)
+	f.Add("dn: cn=a,dc=example,dc=org\nobjectClass: room\n\ndn: cn=a,dc=example,dc=org\nchangetype: moddn\nnewrdn: cn=b\n")
+	s := emptyStore(f)
+	f.Fuzz(func(t *testing.T, text string) {
+		bolt, err := s.db.Begin(true)
+		must(t, err)
+		defer bolt.Rollback() //nolint:errcheck // nothing is committed
+		tx, _ := s.newTx(bolt)
+		if err := Import(tx, text); err == nil {
+			checkIndexes(t, tx)
+			if found := tx.Check()[0]; found.Faults > 0 {
+				t.Errorf("the entries are no tree: %q", found.Details)
+			}
+		}
+	})
 }

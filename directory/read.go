@@ -17,6 +17,20 @@ func (tx *Tx) Entry(name dn.DN) (_ *Entry, err error) {
 	return tx.detach(r, tx.store.everything()), err
 }
 
+// Exists reports whether there is an entry of that name.
+func (tx *Tx) Exists(name dn.DN) bool { return tx.row(tx.store.key(name)).exists() }
+
+// Records yields every entry as it is stored, parents first, for the packages of
+// this folder. A record is good only until the next write or the end of tx.
+func (tx *Tx) Records() iter.Seq[packed.Record] {
+	return func(yield func(packed.Record) bool) {
+		cursor := tx.entries.Cursor()
+		for key, record := cursor.First(); key != nil && yield(record); {
+			key, record = cursor.Next()
+		}
+	}
+}
+
 // Entries yields the entries that match an RFC 4515 filter, parents first, and
 // ends after an error. The caller may write while it ranges over them.
 func (tx *Tx) Entries(filter string) iter.Seq2[*Entry, error] {

@@ -173,7 +173,7 @@ func crowd(t failer, s *Store, n int) {
 	for i := range n {
 		fmt.Fprintf(&text, "dn: uid=u%06d,%s\nobjectClass: inetOrgPerson\ncn: c\nsn: s%06d\n\n", i, people, n-i)
 	}
-	_, err := load(s, text.String())
+	err := load(s, text.String())
 	must(t, err)
 }
 

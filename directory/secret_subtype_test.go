@@ -9,7 +9,7 @@ import (
 func TestASecretCannotBeProbedThroughItsSupertype(t *testing.T) {
 	t.Parallel()
 	s, app := exampleStore(t), named("cn=app")
-	_, err := load(s, `
+	err := load(s, `
 attributetype ( 1.3.6.1.4.1.32473.1.9 NAME 'appPassword' SUP description )
 attributetype ( 1.3.6.1.4.1.32473.1.10 NAME 'mailSecret' SUP mail )
 attributetype ( 1.3.6.1.4.1.32473.1.11 NAME 'loginSecret' SUP uid )

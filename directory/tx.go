@@ -41,6 +41,9 @@ func (s *Store) newTx(bolt *bbolt.Tx) (*Tx, error) {
 	return tx, err
 }
 
+// Suffix returns the name that every entry is at or below.
+func (tx *Tx) Suffix() dn.DN { return tx.store.Suffix() }
+
 // Writable reports whether tx is an update.
 func (tx *Tx) Writable() bool { return tx.bolt.Writable() }
 

@@ -13,12 +13,13 @@ func (tx *Tx) withUID(uid string) ([]*Entry, error) {
 	return tx.find("uid", uid, &selection{reader: tx.store.readerFor(dn.DN{})}, 2)
 }
 
-func isAdminLogin(uid string) bool { return strings.EqualFold(strings.TrimSpace(uid), AdminLogin) }
+// IsAdminLogin reports whether a uid is [AdminLogin], as uids compare.
+func IsAdminLogin(uid string) bool { return strings.EqualFold(strings.TrimSpace(uid), AdminLogin) }
 
-// uidConflict returns another entry that a uid of the named one stands for, so
+// UIDConflict returns another entry that a uid of the named one stands for, so
 // that nobody can log in to the named one by it. It returns the root if there is none.
-func (tx *Tx) uidConflict(name dn.DN, uid string) (other dn.DN, err error) {
-	if isAdminLogin(uid) {
+func (tx *Tx) UIDConflict(name dn.DN, uid string) (other dn.DN, err error) {
+	if IsAdminLogin(uid) {
 		if name.Equal(tx.store.Admin()) {
 			return dn.DN{}, nil
 		}
@@ -33,9 +34,28 @@ func (tx *Tx) uidConflict(name dn.DN, uid string) (other dn.DN, err error) {
 	return dn.DN{}, err
 }
 
+// UIDsToCheck returns those uids of a stored entry for which [Tx.UIDConflict] may
+// find something. It costs one look into the index for each.
+func (l *Loader) UIDsToCheck(e *PendingEntry) (uids []string) {
+	t := l.tx.store.own("uid").Type
+	index := l.tx.index(t.Name)
+	if index == nil {
+		return nil
+	}
+	for uid := range e.row.Get(t.Name).All() {
+		key, _ := t.Equality.Key(nil, uid)
+		prefix, cursor := append(indexes[t.Name].term(key), 0), index.Cursor()
+		cursor.Seek(prefix)
+		if second, _ := cursor.Next(); bytes.HasPrefix(second, prefix) || IsAdminLogin(string(uid)) {
+			uids = append(uids, string(uid))
+		}
+	}
+	return uids
+}
+
 // checkUID refuses a uid of the named entry that also stands for another entry.
 func (tx *Tx) checkUID(name dn.DN, uid string) error {
-	other, err := tx.uidConflict(name, uid)
+	other, err := tx.UIDConflict(name, uid)
 	if err != nil || other.IsRoot() {
 		return err
 	}

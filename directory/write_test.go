@@ -159,7 +159,7 @@ func TestReferencesFollowADelete(t *testing.T) {
 	must(t, s.Delete(ctx, as(admin), DeleteRequest{DN: people, Tree: true}))
 	wantValues(t, read(t, s, staff), "member")
 	must(t, modify(s, admin, staff, mod(ModifyAdd, "description", "empty now")))
-	if _, err := load(emptyStore(t), dump(t, s)); err != nil {
+	if err := load(emptyStore(t), dump(t, s)); err != nil {
 		t.Errorf("a dump with an empty group does not load: %v", err)
 	}
 }

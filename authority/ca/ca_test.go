@@ -17,6 +17,7 @@ import (
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/bulk"
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
@@ -36,7 +37,7 @@ func withCA(t *testing.T, test func(c *ca.CA, tx *directory.Tx, now *time.Time))
 	store := must(directory.Open(filepath.Join(t.TempDir(), "store"), directory.Config{Suffix: user}))
 	now := time.Date(2030, time.January, 1, 0, 0, 0, 0, time.UTC)
 	err := store.Update(func(tx *directory.Tx) error {
-		must(tx.Import())
+		must(bulk.Import(tx, bulk.ImportOptions{}))
 		test(must(ca.Open(tx, user.Child("cn", "CA"), func() time.Time { return now })), tx, &now)
 		return nil
 	})

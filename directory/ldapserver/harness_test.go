@@ -19,6 +19,7 @@ import (
 	"testing"
 
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/bulk"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/ldapserver"
 	"github.com/pmibox/pmibox/directory/login"
@@ -31,7 +32,7 @@ const (
 	suffix   = "o=test"
 	admin    = "cn=admin," + suffix
 	ann      = "cn=ann," + suffix
-	bulk     = "ou=bulk," + suffix
+	large    = "ou=large," + suffix
 	password = "open-sesame"
 
 	// bulkEntries are together many times what the server buffers.
@@ -44,9 +45,9 @@ func seed() []byte {
 	for _, name := range []string{admin, ann} {
 		fmt.Fprintf(&ldif, "dn: %s\nobjectClass: person\nsn: Somebody\n%s\n", name, hashed)
 	}
-	fmt.Fprintf(&ldif, "dn: %s\nobjectClass: organizationalUnit\n\n", bulk)
+	fmt.Fprintf(&ldif, "dn: %s\nobjectClass: organizationalUnit\n\n", large)
 	for i := range bulkEntries {
-		fmt.Fprintf(&ldif, "dn: cn=%d,%s\nobjectClass: device\ndescription: %s\n\n", i, bulk, strings.Repeat("x", 8000))
+		fmt.Fprintf(&ldif, "dn: cn=%d,%s\nobjectClass: device\ndescription: %s\n\n", i, large, strings.Repeat("x", 8000))
 	}
 	return ldif.Bytes()
 }
@@ -63,7 +64,7 @@ func openStore(tb testing.TB) *directory.Store {
 		}
 	})
 	if err := store.Update(func(tx *directory.Tx) error {
-		_, err := tx.Import(directory.Source{Name: "seed", Content: seed()})
+		_, err := bulk.Import(tx, bulk.ImportOptions{}, bulk.Source{Name: "seed", Content: seed()})
 		return err
 	}); err != nil {
 		tb.Fatal(err)

@@ -94,7 +94,7 @@ func changePassword(fields ...[]byte) []byte {
 var (
 	anything = element(0xa0)
 	readAnn  = search(ann, directory.ScopeBase, anything)
-	readBulk = search(bulk, directory.ScopeOneLevel, anything)
+	readBulk = search(large, directory.ScopeOneLevel, anything)
 	unbind   = element(0x42)
 	whoAmI   = element(0x77, tagged(0x80, "1.3.6.1.4.1.4203.1.11.3"))
 	startTLS = element(0x77, tagged(0x80, "1.3.6.1.4.1.1466.20037"))

@@ -102,7 +102,7 @@ func TestAClientThatStopsReadingHoldsUpNoWriter(t *testing.T) {
 		reader.send(message(1, readBulk))
 		synctest.Wait()
 		writer, began := f.dialAs(admin), time.Now()
-		writer.expect(directory.Success, "", remove("cn=99,"+bulk))
+		writer.expect(directory.Success, "", remove("cn=99,"+large))
 		// That the last entry is missed shows that the search kept no snapshot open.
 		if got := reader.result(); got.code != directory.Success || got.entries != bulkEntries-1 || time.Since(began) > time.Second {
 			t.Errorf("the reader got %+v after %v", got, time.Since(began))

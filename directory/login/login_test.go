@@ -15,6 +15,7 @@ import (
 
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/access"
+	"github.com/pmibox/pmibox/directory/bulk"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/login"
 )
@@ -61,7 +62,7 @@ func newLab(t *testing.T) *lab {
 
 func (l *lab) load(ldif string) {
 	l.check(l.store.Update(func(tx *directory.Tx) error {
-		_, err := tx.Import(directory.Source{Name: "people.ldif", Content: []byte(ldif)})
+		_, err := bulk.Import(tx, bulk.ImportOptions{}, bulk.Source{Name: "people.ldif", Content: []byte(ldif)})
 		return err
 	}))
 }

@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/pmibox/pmibox/authority"
-	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/access"
+	"github.com/pmibox/pmibox/directory/bulk"
 )
 
 const (
@@ -31,9 +31,9 @@ func (s *server) transferRoutes() []route {
 
 // An Import is how far an import has come. It is stored only once it has a Report.
 type Import struct {
-	Progress *directory.Progress     `json:"progress,omitempty"`
-	Report   *directory.ImportReport `json:"report,omitempty"`
-	Problem  *Problem                `json:"problem,omitempty"`
+	Progress *bulk.Progress     `json:"progress,omitempty"`
+	Report   *bulk.ImportReport `json:"report,omitempty"`
+	Problem  *Problem           `json:"problem,omitempty"`
 }
 
 // importFiles reads the body itself, since only the administrator may send one so large.
@@ -50,8 +50,8 @@ func importFiles(req *httpRequest, _ noBody) (Import, error) {
 		return Import{}, err
 	}
 	return withProgress(req, func(p *Problem) Import { return Import{Problem: p} }, func(tell func(Import)) (Import, error) {
-		report, err := update(req, asIs, func(tx *authority.Tx) (directory.ImportReport, error) {
-			return tx.Import(sources, replace, func(p directory.Progress) error {
+		report, err := update(req, asIs, func(tx *authority.Tx) (bulk.ImportReport, error) {
+			return tx.Import(sources, replace, func(p bulk.Progress) error {
 				tell(Import{Progress: &p})
 				if req.r.Context().Err() != nil {
 					return access.Refuse(access.Invalid, "the import was given up, since its client has gone")
@@ -73,12 +73,12 @@ func (req *httpRequest) readLarge(limit int64, what string) ([]byte, error) {
 	return req.readAll(limit, what)
 }
 
-func (req *httpRequest) readSources() ([]directory.Source, error) {
+func (req *httpRequest) readSources() ([]bulk.Source, error) {
 	body, err := req.readLarge(maxImport, "import")
 	if err != nil {
 		return nil, err
 	}
-	sources := []directory.Source{{Name: "the body", Content: body}}
+	sources := []bulk.Source{{Name: "the body", Content: body}}
 	if mediaType, parameters, _ := mime.ParseMediaType(req.r.Header.Get("Content-Type")); mediaType == "multipart/form-data" {
 		if sources, err = partsOf(body, parameters["boundary"]); err != nil {
 			return nil, access.Refuse(access.Invalid, "the body is not the multipart/form-data that it claims to be: %v", err)
@@ -92,7 +92,7 @@ func (req *httpRequest) readSources() ([]directory.Source, error) {
 	return sources, nil
 }
 
-func partsOf(body []byte, boundary string) (sources []directory.Source, err error) {
+func partsOf(body []byte, boundary string) (sources []bulk.Source, err error) {
 	for parts := multipart.NewReader(bytes.NewReader(body), boundary); ; {
 		part, err := parts.NextPart()
 		if err == io.EOF { //nolint:errorlint // a wrapped one is a body that ends too soon
@@ -106,7 +106,7 @@ func partsOf(body []byte, boundary string) (sources []directory.Source, err erro
 		}
 		// FileName would drop the folder, which tells two files of one name apart in a message.
 		_, parameters, _ := mime.ParseMediaType(part.Header.Get("Content-Disposition"))
-		sources = append(sources, directory.Source{Name: cmp.Or(parameters["filename"], parameters["name"]), Content: content})
+		sources = append(sources, bulk.Source{Name: cmp.Or(parameters["filename"], parameters["name"]), Content: content})
 	}
 }
 

@@ -17,7 +17,7 @@ import (
 	"github.com/pmibox/pmibox/cmd/internal/spec"
 	"github.com/pmibox/pmibox/data"
 	"github.com/pmibox/pmibox/data/text/charset"
-	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/bulk"
 )
 
 // seedFlags are the flags of "serve" that decide what becomes of a seed.
@@ -56,7 +56,7 @@ func seedCommand() *cobra.Command {
 type seedCheck struct {
 	Sound bool `json:"sound"`
 	seed.Outcome
-	Faults directory.Faults `json:"faults,omitempty"`
+	Faults bulk.Faults `json:"faults,omitempty"`
 }
 
 func seedCheckCommand() *cobra.Command {
@@ -85,7 +85,7 @@ func seedCheckCommand() *cobra.Command {
 		s.Seed, s.Log = args[0], slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
 		defer headroom.BulkLoad()()
 		outcome, err := datadir.CheckSeed(cmd.Context(), s)
-		faults, faulty := errors.AsType[directory.Faults](err)
+		faults, faulty := errors.AsType[bulk.Faults](err)
 		if err != nil && !faulty {
 			return err
 		}

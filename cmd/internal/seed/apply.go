@@ -8,7 +8,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/data/text/charset"
-	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/bulk"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/login"
 	permis "github.com/pmibox/pmibox/pdp/policy"
@@ -97,7 +97,7 @@ func (l *loader) issue(f *file) []*authority.Certificate {
 		return nil
 	}
 	issued, err := authority.Batch{File: f.Content, DateOrder: l.DateOrder}.Issue(l.authority, func(done, total int) {
-		_ = l.progress(directory.Progress{Step: "issuing ACs", Done: done, Total: total}) // Load looks at ctx afterwards
+		_ = l.progress(bulk.Progress{Step: "issuing ACs", Done: done, Total: total}) // Load looks at ctx afterwards
 	})
 	f.detail = counts(count{len(issued), "AC", "ACs"})
 	l.addFault(f, err)

@@ -10,6 +10,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/bulk"
 	"github.com/pmibox/pmibox/saml/registry"
 )
 
@@ -22,7 +23,7 @@ type Authorities struct {
 // Load loads s, once, into a store without entries. When its entries are there
 // it calls open, and gives the authorities the rest.
 //
-// If the files are at fault, the error is [directory.Faults] with the faults of
+// If the files are at fault, the error is [bulk.Faults] with the faults of
 // all of them, and the outcome still has its warnings. After any error tx must
 // be rolled back.
 func (s *Seed) Load(ctx context.Context, tx *directory.Tx, open func() (Authorities, error)) (Outcome, error) {
@@ -84,7 +85,7 @@ type loader struct {
 	describedIn map[string]*file // by entity ID
 
 	outcome Outcome
-	faults  directory.Faults
+	faults  bulk.Faults
 	doubts  authority.SkippedChecks
 }
 
@@ -95,7 +96,7 @@ func readable(files []*file, k kind) []*file {
 
 const progressInterval = 2 * time.Second
 
-func (l *loader) progress(step directory.Progress) error {
+func (l *loader) progress(step bulk.Progress) error {
 	select {
 	case <-l.due:
 		l.long = true
@@ -106,13 +107,13 @@ func (l *loader) progress(step directory.Progress) error {
 }
 
 func (l *loader) importEntries(files []*file) error {
-	sources := make([]directory.Source, len(files))
+	sources := make([]bulk.Source, len(files))
 	for i, f := range files {
 		sources[i], f.Content = f.Source, nil
 	}
 	intake := authority.NewIntake(l.Store.Suffix())
-	report, err := l.dir.ImportWith(directory.ImportOptions{Reserved: intake.Reserved, Progress: l.progress, Trial: l.Trial}, sources...)
-	if faults, ok := errors.AsType[directory.Faults](err); ok {
+	report, err := bulk.Import(l.dir, bulk.ImportOptions{LoadOptions: directory.LoadOptions{Reserved: intake.Reserved}, Progress: l.progress, Trial: l.Trial}, sources...)
+	if faults, ok := errors.AsType[bulk.Faults](err); ok {
 		l.faults, l.doubts.Holders = append(l.faults, faults...), report.Lost
 	} else if err != nil {
 		return err

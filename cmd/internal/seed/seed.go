@@ -16,6 +16,7 @@ import (
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/data/text/charset"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/bulk"
 	"github.com/pmibox/pmibox/saml/registry"
 	"github.com/pmibox/pmibox/web/labapps"
 )
@@ -59,7 +60,7 @@ const (
 )
 
 type file struct {
-	directory.Source
+	bulk.Source
 	kind kind
 	// detail says what was applied, or why the file is skipped.
 	detail string
@@ -97,7 +98,7 @@ func readFolder(folder fs.FS, label string, page charset.CodePage) ([]*file, err
 	var files []*file
 	for _, item := range listing {
 		if name := item.Name(); !strings.HasPrefix(name, ".") { // also the inner folders of a Kubernetes ConfigMap
-			f := &file{Source: directory.Source{Name: filepath.Join(label, name)}}
+			f := &file{Source: bulk.Source{Name: filepath.Join(label, name)}}
 			f.read(folder, name, page)
 			files = append(files, f)
 		}

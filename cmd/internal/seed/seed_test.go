@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/bulk"
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
@@ -32,7 +33,7 @@ func importPlain(ctx context.Context, t *testing.T, trial bool) (log string, _ e
 	err = store.Update(func(tx *directory.Tx) error {
 		config := Config{Store: store, Trial: trial, Log: slog.New(slog.NewTextHandler(&lines, nil))}
 		l := &loader{Config: config, ctx: ctx, dir: tx, due: always}
-		return l.importEntries([]*file{{Source: directory.Source{Name: "people.ldif", Content: people.Bytes()}}})
+		return l.importEntries([]*file{{Source: bulk.Source{Name: "people.ldif", Content: people.Bytes()}}})
 	})
 	return lines.String(), err
 }

@@ -10,7 +10,7 @@ import (
 	"net/url"
 	"strconv"
 
-	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/bulk"
 	"github.com/pmibox/pmibox/web/api"
 )
 
@@ -18,9 +18,9 @@ type (
 	// A Batch counts the rows that are signed. Only a stored one has Serials.
 	Batch = api.Batch
 	// An ImportProgress says how far an import has come.
-	ImportProgress = directory.Progress
+	ImportProgress = bulk.Progress
 	// An ImportReport counts what an import stored.
-	ImportReport = directory.ImportReport
+	ImportReport = bulk.ImportReport
 )
 
 // BatchOptions are the options of [Client.IssueBatch].

@@ -10,20 +10,20 @@ import (
 	"github.com/pmibox/pmibox/directory/internal/schema"
 )
 
-// This file is about the entries of a client's import that exist already, or did.
+// This file has the rules for a loaded entry whose name is in the store already.
 
 // inherit gives d what an import cannot change of the entry that it replaces:
-// who that is, and the values that are reserved.
-func (im *importer) inherit(d, stored *draft) {
-	ed := im.tx.store
+// its name, its entryUUID, the record of its creation, and the values that are reserved.
+func (l *Loader) inherit(d, stored *draft) {
+	ed := l.tx.store
 	d.name = stored.name
 	for _, name := range []string{entryUUID, creatorsName, createTimestamp} {
 		d.set(ed.own(name), stored.get(ed.own(name))...)
 	}
-	im.tx.stamp(d, modifiersName, modifyTimestamp)
+	l.tx.stamp(d, modifiersName, modifyTimestamp)
 	for _, a := range stored.attributes {
 		a.values = slices.DeleteFunc(slices.Clone(a.values), func(value []byte) bool {
-			return !im.isReserved(ImportValue{d.name, a.Type.Name, value, true})
+			return !l.isReserved(ImportValue{d.name, a.Type.Name, value, true})
 		})
 		if len(a.values) > 0 {
 			d.extend(a)
@@ -68,19 +68,19 @@ func (ed *edition) keepHashes(d, stored *draft) {
 	}
 }
 
-func (im *importer) isReserved(v ImportValue) bool {
-	if im.AsClient && v.Attribute == userPassword && v.Entry.Equal(im.tx.store.Admin()) {
+func (l *Loader) isReserved(v ImportValue) bool {
+	if l.options.AsClient && v.Attribute == userPassword && v.Entry.Equal(l.tx.store.Admin()) {
 		return true // or else the file that holds it would be wrong
 	}
-	return im.Reserved != nil && im.Reserved(v)
+	return l.options.Reserved != nil && l.options.Reserved(v)
 }
 
 // mayReplace says why d cannot take the place of an entry that differs from it.
-func (im *importer) mayReplace(d *draft) error {
+func (l *Loader) mayReplace(d *draft) error {
 	switch {
-	case d.name.Equal(im.tx.store.Suffix()), im.AsClient && im.Replaces != nil && im.Replaces(d.name):
+	case d.name.Equal(l.tx.store.Suffix()), l.options.AsClient && l.options.Replaces != nil && l.options.Replaces(d.name):
 		return nil
-	case im.AsClient:
+	case l.options.AsClient:
 		return fmt.Errorf("%w, which differs: give --replace to overwrite it, or make this a changetype: modify", errExists(d.name))
 	}
 	return fmt.Errorf("%w: remove this one, or make it a changetype: modify", errExists(d.name))
@@ -95,7 +95,7 @@ func (d *draft) sameAs(other *draft) bool {
 }
 
 // isStored reports whether the named entry holds the one value of a.
-func (im *importer) isStored(name dn.DN, a attribute) bool {
-	stored := slices.Collect(im.tx.row(im.tx.store.key(name)).Get(a.String()).All())
+func (l *Loader) isStored(name dn.DN, a attribute) bool {
+	stored := slices.Collect(l.tx.row(l.tx.store.key(name)).Get(a.String()).All())
 	return slices.ContainsFunc(stored, func(value []byte) bool { return bytes.Equal(value, a.values[0]) })
 }

@@ -1,4 +1,4 @@
-package directory
+package bulk
 
 import (
 	"cmp"
@@ -58,7 +58,7 @@ type Faults []string
 
 func (f Faults) Error() string { return strings.Join(f, "\n") }
 
-// A place is a line in one of the sources. Line 0 is no place.
+// A place is a line in one of the sources. Line 0 stands for none.
 type place struct{ source, line int }
 
 type remark struct {
@@ -66,11 +66,11 @@ type remark struct {
 	text string
 }
 
-// remarks are what an import has to say about its sources.
+// remarks are the faults and warnings that an import finds in its sources.
 type remarks struct {
 	sources          []Source
 	faults, warnings []remark
-	said             map[remark]bool // by warnOnce, without lines
+	said             map[remark]bool // what warnOnce has given, without line numbers
 }
 
 func (r *remarks) fail(at place, err error) {
@@ -103,8 +103,7 @@ func (r *remarks) where(at place) string {
 	return fmt.Sprintf("%s:%d", r.sources[at.source].Name, at.line)
 }
 
-// lines prints remarks in the order of the sources, and of each source as many
-// as anybody reads.
+// lines formats diagnostics in the order of the sources, and at most 25 of each source.
 func (r *remarks) lines(remarks []remark, kind string) []string {
 	const most = 25
 	slices.SortStableFunc(remarks, func(a, b remark) int {
@@ -126,7 +125,7 @@ func (r *remarks) lines(remarks []remark, kind string) []string {
 	return lines
 }
 
-// outsiders are the records of one source that are not under the base DN. They
+// outsiders counts the records of one source that are not under the base DN. They
 // are one fault, since they mostly have one cause.
 type outsiders struct {
 	first  place

@@ -1,4 +1,4 @@
-package directory
+package bulk
 
 import (
 	"bytes"
@@ -6,27 +6,32 @@ import (
 	"path"
 	"strings"
 
+	"github.com/pmibox/pmibox/directory"
+
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/internal/ldif"
 	"github.com/pmibox/pmibox/directory/internal/schema"
 )
 
-// Where other servers keep what is not their users' entries.
+// These are the names under which other servers keep their configuration and schema.
 var (
 	slapdConfig = dn.MustParse("cn=config")
 	slapdSchema = dn.MustParse("cn=schema,cn=config") // what slapd has built in; the rest is below
 	otherSchema = dn.MustParse("cn=schema")           // of 389 Directory Server and OpenDJ
+
+	subschemaName = dn.MustParse("cn=Subschema") // in a search of a running server
 )
 
 func (im *importer) holdsSchema(name dn.DN) bool {
-	return !name.Within(im.tx.store.Suffix()) && (name.Within(slapdSchema) || name.Equal(otherSchema) || name.Equal(subschemaName))
+	return !name.Within(im.tx.Suffix()) && (name.Within(slapdSchema) || name.Equal(otherSchema) || name.Equal(subschemaName))
 }
 
 func (im *importer) configures(name dn.DN) bool {
-	return !name.Within(im.tx.store.Suffix()) && name.Within(slapdConfig)
+	return !name.Within(im.tx.Suffix()) && name.Within(slapdConfig)
 }
 
-// isSchemaFile goes by the content too, since standard input has no name, and
+// isSchemaFile reports whether source is a schema file and not LDIF. It goes by
+// the content too, since standard input has no name, and
 // a file of either name may hold the other form.
 func isSchemaFile(source Source) bool {
 	for line := range bytes.Lines(source.Content) {
@@ -48,8 +53,8 @@ func (l *statementList) add(at place, st schema.Statement) {
 	l.statements, l.places = append(l.statements, st), append(l.places, at)
 }
 
-// extendSchema comes before any entry is read, since one may need a definition
-// of a later source.
+// extendSchema adds the definitions of all sources to the schema. It comes before
+// any entry is read, since one may need a definition of a later source.
 func (im *importer) extendSchema() {
 	var found statementList
 	for i, source := range im.sources {
@@ -64,7 +69,7 @@ func (im *importer) extendSchema() {
 			im.report.Sources[found.places[i].source].Definitions++
 		}
 	}
-	im.extension = im.tx.store.schema.Extend(found.statements)
+	im.extension = im.tx.Schema().Extend(found.statements)
 	for _, fault := range im.extension.Faults {
 		im.fail(found.places[fault.Statement], errors.New(fault.Text))
 	}
@@ -72,7 +77,7 @@ func (im *importer) extendSchema() {
 		im.warn(found.places[warning.Statement], "%s", warning.Text)
 	}
 	if im.report.Defined = im.extension.Defined; im.report.Defined > 0 {
-		im.stopped = im.tx.adopt(im.extension.Schema)
+		im.stopped = im.tx.SetSchema(im.extension.Schema)
 	}
 }
 
@@ -91,7 +96,7 @@ func (im *importer) findInLDIF(source int, found *statementList) {
 		}
 		fields, removes := r.Fields, r.Kind == ldif.Delete || r.Kind == ldif.Rename
 		for _, m := range r.Modifications {
-			removes = removes || ModifyOp(m.Op) == ModifyDelete
+			removes = removes || directory.ModifyOp(m.Op) == directory.ModifyDelete
 			for _, value := range m.Values {
 				fields = append(fields, ldif.Field{Line: r.Line, Name: m.Attribute, Value: value})
 			}
@@ -112,8 +117,8 @@ func (im *importer) findInLDIF(source int, found *statementList) {
 // lacksDefinition reports whether f is of an unknown type, or names an unknown class.
 func (im *importer) lacksDefinition(f ldif.Field) bool {
 	name, _, _ := strings.Cut(f.Name, ";")
-	t := im.tx.store.schema.AttributeType(name)
-	return t == nil || t.Name == objectClass
+	t := im.tx.Schema().AttributeType(name)
+	return t == nil || t.Name == "objectClass"
 }
 
 // usesRefused reports whether f needs a definition that had a fault.

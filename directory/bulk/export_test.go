@@ -1,9 +1,13 @@
-package directory
+package bulk
 
 import (
-	"bytes"
+	"cmp"
+	"errors"
 	"fmt"
+	"strings"
 	"testing"
+
+	"github.com/pmibox/pmibox/directory"
 
 	"pgregory.net/rapid"
 
@@ -11,22 +15,18 @@ import (
 )
 
 // exportAfter returns the export of what sources would make of s.
-func exportAfter(s *Store, sources ...Source) (string, error) {
-	bolt, err := s.db.Begin(true)
-	if err != nil {
+func exportAfter(s *directory.Store, sources ...Source) (string, error) {
+	var export strings.Builder
+	undo := errors.New("nothing is committed")
+	if err := s.Update(func(tx *directory.Tx) error {
+		if _, err := Import(tx, ImportOptions{}, sources...); err != nil {
+			return err
+		}
+		return cmp.Or(Export(tx, &export), undo)
+	}); !errors.Is(err, undo) {
 		return "", err
 	}
-	defer bolt.Rollback() //nolint:errcheck // nothing is committed
-	tx, err := s.newTx(bolt)
-	if err == nil {
-		_, err = tx.Import(sources...)
-	}
-	if err != nil {
-		return "", err
-	}
-	var export bytes.Buffer
-	err = tx.Export(&export)
-	return export.String(), err
+	return export.String(), nil
 }
 
 func TestAnyExportLoadsBackTheSame(t *testing.T) {

@@ -1,9 +1,11 @@
-package directory
+package bulk
 
 import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/pmibox/pmibox/directory"
 
 	"github.com/pmibox/pmibox/directory/dn"
 )
@@ -133,10 +135,10 @@ func TestADeleteBeforeItsEntryIsToldOfTheOrder(t *testing.T) {
 }
 
 // loadAsClient imports one text, which may replace entries if replace is set.
-func loadAsClient(s *Store, text string, replace bool) (report ImportReport, err error) {
-	options := ImportOptions{AsClient: true, Replaces: func(dn.DN) bool { return replace }}
-	err = s.Update(func(tx *Tx) error {
-		report, err = tx.ImportWith(options, Source{"a.ldif", []byte(text)})
+func loadAsClient(s *directory.Store, text string, replace bool) (report ImportReport, err error) {
+	options := ImportOptions{LoadOptions: directory.LoadOptions{AsClient: true, Replaces: func(dn.DN) bool { return replace }}}
+	err = s.Update(func(tx *directory.Tx) error {
+		report, err = Import(tx, options, Source{"a.ldif", []byte(text)})
 		return err
 	})
 	return report, err
@@ -185,7 +187,7 @@ func TestImportMakesTheSuffix(t *testing.T) {
 		"o=pmi,c=GB": "organization", "dc=a": "domain", "ou=a": "organizationalUnit", "c=GB": "country",
 		"cn=a": "organizationalRole", "o=a+dc=b": "namedObject", "title=a": "namedObject",
 	} {
-		s, err := Open(filepath.Join(t.TempDir(), "store"), Config{Suffix: dn.MustParse(name)})
+		s, err := directory.Open(filepath.Join(t.TempDir(), "store"), directory.Config{Suffix: dn.MustParse(name)})
 		must(t, err)
 		_, err = load(s)
 		must(t, err)
@@ -219,28 +221,40 @@ func TestSeedingAgainGivesTheSameUUIDs(t *testing.T) {
 	id := read(t, s, ann).Text("entryUUID")
 	wantValues(t, read(t, exampleStore(t), ann), "entryUUID", id)
 
-	must(t, s.Rename(ctx, as(admin), RenameRequest{DN: ann, NewRDN: dn.MustParse("uid=anne")}))
-	_, err := load(s, "dn: "+ann.String()+"\nobjectClass: account\n")
+	_, err := load(s, "dn: "+ann.String()+"\nchangetype: modrdn\nnewrdn: uid=anne\ndeleteoldrdn: 0\n")
+	must(t, err)
+	_, err = load(s, "dn: "+ann.String()+"\nobjectClass: account\n")
 	must(t, err)
 	if read(t, s, ann).Text("entryUUID") == id {
 		t.Error("two entries have one UUID")
 	}
 }
 
-func FuzzImport(f *testing.F) {
-	f.Add(example)
-	f.Add("dn: cn=a,dc=example,dc=org\nobjectClass: room\n\ndn: cn=a,dc=example,dc=org\nchangetype: moddn\nnewrdn: cn=b\n")
-	s := emptyStore(f)
-	f.Fuzz(func(t *testing.T, text string) {
-		bolt, err := s.db.Begin(true)
+func TestAnImportWarnsOfAUIDThatIsNoLoginName(t *testing.T) {
+	t.Parallel()
+	entry := func(name, uid string) string {
+		return "dn: " + named(name).String() + "\nobjectClass: device\nobjectClass: extensibleObject\nuid: " + uid + "\n\n"
+	}
+	shared := func(line, name string, other dn.DN) string {
+		return "a.ldif:" + line + ": " + named(name).String() + " and " + other.String() + " share the uid"
+	}
+	const bob = "dn: uid=bob,ou=people,dc=example,dc=org\n"
+	long := strings.Repeat("x", 100)
+	for text, want := range map[string]string{
+		entry("cn=a", "kim") + entry("cn=b", "KIM"):          shared("1", "cn=a", named("cn=b")),
+		entry("cn=a", "Ann"):                                 shared("1", "cn=a", ann),
+		bob + "changetype: modify\nadd: userid\nuserid: ann": shared("1", "uid=bob,ou=people", ann),
+		entry("cn=a", "kim") + "dn: cn=a,dc=example,dc=org\nchangetype: modrdn\nnewrdn: uid=ann\n": shared("6", "uid=ann", ann),
+		entry("cn=a", "Admin"):                            `a.ldif:1: cn=a,dc=example,dc=org has the uid "Admin", which always means the administrator`,
+		entry("cn=a", "an") + entry("cn=b", "anne"):       "",
+		entry("cn=a", long+"1") + entry("cn=b", long+"2"): "",
+		"dn: " + admin.String() + "\nchangetype: modify\nadd: objectClass\nobjectClass: uidObject\n-\nadd: uid\nuid: admin": "",
+	} {
+		report, err := load(exampleStore(t), text)
 		must(t, err)
-		defer bolt.Rollback() //nolint:errcheck // nothing is committed
-		tx, _ := s.newTx(bolt)
-		if _, err := tx.Import(Source{"fuzz", []byte(text)}); err == nil {
-			checkIndexes(t, tx)
-			if found := tx.Check()[0]; found.Faults > 0 {
-				t.Errorf("the entries are no tree: %q", found.Details)
-			}
+		got := strings.Join(report.Warnings, "\n")
+		if len(report.Warnings) != min(len(want), 1) || !strings.HasPrefix(got, want) || want != "" && !strings.Contains(got, "only by DN") {
+			t.Errorf("%s\nwarns %q, want %q", text, got, want)
 		}
-	})
+	}
 }

@@ -1,21 +1,21 @@
-package directory
+package bulk
 
 import (
 	"bufio"
 	"io"
 
+	"github.com/pmibox/pmibox/directory"
+
 	"github.com/pmibox/pmibox/directory/internal/ldif"
 )
 
-// Export writes all entries as LDIF that [Tx.Import] loads back whole, with
+// Export writes all entries as LDIF that [Import] loads back whole, with
 // their stamps and password hashes. Before them stands what was added to the
 // schema, as an entry of OpenLDAP's cn=config.
-func (tx *Tx) Export(w io.Writer) error {
+func Export(tx *directory.Tx, w io.Writer) error {
 	out := bufio.NewWriter(w)
-	text := tx.appendSchema([]byte("version: 1\n"))
-	cursor := tx.entries.Cursor()
-	for key, value := cursor.First(); key != nil; key, value = cursor.Next() {
-		r := row{key, value}
+	text := appendSchema(tx, []byte("version: 1\n"))
+	for r := range tx.Records() {
 		text = ldif.AppendField(append(text, '\n'), "dn", r.Name())
 		for description, values := range r.Attributes() {
 			for value := range values.All() {
@@ -30,10 +30,10 @@ func (tx *Tx) Export(w io.Writer) error {
 	return out.Flush()
 }
 
-func (tx *Tx) appendSchema(text []byte) []byte {
+func appendSchema(tx *directory.Tx, text []byte) []byte {
 	entry := ldif.AppendField(append(text, '\n'), "dn", []byte(slapdSchema.Child("cn", "pmibox").String()))
-	entry = ldif.AppendField(ldif.AppendField(entry, objectClass, []byte("olcSchemaConfig")), "cn", []byte("pmibox"))
-	for attribute, definition := range tx.store.schema.AddedValues() {
+	entry = ldif.AppendField(ldif.AppendField(entry, "objectClass", []byte("olcSchemaConfig")), "cn", []byte("pmibox"))
+	for attribute, definition := range tx.Schema().AddedValues() {
 		entry = ldif.AppendField(entry, attribute, []byte(definition))
 		text = entry
 	}

@@ -1,0 +1,181 @@
+// Package bulk imports LDIF and schema files into a store, and exports it as
+// LDIF. It knows files: their order, what other servers write in them, and how to
+// tell of their faults. The rules for entries are those of [directory.Loader].
+//
+// The package is the appliance's own and makes no compatibility promise.
+package bulk
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/pmibox/pmibox/directory"
+
+	"github.com/pmibox/pmibox/data/text/charset"
+	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/internal/ldif"
+	"github.com/pmibox/pmibox/directory/internal/schema"
+)
+
+// A Source is LDIF, or a schema file of OpenLDAP. Its name is for messages.
+type Source struct {
+	Name    string
+	Content []byte
+}
+
+// ImportOptions say on whose behalf an import is made, and who hears of it.
+type ImportOptions struct {
+	directory.LoadOptions
+	// Progress is called for each entry. An error from it ends the import.
+	Progress func(Progress) error
+	// Trial leaves passwords unhashed, for a transaction that will be given up.
+	Trial bool
+}
+
+// Progress is how far one step of a long task has come.
+type Progress struct {
+	Step  string `json:"step"`
+	Done  int    `json:"done"`
+	Total int    `json:"total,omitzero"` // if it is known
+}
+
+func (p Progress) String() string {
+	if p.Total == 0 {
+		return fmt.Sprintf("%s: %d", p.Step, p.Done)
+	}
+	return fmt.Sprintf("%s: %d of %d", p.Step, p.Done, p.Total)
+}
+
+// Import adds the definitions of all sources to the schema, and then loads
+// their LDIF. The entries are one set, in which a child may come before its
+// parent; changes are made in their order. The suffix entry is made if it is
+// missing, and replaced if a source has one.
+//
+// If the sources are at fault the error is [Faults]. Tx then holds all that was
+// sound, for a caller who has more to check before giving it up.
+func Import(tx *directory.Tx, options ImportOptions, sources ...Source) (ImportReport, error) {
+	sources = slices.Clone(sources)
+	for i := range sources {
+		sources[i].Content = charset.Decode(sources[i].Content)
+	}
+	im := &importer{
+		ImportOptions: options, tx: tx, loader: tx.NewLoader(options.LoadOptions), remarks: remarks{sources: sources},
+		arrivals: map[string]*arrival{}, refused: map[string]bool{}, sharing: map[[2]string]bool{},
+		report: ImportReport{Sources: make([]SourceReport, len(sources)), lost: map[string]bool{}},
+	}
+	im.extendSchema()
+	for i := range sources {
+		im.readSource(i)
+	}
+	im.settle()
+	im.finish()
+	im.report.Warnings = im.lines(im.warnings, "warnings")
+	if im.stopped == nil && len(im.faults) > 0 {
+		return im.report, Faults(im.lines(im.faults, "faults"))
+	}
+	return im.report, im.stopped
+}
+
+// An importer is an import under way. It holds new entries back until they
+// are needed, so that they can be hashed in parallel and stored in order.
+type importer struct {
+	ImportOptions
+	remarks
+	tx        *directory.Tx
+	loader    *directory.Loader
+	extension *schema.Extension
+	report    ImportReport
+	records   int   // read so far
+	stopped   error // a failure that is not the sources' fault
+
+	arrivals      map[string]*arrival // not stored yet, by key
+	modifications []modification      // not made yet
+	orphans       []*arrival          // stored before their parents
+	refused       map[string]bool     // keys of the entries with a fault
+	sharing       map[[2]string]bool  // keys of the pairs of entries that were reported to share a uid
+}
+
+type modification struct {
+	place
+	name          dn.DN
+	modifications []directory.Modification
+}
+
+// goesOn reports progress, and returns whether the import may go on.
+func (im *importer) goesOn(step string, done, total int) bool {
+	if im.stopped == nil && im.Progress != nil {
+		im.stopped = im.Progress(Progress{step, done, total})
+	}
+	return im.stopped == nil
+}
+
+func (im *importer) readSource(i int) {
+	var outside outsiders
+	if !isSchemaFile(im.sources[i]) {
+		for r, fault := range ldif.Records(im.sources[i].Content) {
+			im.read(place{i, r.Line}, r, fault, &outside)
+			if im.records++; !im.goesOn("reading entries", im.records, 0) {
+				return
+			}
+		}
+	}
+	im.fail(outside.first, outside.fault(im.tx.Suffix()))
+	if im.report.Sources[i] == (SourceReport{}) && !im.mention(i) {
+		im.warn(place{i, 1}, "the file has no entries and no schema: if it is an export, that may have failed")
+	}
+}
+
+func (im *importer) read(at place, r ldif.Record, fault *ldif.Fault, outside *outsiders) {
+	suffix, count := im.tx.Suffix(), &im.report.Sources[at.source]
+	name, err := dn.Parse(r.DN)
+	sound := false
+	switch {
+	case fault != nil:
+		im.fail(place{at.source, fault.Line}, errors.New(fault.Message))
+	case err != nil:
+		im.fail(at, err)
+	case im.holdsSchema(name):
+		return
+	case im.configures(name):
+		im.warnOnce(at, "slapd's configuration is skipped, but for its schema: pmibox is configured by flags")
+		return
+	case suffix.Within(name) && !suffix.Equal(name):
+		im.warnOnce(at, "the entries above the base DN are skipped")
+		return
+	case !name.Within(suffix):
+		outside.add(at, name)
+	case r.Kind == ldif.Add:
+		count.Entries++
+		sound = im.receive(at, name, r.Fields)
+	default:
+		count.Changes++
+		im.change(at, name, r)
+	}
+	if !sound && r.Kind == ldif.Add {
+		im.refused[name.Key()] = true
+		im.report.lose(name, r.Fields)
+	}
+}
+
+// finish reports the modifications and entries that still wait for another entry,
+// unless that one had a fault of its own.
+func (im *importer) finish() {
+	for _, m := range im.modifications {
+		if !im.refused[m.name.Key()] {
+			im.fail(m.place, fmt.Errorf("there is no entry %.200q to modify: add it, or correct the DN", m.name))
+		}
+	}
+	im.blameOrphans(im.tx.Suffix())
+}
+
+// blameOrphans reports the entries within subtree that still lack a parent.
+func (im *importer) blameOrphans(subtree dn.DN) {
+	for _, a := range im.orphans {
+		name := a.Name()
+		if parent := name.Parent(); name.Within(subtree) && im.tx.Exists(name) && !im.tx.Exists(parent) && !im.refused[parent.Key()] {
+			im.fail(a.place, fmt.Errorf("the parent entry %.200q is missing: add it, or correct the DN", parent))
+			im.refused[parent.Key()] = true // so that it is reported once
+		}
+	}
+}
