@@ -45,16 +45,18 @@ func (s *Store) RequireAdmin(caller Caller, action string) error {
 	return s.View(func(tx *Tx) error { return tx.RequireAdmin(caller, action) })
 }
 
-// A reader is the schema as somebody may see it. Every filter, comparison,
+// A schemaView is the schema as one caller may see it. Every filter, comparison,
 // sort key and list of attributes is read through one.
-type reader struct {
+type schemaView struct {
 	schema  *schema.Schema
 	secrets bool
 }
 
-func (ed *edition) readerFor(who dn.DN) reader { return reader{ed.schema, ed.rules.SeesSecrets(who)} }
+func (sv *schemaVersion) viewFor(who dn.DN) schemaView {
+	return schemaView{sv.schema, sv.rules.SeesSecrets(who)}
+}
 
-func (rd reader) sees(t *schema.AttributeType) bool { return rd.secrets || !access.IsSecret(t) }
+func (view schemaView) sees(t *schema.AttributeType) bool { return view.secrets || !access.IsSecret(t) }
 
 // An operand is the attribute that a filter, a comparison or a sort key looks
 // at. It stands for its subtypes too (RFC 4512 section 2.5.1), except for those
@@ -65,10 +67,10 @@ type operand struct {
 	hidden  []schema.Description
 }
 
-func (rd reader) operand(d schema.Description) operand {
+func (view schemaView) operand(d schema.Description) operand {
 	o := operand{Description: d, derived: isDerived(d.Type)}
 	for _, t := range d.Type.Family {
-		if !rd.sees(t) {
+		if !view.sees(t) {
 			o.hidden = append(o.hidden, schema.Description{Type: t})
 		}
 	}
@@ -98,7 +100,7 @@ func (o *operand) hides(description []byte) bool {
 // password or a private key.
 func (s *Store) IsSecret(description string) bool {
 	name, _, _ := strings.Cut(description, ";")
-	t := s.current().schema.AttributeType(name)
+	t := s.currentSchema().schema.AttributeType(name)
 	return t != nil && access.IsSecret(t)
 }
 
@@ -111,7 +113,7 @@ func (s *Store) mayRead(who, name dn.DN) error {
 }
 
 // mayWrite applies the rules for writing. A user who may not write first gets
-// the fault that check finds, as in slapd. They could have read as much.
+// the fault that check finds, as in slapd. A search would have told them as much.
 func (s *Store) mayWrite(who dn.DN, check func(*Tx) error) error {
 	return s.faultBefore(s.rules.CheckWrite(who), check)
 }
@@ -130,7 +132,7 @@ func (s *Store) faultBefore(refusal error, check func(*Tx) error) error {
 	return refusal
 }
 
-// exists is the check for a write to an entry.
+// exists returns the check, for mayWrite, that the entry to be written exists.
 func exists(name dn.DN) func(*Tx) error {
 	return func(tx *Tx) error {
 		_, err := tx.lookUp(name)

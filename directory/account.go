@@ -35,4 +35,4 @@ func (s *Store) MatchPassword(ctx context.Context, hashes [][]byte, plain []byte
 }
 
 // CheckName refuses a DN that no entry could have under the present schema.
-func (s *Store) CheckName(name dn.DN) error { return s.current().checkName(name) }
+func (s *Store) CheckName(name dn.DN) error { return s.currentSchema().checkName(name) }

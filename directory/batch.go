@@ -23,7 +23,7 @@ type batch struct {
 	parent dn.DN // of the last entry, and likely of the next
 }
 
-func (b *batch) isFull() bool { return len(b.bytes) >= batchBytes || len(b.entries) >= stride }
+func (b *batch) isFull() bool { return len(b.bytes) >= batchBytes || len(b.entries) >= entriesPerTx }
 
 func (b *batch) reset() {
 	b.entries, b.attributes, b.values, b.bytes = b.entries[:0], b.attributes[:0], b.values[:0], b.bytes[:0]

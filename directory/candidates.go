@@ -70,15 +70,15 @@ func (r *keyRange) seek(from []byte) []byte {
 	}
 	r.asked = append(append(r.asked[:0], r.term...), from...)
 	if forward { // most often the very next key is the answer
-		if r.land(r.cursor.Next()); reached() {
+		if r.setFound(r.cursor.Next()); reached() {
 			return r.found
 		}
 	}
-	r.land(r.cursor.Seek(r.asked))
+	r.setFound(r.cursor.Seek(r.asked))
 	return r.found
 }
 
-func (r *keyRange) land(key, value []byte) {
+func (r *keyRange) setFound(key, value []byte) {
 	r.found, r.value = nil, value
 	// An entry's key begins with a zero byte, and the rest of a longer term does not.
 	if rest, ok := bytes.CutPrefix(key, r.term); ok && len(rest) > 0 && rest[0] == 0 {

@@ -62,7 +62,7 @@ func (tx *Tx) readWhole(r row) (name []byte, err error) {
 	defer packed.Recover(&err)
 	name = r.key
 	name = r.Name()
-	tx.store.classes(slices.Values(tx.store.draftOf(r).get(tx.store.own(objectClass))))
+	tx.store.classes(slices.Values(tx.store.draftOf(r).get(tx.store.description(objectClass))))
 	return name, nil
 }
 

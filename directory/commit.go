@@ -6,7 +6,7 @@ import (
 	"sync"
 )
 
-// A clientWrite is one write of a client, on its way to the disk.
+// A clientWrite is one write of a client that waits to be committed.
 type clientWrite struct {
 	caller  Caller
 	apply   func(*Tx) error // may run twice
@@ -19,9 +19,9 @@ type clientWrite struct {
 type rowChange struct{ before, after row }
 
 // A writeQueue lets the writes that arrive during one commit share the next,
-// and so its syncs. Nobody waits for company: a write that is alone goes at once.
+// and so its syncs. A write that is alone is committed at once.
 type writeQueue struct {
-	turn chan struct{} // held by the one who commits
+	committing chan struct{} // a lock, held by the goroutine that commits
 
 	mu      sync.Mutex
 	waiting []*clientWrite
@@ -46,18 +46,18 @@ func (s *Store) write(ctx context.Context, caller Caller, apply func(*Tx) error)
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	w := &clientWrite{caller: caller, apply: apply, err: errCutOff, done: make(chan struct{})}
+	w := &clientWrite{caller: caller, apply: apply, err: errNotCommitted, done: make(chan struct{})}
 	s.queue.push(w)
 	select {
 	case <-w.done:
-	case s.queue.turn <- struct{}{}:
+	case s.queue.committing <- struct{}{}:
 		s.commitWaiting()
 	}
 	return w.err
 }
 
-// errCutOff is what a write is left with if one that shares its turn panics.
-var errCutOff = errors.New("the change was not saved, because of a fault in the server: try it again")
+// errNotCommitted is what a write is left with if another in its transaction panics.
+var errNotCommitted = errors.New("the change was not saved, because of a fault in the server: try it again")
 
 func (s *Store) commitWaiting() {
 	group := s.queue.takeAll()
@@ -65,7 +65,7 @@ func (s *Store) commitWaiting() {
 		for _, w := range group {
 			close(w.done)
 		}
-		<-s.queue.turn
+		<-s.queue.committing
 	}()
 	if len(group) == 0 {
 		return

@@ -9,16 +9,16 @@ import (
 
 // Compare reports whether an entry holds a value.
 func (s *Store) Compare(ctx context.Context, caller Caller, request CompareRequest) (equal bool, err error) {
-	ed := s.current()
-	rd := ed.readerFor(caller.Name())
-	a, err := ed.comparison(rd, request)
+	sv := s.currentSchema()
+	view := sv.viewFor(caller.Name())
+	a, err := sv.comparison(view, request)
 	if err != nil {
 		return false, err
 	}
 	if err := s.mayRead(caller.Name(), request.DN); err != nil {
 		return false, err
 	}
-	err = ed.View(func(tx *Tx) error {
+	err = sv.View(func(tx *Tx) error {
 		if err := caller.Check(tx); err != nil {
 			return err
 		}
@@ -26,10 +26,10 @@ func (s *Store) Compare(ctx context.Context, caller Caller, request CompareReque
 		if err != nil {
 			return err
 		}
-		if err := rd.assert(tx, r, request.Assertion); err != nil {
+		if err := view.assert(tx, r, request.Assertion); err != nil {
 			return err
 		}
-		if !rd.sees(a.attribute.Type) {
+		if !view.sees(a.attribute.Type) {
 			return refuse(InsufficientAccessRights, "only the administrator can compare %s: to check a password, bind with it", a.attribute.Type.Name)
 		}
 		if present := (&assertion{attribute: a.attribute}); present.test(tx, r) != yes {
@@ -45,16 +45,16 @@ func (s *Store) Compare(ctx context.Context, caller Caller, request CompareReque
 	return equal, err
 }
 
-func (ed *edition) comparison(rd reader, request CompareRequest) (*assertion, error) {
-	d, err := ed.describe(request.Attribute)
+func (sv *schemaVersion) comparison(view schemaView, request CompareRequest) (*assertion, error) {
+	d, err := sv.describe(request.Attribute)
 	if err != nil {
 		return nil, err
 	}
 	if d.Type.Equality == nil {
 		return nil, errNoEquality(d.Type)
 	}
-	a := &assertion{attribute: rd.operand(d)}
-	if !a.wantEqual(ed.schema, request.Value) {
+	a := &assertion{attribute: view.operand(d)}
+	if !a.wantEqual(sv.schema, request.Value) {
 		return nil, refuse(InvalidAttributeSyntax, "%.80q is not a value that %s can have", request.Value, d.Type.Name)
 	}
 	return a, nil

@@ -9,29 +9,29 @@ import (
 	"github.com/pmibox/pmibox/directory/internal/schema"
 )
 
-// A draft is an entry that is being written. Its values may lie in the memory
+// A draft is the editable form of an entry that is being written. Its values may lie in the memory
 // map or belong to a caller, so they are replaced and never changed in place.
 type draft struct {
 	name       dn.DN
 	attributes []attribute
 }
 
-// An attribute is an [Attribute] that the schema has accepted.
+// An attribute is an [Attribute] that the schema has validated.
 type attribute struct {
 	schema.Description
 	values [][]byte
 }
 
-// An edit is a [Modification] that the schema has accepted.
+// An edit is a [Modification] that the schema has validated.
 type edit struct {
 	op ModifyOp
 	attribute
 }
 
-func (ed *edition) draftOf(r row) *draft {
+func (sv *schemaVersion) draftOf(r row) *draft {
 	d := &draft{name: r.name()}
 	for stored, values := range r.Attributes() {
-		description, err := ed.schema.Describe(string(stored))
+		description, err := sv.schema.Describe(string(stored))
 		if err != nil {
 			panic(packed.ErrDamaged)
 		}
@@ -44,7 +44,7 @@ func (ed *edition) draftOf(r row) *draft {
 var keptTypes = []string{structuralObjectClass, entryUUID, creatorsName, createTimestamp, modifiersName, modifyTimestamp}
 
 // rowOf encodes a draft that is complete.
-func (ed *edition) rowOf(d *draft) row {
+func (sv *schemaVersion) rowOf(d *draft) row {
 	encoded := slices.Grow(packed.New(d.name.String()), 1024)
 	for _, a := range d.attributes {
 		if !a.Type.Operational || a.Type.Added {
@@ -52,14 +52,14 @@ func (ed *edition) rowOf(d *draft) row {
 		}
 	}
 	for _, name := range keptTypes {
-		encoded = encoded.Append(name, d.get(ed.own(name))...)
+		encoded = encoded.Append(name, d.get(sv.description(name))...)
 	}
-	return row{ed.key(d.name), encoded}
+	return row{sv.key(d.name), encoded}
 }
 
-// own returns the description of one of the directory's own attributes.
-func (ed *edition) own(name string) schema.Description {
-	return schema.Description{Type: ed.schema.AttributeType(name)}
+// description returns the description of one of the directory's own attributes.
+func (sv *schemaVersion) description(name string) schema.Description {
+	return schema.Description{Type: sv.schema.AttributeType(name)}
 }
 
 func (d *draft) get(description schema.Description) [][]byte {

@@ -84,7 +84,7 @@ func (tx *Tx) Empty(spared ...string) error {
 	if _, err := tx.bolt.CreateBucket(entriesBucket); err != nil {
 		return err
 	}
-	return tx.attach()
+	return tx.loadBuckets()
 }
 
 func (tx *Tx) spares(spared []string, bucket []byte) bool {
@@ -112,7 +112,7 @@ func (tx *Tx) Load(dump io.Reader, spared ...string) error {
 	if in.err != nil {
 		return fmt.Errorf("it cannot be read to its end: %w", in.err)
 	}
-	if err := tx.attach(); err != nil {
+	if err := tx.loadBuckets(); err != nil {
 		return err
 	}
 	done, err := false, tx.setFormat(int(format))

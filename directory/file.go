@@ -69,7 +69,7 @@ func openFile(path string, c Config) (*bbolt.DB, error) {
 	}
 	db.AllocSize = 1 << 20
 	if !c.ReadOnly {
-		removeDrafts(path)
+		removeTempFiles(path)
 	}
 	if held.Equal(c.Suffix) {
 		return db, nil
@@ -94,7 +94,7 @@ func initialMapSize() int {
 }
 
 func openBolt(path string, options *bbolt.Options) (db *bbolt.DB, err error) {
-	err = survive(func() (err error) {
+	err = catchDamage(func() (err error) {
 		db, err = bbolt.Open(path, 0o600, options)
 		return err
 	})
@@ -104,15 +104,15 @@ func openBolt(path string, options *bbolt.Options) (db *bbolt.DB, err error) {
 	return db, err
 }
 
-// draftMark is in the name of a store that is still being made.
-const draftMark = ".new-"
+// tempMark is in the name of a store that is still being made.
+const tempMark = ".new-"
 
 // createFile builds an empty store beside path and then gives it that name, so
 // a file at path that is less than a store has been damaged.
 func createFile(path string, suffix dn.DN, format int) error {
-	draft := path + draftMark + rand.Text()
-	defer os.Remove(draft) //nolint:errcheck // removeDrafts tries again
-	db, err := openBolt(draft, nil)
+	temp := path + tempMark + rand.Text()
+	defer os.Remove(temp) //nolint:errcheck // removeTempFiles tries again
+	db, err := openBolt(temp, nil)
 	if err != nil {
 		return err
 	}
@@ -131,8 +131,8 @@ func createFile(path string, suffix dn.DN, format int) error {
 	}
 	// Unlike a rename, a link cannot replace the store of a process that got
 	// there first. But not every file system has links.
-	if os.Link(draft, path) != nil && isMissing(path) {
-		if err := os.Rename(draft, path); err != nil {
+	if os.Link(temp, path) != nil && isMissing(path) {
+		if err := os.Rename(temp, path); err != nil {
 			return err
 		}
 	}
@@ -147,12 +147,12 @@ func isMissing(path string) bool {
 	return errors.Is(err, fs.ErrNotExist)
 }
 
-// removeDrafts tidies up after first starts that were cut off.
-func removeDrafts(path string) {
+// removeTempFiles tidies up after first starts that were cut off.
+func removeTempFiles(path string) {
 	folder, name := filepath.Split(path)
 	files, _ := os.ReadDir(filepath.Clean(folder))
 	for _, file := range files {
-		if strings.HasPrefix(file.Name(), name+draftMark) {
+		if strings.HasPrefix(file.Name(), name+tempMark) {
 			_ = os.Remove(folder + file.Name()) // it does no harm if it stays
 		}
 	}
@@ -182,7 +182,7 @@ func inspectFile(path string, m Migrations) (suffix dn.DN, err error) {
 		if tx.Size() > info.Size() {
 			return errTruncated
 		}
-		return survive(func() (err error) {
+		return catchDamage(func() (err error) {
 			suffix, err = readMeta(tx, m)
 			return err
 		})

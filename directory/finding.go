@@ -35,16 +35,16 @@ func (f *Finding) Sound(err error) bool {
 // Examine returns what check finds in a part of a store.
 func Examine(part string, check func(*Finding)) Finding {
 	f := Finding{Part: part}
-	f.Sound(survive(func() error {
+	f.Sound(catchDamage(func() error {
 		check(&f)
 		return nil
 	}))
 	return f
 }
 
-// survive returns the error of read, or [ErrDamaged] if it meets a damaged
-// page. On one, bbolt panics or reads outside its map.
-func survive(read func() error) (err error) {
+// catchDamage returns the error of read, or [ErrDamaged] if it meets a damaged
+// page. On such a page, bbolt panics or reads outside its map.
+func catchDamage(read func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if cause := recover(); cause != nil {

@@ -24,7 +24,7 @@ var opaqueSyntaxes = []string{"Audio", "Binary", "Certificate", "Fax", "JPEG", "
 // zero Field.
 func (s *Store) Field(description string) Field {
 	name, options, _ := strings.Cut(description, ";")
-	t := s.current().schema.AttributeType(name)
+	t := s.currentSchema().schema.AttributeType(name)
 	if t == nil {
 		return Field{}
 	}
@@ -41,7 +41,7 @@ func (s *Store) Field(description string) Field {
 func (s *Store) Fields(classes ...string) []Field {
 	var must, may []*schema.AttributeType
 	for _, name := range classes {
-		if class := s.current().schema.ObjectClass(name); class != nil {
+		if class := s.currentSchema().schema.ObjectClass(name); class != nil {
 			must, may = append(must, class.Must...), append(may, class.May...)
 		}
 	}
@@ -59,7 +59,7 @@ func (s *Store) Fields(classes ...string) []Field {
 // StructuralClasses returns the names of the classes that an entry can be made of.
 func (s *Store) StructuralClasses() []string {
 	var names []string
-	for _, class := range s.current().schema.ObjectClasses {
+	for _, class := range s.currentSchema().schema.ObjectClasses {
 		if _, err := schema.StructuralClass([]*schema.ObjectClass{class}); err == nil {
 			names = append(names, class.Name)
 		}

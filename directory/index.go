@@ -80,17 +80,17 @@ func (t term) compare(other term) int {
 }
 
 // terms returns all the terms of an entry, in order.
-func (ed *edition) terms(entry packed.Record) []term {
+func (sv *schemaVersion) terms(entry packed.Record) []term {
 	var terms []term
 	var key []byte
 	for description, values := range entry.Attributes() {
-		t := storedType(ed.schema, description)
+		t := storedType(sv.schema, description)
 		switch kind := indexes[t.Name]; kind {
 		case unindexed:
 		case byPresence:
 			terms = append(terms, term{attribute: t.Name})
 		case byClass:
-			for _, class := range mostSpecific(ed.classes(values.All())) {
+			for _, class := range mostSpecific(sv.classes(values.All())) {
 				terms = append(terms, term{t.Name, string(kind.term([]byte(class.OID)))})
 			}
 		default:

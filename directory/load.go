@@ -81,7 +81,7 @@ func (l *Loader) Begin(name dn.DN, values int) (PendingEntry, error) {
 // directory derives, and one that is reserved. It reports the second as dropped,
 // unless the stored entry has it anyway.
 func (l *Loader) AddValue(e *PendingEntry, description string, value []byte) (t *schema.AttributeType, dropped bool, err error) {
-	a, err := l.tx.store.accept(Attribute{description, [][]byte{value}})
+	a, err := l.tx.store.validate(Attribute{description, [][]byte{value}})
 	switch {
 	case err != nil:
 		return nil, false, err
@@ -98,17 +98,17 @@ func (l *Loader) AddValue(e *PendingEntry, description string, value []byte) (t 
 // Encode checks e as a whole and packs it. It reports false, and e is not to be
 // stored, if the store has the same entry already.
 func (l *Loader) Encode(e *PendingEntry) (differs bool, err error) {
-	ed, d := l.tx.store, e.draft
+	sv, d := l.tx.store, e.draft
 	var stored *draft
-	if r := l.tx.row(ed.key(d.name)); r.exists() {
-		stored = ed.draftOf(r)
+	if r := l.tx.row(sv.key(d.name)); r.exists() {
+		stored = sv.draftOf(r)
 	}
 	if err := l.complete(e, stored); err != nil {
 		return false, fmt.Errorf("%s: %w", d.name, err)
 	}
 	if stored != nil {
 		if l.options.AsClient && e.PlainPassword {
-			ed.keepHashes(d, stored)
+			sv.keepHashes(d, stored)
 		}
 		if l.options.AsClient && d.sameAs(stored) {
 			return false, nil
@@ -117,7 +117,7 @@ func (l *Loader) Encode(e *PendingEntry) (differs bool, err error) {
 			return false, err
 		}
 	}
-	e.draft, e.row = nil, ed.rowOf(d)
+	e.draft, e.row = nil, sv.rowOf(d)
 	e.row.Record = slices.Clone(e.row.Record) // without spare room, since all entries wait in memory
 	return true, nil
 }
@@ -125,7 +125,7 @@ func (l *Loader) Encode(e *PendingEntry) (differs bool, err error) {
 // complete checks an entry as a whole, and gives it the operational attributes
 // that its source did not. Stored is the entry of that name, if there is one.
 func (l *Loader) complete(e *PendingEntry, stored *draft) error {
-	ed, d := l.tx.store, e.draft
+	sv, d := l.tx.store, e.draft
 	replaces := stored != nil && l.options.AsClient
 	if replaces {
 		l.inherit(d, stored)
@@ -133,10 +133,10 @@ func (l *Loader) complete(e *PendingEntry, stored *draft) error {
 	if err := d.checkSets(); err != nil {
 		return err
 	}
-	if err := ed.addNaming(d); err != nil {
+	if err := sv.addNaming(d); err != nil {
 		return err
 	}
-	if err := ed.conform(d, membersOptional); err != nil || replaces {
+	if err := sv.checkClasses(d, membersOptional); err != nil || replaces {
 		return err
 	}
 	var stamps draft
@@ -156,7 +156,7 @@ func uuidOf(name dn.DN) string { return uuid.NewSHA1(uuid.NameSpaceX500, []byte(
 // has none it is made from the name, so that applications which know their
 // users by it still do after the lab is seeded again.
 func (l *Loader) assignUUID(e *PendingEntry) error {
-	d, description := e.draft, l.tx.store.own(entryUUID)
+	d, description := e.draft, l.tx.store.description(entryUUID)
 	id := uuidOf(d.name)
 	given := d.get(description)
 	if given != nil {
@@ -185,15 +185,15 @@ func (l *Loader) isFree(id string, name dn.DN) bool {
 // HashPasswords hashes the plain passwords of an encoded entry. It may be called
 // for several entries at once.
 func (l *Loader) HashPasswords(e *PendingEntry) {
-	ed := l.tx.store
-	d := ed.draftOf(e.row)
-	values := d.get(ed.own(userPassword))
+	sv := l.tx.store
+	d := sv.draftOf(e.row)
+	values := d.get(sv.description(userPassword))
 	for i, value := range values {
 		if password.IsPlain(value) {
-			values[i] = ed.passwords.HashNow(value)
+			values[i] = sv.passwords.HashNow(value)
 		}
 	}
-	e.row = ed.rowOf(d)
+	e.row = sv.rowOf(d)
 }
 
 // BeginPuts announces that all the entries encoded so far, which are count in

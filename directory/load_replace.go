@@ -15,10 +15,10 @@ import (
 // inherit gives d what an import cannot change of the entry that it replaces:
 // its name, its entryUUID, the record of its creation, and the values that are reserved.
 func (l *Loader) inherit(d, stored *draft) {
-	ed := l.tx.store
+	sv := l.tx.store
 	d.name = stored.name
 	for _, name := range []string{entryUUID, creatorsName, createTimestamp} {
-		d.set(ed.own(name), stored.get(ed.own(name))...)
+		d.set(sv.description(name), stored.get(sv.description(name))...)
 	}
 	l.tx.stamp(d, modifiersName, modifyTimestamp)
 	for _, a := range stored.attributes {
@@ -27,42 +27,42 @@ func (l *Loader) inherit(d, stored *draft) {
 		})
 		if len(a.values) > 0 {
 			d.extend(a)
-			ed.borrowClass(d, stored, a.Type)
+			sv.borrowClass(d, stored, a.Type)
 		}
 	}
 }
 
 // borrowClass gives d an auxiliary class that allows t, unless one of its own
 // does: that of stored, if it has one.
-func (ed *edition) borrowClass(d, stored *draft, t *schema.AttributeType) {
-	classes := ed.own(objectClass)
-	allows := func(class []byte) bool { return ed.schema.ObjectClass(string(class)).Allows(t) }
+func (sv *schemaVersion) borrowClass(d, stored *draft, t *schema.AttributeType) {
+	classes := sv.description(objectClass)
+	allows := func(class []byte) bool { return sv.schema.ObjectClass(string(class)).Allows(t) }
 	if slices.ContainsFunc(d.get(classes), allows) {
 		return
 	}
 	for _, class := range stored.get(classes) {
-		if allows(class) && ed.schema.ObjectClass(string(class)).IsAuxiliary() {
+		if allows(class) && sv.schema.ObjectClass(string(class)).IsAuxiliary() {
 			d.extend(attribute{classes, [][]byte{class}})
 			return
 		}
 	}
-	if class := ed.auxiliaryFor(t); class != nil {
+	if class := sv.auxiliaryFor(t); class != nil {
 		d.extend(attribute{classes, texts(class.Name)})
 	}
 }
 
 // keepHashes lets each plain password of d that stored has stand for its hash,
 // since under another salt the two would differ.
-func (ed *edition) keepHashes(d, stored *draft) {
-	values := d.get(ed.own(userPassword))
-	others := slices.DeleteFunc(slices.Clone(stored.get(ed.own(userPassword))), func(hashed []byte) bool {
+func (sv *schemaVersion) keepHashes(d, stored *draft) {
+	values := d.get(sv.description(userPassword))
+	others := slices.DeleteFunc(slices.Clone(stored.get(sv.description(userPassword))), func(hashed []byte) bool {
 		return slices.ContainsFunc(values, func(value []byte) bool { return bytes.Equal(value, hashed) })
 	})
 	for i, value := range values {
 		if !password.IsPlain(value) {
 			continue
 		}
-		if hashed := ed.passwords.MatchNow(others, value); hashed != nil {
+		if hashed := sv.passwords.MatchNow(others, value); hashed != nil {
 			values[i] = hashed
 		}
 	}

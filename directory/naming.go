@@ -11,19 +11,19 @@ import (
 )
 
 // checkName refuses a name that no entry could have.
-func (ed *edition) checkName(name dn.DN) error {
+func (sv *schemaVersion) checkName(name dn.DN) error {
 	for _, rdn := range name.RDNs() {
-		if err := ed.checkRDN(rdn); err != nil {
+		if err := sv.checkRDN(rdn); err != nil {
 			return refuseField(nameField, InvalidDNSyntax, "the DN %.200q is invalid: %v", name, err)
 		}
 	}
 	return nil
 }
 
-func (ed *edition) checkRDN(rdn dn.RDN) error {
+func (sv *schemaVersion) checkRDN(rdn dn.RDN) error {
 	var seen []*schema.AttributeType
 	for _, ava := range rdn {
-		a, err := ed.accept(Attribute{ava.Type, texts(ava.Value)})
+		a, err := sv.validate(Attribute{ava.Type, texts(ava.Value)})
 		if err != nil {
 			return err
 		}
@@ -36,23 +36,23 @@ func (ed *edition) checkRDN(rdn dn.RDN) error {
 }
 
 // checkWritable refuses a name at which nothing can be written.
-func (ed *edition) checkWritable(name dn.DN) error {
-	switch err := ed.checkName(name); {
+func (sv *schemaVersion) checkWritable(name dn.DN) error {
+	switch err := sv.checkName(name); {
 	case err != nil:
 		return err
 	case isAboutServer(name):
 		return refuseField(nameField, UnwillingToPerform, "the root DSE and the schema cannot be changed over LDAP")
-	case !name.Within(ed.Suffix()):
-		return refuseField(nameField, UnwillingToPerform, "%.200q is outside the base DN %s: only names that end with it can be written", name, ed.Suffix())
+	case !name.Within(sv.Suffix()):
+		return refuseField(nameField, UnwillingToPerform, "%.200q is outside the base DN %s: only names that end with it can be written", name, sv.Suffix())
 	}
 	return nil
 }
 
 // naming returns the values that the RDN of name consists of.
-func (ed *edition) naming(name dn.DN) ([]attribute, error) {
+func (sv *schemaVersion) naming(name dn.DN) ([]attribute, error) {
 	var attributes []attribute
 	for _, ava := range name.RDN() {
-		a, err := ed.accept(Attribute{ava.Type, texts(ava.Value)})
+		a, err := sv.validate(Attribute{ava.Type, texts(ava.Value)})
 		if err != nil {
 			return nil, err
 		}
@@ -69,8 +69,8 @@ func (ed *edition) naming(name dn.DN) ([]attribute, error) {
 }
 
 // editNaming adds the values of the RDN of name to d, or deletes them.
-func (ed *edition) editNaming(d *draft, op ModifyOp, name dn.DN) error {
-	naming, err := ed.naming(name)
+func (sv *schemaVersion) editNaming(d *draft, op ModifyOp, name dn.DN) error {
+	naming, err := sv.naming(name)
 	for i := 0; i < len(naming) && err == nil; i++ {
 		err = d.apply(edit{op, naming[i]}, true)
 	}
@@ -78,8 +78,8 @@ func (ed *edition) editNaming(d *draft, op ModifyOp, name dn.DN) error {
 }
 
 // addNaming gives a new entry the values of its RDN that it lacks.
-func (ed *edition) addNaming(d *draft) error {
-	if err := ed.editNaming(d, ModifyAdd, d.name); err != nil {
+func (sv *schemaVersion) addNaming(d *draft) error {
+	if err := sv.editNaming(d, ModifyAdd, d.name); err != nil {
 		return err
 	}
 	for _, a := range d.attributes {
@@ -90,9 +90,9 @@ func (ed *edition) addNaming(d *draft) error {
 	return nil
 }
 
-// checkNaming sees that d still has the values of its RDN.
-func (ed *edition) checkNaming(d *draft) error {
-	naming, err := ed.naming(d.name)
+// checkNaming checks that d still has the values of its RDN.
+func (sv *schemaVersion) checkNaming(d *draft) error {
+	naming, err := sv.naming(d.name)
 	for _, a := range naming {
 		if held := (attribute{a.Description, d.get(a.Description)}); held.locate(a.values)[0] < 0 {
 			return refuseField(a.Type.Name, NamingViolation, "%s of %s names the entry: to change it, rename the entry", a.quote(a.values[0]), a.Description)

@@ -37,7 +37,7 @@ type Outbox struct {
 	UrgentAttribute       string
 }
 
-// KeepOutbox must be called before the store is shared between goroutines.
+// KeepOutbox makes the store keep notices from now on. It must be called before the store is shared between goroutines.
 func (s *Store) KeepOutbox(o *Outbox) { s.outbox = o }
 
 func noticeKey(number uint64) []byte { return binary.BigEndian.AppendUint64(nil, number) }

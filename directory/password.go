@@ -44,7 +44,7 @@ func (s *Store) ChangePassword(ctx context.Context, caller Caller, request Passw
 	} else if len(plain) == 0 {
 		return "", errEmptyPassword
 	}
-	ed := s.current()
+	sv := s.currentSchema()
 	var edits []edit
 	if request.Old != nil {
 		old, err := s.matchPassword(ctx, name, request.Old)
@@ -55,14 +55,14 @@ func (s *Store) ChangePassword(ctx context.Context, caller Caller, request Passw
 			return "", refuse(UnwillingToPerform, "the old password is wrong")
 		}
 		// Deleting it fails if somebody has changed it in the meantime.
-		edits = append(edits, edit{ModifyDelete, attribute{ed.own(userPassword), [][]byte{old}}})
+		edits = append(edits, edit{ModifyDelete, attribute{sv.description(userPassword), [][]byte{old}}})
 	}
 	hashed, err := s.passwords.Hash(ctx, plain)
 	if err != nil {
 		return "", err
 	}
-	edits = append(edits, edit{ModifyReplace, attribute{ed.own(userPassword), [][]byte{hashed}}})
-	if err := ed.write(ctx, caller, func(tx *Tx) error { return tx.modify(ModifyRequest{DN: name}, edits) }); err != nil {
+	edits = append(edits, edit{ModifyReplace, attribute{sv.description(userPassword), [][]byte{hashed}}})
+	if err := sv.write(ctx, caller, func(tx *Tx) error { return tx.modify(ModifyRequest{DN: name}, edits) }); err != nil {
 		return "", err
 	}
 	return generated, nil
@@ -91,16 +91,16 @@ type hasher struct {
 	match func(hashes [][]byte, plain []byte) ([]byte, error)
 }
 
-// atOnce is for the appliance, whose transaction must not wait behind clients.
-func (s *Store) atOnce() hasher {
+// directHasher returns the hasher for the appliance, whose transaction must not wait behind clients.
+func (s *Store) directHasher() hasher {
 	return hasher{
 		func(plain []byte) ([]byte, error) { return s.passwords.HashNow(plain), nil },
 		func(hashes [][]byte, plain []byte) ([]byte, error) { return s.passwords.MatchNow(hashes, plain), nil },
 	}
 }
 
-// inTurn is for a client, whose transaction has not begun.
-func (s *Store) inTurn(ctx context.Context) hasher {
+// queuedHasher returns the hasher for a client, whose transaction has not begun.
+func (s *Store) queuedHasher(ctx context.Context) hasher {
 	return hasher{
 		func(plain []byte) ([]byte, error) { return s.passwords.Hash(ctx, plain) },
 		func(hashes [][]byte, plain []byte) ([]byte, error) { return s.passwords.Match(ctx, hashes, plain) },

@@ -46,11 +46,11 @@ func (p *planner) plan(tx *Tx, c condition) candidates {
 }
 
 // planAll goes from the conditions that are likely to be narrow to those that
-// are wide or dear to plan, and stops as soon as few candidates are left.
+// are wide or costly to plan, and stops as soon as few candidates are left.
 func (p *planner) planAll(tx *Tx, conditions allOf) candidates {
-	byPromise := func(a, b condition) int { return cmp.Compare(breadth(a), breadth(b)) }
+	byBreadth := func(a, b condition) int { return cmp.Compare(breadth(a), breadth(b)) }
 	var sets intersection
-	for _, c := range slices.SortedStableFunc(slices.Values(conditions), byPromise) {
+	for _, c := range slices.SortedStableFunc(slices.Values(conditions), byBreadth) {
 		if set := p.plan(tx, c); set != nil {
 			if isFew(set) {
 				return set

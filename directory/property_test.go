@@ -78,7 +78,7 @@ func drawWrite(t *rapid.T, s *Store) error {
 
 // fullScan is a search without indexes, planner or ranges of keys.
 func fullScan(tx *Tx, request SearchRequest) []string {
-	c, _ := tx.store.readerFor(admin).parseFilter(request.Filter)
+	c, _ := tx.store.viewFor(admin).parseFilter(request.Filter)
 	var found []string
 	for _, r := range tx.subtree([]byte{0}) {
 		below := r.name().Depth() - request.Base.Depth()
@@ -166,11 +166,11 @@ func TestThePlannerLooksAtFewEntries(t *testing.T) {
 		"(shoeSize=9)":                                   0,
 		"(|(uid=ann)(title=x))":                          308,
 	} {
-		c, err := s.current().readerFor(admin).parseFilter(filter)
+		c, err := s.currentSchema().viewFor(admin).parseFilter(filter)
 		must(t, err)
 		var n int
 		must(t, s.View(func(tx *Tx) error {
-			newWalk(s.key(suffix), ScopeSubtree, allOf{counted{&n}, c}).advance(tx, func(row) bool { return true })
+			newScopeScan(s.key(suffix), ScopeSubtree, allOf{counted{&n}, c}).advance(tx, func(row) bool { return true })
 			return nil
 		}))
 		if n != want {
@@ -182,15 +182,15 @@ func TestThePlannerLooksAtFewEntries(t *testing.T) {
 func TestThePlannerGathersWithinItsBounds(t *testing.T) {
 	s := exampleStore(t)
 	crowd(t, s, 1000)
-	c, err := s.current().readerFor(admin).parseFilter("(|" + strings.Repeat("(uid=u*)", 200) + ")")
+	c, err := s.currentSchema().viewFor(admin).parseFilter("(|" + strings.Repeat("(uid=u*)", 200) + ")")
 	must(t, err)
-	w, found := newWalk(s.key(suffix), ScopeSubtree, c), 0
+	scan, found := newScopeScan(s.key(suffix), ScopeSubtree, c), 0
 	must(t, s.View(func(tx *Tx) error {
-		w.advance(tx, func(row) bool { found++; return true })
+		scan.advance(tx, func(row) bool { found++; return true })
 		return nil
 	}))
-	if found != 1000 || w.planner.gathered > maxGathered+maxListed {
-		t.Errorf("found %d entries by gathering %d keys", found, w.planner.gathered)
+	if found != 1000 || scan.planner.gathered > maxGathered+maxListed {
+		t.Errorf("found %d entries by gathering %d keys", found, scan.planner.gathered)
 	}
 }
 

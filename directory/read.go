@@ -39,7 +39,7 @@ func (tx *Tx) Entries(filter string) iter.Seq2[*Entry, error] {
 	if err != nil {
 		return func(yield func(*Entry, error) bool) { yield(nil, err) }
 	}
-	return tx.meeting(c, all)
+	return tx.matching(c, all)
 }
 
 // Find returns the entries in which attribute has that value. The value may
@@ -53,8 +53,8 @@ func (tx *Tx) Find(attribute, value string) ([]*Entry, error) {
 
 // find returns the selected attributes of the first entries that [Tx.Find] would.
 func (tx *Tx) find(attribute, value string, s *selection, limit int) (found []*Entry, err error) {
-	c := tx.store.readerFor(dn.DN{}).compile(filter.Filter{Op: filter.Equal, Attribute: attribute, Value: value})
-	for entry, err := range tx.meeting(c, s) {
+	c := tx.store.viewFor(dn.DN{}).compile(filter.Filter{Op: filter.Equal, Attribute: attribute, Value: value})
+	for entry, err := range tx.matching(c, s) {
 		if err != nil {
 			return nil, err
 		}
@@ -65,11 +65,11 @@ func (tx *Tx) find(attribute, value string, s *selection, limit int) (found []*E
 	return found, nil
 }
 
-func (tx *Tx) meeting(c condition, s *selection) iter.Seq2[*Entry, error] {
+func (tx *Tx) matching(c condition, s *selection) iter.Seq2[*Entry, error] {
 	return func(yield func(*Entry, error) bool) {
-		w := newWalk(tx.store.key(tx.store.Suffix()), ScopeSubtree, c)
+		scan := newScopeScan(tx.store.key(tx.store.Suffix()), ScopeSubtree, c)
 		for {
-			entries, done, err := tx.nextBatch(w, s)
+			entries, done, err := tx.nextBatch(scan, s)
 			if err != nil {
 				yield(nil, err)
 				return
@@ -86,10 +86,10 @@ func (tx *Tx) meeting(c condition, s *selection) iter.Seq2[*Entry, error] {
 	}
 }
 
-func (tx *Tx) nextBatch(w *walk, s *selection) (_ []Entry, done bool, err error) {
+func (tx *Tx) nextBatch(scan *scopeScan, s *selection) (_ []Entry, done bool, err error) {
 	defer packed.Recover(&err)
 	var b batch
-	done = w.advance(tx, func(r row) bool {
+	done = scan.advance(tx, func(r row) bool {
 		if b.isFull() {
 			return false
 		}

@@ -86,15 +86,15 @@ func (tx *Tx) redirect(d *draft, r redirection) {
 	}
 }
 
-func (ed *edition) redirected(a attribute, r redirection) (values [][]byte, changed bool) {
+func (sv *schemaVersion) redirected(a attribute, r redirection) (values [][]byte, changed bool) {
 	seen := make(map[string]bool, len(a.values))
 	for _, value := range a.values {
 		key := a.appendKey(nil, value)
-		if r.keys[string(ed.keyOf(namePart(key)))] {
+		if r.keys[string(sv.keyOf(namePart(key)))] {
 			if changed = true; r.newName == nil {
 				continue
 			}
-			name, uid, _ := a.Type.Syntax.SplitName(value) // it was accepted once
+			name, uid, _ := a.Type.Syntax.SplitName(value) // it was validated when it was written
 			value = append([]byte(r.newName(name).String()), uid...)
 			key = a.appendKey(nil, value)
 		}

@@ -9,7 +9,7 @@ import (
 // Rename gives an entry another name or parent. The entries below it go with
 // it, and the references to any of them follow.
 func (s *Store) Rename(ctx context.Context, caller Caller, request RenameRequest) error {
-	if err := s.current().checkWritable(request.DN); err != nil {
+	if err := s.currentSchema().checkWritable(request.DN); err != nil {
 		return err
 	}
 	if err := s.mayWrite(caller.Name(), exists(request.DN)); err != nil {
@@ -40,7 +40,7 @@ func (tx *Tx) rename(request RenameRequest) error {
 	if err := s.editNaming(renamed, ModifyAdd, newName); err != nil {
 		return err
 	}
-	if err := s.conform(renamed, membersOptional); err != nil {
+	if err := s.checkClasses(renamed, membersOptional); err != nil {
 		return err
 	}
 	tx.stamp(renamed, modifiersName, modifyTimestamp)

@@ -39,7 +39,7 @@ func (tx *Tx) Resolve(login string) (dn.DN, error) {
 // Resolve is [Tx.Resolve] in a transaction of its own. What it finds is
 // remembered until the next write.
 func (s *Store) Resolve(login string) (name dn.DN, err error) {
-	version := s.Version() // read before what it stands for, which is thus no older
+	version := s.Version() // read first, so that the answer is no older than this version
 	if name, ok := s.resolved.get(version, login); ok {
 		return name, nil
 	}
@@ -59,7 +59,8 @@ const (
 	maxResolvedLogin = 128
 )
 
-// resolutions are what logins stand for in one version of the store.
+// resolutions caches what logins stand for in one version of the store. Without
+// it, every decision about a uid would search the index.
 type resolutions struct {
 	mu      sync.RWMutex
 	version uint64

@@ -22,11 +22,11 @@ var features = []string{
 // which describe the server and are not stored.
 func isAboutServer(name dn.DN) bool { return name.IsRoot() || name.Equal(subschemaName) }
 
-func (ed *edition) serverRow(name dn.DN, supported Supported) row {
+func (sv *schemaVersion) serverRow(name dn.DN, supported Supported) row {
 	if name.IsRoot() {
-		return row{Record: ed.rootDSE(supported)}
+		return row{Record: sv.rootDSE(supported)}
 	}
-	return row{Record: ed.subschema()}
+	return row{Record: sv.subschema()}
 }
 
 // lookUpAny is [Tx.lookUp] for reading, where the server's own entries count.
@@ -58,16 +58,16 @@ func (s *Store) rootDSE(supported Supported) packed.Record {
 
 // subschema is RFC 4512 section 4.2. Clients that keep a copy of the schema
 // tell by its stamps whether that is still good.
-func (ed *edition) subschema() packed.Record {
+func (sv *schemaVersion) subschema() packed.Record {
 	return packed.New(subschemaName.String()).
 		Append(objectClass, texts("top", "subschema", "extensibleObject")...).
 		Append("cn", []byte(subschemaName.RDN()[0].Value)).
-		Append(createTimestamp, timestamp(ed.since)).
-		Append(modifyTimestamp, timestamp(ed.since)).
-		Append("ldapSyntaxes", definitions(ed.schema.Syntaxes, (*schema.Syntax).Definition)...).
-		Append("matchingRules", definitions(ed.schema.Rules, (*schema.Rule).Definition)...).
-		Append("attributeTypes", definitions(ed.schema.AttributeTypes, func(t *schema.AttributeType) string { return t.Definition })...).
-		Append("objectClasses", definitions(ed.schema.ObjectClasses, func(c *schema.ObjectClass) string { return c.Definition })...)
+		Append(createTimestamp, timestamp(sv.since)).
+		Append(modifyTimestamp, timestamp(sv.since)).
+		Append("ldapSyntaxes", definitions(sv.schema.Syntaxes, (*schema.Syntax).Definition)...).
+		Append("matchingRules", definitions(sv.schema.Rules, (*schema.Rule).Definition)...).
+		Append("attributeTypes", definitions(sv.schema.AttributeTypes, func(t *schema.AttributeType) string { return t.Definition })...).
+		Append("objectClasses", definitions(sv.schema.ObjectClasses, func(c *schema.ObjectClass) string { return c.Definition })...)
 }
 
 func definitions[T any](elements []T, define func(T) string) [][]byte {

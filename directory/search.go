@@ -19,8 +19,8 @@ import (
 // so it may block as long as it likes. The price is that a long search sees
 // the writes that are made while it runs.
 func (s *Store) Search(ctx context.Context, caller Caller, request SearchRequest, emit func(*Entry) error) (SearchResult, error) {
-	ed := s.current()
-	q := &search{store: ed, caller: caller, request: &request, reader: ed.readerFor(caller.Name())}
+	sv := s.currentSchema()
+	q := &search{store: sv, caller: caller, request: &request, view: sv.viewFor(caller.Name())}
 	err := q.prepare()
 	if err == nil {
 		err = q.run(ctx, emit)
@@ -30,10 +30,10 @@ func (s *Store) Search(ctx context.Context, caller Caller, request SearchRequest
 
 // A search is a SearchRequest under way.
 type search struct {
-	store   *edition
+	store   *schemaVersion
 	caller  Caller
 	request *SearchRequest
-	reader  reader
+	view    schemaView
 	result  SearchResult
 
 	selection *selection
@@ -53,7 +53,7 @@ func (q *search) prepare() error {
 	if err := cmp.Or(checkLength(len(request.Attributes), "attributes"), s.mayRead(who, request.Base)); err != nil {
 		return err
 	}
-	c, err := q.reader.parseFilter(request.Filter)
+	c, err := q.view.parseFilter(request.Filter)
 	if err != nil {
 		return err
 	}
@@ -66,20 +66,20 @@ func (q *search) prepare() error {
 		return err
 	}
 	q.setLimits(s.rules.SizeLimitFor(who))
-	q.selection = q.reader.selectAttributes(request.Attributes...)
+	q.selection = q.view.selectAttributes(request.Attributes...)
 	q.selection.typesOnly = request.TypesOnly
 
-	w := newWalk(s.key(request.Base), request.Scope, c)
+	scan := newScopeScan(s.key(request.Base), request.Scope, c)
 	switch {
 	case isAboutServer(request.Base):
 		q.found = serverSequence{s.serverRow(request.Base, request.Supported), request.Scope, c}
 	case keys != nil:
-		q.found = newSorter(w, keys, position, q.quota-q.sent)
+		q.found = newSorter(scan, keys, position, q.quota-q.sent)
 	default:
-		if bytes.Compare(position, w.from) > 0 {
-			w.from = position
+		if bytes.Compare(position, scan.from) > 0 {
+			scan.from = position
 		}
-		q.found = w
+		q.found = scan
 	}
 	return nil
 }
@@ -87,7 +87,7 @@ func (q *search) prepare() error {
 func (q *search) sortKeys() ([]sortKey, error) {
 	var keys []sortKey
 	for i, requested := range q.request.Sort {
-		key, err := q.reader.parseSortKey(requested)
+		key, err := q.view.parseSortKey(requested)
 		if i == maxSortKeys {
 			err = &Error{Code: UnwillingToPerform, Message: fmt.Sprintf("the sort is beyond the limit of %d keys", maxSortKeys)}
 		}
@@ -142,7 +142,7 @@ func (q *search) run(ctx context.Context, emit func(*Entry) error) error {
 		case done:
 			return nil
 		case more:
-			return q.stopShort()
+			return q.endPage()
 		case !q.deadline.IsZero() && q.store.config.Now().After(q.deadline):
 			return refuse(TimeLimitExceeded, "the search went beyond its time limit of %s", q.request.TimeLimit)
 		}
@@ -184,11 +184,11 @@ func (q *search) checkBase(tx *Tx) error {
 	if err != nil {
 		return err
 	}
-	return q.reader.assert(tx, base, q.request.Assertion)
+	return q.view.assert(tx, base, q.request.Assertion)
 }
 
-// stopShort ends a search that has entries left.
-func (q *search) stopShort() error {
+// endPage ends a search that has entries left.
+func (q *search) endPage() error {
 	page := q.request.Page
 	if page != nil && page.Size <= 0 {
 		return nil
@@ -200,7 +200,7 @@ func (q *search) stopShort() error {
 	return nil
 }
 
-// resume reads the cookie that stopShort made. It comes from the client, but
+// resume reads the cookie that endPage made. It comes from the client, but
 // all that a forged one can do is start the same search at another place.
 func (q *search) resume() (position []byte, err error) {
 	if q.request.Page == nil || len(q.request.Page.Cookie) == 0 {

@@ -251,14 +251,14 @@ func TestSorting(t *testing.T) {
 
 func TestSearchesLongerThanOneTransaction(t *testing.T) {
 	s := exampleStore(t)
-	const n = 2*stride + 7
+	const n = 2*entriesPerTx + 7
 	crowd(t, s, n)
 	request := everywhere("(uid=u*)")
 
 	t.Run("a sort takes as many passes as it needs", func(t *testing.T) {
-		key, _ := s.current().readerFor(admin).parseSortKey(SortKey{Attribute: "sn"})
-		c, _ := s.current().readerFor(admin).parseFilter(request.Filter)
-		sorted := newSorter(newWalk(s.key(suffix), ScopeSubtree, c), []sortKey{key}, nil, 500)
+		key, _ := s.currentSchema().viewFor(admin).parseSortKey(SortKey{Attribute: "sn"})
+		c, _ := s.currentSchema().viewFor(admin).parseFilter(request.Filter)
+		sorted := newSorter(newScopeScan(s.key(suffix), ScopeSubtree, c), []sortKey{key}, nil, 500)
 		var names []string
 		for done := false; !done; {
 			must(t, s.View(func(tx *Tx) error {

@@ -9,7 +9,7 @@ import (
 
 // A selection says which attributes are returned (RFC 4511 section 4.5.1.8).
 type selection struct {
-	reader
+	schemaView
 	user, operational bool // all of that kind
 	named             []schema.Description
 	derived           []string // of all these, the ones to work out
@@ -18,8 +18,8 @@ type selection struct {
 
 // selectAttributes reads a list of attributes, with "+" (RFC 3673) and
 // "@class" (RFC 4529). It skips what it does not know, and so "1.1".
-func (rd reader) selectAttributes(list ...string) *selection {
-	s := &selection{reader: rd, user: len(list) == 0}
+func (view schemaView) selectAttributes(list ...string) *selection {
+	s := &selection{schemaView: view, user: len(list) == 0}
 	for _, item := range list {
 		switch {
 		case item == "*":
@@ -27,9 +27,9 @@ func (rd reader) selectAttributes(list ...string) *selection {
 		case item == "+":
 			s.operational = true
 		case strings.HasPrefix(item, "@"):
-			s.addClass(rd.schema.ObjectClass(item[1:]))
+			s.addClass(view.schema.ObjectClass(item[1:]))
 		default:
-			if d, err := rd.schema.Describe(item); err == nil && !slices.Contains(s.named, d) {
+			if d, err := view.schema.Describe(item); err == nil && !slices.Contains(s.named, d) {
 				s.named = append(s.named, d)
 			}
 		}
@@ -61,6 +61,6 @@ func (s *selection) includes(t *schema.AttributeType, description []byte) bool {
 }
 
 // everything selects all attributes, secret and operational ones too.
-func (ed *edition) everything() *selection {
-	return ed.readerFor(ed.Admin()).selectAttributes("*", "+")
+func (sv *schemaVersion) everything() *selection {
+	return sv.viewFor(sv.Admin()).selectAttributes("*", "+")
 }

@@ -22,26 +22,26 @@ type sortKey struct {
 }
 
 // parseSortKey fails with a code that RFC 2891 allows as a sortResult.
-func (rd reader) parseSortKey(key SortKey) (sortKey, *Error) {
-	d, err := rd.schema.Describe(key.Attribute)
+func (view schemaView) parseSortKey(key SortKey) (sortKey, *Error) {
+	d, err := view.schema.Describe(key.Attribute)
 	if err != nil {
 		return sortKey{}, &Error{Code: NoSuchAttribute, Message: "cannot sort: " + err.Error()}
 	}
-	if !rd.sees(d.Type) {
+	if !view.sees(d.Type) {
 		return sortKey{}, &Error{Code: InsufficientAccessRights, Message: "only the administrator can sort by " + d.Type.Name}
 	}
 	// The keys of an equality rule have an order too, so that cn, for which
 	// the standard names no ordering rule, sorts as people expect.
 	rule := cmp.Or(d.Type.Ordering, d.Type.Equality)
 	if key.Rule != "" {
-		if rule = rd.schema.Rule(key.Rule); rule != nil && rule.Kind != schema.Ordering {
+		if rule = view.schema.Rule(key.Rule); rule != nil && rule.Kind != schema.Ordering {
 			rule = nil
 		}
 	}
 	if rule == nil {
 		return sortKey{}, &Error{Code: InappropriateMatching, Message: "cannot sort by " + d.Type.Name + ": name an ordering rule that cn=Subschema lists"}
 	}
-	return sortKey{rd.operand(d), rule, key.Reverse}, nil
+	return sortKey{view.operand(d), rule, key.Reverse}, nil
 }
 
 // appendRank appends bytes that sort as r does by k: by its least value, and
@@ -73,27 +73,27 @@ func (k sortKey) appendRank(dst []byte, tx *Tx, r row) []byte {
 // A ranked entry has a rank that sorts as it does, and that ends with its key.
 type ranked struct{ rank, key []byte }
 
-// A sorter is a walk put in order. Each pass over the walk finds the next run
+// A sorter puts the entries of a scopeScan in order. Each pass over them finds the next run
 // of entries, so memory does not grow with the result.
 type sorter struct {
-	found   *walk // what each pass repeats
+	found   *scopeScan // what each pass repeats
 	keys    []sortKey
 	runSize int
 	from    []byte // the least rank still to be offered
 
-	pass    *walk // nil once the run is complete
+	pass    *scopeScan // nil once the run is complete
 	run     []ranked
 	ceiling []byte // the least rank that did not fit in the run, if any
 }
 
-func newSorter(w *walk, keys []sortKey, from []byte, wanted int) *sorter {
-	s := &sorter{found: w, keys: keys, from: from, runSize: min(wanted, maxSortRun-1) + 1}
+func newSorter(scan *scopeScan, keys []sortKey, from []byte, wanted int) *sorter {
+	s := &sorter{found: scan, keys: keys, from: from, runSize: min(wanted, maxSortRun-1) + 1}
 	s.beginPass()
 	return s
 }
 
 func (s *sorter) beginPass() {
-	s.pass, s.ceiling = newWalk(s.found.base, s.found.scope, s.found.condition), nil
+	s.pass, s.ceiling = newScopeScan(s.found.base, s.found.scope, s.found.condition), nil
 }
 
 func (s *sorter) position() []byte { return s.run[0].rank }

@@ -3,9 +3,9 @@
 //
 // There are two ways in. The methods of [Store] that take a [Caller] act for a
 // client: they check its login, apply the access rules and tell the watchers.
-// The methods of [Tx] act for the appliance itself,
-// which may do all that the schema allows, and which keeps its other records
-// in a [Table] of the same transaction.
+// The methods of [Tx] act for the appliance itself, which may do all that the
+// schema allows, and which keeps its other records in a [Table] of the same
+// transaction. Package bulk imports and exports files through a [Loader].
 //
 // The package is the appliance's own and makes no compatibility promise.
 package directory
@@ -56,7 +56,7 @@ type Store struct {
 	config    Config
 	rules     access.Rules
 	db        *bbolt.DB
-	latest    atomic.Pointer[edition]
+	latest    atomic.Pointer[schemaVersion]
 	passwords *password.Checker
 	watchers  []func(*Tx, Change) error
 	outbox    *Outbox // nil unless one is kept
@@ -79,11 +79,11 @@ func Open(path string, c Config) (*Store, error) {
 		config:    c,
 		rules:     access.Rules{Admin: c.Suffix.Child("cn", AdminLogin), RefuseAnonymous: c.RefuseAnonymous, SizeLimit: c.SizeLimit},
 		passwords: password.NewChecker(errBusyHashing, c.AfterHash),
-		queue:     writeQueue{turn: make(chan struct{}, 1)},
+		queue:     writeQueue{committing: make(chan struct{}, 1)},
 	}
 	s.changed.Store(c.Now().UnixMicro())
-	s.latest.Store(&edition{Store: s, schema: schema.Standard(), since: c.Now()})
-	err := s.current().checkName(c.Suffix)
+	s.latest.Store(&schemaVersion{Store: s, schema: schema.Standard(), since: c.Now()})
+	err := s.currentSchema().checkName(c.Suffix)
 	if err != nil {
 		return nil, fmt.Errorf("the base DN cannot be used: %w", err)
 	}
@@ -94,7 +94,7 @@ func Open(path string, c Config) (*Store, error) {
 	if c.ReadOnly {
 		prepare = func() error { return s.View(func(*Tx) error { return nil }) } // which loads the schema
 	}
-	if err := survive(prepare); err != nil {
+	if err := catchDamage(prepare); err != nil {
 		return nil, errors.Join(cannotOpen(path, err), s.Close())
 	}
 	return s, nil

@@ -42,7 +42,7 @@ func TestAStoreOutlivesItsProcess(t *testing.T) {
 
 func TestAnEmptyStoreTakesAnySuffix(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "store")
-	must(t, os.WriteFile(path+draftMark+"x", []byte("left by a start that was cut off"), 0o600))
+	must(t, os.WriteFile(path+tempMark+"x", []byte("left by a start that was cut off"), 0o600))
 	for _, name := range []string{"o=pmi", "dc=example"} {
 		s, err := Open(path, Config{Suffix: dn.MustParse(name)})
 		must(t, err)

@@ -96,7 +96,7 @@ func seekBefore(c *bbolt.Cursor, bound []byte) (key, value []byte) {
 	return key, value
 }
 
-// scan seeks afresh for each key, since a write spoils a cursor. From a key,
+// scan seeks afresh for each key, since a write invalidates a cursor. From a key,
 // onward makes the bound for the next.
 func (t Table) scan(bound []byte, seek func(*bbolt.Cursor, []byte) (key, value []byte), onward func([]byte) []byte) iter.Seq2[[]byte, []byte] {
 	return func(yield func(key, value []byte) bool) {

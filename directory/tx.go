@@ -16,7 +16,7 @@ import (
 // and maintain indexes and stamps, but pass no access rule and no watcher.
 // What its methods return is the caller's to keep. It is for one goroutine.
 type Tx struct {
-	store   *edition
+	store   *schemaVersion
 	bolt    *bbolt.Tx
 	entries *bbolt.Bucket // from the key of an entry to its record
 
@@ -32,9 +32,9 @@ type deferredCall struct {
 }
 
 func (s *Store) newTx(bolt *bbolt.Tx) (*Tx, error) {
-	known := s.current()
+	known := s.currentSchema()
 	tx := &Tx{store: known, bolt: bolt}
-	err := tx.attach()
+	err := tx.loadBuckets()
 	if tx.store != known {
 		s.latest.CompareAndSwap(known, tx.store)
 	}
@@ -108,7 +108,7 @@ func after(key []byte) []byte { return append(slices.Clip(key), 0) }
 // afterSubtree returns the least key beyond the subtree at key.
 func afterSubtree(key []byte) []byte { return append(slices.Clip(key[:len(key)-1]), 1) }
 
-// A row is an entry where it lies in a transaction, and good only that long.
+// A row is a stored entry in the memory map. It is good only during its transaction.
 // The root DSE and the subschema entry are rows without a key.
 type row struct {
 	key []byte

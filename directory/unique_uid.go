@@ -10,7 +10,7 @@ import (
 
 // withUID returns the first two entries that have a uid, without their attributes.
 func (tx *Tx) withUID(uid string) ([]*Entry, error) {
-	return tx.find("uid", uid, &selection{reader: tx.store.readerFor(dn.DN{})}, 2)
+	return tx.find("uid", uid, &selection{schemaView: tx.store.viewFor(dn.DN{})}, 2)
 }
 
 // IsAdminLogin reports whether a uid is [AdminLogin], as uids compare.
@@ -37,7 +37,7 @@ func (tx *Tx) UIDConflict(name dn.DN, uid string) (other dn.DN, err error) {
 // UIDsToCheck returns those uids of a stored entry for which [Tx.UIDConflict] may
 // find something. It costs one look into the index for each.
 func (l *Loader) UIDsToCheck(e *PendingEntry) (uids []string) {
-	t := l.tx.store.own("uid").Type
+	t := l.tx.store.description("uid").Type
 	index := l.tx.index(t.Name)
 	if index == nil {
 		return nil

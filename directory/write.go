@@ -17,7 +17,7 @@ func (tx *Tx) Add(entry *Entry) error {
 	if err != nil {
 		return err
 	}
-	if err := tx.store.atOnce().hashPasswords(d.attributes...); err != nil {
+	if err := tx.store.directHasher().hashPasswords(d.attributes...); err != nil {
 		return err
 	}
 	return tx.add(d, "")
@@ -25,11 +25,11 @@ func (tx *Tx) Add(entry *Entry) error {
 
 // Modify makes all the modifications to an entry, or none.
 func (tx *Tx) Modify(name dn.DN, modifications ...Modification) error {
-	edits, err := tx.store.acceptEdits(modifications)
+	edits, err := tx.store.validateEdits(modifications)
 	if err != nil {
 		return err
 	}
-	if err := tx.store.atOnce().hashEdits(edits, tx.Account(name).PasswordHashes); err != nil {
+	if err := tx.store.directHasher().hashEdits(edits, tx.Account(name).PasswordHashes); err != nil {
 		return err
 	}
 	return tx.modify(ModifyRequest{DN: name}, edits)
@@ -37,28 +37,28 @@ func (tx *Tx) Modify(name dn.DN, modifications ...Modification) error {
 
 // Add is [Tx.Add] for a client.
 func (s *Store) Add(ctx context.Context, caller Caller, request AddRequest) error {
-	ed := s.current()
-	d, err := ed.newDraft(request.DN, request.Attributes)
+	sv := s.currentSchema()
+	d, err := sv.newDraft(request.DN, request.Attributes)
 	if err != nil {
 		return err
 	}
-	if err := s.mayWrite(caller.Name(), ed.only(func(tx *Tx) error { return tx.place(d) })); err != nil {
+	if err := s.mayWrite(caller.Name(), sv.guard(func(tx *Tx) error { return tx.checkNewEntry(d) })); err != nil {
 		return err
 	}
-	if err := s.inTurn(ctx).hashPasswords(d.attributes...); err != nil {
+	if err := s.queuedHasher(ctx).hashPasswords(d.attributes...); err != nil {
 		return err
 	}
-	return ed.write(ctx, caller, keepingUIDsUnique(request.UniqueUID, func(tx *Tx) error { return tx.add(d, request.Assertion) }))
+	return sv.write(ctx, caller, keepingUIDsUnique(request.UniqueUID, func(tx *Tx) error { return tx.add(d, request.Assertion) }))
 }
 
 // Modify is [Tx.Modify] for a client.
 func (s *Store) Modify(ctx context.Context, caller Caller, request ModifyRequest) error {
-	ed := s.current()
-	edits, err := ed.acceptEdits(request.Modifications)
+	sv := s.currentSchema()
+	edits, err := sv.validateEdits(request.Modifications)
 	if err != nil {
 		return err
 	}
-	if err := ed.checkWritable(request.DN); err != nil {
+	if err := sv.checkWritable(request.DN); err != nil {
 		return err
 	}
 	var attributes []string
@@ -73,16 +73,16 @@ func (s *Store) Modify(ctx context.Context, caller Caller, request ModifyRequest
 		if err != nil {
 			return err
 		}
-		if err := s.inTurn(ctx).hashEdits(edits, held); err != nil {
+		if err := s.queuedHasher(ctx).hashEdits(edits, held); err != nil {
 			return err
 		}
 	}
-	return ed.write(ctx, caller, keepingUIDsUnique(request.UniqueUID, func(tx *Tx) error { return tx.modify(request, edits) }))
+	return sv.write(ctx, caller, keepingUIDsUnique(request.UniqueUID, func(tx *Tx) error { return tx.modify(request, edits) }))
 }
 
 // Delete removes an entry, and the references to it.
 func (s *Store) Delete(ctx context.Context, caller Caller, request DeleteRequest) error {
-	if err := s.current().checkWritable(request.DN); err != nil {
+	if err := s.currentSchema().checkWritable(request.DN); err != nil {
 		return err
 	}
 	if err := s.mayWrite(caller.Name(), exists(request.DN)); err != nil {
@@ -91,13 +91,13 @@ func (s *Store) Delete(ctx context.Context, caller Caller, request DeleteRequest
 	return s.write(ctx, caller, func(tx *Tx) error { return tx.delete(request) })
 }
 
-// place completes a new entry and sees that the tree has a place for it.
-func (tx *Tx) place(d *draft) error {
+// checkNewEntry completes a new entry, and checks that its name is free and its parent exists.
+func (tx *Tx) checkNewEntry(d *draft) error {
 	s := tx.store
 	if err := s.addNaming(d); err != nil {
 		return err
 	}
-	if err := s.conform(d, membersRequired); err != nil {
+	if err := s.checkClasses(d, membersRequired); err != nil {
 		return err
 	}
 	if tx.row(s.key(d.name)).exists() {
@@ -115,18 +115,18 @@ func (tx *Tx) place(d *draft) error {
 
 func (tx *Tx) add(d *draft, assertion string) error {
 	s := tx.store
-	if err := tx.place(d); err != nil {
+	if err := tx.checkNewEntry(d); err != nil {
 		return err
 	}
 	id := uuid.NewString()
-	if d.name.Equal(s.Admin()) { // who has no successor, and so stays bound over a reset
+	if d.name.Equal(s.Admin()) { // the administrator keeps one entryUUID, and so stays bound over a reset
 		id = uuidOf(d.name)
 	}
-	d.set(s.own(entryUUID), []byte(id))
+	d.set(s.description(entryUUID), []byte(id))
 	tx.stamp(d, creatorsName, createTimestamp)
 	tx.stamp(d, modifiersName, modifyTimestamp)
 	r := s.rowOf(d)
-	if err := s.readerFor(tx.author()).assert(tx, r, assertion); err != nil {
+	if err := s.viewFor(tx.author()).assert(tx, r, assertion); err != nil {
 		return err
 	}
 	return tx.replace(row{}, r)
@@ -150,10 +150,10 @@ func (tx *Tx) target(name dn.DN, assertion string) (row, error) {
 	if err != nil {
 		return row{}, err
 	}
-	return r, tx.store.readerFor(tx.author()).assert(tx, r, assertion)
+	return r, tx.store.viewFor(tx.author()).assert(tx, r, assertion)
 }
 
-// modify takes the request's modifications as edits.
+// modify applies edits, which are the validated modifications of request.
 func (tx *Tx) modify(request ModifyRequest, edits []edit) error {
 	before, err := tx.target(request.DN, request.Assertion)
 	if err != nil {
@@ -169,7 +169,7 @@ func (tx *Tx) modify(request ModifyRequest, edits []edit) error {
 		return err
 	}
 	touchesGroup := slices.ContainsFunc(edits, func(e edit) bool { return isMembership(e.Type) || e.Type.Name == objectClass })
-	if err := tx.store.conform(d, !touchesGroup); err != nil {
+	if err := tx.store.checkClasses(d, !touchesGroup); err != nil {
 		return err
 	}
 	tx.stamp(d, modifiersName, modifyTimestamp)
@@ -218,8 +218,8 @@ func (tx *Tx) author() dn.DN {
 // stamp records in two attributes of d who is writing, and when.
 func (tx *Tx) stamp(d *draft, who, when string) {
 	s := tx.store
-	d.set(s.own(who), []byte(tx.author().String()))
-	d.set(s.own(when), timestamp(s.config.Now()))
+	d.set(s.description(who), []byte(tx.author().String()))
+	d.set(s.description(when), timestamp(s.config.Now()))
 }
 
 func timestamp(t time.Time) []byte { return t.UTC().AppendFormat(nil, "20060102150405Z") }

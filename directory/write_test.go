@@ -253,7 +253,7 @@ func TestWritesThatShareACommitKeepTheirOwnOutcomes(t *testing.T) {
 				return nil
 			})
 			version := s.Version()
-			s.queue.turn <- struct{}{} // so that all of them queue up
+			s.queue.committing <- struct{}{} // so that all of them queue up
 			var writers sync.WaitGroup
 			for _, uid := range uids {
 				writers.Go(func() {
@@ -264,7 +264,7 @@ func TestWritesThatShareACommitKeepTheirOwnOutcomes(t *testing.T) {
 				})
 			}
 			synctest.Wait()
-			<-s.queue.turn
+			<-s.queue.committing
 			writers.Wait()
 			if got, _, _ := find(s, admin, everywhere("(uid=*)")); got != "a ann b bob c" {
 				t.Errorf("the store has %q", got)

@@ -11,9 +11,9 @@ import (
 )
 
 // change takes a record that modifies, deletes or renames an entry.
-func (im *importer) change(at place, name dn.DN, r ldif.Record) {
+func (im *importer) change(at position, name dn.DN, r ldif.Record) {
 	if r.Kind == ldif.Modify {
-		m := modification{place: at, name: name}
+		m := modification{position: at, name: name}
 		for _, part := range r.Modifications {
 			m.modifications = append(m.modifications,
 				directory.Modification{Op: directory.ModifyOp(part.Op), Attribute: directory.Attribute{Name: part.Attribute, Values: part.Values}})
@@ -21,12 +21,12 @@ func (im *importer) change(at place, name dn.DN, r ldif.Record) {
 		im.modifications = append(im.modifications, m)
 		return
 	}
-	im.settle()
+	im.flush()
 	switch exists := im.tx.Exists(name); {
 	case exists && r.Kind == ldif.Delete:
 		im.fail(at, im.loader.Delete(directory.DeleteRequest{DN: name, Tree: r.Tree}))
 	case exists:
-		im.blameOrphans(name) // which would not be found under their new names
+		im.reportOrphans(name) // which would not be found under their new names
 		im.fail(at, im.rename(at, name, r))
 	case !im.refused[name.Key()]:
 		im.fail(at, fmt.Errorf("there is no entry %.200q yet: correct the DN, or put this change after the entry, or in a later file", name))
@@ -34,7 +34,7 @@ func (im *importer) change(at place, name dn.DN, r ldif.Record) {
 	im.report.Changed++
 }
 
-func (im *importer) rename(at place, name dn.DN, r ldif.Record) error {
+func (im *importer) rename(at position, name dn.DN, r ldif.Record) error {
 	rdn, err := dn.Parse(r.NewRDN)
 	if err != nil {
 		return err
@@ -56,10 +56,10 @@ func (im *importer) rename(at place, name dn.DN, r ldif.Record) error {
 	return nil
 }
 
-// settle stores the pending entries and makes the modifications. One whose entry
+// flush stores the pending entries and makes the modifications. One whose entry
 // is missing waits, since a later source may bring that.
-func (im *importer) settle() {
-	im.storeArrivals()
+func (im *importer) flush() {
+	im.storePending()
 	var ready []modification
 	im.modifications = slices.DeleteFunc(im.modifications, func(m modification) bool {
 		exists := im.tx.Exists(m.name)
@@ -70,10 +70,10 @@ func (im *importer) settle() {
 	})
 	im.hashReplacements(ready)
 	for i, m := range ready {
-		if !im.goesOn("modifying entries", i+1, len(ready)) {
+		if !im.proceed("modifying entries", i+1, len(ready)) {
 			return
 		}
-		im.fail(m.place, im.modify(m))
+		im.fail(m.position, im.modify(m))
 		im.report.Changed++
 	}
 }
@@ -85,7 +85,7 @@ func (im *importer) modify(m modification) error {
 	for _, part := range m.modifications {
 		if part.Op != directory.ModifyDelete && im.changes(part, "uid") {
 			for _, uid := range part.Attribute.Values {
-				im.checkUID(m.place, m.name, string(uid))
+				im.checkUID(m.position, m.name, string(uid))
 			}
 		}
 	}
@@ -110,5 +110,5 @@ func (im *importer) hashReplacements(ready []modification) {
 			}
 		}
 	}
-	im.onEveryCore(len(plain), func(i int) { *plain[i] = im.tx.HashPassword(string(*plain[i])) })
+	im.inParallel(len(plain), func(i int) { *plain[i] = im.tx.HashPassword(string(*plain[i])) })
 }

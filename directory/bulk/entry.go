@@ -18,8 +18,8 @@ import (
 const userPassword = "userPassword"
 
 // A pendingEntry is a new entry that has been checked, and its position.
-type arrival struct {
-	place
+type pendingEntry struct {
+	position
 	directory.PendingEntry
 }
 
@@ -34,23 +34,23 @@ var foreignBookkeeping = []string{
 // from logging in. It has them built in, so no schema file defines them.
 var passwordPolicy = []string{"pwdaccountlockedtime", "pwdaccounttmplockoutend", "pwdendtime", "pwdpolicysubentry", "pwdreset", "pwdstarttime"}
 
-// receive checks an entry and, if it is sound, holds it back to be stored.
-func (im *importer) receive(at place, name dn.DN, fields []ldif.Field) (sound bool) {
+// addEntry checks an entry and, if it is sound, holds it back to be stored.
+func (im *importer) addEntry(at position, name dn.DN, fields []ldif.Field) (sound bool) {
 	entry, err := im.loader.Begin(name, len(fields))
 	im.fail(at, err)
 	sound = err == nil
 	for _, f := range fields {
-		if err := im.receiveField(place{at.source, f.Line}, name, &entry, f); err != nil {
+		if err := im.addField(position{at.source, f.Line}, name, &entry, f); err != nil {
 			if sound = false; !im.usesRefused(f) {
-				im.fail(place{at.source, f.Line}, err)
+				im.fail(position{at.source, f.Line}, err)
 			}
 		}
 	}
 	if !sound {
 		return false
 	}
-	if earlier := im.arrivals[name.Key()]; earlier != nil && !name.Equal(im.tx.Suffix()) {
-		im.fail(at, fmt.Errorf("%s is also at %s: remove one, or make this a changetype: modify", name, im.where(earlier.place)))
+	if earlier := im.pending[name.Key()]; earlier != nil && !name.Equal(im.tx.Suffix()) {
+		im.fail(at, fmt.Errorf("%s is also at %s: remove one, or make this a changetype: modify", name, im.where(earlier.position)))
 		return false
 	}
 	switch differs, err := im.loader.Encode(&entry); {
@@ -58,7 +58,7 @@ func (im *importer) receive(at place, name dn.DN, fields []ldif.Field) (sound bo
 		im.fail(at, err)
 		return false
 	case differs:
-		im.arrivals[name.Key()] = &arrival{at, entry}
+		im.pending[name.Key()] = &pendingEntry{at, entry}
 	default:
 		im.report.Unchanged++
 	}
@@ -68,7 +68,7 @@ func (im *importer) receive(at place, name dn.DN, fields []ldif.Field) (sound bo
 	return true
 }
 
-func (im *importer) receiveField(at place, name dn.DN, entry *directory.PendingEntry, f ldif.Field) error {
+func (im *importer) addField(at position, name dn.DN, entry *directory.PendingEntry, f ldif.Field) error {
 	switch t, dropped, err := im.loader.AddValue(entry, f.Name, f.Value); {
 	case err != nil && slices.Contains(foreignBookkeeping, strings.ToLower(f.Name)):
 	case err != nil && slices.Contains(passwordPolicy, strings.ToLower(f.Name)):
@@ -95,7 +95,7 @@ var suffixClasses = map[string]string{
 
 func (im *importer) ensureSuffix() {
 	suffix := im.tx.Suffix()
-	if im.arrivals[suffix.Key()] != nil || im.tx.Exists(suffix) {
+	if im.pending[suffix.Key()] != nil || im.tx.Exists(suffix) {
 		return
 	}
 	rdn := suffix.RDN()
@@ -107,24 +107,24 @@ func (im *importer) ensureSuffix() {
 	for _, class := range classes {
 		fields = append(fields, ldif.Field{Name: "objectClass", Value: []byte(class)})
 	}
-	im.receive(place{}, suffix, fields)
+	im.addEntry(position{}, suffix, fields)
 }
 
-func (im *importer) storeArrivals() {
+func (im *importer) storePending() {
 	im.ensureSuffix()
-	entries := slices.SortedFunc(maps.Values(im.arrivals), func(a, b *arrival) int { return a.Compare(&b.PendingEntry) })
-	im.arrivals = map[string]*arrival{}
-	plain := slices.DeleteFunc(slices.Clone(entries), func(a *arrival) bool { return !a.PlainPassword })
-	im.onEveryCore(len(plain), func(i int) { im.loader.HashPasswords(&plain[i].PendingEntry) })
+	entries := slices.SortedFunc(maps.Values(im.pending), func(e, b *pendingEntry) int { return e.Compare(&b.PendingEntry) })
+	im.pending = map[string]*pendingEntry{}
+	plain := slices.DeleteFunc(slices.Clone(entries), func(e *pendingEntry) bool { return !e.PlainPassword })
+	im.inParallel(len(plain), func(i int) { im.loader.HashPasswords(&plain[i].PendingEntry) })
 	im.loader.BeginPuts(len(entries))
-	for i, a := range entries {
-		if !im.goesOn("storing entries", i+1, len(entries)) {
+	for i, e := range entries {
+		if !im.proceed("storing entries", i+1, len(entries)) {
 			return
 		}
-		replaced, orphan, err := im.loader.Put(&a.PendingEntry)
-		im.fail(a.place, err)
+		replaced, orphan, err := im.loader.Put(&e.PendingEntry)
+		im.fail(e.position, err)
 		if orphan {
-			im.orphans = append(im.orphans, a)
+			im.orphans = append(im.orphans, e)
 		}
 		if replaced {
 			im.report.Replaced++
@@ -132,15 +132,15 @@ func (im *importer) storeArrivals() {
 			im.report.Added++
 		}
 	}
-	for _, a := range entries {
-		for _, uid := range im.loader.UIDsToCheck(&a.PendingEntry) {
-			im.checkUID(a.place, a.Name(), uid)
+	for _, e := range entries {
+		for _, uid := range im.loader.UIDsToCheck(&e.PendingEntry) {
+			im.checkUID(e.position, e.Name(), uid)
 		}
 	}
 }
 
 // checkUID warns of a uid of the named entry that is no use as a login name.
-func (im *importer) checkUID(at place, name dn.DN, uid string) {
+func (im *importer) checkUID(at position, name dn.DN, uid string) {
 	other, err := im.tx.UIDConflict(name, uid)
 	im.fail(at, err)
 	pair := [2]string{min(name.Key(), other.Key()), max(name.Key(), other.Key())}
@@ -155,12 +155,12 @@ func (im *importer) checkUID(at place, name dn.DN, uid string) {
 	}
 }
 
-// onEveryCore calls hash with each number below count, unless nothing will be kept.
-func (im *importer) onEveryCore(count int, hash func(i int)) {
+// inParallel calls hash with each number below count, unless nothing will be kept.
+func (im *importer) inParallel(count int, hash func(i int)) {
 	var workers errgroup.Group
 	// Each worker takes megabytes, which a handful of passwords is not worth.
 	workers.SetLimit(min(runtime.GOMAXPROCS(0), 1+count/16))
-	for i := 0; i < count && !im.Trial && len(im.faults) == 0 && im.goesOn("hashing passwords", i, count); i++ {
+	for i := 0; i < count && !im.Trial && len(im.faults) == 0 && im.proceed("hashing passwords", i, count); i++ {
 		workers.Go(func() error {
 			hash(i)
 			return nil

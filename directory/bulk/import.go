@@ -60,15 +60,15 @@ func Import(tx *directory.Tx, options ImportOptions, sources ...Source) (ImportR
 		sources[i].Content = charset.Decode(sources[i].Content)
 	}
 	im := &importer{
-		ImportOptions: options, tx: tx, loader: tx.NewLoader(options.LoadOptions), remarks: remarks{sources: sources},
-		arrivals: map[string]*arrival{}, refused: map[string]bool{}, sharing: map[[2]string]bool{},
+		ImportOptions: options, tx: tx, loader: tx.NewLoader(options.LoadOptions), diagnostics: diagnostics{sources: sources},
+		pending: map[string]*pendingEntry{}, refused: map[string]bool{}, sharing: map[[2]string]bool{},
 		report: ImportReport{Sources: make([]SourceReport, len(sources)), lost: map[string]bool{}},
 	}
 	im.extendSchema()
 	for i := range sources {
 		im.readSource(i)
 	}
-	im.settle()
+	im.flush()
 	im.finish()
 	im.report.Warnings = im.lines(im.warnings, "warnings")
 	if im.stopped == nil && len(im.faults) > 0 {
@@ -81,7 +81,7 @@ func Import(tx *directory.Tx, options ImportOptions, sources ...Source) (ImportR
 // are needed, so that they can be hashed in parallel and stored in order.
 type importer struct {
 	ImportOptions
-	remarks
+	diagnostics
 	tx        *directory.Tx
 	loader    *directory.Loader
 	extension *schema.Extension
@@ -89,21 +89,21 @@ type importer struct {
 	records   int   // read so far
 	stopped   error // a failure that is not the sources' fault
 
-	arrivals      map[string]*arrival // not stored yet, by key
-	modifications []modification      // not made yet
-	orphans       []*arrival          // stored before their parents
-	refused       map[string]bool     // keys of the entries with a fault
-	sharing       map[[2]string]bool  // keys of the pairs of entries that were reported to share a uid
+	pending       map[string]*pendingEntry // not stored yet, by key
+	modifications []modification           // not made yet
+	orphans       []*pendingEntry          // stored before their parents
+	refused       map[string]bool          // keys of the entries with a fault
+	sharing       map[[2]string]bool       // keys of the pairs of entries that were reported to share a uid
 }
 
 type modification struct {
-	place
+	position
 	name          dn.DN
 	modifications []directory.Modification
 }
 
-// goesOn reports progress, and returns whether the import may go on.
-func (im *importer) goesOn(step string, done, total int) bool {
+// proceed reports progress, and returns whether the import may go on.
+func (im *importer) proceed(step string, done, total int) bool {
 	if im.stopped == nil && im.Progress != nil {
 		im.stopped = im.Progress(Progress{step, done, total})
 	}
@@ -111,28 +111,28 @@ func (im *importer) goesOn(step string, done, total int) bool {
 }
 
 func (im *importer) readSource(i int) {
-	var outside outsiders
+	var outside outsideBase
 	if !isSchemaFile(im.sources[i]) {
 		for r, fault := range ldif.Records(im.sources[i].Content) {
-			im.read(place{i, r.Line}, r, fault, &outside)
-			if im.records++; !im.goesOn("reading entries", im.records, 0) {
+			im.read(position{i, r.Line}, r, fault, &outside)
+			if im.records++; !im.proceed("reading entries", im.records, 0) {
 				return
 			}
 		}
 	}
 	im.fail(outside.first, outside.fault(im.tx.Suffix()))
 	if im.report.Sources[i] == (SourceReport{}) && !im.mention(i) {
-		im.warn(place{i, 1}, "the file has no entries and no schema: if it is an export, that may have failed")
+		im.warn(position{i, 1}, "the file has no entries and no schema: if it is an export, that may have failed")
 	}
 }
 
-func (im *importer) read(at place, r ldif.Record, fault *ldif.Fault, outside *outsiders) {
+func (im *importer) read(at position, r ldif.Record, fault *ldif.Fault, outside *outsideBase) {
 	suffix, count := im.tx.Suffix(), &im.report.Sources[at.source]
 	name, err := dn.Parse(r.DN)
 	sound := false
 	switch {
 	case fault != nil:
-		im.fail(place{at.source, fault.Line}, errors.New(fault.Message))
+		im.fail(position{at.source, fault.Line}, errors.New(fault.Message))
 	case err != nil:
 		im.fail(at, err)
 	case im.holdsSchema(name):
@@ -147,14 +147,14 @@ func (im *importer) read(at place, r ldif.Record, fault *ldif.Fault, outside *ou
 		outside.add(at, name)
 	case r.Kind == ldif.Add:
 		count.Entries++
-		sound = im.receive(at, name, r.Fields)
+		sound = im.addEntry(at, name, r.Fields)
 	default:
 		count.Changes++
 		im.change(at, name, r)
 	}
 	if !sound && r.Kind == ldif.Add {
 		im.refused[name.Key()] = true
-		im.report.lose(name, r.Fields)
+		im.report.noteLost(name, r.Fields)
 	}
 }
 
@@ -163,18 +163,18 @@ func (im *importer) read(at place, r ldif.Record, fault *ldif.Fault, outside *ou
 func (im *importer) finish() {
 	for _, m := range im.modifications {
 		if !im.refused[m.name.Key()] {
-			im.fail(m.place, fmt.Errorf("there is no entry %.200q to modify: add it, or correct the DN", m.name))
+			im.fail(m.position, fmt.Errorf("there is no entry %.200q to modify: add it, or correct the DN", m.name))
 		}
 	}
-	im.blameOrphans(im.tx.Suffix())
+	im.reportOrphans(im.tx.Suffix())
 }
 
-// blameOrphans reports the entries within subtree that still lack a parent.
-func (im *importer) blameOrphans(subtree dn.DN) {
-	for _, a := range im.orphans {
-		name := a.Name()
+// reportOrphans reports the entries within subtree that still lack a parent.
+func (im *importer) reportOrphans(subtree dn.DN) {
+	for _, e := range im.orphans {
+		name := e.Name()
 		if parent := name.Parent(); name.Within(subtree) && im.tx.Exists(name) && !im.tx.Exists(parent) && !im.refused[parent.Key()] {
-			im.fail(a.place, fmt.Errorf("the parent entry %.200q is missing: add it, or correct the DN", parent))
+			im.fail(e.position, fmt.Errorf("the parent entry %.200q is missing: add it, or correct the DN", parent))
 			im.refused[parent.Key()] = true // so that it is reported once
 		}
 	}

@@ -30,7 +30,7 @@ type ImportReport struct {
 // A SourceReport counts what one source holds.
 type SourceReport struct{ Entries, Changes, Definitions int }
 
-func (r ImportReport) lose(name dn.DN, fields []ldif.Field) {
+func (r ImportReport) noteLost(name dn.DN, fields []ldif.Field) {
 	r.lost[name.Key()] = true
 	for _, f := range fields {
 		if strings.EqualFold(f.Name, "uid") {
@@ -58,66 +58,66 @@ type Faults []string
 
 func (f Faults) Error() string { return strings.Join(f, "\n") }
 
-// A place is a line in one of the sources. Line 0 stands for none.
-type place struct{ source, line int }
+// A position is a line in one of the sources. Line 0 stands for none.
+type position struct{ source, line int }
 
-type remark struct {
-	place
+type diagnostic struct {
+	position
 	text string
 }
 
-// remarks are the faults and warnings that an import finds in its sources.
-type remarks struct {
+// diagnostics are the faults and warnings that an import finds in its sources.
+type diagnostics struct {
 	sources          []Source
-	faults, warnings []remark
-	said             map[remark]bool // what warnOnce has given, without line numbers
+	faults, warnings []diagnostic
+	said             map[diagnostic]bool // what warnOnce has given, without line numbers
 }
 
-func (r *remarks) fail(at place, err error) {
+func (r *diagnostics) fail(at position, err error) {
 	if err != nil {
-		r.faults = append(r.faults, remark{at, err.Error()})
+		r.faults = append(r.faults, diagnostic{at, err.Error()})
 	}
 }
 
-func (r *remarks) mention(source int) bool {
-	about := func(one remark) bool { return one.source == source }
+func (r *diagnostics) mention(source int) bool {
+	about := func(one diagnostic) bool { return one.source == source }
 	return slices.ContainsFunc(r.faults, about) || slices.ContainsFunc(r.warnings, about)
 }
 
-func (r *remarks) warn(at place, format string, args ...any) {
-	r.warnings = append(r.warnings, remark{at, fmt.Sprintf(format, args...)})
+func (r *diagnostics) warn(at position, format string, args ...any) {
+	r.warnings = append(r.warnings, diagnostic{at, fmt.Sprintf(format, args...)})
 }
 
 // warnOnce gives a warning only where a source first deserves it.
-func (r *remarks) warnOnce(at place, text string) {
+func (r *diagnostics) warnOnce(at position, text string) {
 	if r.said == nil {
-		r.said = map[remark]bool{}
+		r.said = map[diagnostic]bool{}
 	}
-	if said := (remark{place{source: at.source}, text}); !r.said[said] {
+	if said := (diagnostic{position{source: at.source}, text}); !r.said[said] {
 		r.said[said] = true
 		r.warn(at, "%s", text)
 	}
 }
 
-func (r *remarks) where(at place) string {
+func (r *diagnostics) where(at position) string {
 	return fmt.Sprintf("%s:%d", r.sources[at.source].Name, at.line)
 }
 
 // lines formats diagnostics in the order of the sources, and at most 25 of each source.
-func (r *remarks) lines(remarks []remark, kind string) []string {
+func (r *diagnostics) lines(diagnostics []diagnostic, kind string) []string {
 	const most = 25
-	slices.SortStableFunc(remarks, func(a, b remark) int {
+	slices.SortStableFunc(diagnostics, func(a, b diagnostic) int {
 		return cmp.Or(cmp.Compare(a.source, b.source), cmp.Compare(a.line, b.line))
 	})
 	var lines []string
 	counts := map[int]int{}
-	for i, one := range remarks {
+	for i, one := range diagnostics {
 		counts[one.source]++
-		switch count, last := counts[one.source], i+1 == len(remarks) || remarks[i+1].source != one.source; {
+		switch count, last := counts[one.source], i+1 == len(diagnostics) || diagnostics[i+1].source != one.source; {
 		case one.line == 0:
 			lines = append(lines, one.text)
 		case count <= most:
-			lines = append(lines, r.where(one.place)+": "+one.text)
+			lines = append(lines, r.where(one.position)+": "+one.text)
 		case last:
 			lines = append(lines, fmt.Sprintf("%s: and %d more %s", r.sources[one.source].Name, count-most, kind))
 		}
@@ -125,16 +125,16 @@ func (r *remarks) lines(remarks []remark, kind string) []string {
 	return lines
 }
 
-// outsiders counts the records of one source that are not under the base DN. They
+// outsideBase counts the records of one source that are not under the base DN. They
 // are one fault, since they mostly have one cause.
-type outsiders struct {
-	first  place
+type outsideBase struct {
+	first  position
 	name   dn.DN // of the first
 	suffix dn.DN // that all of them share
 	count  int
 }
 
-func (o *outsiders) add(at place, name dn.DN) {
+func (o *outsideBase) add(at position, name dn.DN) {
 	if o.count++; o.count == 1 {
 		o.first, o.name, o.suffix = at, name, name
 	}
@@ -143,7 +143,7 @@ func (o *outsiders) add(at place, name dn.DN) {
 	}
 }
 
-func (o *outsiders) fault(base dn.DN) error {
+func (o *outsideBase) fault(base dn.DN) error {
 	if o.count == 0 {
 		return nil
 	}

@@ -43,13 +43,13 @@ func isSchemaFile(source Source) bool {
 	return false
 }
 
-// A statementList is the schema's statements in the sources, each with its place.
+// A statementList is the schema's statements in the sources, each with its position.
 type statementList struct {
 	statements []schema.Statement
-	places     []place
+	places     []position
 }
 
-func (l *statementList) add(at place, st schema.Statement) {
+func (l *statementList) add(at position, st schema.Statement) {
 	l.statements, l.places = append(l.statements, st), append(l.places, at)
 }
 
@@ -83,7 +83,7 @@ func (im *importer) extendSchema() {
 
 func (im *importer) findInSchemaFile(source int, found *statementList) {
 	for line, st := range schema.Statements(string(im.sources[source].Content)) {
-		found.add(place{source, line}, st)
+		found.add(position{source, line}, st)
 	}
 }
 
@@ -102,13 +102,13 @@ func (im *importer) findInLDIF(source int, found *statementList) {
 			}
 		}
 		if removes {
-			im.fail(place{source, r.Line}, errors.New("the schema can only be added to: leave the definition out where it is made"))
+			im.fail(position{source, r.Line}, errors.New("the schema can only be added to: leave the definition out where it is made"))
 			continue
 		}
 		for _, f := range fields {
 			if st, defines := schema.StatementIn(f.Name, string(f.Value)); defines {
 				st.Optional = r.Kind == ldif.Add && (name.Equal(slapdSchema) || name.Equal(subschemaName))
-				found.add(place{source, f.Line}, st)
+				found.add(position{source, f.Line}, st)
 			}
 		}
 	}

@@ -21,7 +21,7 @@ type Search struct {
 }
 
 // Serve listens on loopback until the test ends, and returns its URL. It sends
-// whatever answer returns, and hangs up if that is nil or the request no search.
+// whatever answer returns, and closes the connection if that is nil or the request no search.
 func Serve(tb testing.TB, answer func(Search) []byte) string {
 	tb.Helper()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
@@ -33,13 +33,13 @@ func Serve(tb testing.TB, answer func(Search) []byte) string {
 	group.Go(func() {
 		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
 			defer conn.Close()
-			group.Go(func() { converse(conn, answer) })
+			group.Go(func() { serveConn(conn, answer) })
 		}
 	})
 	return "ldap://" + listener.Addr().String()
 }
 
-func converse(conn net.Conn, answer func(Search) []byte) {
+func serveConn(conn net.Conn, answer func(Search) []byte) {
 	defer conn.Close()
 	for in := bufio.NewReader(conn); ; {
 		message, err := ber.ReadPacket(in)
@@ -71,8 +71,8 @@ func (s Search) Found(entries ...*ldap.Entry) (answer []byte) {
 }
 
 // Result returns the answer that has only a result code and a diagnostic message.
-func (s Search) Result(code int, words string) []byte {
-	return s.message(ldap.ApplicationSearchResultDone, number(ber.TagEnumerated, int64(code)), octets(""), octets(words))
+func (s Search) Result(code int, diagnostic string) []byte {
+	return s.message(ldap.ApplicationSearchResultDone, number(ber.TagEnumerated, int64(code)), octets(""), octets(diagnostic))
 }
 
 func (s Search) message(tag ber.Tag, fields ...*ber.Packet) []byte {

@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	// remembered is how many right passwords a Checker keeps in mind.
+	// remembered is how many right passwords a Checker remembers.
 	remembered = 16384
 	// MaxQueued bounds the slow work that runs or waits. Each piece holds a
 	// connection, even one that its client has left, so a queue without an end
@@ -25,7 +25,7 @@ const (
 // a key that exists only in this process. A changed hash is thus a new question.
 type Checker struct {
 	queue chan struct{}
-	turns chan struct{}
+	cores chan struct{}
 	busy  error
 	after func()
 	key   []byte
@@ -34,14 +34,14 @@ type Checker struct {
 	right map[[sha256.Size]byte]bool
 }
 
-// NewChecker returns a Checker that remembers nothing yet. It returns busy for
+// NewChecker recores a Checker that remembers nothing yet. It recores busy for
 // work beyond [MaxQueued], and calls after, unless that is nil, after each slow hash.
 func NewChecker(busy error, after func()) *Checker {
 	return &Checker{
 		queue: make(chan struct{}, MaxQueued),
 		busy:  busy,
 		after: after,
-		turns: make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/2)),
+		cores: make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/2)),
 		key:   []byte(rand.Text()),
 		right: make(map[[sha256.Size]byte]bool),
 	}
@@ -59,7 +59,7 @@ func (c *Checker) HashNow(password []byte) []byte {
 	return []byte(Hash(password))
 }
 
-// MatchNow returns the one of hashes that password matches, or nil, without
+// MatchNow recores the one of hashes that password matches, or nil, without
 // waiting in the queue.
 func (c *Checker) MatchNow(hashes [][]byte, password []byte) []byte {
 	for _, hashed := range hashes {
@@ -77,11 +77,11 @@ func (c *Checker) MatchNow(hashes [][]byte, password []byte) []byte {
 
 // Hash waits for a free core, and hashes a password.
 func (c *Checker) Hash(ctx context.Context, password []byte) (hashed []byte, err error) {
-	err = c.inTurn(ctx, func() { hashed = []byte(Hash(password)) })
+	err = c.runQueued(ctx, func() { hashed = []byte(Hash(password)) })
 	return hashed, err
 }
 
-// Match returns the one of hashes that password matches, or nil. Failing takes
+// Match recores the one of hashes that password matches, or nil. Failing takes
 // at least one slow hash, so it does not tell whether there were any hashes.
 func (c *Checker) Match(ctx context.Context, hashes [][]byte, password []byte) ([]byte, error) {
 	for _, hashed := range hashes {
@@ -98,7 +98,7 @@ func (c *Checker) Match(ctx context.Context, hashes [][]byte, password []byte) (
 		var right bool
 		if !v.slow {
 			right = v.matches(password)
-		} else if err := c.inTurn(ctx, func() { right = v.matches(password) }); err != nil {
+		} else if err := c.runQueued(ctx, func() { right = v.matches(password) }); err != nil {
 			return nil, err
 		}
 		if right {
@@ -114,7 +114,7 @@ func (c *Checker) Match(ctx context.Context, hashes [][]byte, password []byte) (
 	return nil, err
 }
 
-func (c *Checker) inTurn(ctx context.Context, work func()) error {
+func (c *Checker) runQueued(ctx context.Context, work func()) error {
 	select {
 	case c.queue <- struct{}{}:
 		defer func() { <-c.queue }()
@@ -122,8 +122,8 @@ func (c *Checker) inTurn(ctx context.Context, work func()) error {
 		return c.busy
 	}
 	select {
-	case c.turns <- struct{}{}:
-		defer func() { <-c.turns }()
+	case c.cores <- struct{}{}:
+		defer func() { <-c.cores }()
 		work()
 		c.afterHash()
 		return nil

@@ -82,8 +82,8 @@ func TestOnlyAKnownPasswordSkipsTheQueue(t *testing.T) {
 	if matched, err := c.Match(t.Context(), slow, []byte("secret")); matched == nil {
 		t.Fatal(err)
 	}
-	for range cap(c.turns) {
-		c.turns <- struct{}{}
+	for range cap(c.cores) {
+		c.cores <- struct{}{}
 	}
 	impatient, cancel := context.WithCancel(t.Context())
 	cancel()

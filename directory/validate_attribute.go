@@ -11,26 +11,26 @@ import (
 )
 
 // This file checks each attribute of a write on its own, which needs no
-// transaction. The entry as a whole is for conform.go.
+// transaction. validate_entry.go checks the entry as a whole.
 
-func (ed *edition) describe(text string) (schema.Description, error) {
-	d, err := ed.schema.Describe(text)
+func (sv *schemaVersion) describe(text string) (schema.Description, error) {
+	d, err := sv.schema.Describe(text)
 	if err != nil {
 		name, _, _ := strings.Cut(text, ";")
-		if t := ed.schema.AttributeType(name); t != nil {
+		if t := sv.schema.AttributeType(name); t != nil {
 			name = t.Name
 		}
 		return d, refuseField(name, UndefinedAttributeType, "%v", err)
 	}
-	if d.Type.Name == userPassword && d != ed.own(userPassword) {
+	if d.Type.Name == userPassword && d != sv.description(userPassword) {
 		return d, refuseField(userPassword, UndefinedAttributeType, "userPassword takes no language tag: leave it out")
 	}
 	return d, nil
 }
 
-// accept checks the description and the values of a.
-func (ed *edition) accept(a Attribute) (attribute, error) {
-	d, err := ed.describe(a.Name)
+// validate checks the description and the values of a.
+func (sv *schemaVersion) validate(a Attribute) (attribute, error) {
+	d, err := sv.describe(a.Name)
 	if err != nil {
 		return attribute{}, err
 	}
@@ -39,17 +39,17 @@ func (ed *edition) accept(a Attribute) (attribute, error) {
 	}
 	accepted := attribute{d, make([][]byte, len(a.Values))}
 	for i, value := range a.Values {
-		if accepted.values[i], err = ed.schema.Accept(d.Type, value); err != nil {
+		if accepted.values[i], err = sv.schema.Accept(d.Type, value); err != nil {
 			return attribute{}, refuseField(d.Type.Name, InvalidAttributeSyntax, "%s: %v", d, err)
 		}
-		if d.Type.Name == objectClass && ed.schema.ObjectClass(string(value)) == nil {
+		if d.Type.Name == objectClass && sv.schema.ObjectClass(string(value)) == nil {
 			return attribute{}, refuseField(d.Type.Name, InvalidAttributeSyntax, "the schema has no object class %.80q: check its spelling against cn=Subschema", value)
 		}
 	}
 	return accepted, nil
 }
 
-// checkSet checks that the values of a can stand together.
+// checkSet checks that the values of a are distinct, and no more than its type allows.
 func (a attribute) checkSet() error {
 	if len(a.values) < 2 {
 		return nil
@@ -80,13 +80,13 @@ func (a attribute) quote(value []byte) string {
 	return fmt.Sprintf("the value %.200q", value)
 }
 
-func (ed *edition) acceptEdits(modifications []Modification) ([]edit, error) {
+func (sv *schemaVersion) validateEdits(modifications []Modification) ([]edit, error) {
 	if err := checkLength(len(modifications), "modifications"); err != nil {
 		return nil, err
 	}
 	edits := make([]edit, len(modifications))
 	for i, m := range modifications {
-		a, err := ed.accept(m.Attribute)
+		a, err := sv.validate(m.Attribute)
 		if err != nil {
 			return nil, err
 		}
@@ -116,17 +116,17 @@ func (e edit) check() error {
 	return e.checkSet()
 }
 
-// newDraft accepts the attributes of a new entry.
-func (ed *edition) newDraft(name dn.DN, attributes []Attribute) (*draft, error) {
+// newDraft validates the attributes of a new entry.
+func (sv *schemaVersion) newDraft(name dn.DN, attributes []Attribute) (*draft, error) {
 	if err := checkLength(len(attributes), "attributes"); err != nil {
 		return nil, err
 	}
-	if err := ed.checkWritable(name); err != nil {
+	if err := sv.checkWritable(name); err != nil {
 		return nil, err
 	}
 	d := &draft{name: name}
 	for _, given := range attributes {
-		a, err := ed.accept(given)
+		a, err := sv.validate(given)
 		if err != nil {
 			return nil, err
 		}
@@ -138,7 +138,7 @@ func (ed *edition) newDraft(name dn.DN, attributes []Attribute) (*draft, error) 
 	return d, d.checkSets()
 }
 
-// checkSets is for a draft that was extended: an attribute may have come twice.
+// checkSets checks each attribute again, since one may have been given in several parts.
 func (d *draft) checkSets() error {
 	for _, a := range d.attributes {
 		if err := a.checkSet(); err != nil {

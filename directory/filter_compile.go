@@ -9,7 +9,7 @@ import (
 )
 
 // parseFilter returns the condition for a filter. The empty one is always true.
-func (rd reader) parseFilter(text string) (condition, error) {
+func (view schemaView) parseFilter(text string) (condition, error) {
 	if text == "" {
 		return yes, nil
 	}
@@ -17,13 +17,13 @@ func (rd reader) parseFilter(text string) (condition, error) {
 	if err != nil {
 		return nil, refuse(ProtocolError, "%v", err)
 	}
-	return rd.compile(f), nil
+	return view.compile(f), nil
 }
 
-func (rd reader) compile(f filter.Filter) condition {
+func (view schemaView) compile(f filter.Filter) condition {
 	children := make([]condition, len(f.Children))
 	for i, child := range f.Children {
-		children[i] = rd.compile(child)
+		children[i] = view.compile(child)
 	}
 	switch f.Op {
 	case filter.And:
@@ -35,18 +35,18 @@ func (rd reader) compile(f filter.Filter) condition {
 	}
 	a := &assertion{}
 	if f.Attribute != "" {
-		d, err := rd.schema.Describe(f.Attribute)
-		if err != nil || !rd.sees(d.Type) {
+		d, err := view.schema.Describe(f.Attribute)
+		if err != nil || !view.sees(d.Type) {
 			return undefined
 		}
-		a.attribute = rd.operand(d)
+		a.attribute = view.operand(d)
 	}
 	var understood bool
 	switch f.Op {
 	case filter.Present:
 		understood = true
 	case filter.Extensible:
-		return rd.compileExtensible(a, f)
+		return view.compileExtensible(a, f)
 	case filter.Substrings:
 		understood = a.wantPattern(a.attribute.Type.Substrings, f.Pieces)
 	case filter.GreaterOrEqual:
@@ -54,7 +54,7 @@ func (rd reader) compile(f filter.Filter) condition {
 	case filter.LessOrEqual:
 		understood = a.wantOrder(f.Value, +1)
 	default: // approximate matching is left to the server, and here is equality
-		understood = a.wantEqual(rd.schema, []byte(f.Value))
+		understood = a.wantEqual(view.schema, []byte(f.Value))
 	}
 	if !understood {
 		return undefined
@@ -62,8 +62,8 @@ func (rd reader) compile(f filter.Filter) condition {
 	return a
 }
 
-func (rd reader) compileExtensible(a *assertion, f filter.Filter) condition {
-	t, rule := a.attribute.Type, rd.schema.Rule(f.Rule)
+func (view schemaView) compileExtensible(a *assertion, f filter.Filter) condition {
+	t, rule := a.attribute.Type, view.schema.Rule(f.Rule)
 	if f.Rule == "" {
 		rule = t.Equality
 	}
@@ -71,7 +71,7 @@ func (rd reader) compileExtensible(a *assertion, f filter.Filter) condition {
 	switch {
 	case rule == nil, t != nil && !rule.AppliesTo(t):
 	case t != nil && rule == t.Equality:
-		understood = a.wantEqual(rd.schema, []byte(f.Value))
+		understood = a.wantEqual(view.schema, []byte(f.Value))
 	case rule.Kind == schema.Substrings:
 		pieces, err := filter.SplitPieces(f.Value)
 		understood = err == nil && len(pieces) > 1 && a.wantPattern(rule, pieces)
@@ -87,7 +87,7 @@ func (rd reader) compileExtensible(a *assertion, f filter.Filter) condition {
 		return a
 	}
 	return extensible{a, func(other *schema.AttributeType) bool {
-		return other != nil && rd.sees(other) && rule.AppliesTo(other) && (t == nil || slices.Contains(t.Family, other))
+		return other != nil && view.sees(other) && rule.AppliesTo(other) && (t == nil || slices.Contains(t.Family, other))
 	}, f.InDN}
 }
 
@@ -139,8 +139,8 @@ func (a *assertion) wantPattern(rule *schema.Rule, pieces []string) bool {
 }
 
 // assert applies the filter of an assertion control (RFC 4528) to r.
-func (rd reader) assert(tx *Tx, r row, filter string) error {
-	c, err := rd.parseFilter(filter)
+func (view schemaView) assert(tx *Tx, r row, filter string) error {
+	c, err := view.parseFilter(filter)
 	if err == nil && c.test(tx, r) != yes {
 		return refuse(AssertionFailed, "the entry does not match the assertion")
 	}

@@ -9,10 +9,10 @@ import (
 	"github.com/pmibox/pmibox/directory/internal/schema"
 )
 
-func (ed *edition) classes(values iter.Seq[[]byte]) []*schema.ObjectClass {
+func (sv *schemaVersion) classes(values iter.Seq[[]byte]) []*schema.ObjectClass {
 	var classes []*schema.ObjectClass
 	for value := range values {
-		class := ed.schema.ObjectClass(string(value))
+		class := sv.schema.ObjectClass(string(value))
 		if class == nil { // every value was checked when it was written
 			panic(packed.ErrDamaged)
 		}
@@ -21,45 +21,45 @@ func (ed *edition) classes(values iter.Seq[[]byte]) []*schema.ObjectClass {
 	return classes
 }
 
-// Whether conform lets a group be without members. A group loses its last when
+// These say whether checkClasses lets a group be without members. A group loses its last when
 // that entry is deleted, and must then still take changes and load from a dump.
 const (
 	membersRequired = false
 	membersOptional = true
 )
 
-// conform checks d against its classes (RFC 4512 section 2.4), and records its
+// checkClasses checks d against its classes (RFC 4512 section 2.4), and records its
 // structural class, which can never change.
-func (ed *edition) conform(d *draft, mayBeEmptyGroup bool) error {
-	classes := ed.classes(slices.Values(d.get(ed.own(objectClass))))
+func (sv *schemaVersion) checkClasses(d *draft, mayBeEmptyGroup bool) error {
+	classes := sv.classes(slices.Values(d.get(sv.description(objectClass))))
 	structural, err := schema.StructuralClass(classes)
 	if err != nil {
 		return refuseField(objectClass, ObjectClassViolation, "%v", err)
 	}
-	if was := d.get(ed.own(structuralObjectClass)); was != nil && string(was[0]) != structural.Name {
+	if was := d.get(sv.description(structuralObjectClass)); was != nil && string(was[0]) != structural.Name {
 		return refuseField(objectClass, ObjectClassModsProhibited, "the structural class cannot change from %s to %s: delete the entry and add it anew", was[0], structural.Name)
 	}
-	d.set(ed.own(structuralObjectClass), []byte(structural.Name))
+	d.set(sv.description(structuralObjectClass), []byte(structural.Name))
 	for _, class := range classes {
 		for _, t := range class.Must {
 			held := slices.ContainsFunc(d.attributes, func(a attribute) bool { return a.Type == t })
-			if excused := mayBeEmptyGroup && isMembership(t); !held && !excused {
+			if optional := mayBeEmptyGroup && isMembership(t); !held && !optional {
 				return refuseField(t.Name, ObjectClassViolation, "the object class %s requires %s: give it a value", class.Name, t.Name)
 			}
 		}
 	}
 	for _, a := range d.attributes {
-		if err := ed.checkAllowed(a, classes); err != nil {
+		if err := sv.checkAllowed(a, classes); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// MaxPasswords is the most that one entry has. It bounds what a bind can cost.
+// MaxPasswords is the most passwords that one entry has. It bounds what a bind can cost.
 const MaxPasswords = 8
 
-func (ed *edition) checkAllowed(a attribute, classes []*schema.ObjectClass) error {
+func (sv *schemaVersion) checkAllowed(a attribute, classes []*schema.ObjectClass) error {
 	allows := func(c *schema.ObjectClass) bool { return c.Allows(a.Type) }
 	switch {
 	case a.Type.SingleValue && len(a.values) > 1:
@@ -70,7 +70,7 @@ func (ed *edition) checkAllowed(a attribute, classes []*schema.ObjectClass) erro
 		return nil
 	}
 	fix := "remove it"
-	if class := ed.auxiliaryFor(a.Type); class != nil {
+	if class := sv.auxiliaryFor(a.Type); class != nil {
 		fix = "remove it, or add the object class " + class.Name
 	}
 	return refuseField(a.Type.Name, ObjectClassViolation, "no object class of the entry allows %s: %s", a.Type.Name, fix)
@@ -78,7 +78,7 @@ func (ed *edition) checkAllowed(a attribute, classes []*schema.ObjectClass) erro
 
 // auxiliaryFor returns the auxiliary class that allows t and requires the least
 // beside it, or nil. One that names t comes before extensibleObject.
-func (ed *edition) auxiliaryFor(t *schema.AttributeType) (best *schema.ObjectClass) {
+func (sv *schemaVersion) auxiliaryFor(t *schema.AttributeType) (best *schema.ObjectClass) {
 	cost := func(c *schema.ObjectClass) int {
 		switch {
 		case slices.Contains(c.Must, t):
@@ -88,7 +88,7 @@ func (ed *edition) auxiliaryFor(t *schema.AttributeType) (best *schema.ObjectCla
 		}
 		return math.MaxInt
 	}
-	for _, c := range ed.schema.ObjectClasses {
+	for _, c := range sv.schema.ObjectClasses {
 		if c.IsAuxiliary() && c.Allows(t) && (best == nil || cost(c) < cost(best)) {
 			best = c
 		}

@@ -16,35 +16,35 @@ const schemaTable = "schema"
 
 var (
 	definitionsKey = []byte("definitions") // a schema file
-	digestKey      = []byte("digest")      // of that, for each transaction to look at
+	digestKey      = []byte("digest")      // of that file, which each transaction compares
 )
 
-// An edition is the store under one schema. A transaction has that of its
-// snapshot, and what was accepted or compiled under one edition is good under
-// no other.
-type edition struct {
+// A schemaVersion is the store with one version of its schema. A transaction
+// has the version of its snapshot. What was validated or compiled under one
+// version is good under no other.
+type schemaVersion struct {
 	*Store
 	schema *schema.Schema
 	digest []byte // nil for the standard schema
 	since  time.Time
 }
 
-// current returns the edition that the next transaction is likely to have.
-func (s *Store) current() *edition { return s.latest.Load() }
+// currentSchema returns the schema version that the next transaction is likely to have.
+func (s *Store) currentSchema() *schemaVersion { return s.latest.Load() }
 
-// attach has tx see the entries and the schema that its buckets hold now.
-func (tx *Tx) attach() error {
+// loadBuckets makes tx use the entries and the schema that its buckets hold now.
+func (tx *Tx) loadBuckets() error {
 	tx.entries = tx.bolt.Bucket(entriesBucket)
 	table := tx.Table(schemaTable)
 	digest := table.Get(digestKey)
-	if tx.store = tx.store.current(); bytes.Equal(digest, tx.store.digest) {
+	if tx.store = tx.store.currentSchema(); bytes.Equal(digest, tx.store.digest) {
 		return nil
 	}
 	loaded, err := schema.Standard().Load(string(table.Get(definitionsKey)))
 	if err != nil {
 		return fmt.Errorf("the schema in the store is damaged: %w: restore a backup", err)
 	}
-	tx.store = &edition{tx.store.Store, loaded, digest, tx.store.config.Now()}
+	tx.store = &schemaVersion{tx.store.Store, loaded, digest, tx.store.config.Now()}
 	return nil
 }
 
@@ -59,27 +59,27 @@ func (tx *Tx) SetSchema(extended *schema.Schema) error {
 	if err := table.Put(digestKey, digest[:]); err != nil {
 		return err
 	}
-	return tx.attach()
+	return tx.loadBuckets()
 }
 
 var errSchemaChanged = refuse(Busy, "the schema changed during the operation: try it again")
 
-// only keeps f from running under another edition than ed.
-func (ed *edition) only(f func(*Tx) error) func(*Tx) error {
+// guard keeps f from running under another schema version than sv.
+func (sv *schemaVersion) guard(f func(*Tx) error) func(*Tx) error {
 	return func(tx *Tx) error {
-		if tx.store != ed {
+		if tx.store != sv {
 			return errSchemaChanged
 		}
 		return f(tx)
 	}
 }
 
-// View is [Store.View] for what was prepared under ed.
-func (ed *edition) View(read func(*Tx) error) error { return ed.Store.View(ed.only(read)) }
+// View is [Store.View] for what was prepared under sv.
+func (sv *schemaVersion) View(read func(*Tx) error) error { return sv.Store.View(sv.guard(read)) }
 
-// write is [Store.write] for what was prepared under ed.
-func (ed *edition) write(ctx context.Context, caller Caller, apply func(*Tx) error) error {
-	return ed.Store.write(ctx, caller, ed.only(apply))
+// write is [Store.write] for what was prepared under sv.
+func (sv *schemaVersion) write(ctx context.Context, caller Caller, apply func(*Tx) error) error {
+	return sv.Store.write(ctx, caller, sv.guard(apply))
 }
 
 // Schema returns the schema of the transaction, for the packages of this folder.
