@@ -113,12 +113,9 @@ func TestTheTrailHasAllTheTermsOfAnAC(t *testing.T) {
 		"roles clerk; groups crew; " + targets + "bound to PKC " + pkc.Serial + "; noRevAvail; " + period,
 	}
 	var got []string
-	check(l.View(login.Trusted(admin), func(tx *authority.Tx) error {
-		for _, event := range must(audit.Search(l.store, login.Trusted(admin), top.Serial, record.Paging{})).Items {
-			got = append(got, event.Detail)
-		}
-		return nil
-	}))
+	for _, event := range must(audit.Search(l.store, login.Trusted(admin), top.Serial, record.Paging{})).Items {
+		got = append(got, event.Detail)
+	}
 	if !slices.Equal(got, want) {
 		t.Errorf("got %q; want %q", got, want)
 	}

@@ -7,8 +7,8 @@ import (
 	"github.com/pmibox/pmibox/directory/dn"
 )
 
-// The operations in this file tell a front what to offer, and what a change
-// would take along, before anybody makes it.
+// The operations in this file let a front show how ACs depend on each other, and
+// what a change would affect before anybody makes it.
 
 // Lineage returns, to whoever may see an AC, the delegation chain that ends in
 // it and then all that were delegated from it. A parent comes before its children.

@@ -52,3 +52,14 @@ func TestPendingRequestsAreBoundedAndExpire(t *testing.T) {
 	l.wantRefusal(errorOf(change(l, rita, approve, "1")), access.Conflict, "but expired")
 	must(l.submit(alice, terms(alice, "clerk")))
 }
+
+func TestARequestNumberIsNotUsedAgainAfterARestore(t *testing.T) {
+	t.Parallel()
+	l := newLab(t)
+	backup := l.dump()
+	lost := must(l.submit(alice, terms(alice, "clerk")))
+	l.restore(backup)
+	if next := must(l.submit(bob, terms(bob, "clerk"))); next.Number != lost.Number+1 {
+		t.Errorf("request %d follows request %d", next.Number, lost.Number)
+	}
+}

@@ -14,6 +14,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/authority/ara"
 	"github.com/pmibox/pmibox/authority/attrcert"
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/authority/internal/serial"
@@ -40,6 +41,7 @@ func (l *lab) replace(fill func(dir, before *directory.Tx) error) {
 func (l *lab) restore(dump []byte) {
 	l.replace(func(dir, before *directory.Tx) error {
 		check(dir.Load(bytes.NewReader(dump), authority.TablesKeptByRestore()...))
+		check(ara.ContinueNumbers(dir, before))
 		return errorOf(authority.CompleteRestore(l.Join(dir, admin), before, start))
 	})
 }

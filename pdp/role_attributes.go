@@ -160,7 +160,7 @@ func (p *Policy) CheckAssignment(soa dn.DN, chain []*attrcert.Certificate, now t
 		return nil
 	}
 	err := p.Policy.CheckAssignment(soa.String(), credentials, now)
-	if cause, ok := err.(interface{ Field() string }); ok { //nolint:errorlint // the policy does not wrap it
+	if cause, ok := err.(interface{ Field() string }); ok {
 		return access.RefuseField(cause.Field(), "%w", err)
 	}
 	return err
