@@ -96,7 +96,9 @@ func TestEveryWayToSetAPasswordHashesIt(t *testing.T) {
 			return ann, err
 		},
 		"{by} the appliance": func(plain string) (dn.DN, error) {
-			return bob, s.Update(func(tx *Tx) error { return tx.SetPassword(bob, plain) })
+			return bob, s.Update(func(tx *Tx) error {
+				return tx.Modify(bob, mod(ModifyReplace, "userPassword", string(tx.HashPassword(plain))))
+			})
 		},
 	} {
 		name, err := set(plain)

@@ -79,3 +79,24 @@ func FuzzLoad(f *testing.F) {
 		}
 	})
 }
+
+// The map waits for readers before it grows, and Load is itself one.
+func TestADumpLoadsIntoAMapThatMustGrow(t *testing.T) {
+	t.Parallel()
+	from, to := exampleStore(t), emptyStore(t)
+	must(t, from.Update(func(tx *Tx) error { return tx.Table("large").Put([]byte("k"), make([]byte, 4<<20)) }))
+	must(t, to.Update(func(tx *Tx) error { return tx.Table("spared").Put([]byte("k"), []byte("kept")) }))
+	path := to.db.Path()
+	must(t, to.Close())
+	var err error
+	to.db, err = openBolt(path, nil) // with a map no larger than the file
+	must(t, err)
+
+	must(t, loadDump(to, dumped(t, from), "spared"))
+	must(t, to.View(func(tx *Tx) error {
+		if large, spared := tx.Table("large").Get([]byte("k")), tx.Table("spared").Get([]byte("k")); len(large) != 4<<20 || string(spared) != "kept" {
+			t.Errorf("the tables hold %d bytes and %q", len(large), spared)
+		}
+		return nil
+	}))
+}

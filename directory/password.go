@@ -14,16 +14,7 @@ import (
 // slow on purpose.
 func (tx *Tx) HashPassword(plain string) []byte { return tx.store.passwords.HashNow([]byte(plain)) }
 
-// SetPassword makes plain the one password of an entry.
-func (tx *Tx) SetPassword(name dn.DN, plain string) error {
-	if plain == "" {
-		return errEmptyPassword
-	}
-	return tx.Modify(name, Modification{ModifyReplace, Attribute{userPassword, [][]byte{tx.HashPassword(plain)}}})
-}
-
 var (
-	errEmptyPassword    = refuseField(userPassword, UnwillingToPerform, "the password is empty")
 	errBusyHashing      = refuse(Busy, "the limit of %d passwords waiting to be checked is reached: try again shortly", password.MaxQueued)
 	errTooManyPasswords = refuseField(userPassword, ConstraintViolation, "userPassword is beyond the limit of %d values", MaxPasswords)
 )
@@ -42,7 +33,7 @@ func (s *Store) ChangePassword(ctx context.Context, caller Caller, request Passw
 		generated = rand.Text()
 		plain = []byte(generated)
 	} else if len(plain) == 0 {
-		return "", errEmptyPassword
+		return "", refuseField(userPassword, UnwillingToPerform, "the password is empty")
 	}
 	sv := s.currentSchema()
 	var edits []edit

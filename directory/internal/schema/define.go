@@ -43,7 +43,13 @@ func (s *Schema) defineAttributeType(d definition) error {
 		t.Super = supers[0]
 		t.Equality, t.Ordering, t.Substrings, t.Syntax = t.Super.Equality, t.Super.Ordering, t.Super.Substrings, t.Super.Syntax
 	}
-	if err := cmp.Or(s.setRule(&t.Equality, d, Equality), s.setRule(&t.Ordering, d, Ordering), s.setRule(&t.Substrings, d, Substrings)); err != nil {
+	if err := s.setRule(&t.Equality, d, Equality); err != nil {
+		return err
+	}
+	if err := s.setRule(&t.Ordering, d, Ordering); err != nil {
+		return err
+	}
+	if err := s.setRule(&t.Substrings, d, Substrings); err != nil {
 		return err
 	}
 	if oid, _, _ := strings.Cut(d.first("SYNTAX"), "{"); d.has("SYNTAX") { // a length is only advice
