@@ -60,7 +60,7 @@ func (tx *Tx) checkEntries(f *Finding) {
 // not even the name can be read.
 func (tx *Tx) readWhole(r row) (name []byte, err error) {
 	defer packed.Recover(&err)
-	name = r.key
+	name = r.key //nolint:wastedassign // it is the result if the next line panics
 	name = r.Name()
 	tx.store.classes(slices.Values(tx.store.draftOf(r).get(tx.store.description(objectClass))))
 	return name, nil

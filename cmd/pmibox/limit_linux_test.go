@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
@@ -52,5 +53,13 @@ func TestALabRunsIn2GiBOfAddressSpace(t *testing.T) {
 	}
 	if err := serve.Wait(); err != nil {
 		t.Errorf("serve: %v: %s", err, &log)
+	}
+
+	if err := os.Truncate(filepath.Join(folder, "empty", "pmibox.db"), 3<<30); err != nil { // which takes no room on the disk
+		t.Fatal(err)
+	}
+	output, err := limited("empty", "store", "check").CombinedOutput()
+	if err == nil || !strings.Contains(string(output), "too little memory") || strings.Contains(string(output), "damaged") {
+		t.Errorf("a store that is too large to map gives %v: %s", err, output)
 	}
 }

@@ -25,7 +25,7 @@ type Record []byte
 // ErrDamaged says that a record cannot be read.
 var ErrDamaged = errors.New("an entry in the store is damaged: run `pmibox store check` to find it, and restore a backup")
 
-// Recover, when deferred, stops a panic with [ErrDamaged] and stores that in err.
+// Recover stops a panic with [ErrDamaged], and stores that in err. It must be deferred.
 func Recover(err *error) {
 	if cause := recover(); cause == any(ErrDamaged) {
 		*err = ErrDamaged
