@@ -54,7 +54,7 @@ func TestBackupsAreConsistentWhileWritesGoOn(t *testing.T) {
 		for i := range people {
 			uid := fmt.Sprint("p", i)
 			e2e.Check(t, conn.Add(person(uid)))
-			serial := e2e.Must(try[api.Certificate](l, "POST /certificates", terms(uid, "public"))).Serial
+			serial := e2e.Must(try[api.Certificate](l, "POST /certificates", publicRole(uid))).Serial
 			e2e.Must(try[api.Certificate](l, "POST /certificates/"+serial+"/revoke", nil))
 			written <- i + 1
 		}

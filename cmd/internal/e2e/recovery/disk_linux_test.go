@@ -147,7 +147,7 @@ func TestAFullDiskLosesNothing(t *testing.T) {
 			t.Errorf("the LDAP result is %v", err)
 		}
 		issued, err := untilFailure(func(int) error {
-			_, err := try[api.Certificate](l, "POST /certificates", terms("User1", "public"))
+			_, err := try[api.Certificate](l, "POST /certificates", publicRole("User1"))
 			return err
 		})
 		wantFull(t, "issuing", err)

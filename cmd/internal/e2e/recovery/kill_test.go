@@ -83,7 +83,7 @@ func (a *acknowledged) note(t *testing.T, err error, record func()) bool {
 
 func (a *acknowledged) issueAndRevoke(t *testing.T, l *e2e.Lab, holder string) {
 	for {
-		c, err := try[api.Certificate](l, "POST /certificates", terms(holder, "public"))
+		c, err := try[api.Certificate](l, "POST /certificates", publicRole(holder))
 		if !a.note(t, err, func() { a.issued[c.Serial] = true }) {
 			return
 		}
@@ -108,7 +108,7 @@ func (a *acknowledged) writeEntries(t *testing.T, l *e2e.Lab, conn *ldap.Conn, p
 		if i%2 == 1 {
 			continue
 		}
-		c, err := try[api.Certificate](l, "POST /certificates", terms(uid, "public"))
+		c, err := try[api.Certificate](l, "POST /certificates", publicRole(uid))
 		if !a.note(t, err, func() { a.issued[c.Serial] = true; delete(a.mails, name) }) ||
 			!a.note(t, conn.Del(ldap.NewDelRequest(name, nil)), func() { a.deleted[name], a.revoked[c.Serial] = true, true }) {
 			return

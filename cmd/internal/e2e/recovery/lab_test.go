@@ -90,8 +90,8 @@ func do[Out any](l *e2e.Lab, route string, in any) Out {
 	return out
 }
 
-func terms(holder, role string) authority.Terms {
-	return authority.Terms{Holder: holder, Privileges: authority.Privileges{Roles: []string{role}}}
+func publicRole(holder string) authority.Terms {
+	return authority.Terms{Holder: holder, Privileges: authority.Privileges{Roles: []string{"public"}}}
 }
 
 func currentACRL(l *e2e.Lab) *attrcert.RevocationList {

@@ -52,7 +52,7 @@ func TestResetReturnsToTheSeedAndClientsStayConfigured(t *testing.T) {
 	conn := l.AsAdmin()
 	e2e.Check(t, conn.Add(person("ann")))
 	pkc := do[api.PKC](l, "POST /pkcs", api.PKCOrder{Holder: "User1"}).Serial
-	do[api.Request](l, "POST /requests", terms("ann", "public"))
+	do[api.Request](l, "POST /requests", publicRole("ann"))
 	e2e.Must(l.Client().RollOver(t.Context(), api.Rollover{Type: "ecdsa"}))
 	l.Pmibox("sp", "add", "--entity-id", "urn:example:app", "--acs", "https://app.example/acs")
 	e2e.Must(conn.PasswordModify(ldap.NewPasswordModifyRequest(user1, "", "changed")))

@@ -72,14 +72,14 @@ func testCrewjam(t *testing.T, l *e2e.Lab) {
 
 // A stranger is crewjam's identity provider with one service provider, and one
 // user who is always logged in.
-type otherIdP struct {
+type otherIDP struct {
 	*saml.IdentityProvider
 	sp   *saml.EntityDescriptor
 	user saml.Session
 }
 
-func newOtherIdP(tb testing.TB, base string, key tls.Certificate) *otherIdP {
-	s := &otherIdP{user: saml.Session{ID: "1", Index: "1", CreateTime: time.Now(), ExpireTime: time.Now().Add(time.Hour)}}
+func newOtherIDP(tb testing.TB, base string, key tls.Certificate) *otherIDP {
+	s := &otherIDP{user: saml.Session{ID: "1", Index: "1", CreateTime: time.Now(), ExpireTime: time.Now().Add(time.Hour)}}
 	s.IdentityProvider = &saml.IdentityProvider{
 		Key: key.PrivateKey, Certificate: key.Leaf, SignatureMethod: dsig.RSASHA256SignatureMethod, Logger: logger.DefaultLogger,
 		MetadataURL: mustURL(tb, base+"/metadata"), SSOURL: mustURL(tb, base+"/sso"), ServiceProviderProvider: s, SessionProvider: s,
@@ -87,17 +87,17 @@ func newOtherIdP(tb testing.TB, base string, key tls.Certificate) *otherIdP {
 	return s
 }
 
-func (s *otherIdP) GetServiceProvider(*http.Request, string) (*saml.EntityDescriptor, error) {
+func (s *otherIDP) GetServiceProvider(*http.Request, string) (*saml.EntityDescriptor, error) {
 	return s.sp, nil
 }
 
-func (s *otherIdP) GetSession(http.ResponseWriter, *http.Request, *saml.IdpAuthnRequest) *saml.Session {
+func (s *otherIDP) GetSession(http.ResponseWriter, *http.Request, *saml.IdpAuthnRequest) *saml.Session {
 	return &s.user
 }
 
 func testAnotherIdentityProvider(t *testing.T, l *e2e.Lab) {
 	server, w := httptest.NewUnstartedServer(nil), newPeerFolder(l)
-	idp := newOtherIdP(t, "http://"+server.Listener.Addr().String(), newKey())
+	idp := newOtherIDP(t, "http://"+server.Listener.Addr().String(), newKey())
 	idp.WantAuthnRequestsSigned = true
 	app, _ := startPEP(l, "--upstream", echo(t), "--cert", w.path("sp.cer"), "--key", w.path("sp.key"),
 		"--idp-metadata", w.write("stranger.xml", marshal(t, idp.Metadata())), "--subject", "cn={uid},ou=airline,o=pmi,c=GB")
