@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/chromedp/chromedp"
+
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
 )
 
@@ -270,10 +272,13 @@ func TestApplications(t *testing.T) {
 	b.look("applications")
 
 	// A launch opens another tab, so the test follows the link in this one.
-	b.open(evaluate[string](b, `pressable("Launch").getAttribute("href")`))
-	if evaluate[bool](b, `document.querySelector("input[name=password]") === null`) {
-		t.Fatalf("the launch did not lead to a login:\n%s", b.text())
-	}
+	// It passes through pages that submit themselves, so none but the last can be examined.
+	b.do(chromedp.Navigate(b.base + evaluate[string](b, `pressable("Launch").getAttribute("href")`)))
+	e2e.Eventually(t, "the launch to lead to a login", func() (bool, any) {
+		asks, _ := chromedp.Run(b.ctx, chromedp.Evaluate[bool](`document.readyState === "complete" && document.querySelector("input[name=password]") !== null`))
+		return asks, b.text()
+	})
+	b.inspect()
 	b.open("/decision")
 	b.press("Decide", "Applications", "Exchanges")
 	b.look("exchanges")
