@@ -112,8 +112,8 @@ func (s *Store) mayRead(who, name dn.DN) error {
 	return nil
 }
 
-// mayWrite applies the rules for writing. A user who may not write first gets
-// the fault that check finds, as in slapd. A search would have told them as much.
+// mayWrite applies the rules for writing. As in slapd, an error from check, such
+// as a missing entry, comes before the refusal. It reveals no more than a search.
 func (s *Store) mayWrite(who dn.DN, check func(*Tx) error) error {
 	return s.faultBefore(s.rules.CheckWrite(who), check)
 }

@@ -32,6 +32,11 @@ var (
 // noWait is the lock timeout that makes bbolt try once. Zero waits for ever.
 const noWait = time.Nanosecond
 
+// readersWait is how long a writer waits for the lock, once it has seen that no
+// other writer has it. A reader may, and so may a child process that was forked
+// while [inspectFile] had the file open, until it has executed its program.
+const readersWait = 10 * time.Second
+
 // startAfresh is the advice that goes with [ErrDamaged].
 const startAfresh = "move it away, and then restore a backup or start afresh"
 
@@ -62,7 +67,7 @@ func openFile(path string, c Config) (*bbolt.DB, error) {
 		return nil, err
 	}
 	db, err := openBolt(path, &bbolt.Options{
-		Timeout: noWait, FreelistType: bbolt.FreelistMapType, NoStatistics: true, ReadOnly: c.ReadOnly, InitialMmapSize: initialMapSize(),
+		Timeout: readersWait, FreelistType: bbolt.FreelistMapType, NoStatistics: true, ReadOnly: c.ReadOnly, InitialMmapSize: initialMapSize(),
 	})
 	if err != nil {
 		return nil, err

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"go.etcd.io/bbolt"
 
@@ -205,4 +206,15 @@ func TestATableOfManyPagesCanBeEmptiedDuringAScan(t *testing.T) {
 			t.Errorf("the scans saw %d of %d keys", seen, n)
 		}
 	}
+}
+
+func TestOpenWaitsForAReaderToLetGo(t *testing.T) {
+	t.Parallel()
+	path := savedExample(t)
+	reader, err := Open(path, Config{Suffix: suffix, ReadOnly: true})
+	must(t, err)
+	time.AfterFunc(100*time.Millisecond, func() { _ = reader.Close() })
+	s, err := Open(path, Config{Suffix: suffix})
+	must(t, err)
+	must(t, s.Close())
 }

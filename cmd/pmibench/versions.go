@@ -8,7 +8,7 @@ import (
 	"github.com/pmibox/pmibox/cmd/internal/slapd"
 )
 
-// versions lists those of Go and of the peers.
+// versions lists the versions of Go and of the peers.
 func versions() string {
 	list := []string{"Go " + strings.TrimPrefix(runtime.Version(), "go")}
 	if version, err := slapd.Version(); err == nil { // without it, the rows that need it say so

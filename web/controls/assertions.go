@@ -47,8 +47,10 @@ func describeNext(n int, kind, thing string) string {
 func (c *Controls) ArmAssertionFault(caller *login.Principal, f AssertionFault) error {
 	var count int
 	err := c.update(caller, func(tx *controlTx) (err error) {
-		count, err = c.panel.assertions.check(f.Count)
-		if err := cmp.Or(err, f.check()); err != nil {
+		if count, err = c.panel.assertions.check(f.Count); err != nil {
+			return err
+		}
+		if err := f.check(); err != nil {
 			return err
 		}
 		if f.Application != "" {

@@ -80,8 +80,10 @@ func (f LDAPFault) effect() string {
 func (c *Controls) ArmLDAPFault(caller *login.Principal, f LDAPFault) error {
 	var count int
 	err := c.update(caller, func(tx *controlTx) (err error) {
-		count, err = c.panel.ldap.check(f.Count)
-		if err := cmp.Or(err, f.check()); err != nil {
+		if count, err = c.panel.ldap.check(f.Count); err != nil {
+			return err
+		}
+		if err := f.check(); err != nil {
 			return err
 		}
 		return tx.audit(audit.Event{Action: "lab.ldap", Detail: f.withCount(count).String()})

@@ -6,7 +6,7 @@ import (
 	"regexp"
 )
 
-// Version returns that of the installed server, such as "2.5.13".
+// Version returns the version of the installed server, such as "2.5.13".
 func Version() (string, error) {
 	program, err := find()
 	if err != nil {

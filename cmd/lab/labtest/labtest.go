@@ -40,7 +40,7 @@ type Lab struct {
 
 	tb        testing.TB
 	data      string
-	client    *client.Client
+	apiURL    string // empty if HTTP and HTTPS are both off
 	transport *http.Transport
 	closing   sync.Once
 }
@@ -68,15 +68,9 @@ func New(tb testing.TB, options ...Option) *Lab {
 	l.transport = &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots, Time: s.Now}}
 	tb.Cleanup(l.Close)
 
-	url := cmp.Or(l.HTTP(), l.HTTPS())
+	l.apiURL = cmp.Or(l.HTTP(), l.HTTPS())
 	if s.RequireTLS { // so that the client can also send a user's password
-		url = cmp.Or(l.HTTPS(), url)
-	}
-	if url != "" {
-		l.client, err = client.New(client.Config{URL: url, Token: string(l.read(labfiles.AdminToken)), HTTPClient: &http.Client{Transport: l.transport}})
-		if err != nil {
-			tb.Fatalf("labtest: %v", err)
-		}
+		l.apiURL = cmp.Or(l.HTTPS(), l.apiURL)
 	}
 	return l
 }
@@ -99,14 +93,19 @@ func (l *Lab) read(name string) []byte {
 	return content
 }
 
-// Client returns a client of the JSON API that acts as the administrator. It
-// fails, and returns nil, if HTTP and HTTPS are both off.
+// Client returns a client of the JSON API that has the administrator's present
+// token. It fails, and returns nil, if HTTP and HTTPS are both off.
 func (l *Lab) Client() *client.Client {
 	l.tb.Helper()
-	if l.client == nil {
+	if l.apiURL == "" {
 		l.tb.Error("labtest: the lab has no API, because HTTP and HTTPS are both off: leave one on")
+		return nil
 	}
-	return l.client
+	c, err := client.New(client.Config{URL: l.apiURL, Token: string(l.read(labfiles.AdminToken)), HTTPClient: &http.Client{Transport: l.transport}})
+	if err != nil {
+		l.tb.Errorf("labtest: %v", err)
+	}
+	return c
 }
 
 // Reset returns the lab to its seed. Its addresses, passwords, tokens and CA stay the same.

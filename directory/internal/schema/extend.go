@@ -32,7 +32,7 @@ type Extension struct {
 }
 
 // Refused reports whether name is that of a definition with a fault, so that
-// its uses need no blame of their own.
+// its uses need no fault of their own.
 func (e *Extension) Refused(name string) bool { return e.refused[strings.ToLower(name)] }
 
 // Extend returns s with the statements added, which may come in any order. What

@@ -140,10 +140,10 @@ func (b *browser) page(response *http.Response, err error) (status int, body str
 	return response.StatusCode, string(content)
 }
 
-func (b *browser) get(address string) (int, string) { return b.page(b.client.Get(address)) } //nolint:bodyclose // page does
+func (b *browser) get(address string) (int, string) { return b.page(b.client.Get(address)) }
 
 func (b *browser) post(address string, form url.Values) (int, string) {
-	return b.page(b.client.PostForm(address, form)) //nolint:bodyclose // page does
+	return b.page(b.client.PostForm(address, form))
 }
 
 func credentials(password string) url.Values {

@@ -35,7 +35,7 @@ var fronts = map[string]func(*fixture) (works func() bool){
 	"console, mid-request": func(f *fixture) func() bool {
 		b := f.atConsole()
 		finish := f.beginPost(b.client, "/requests/new", "role=public", func(r *http.Request) { r.Header.Set("Content-Type", formType) })
-		return func() bool { return !strings.HasPrefix(finish().Header.Get("Location"), "/login") }
+		return func() bool { return !strings.HasPrefix(finish().location, "/login") }
 	},
 
 	"API by password, mid-request": func(f *fixture) func() bool {
@@ -45,8 +45,9 @@ var fronts = map[string]func(*fixture) (works func() bool){
 		return f.beginAPIRequest(func(r *http.Request) { r.Header.Set("Authorization", "Bearer "+f.read("admin.token")) })
 	},
 	"API by token": func(f *fixture) func() bool {
+		admin := f.Client()
 		return func() bool {
-			_, err := f.Client().Providers(f.t.Context())
+			_, err := admin.Providers(f.t.Context())
 			return err == nil
 		}
 	},
@@ -60,13 +61,18 @@ func (f *fixture) writesAsAnn(conn *ldap.Conn) bool {
 
 func (f *fixture) beginAPIRequest(authorize func(*http.Request)) (works func() bool) {
 	finish := f.beginPost(f.newBrowser().client, "/api/v1/requests", `{"roles": ["public"]}`, authorize)
-	return func() bool { return finish().StatusCode != http.StatusUnauthorized }
+	return func() bool { return finish().status != http.StatusUnauthorized }
+}
+
+type answer struct {
+	status   int
+	location string
 }
 
 // beginPost sends the head of a request, and returns once the server, having
 // checked the login, asks for the body. Finish sends that.
-func (f *fixture) beginPost(client *http.Client, path, body string, prepare func(*http.Request)) (finish func() *http.Response) {
-	asked, answered := make(chan struct{}), make(chan *http.Response, 1)
+func (f *fixture) beginPost(client *http.Client, path, body string, prepare func(*http.Request)) (finish func() answer) {
+	asked, answered := make(chan struct{}), make(chan answer, 1)
 	reader, writer := io.Pipe()
 	ctx := httptrace.WithClientTrace(f.t.Context(), &httptrace.ClientTrace{Got100Continue: func() { close(asked) }})
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, f.HTTP()+path, reader)
@@ -77,7 +83,7 @@ func (f *fixture) beginPost(client *http.Client, path, body string, prepare func
 		defer close(answered)
 		if response, err := client.Do(request); err == nil {
 			response.Body.Close()
-			answered <- response
+			answered <- answer{response.StatusCode, response.Header.Get("Location")}
 		}
 	}()
 	select {
@@ -85,11 +91,11 @@ func (f *fixture) beginPost(client *http.Client, path, body string, prepare func
 	case <-answered:
 		f.t.Fatalf("POST %s ended before its body was asked for", path)
 	}
-	return func() *http.Response {
+	return func() answer {
 		f.must(io.WriteString(writer, body))
 		f.check(writer.Close())
 		response := <-answered
-		if response == nil || response.StatusCode >= http.StatusInternalServerError {
+		if response.status == 0 || response.status >= http.StatusInternalServerError {
 			f.t.Fatalf("POST %s gives %v", path, response)
 		}
 		return response

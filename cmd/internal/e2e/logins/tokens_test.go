@@ -54,9 +54,9 @@ func TestAReplacedTokenNeverComesBack(t *testing.T) {
 		}
 	}
 	wantOnlyNew("at once")
-	f.must(f.withToken(admin.Value).Restore(t.Context(), backup))
+	f.must(f.Client().Restore(t.Context(), backup))
 	wantOnlyNew("after a restore")
-	f.must(f.withToken(admin.Value).Reset(t.Context()))
+	f.Reset()
 	wantOnlyNew("after a reset")
 
 	f.Close()

@@ -39,7 +39,7 @@ type Figures struct {
 // A Series has a number for each round.
 type Series []float64
 
-// Median returns that of s, which must not be empty.
+// Median returns the median of s, which must not be empty.
 func (s Series) Median() float64 {
 	sorted := slices.Sorted(slices.Values(s))
 	return (sorted[(len(s)-1)/2] + sorted[len(s)/2]) / 2

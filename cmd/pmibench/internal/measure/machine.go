@@ -30,7 +30,7 @@ type Memory struct {
 	Mapped uint64
 }
 
-// MemoryOf returns that of a process now.
+// MemoryOf returns the memory that a process uses now.
 func MemoryOf(pid int) (Memory, error) {
 	process, err := procfs.NewProc(pid)
 	if err != nil {

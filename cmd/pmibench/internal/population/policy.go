@@ -7,7 +7,7 @@ import (
 	"strings"
 )
 
-// RoleOID is that of permisRole, the type of every role here.
+// RoleOID identifies permisRole, the type of every role here.
 const RoleOID = "1.2.826.0.1.3344810.1.1.14"
 
 // Each role has ten rules. Each resource has four: two roles may read it, and

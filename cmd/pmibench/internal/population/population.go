@@ -67,7 +67,7 @@ type Entry struct {
 // An Attribute is a type and its value.
 type Attribute struct{ Type, Value string }
 
-// Value returns that of the attribute of the given type, or "".
+// Value returns the value of the attribute of the given type, or "".
 func (e Entry) Value(attributeType string) string {
 	for _, a := range e.Attributes {
 		if a.Type == attributeType {

@@ -24,7 +24,7 @@ type Lab struct {
 	Folder string
 	// Program is the pmibox to run, or empty for the copy in this program.
 	Program string
-	// Profiles, unless it is empty, is a folder for those of pmibox's side. It
+	// Profiles, unless it is empty, is a folder for the profiles of pmibox's side. It
 	// needs an empty Program.
 	Profiles string
 	// Progress hears of what takes long.

@@ -178,7 +178,7 @@ func (m *mix) dialSearcher(ctx context.Context) (measure.Operation, error) {
 	return func(n int) error { return expectEntry(conn, m.questions[n%len(m.questions)].User) }, err
 }
 
-// dialWriter leaves as many entries as it found, so that growth is no data's.
+// dialWriter leaves as many entries as it found, so that more data cannot explain a growth in memory.
 func (m *mix) dialWriter(ctx context.Context) (measure.Operation, error) {
 	conn, err := dialAsAdmin(ctx, m.own.URLs.LDAP)
 	return func(n int) error {

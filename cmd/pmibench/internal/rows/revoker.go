@@ -14,8 +14,8 @@ import (
 	"github.com/pmibox/pmibox/web/api"
 )
 
-// standingTime is how long an AC, and then its revocation, is left to be asked about.
-const standingTime = 50 * time.Millisecond
+// holdTime is how long an AC, and then its revocation, is left to be asked about.
+const holdTime = 50 * time.Millisecond
 
 // A revoker gives one newcomer a role and revokes it, again and again, while
 // others ask what the newcomer may do.
@@ -23,9 +23,9 @@ type revoker struct {
 	own   *child.Process
 	role  string
 	right population.Question // which only role grants
-	// standing is the answer from the acknowledgement of a change until the next
+	// expected is the answer from the acknowledgement of a change until the next
 	// is sent, and otherwise nil. Each change gets a new pointer.
-	standing atomic.Pointer[bool]
+	expected atomic.Pointer[bool]
 	refusals atomic.Int64 // that were due to a revocation
 }
 
@@ -49,12 +49,12 @@ func (r *revoker) dial(ctx context.Context) (measure.Operation, error) {
 	decide, err := byAuthZEN(r.own)(ctx)
 	// It asks at once itself, so that no change goes unchecked.
 	stand := func(permit bool) error {
-		r.standing.Store(&permit)
-		defer r.standing.Store(nil)
+		r.expected.Store(&permit)
+		defer r.expected.Store(nil)
 		if err := r.ask(decide); err != nil {
 			return err
 		}
-		return pause(ctx, standingTime)
+		return pause(ctx, holdTime)
 	}
 	terms := authority.Terms{Holder: r.right.User.DN(), Privileges: authority.Privileges{Roles: []string{r.role}}}
 	return func(int) error {
@@ -82,10 +82,10 @@ func (r *revoker) watching(dial binding) dialer {
 
 // ask accepts either answer only if a change was under way meanwhile.
 func (r *revoker) ask(decide decider) error {
-	due := r.standing.Load()
+	due := r.expected.Load()
 	permitted, err := decide(&r.right)
 	switch {
-	case err != nil || due == nil || due != r.standing.Load():
+	case err != nil || due == nil || due != r.expected.Load():
 		return err
 	case permitted && !*due:
 		return fmt.Errorf("%s got a Permit after the revocation was acknowledged", r.right.User.UID())

@@ -157,11 +157,11 @@ func TestOnlyAChangeUnderWayExcusesAnAnswer(t *testing.T) {
 	}
 	nothing := func() {}
 	check(t, answer(true, nothing))
-	r.standing.Store(new(true))
+	r.expected.Store(new(true))
 	expectFailure(t, answer(false, nothing), "a Deny after the AC")
-	r.standing.Store(new(false))
+	r.expected.Store(new(false))
 	expectFailure(t, answer(true, nothing), "a Permit after the revocation")
-	check(t, answer(true, func() { r.standing.Store(new(false)) })) // another AC came and went
+	check(t, answer(true, func() { r.expected.Store(new(false)) })) // another AC came and went
 	if check(t, answer(false, nothing)); r.refusals.Load() != 1 {
 		t.Errorf("%d refusals were counted", r.refusals.Load())
 	}

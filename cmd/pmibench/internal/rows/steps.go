@@ -43,12 +43,12 @@ func sixSteps(s *stage) ([]measure.Side, error) {
 		return nil, err
 	}
 	s.stops = append(s.stops, enforcer.Close)
-	visit := func(n int) error {
+	sixSteps := func(n int) error {
 		user := config
 		user.Certificate = pkcs[n%visitors]
 		return s.walk(user, enforcer, &questions[n%visitors])
 	}
-	return s.besideSigning(served("pmibox", own.PID(), slices.Repeat([]measure.Operation{visit}, connections)), 3)
+	return s.besideSigning(served("pmibox", own.PID(), slices.Repeat([]measure.Operation{sixSteps}, connections)), 3)
 }
 
 // issuePKCs returns a certificate and its key for the user of each question.

@@ -21,7 +21,7 @@ type Element struct {
 // An Attribute is any but a namespace declaration.
 type Attribute struct{ Name, Value string }
 
-// maxDepth is that of the deepest message which the services take.
+// maxDepth is the depth of the deepest message which the services take.
 const maxDepth = 64
 
 // Of returns the outline of a message, without its SOAP envelope if it has
