@@ -103,10 +103,10 @@ func termsOf(row sheet.Row, order DateOrder) (Terms, error) {
 	terms := Terms{Holder: row.Get("holder"), Reason: row.Get("reason")}
 	terms.Roles, terms.Groups = splitCell(row.Get("role")), splitCell(row.Get("group"))
 	var startErr, endErr, delegableErr error
-	terms.NotBefore, startErr = order.parseStart(row.Get("notBefore"))
-	terms.NotAfter, endErr = order.parseEnd(row.Get("notAfter"))
+	terms.NotBefore, startErr = order.ParseStart(row.Get("notBefore"))
+	terms.NotAfter, endErr = order.ParseEnd(row.Get("notAfter"))
 	terms.Delegable, delegableErr = parseYes(row.Get("delegable"))
-	if err := errors.Join(withOrderHint(startErr), withOrderHint(endErr), delegableErr, checkRevoked(row.Get("revoked"))); err != nil {
+	if err := errors.Join(startErr, endErr, delegableErr, checkRevoked(row.Get("revoked"))); err != nil {
 		return terms, &access.Refusal{Kind: access.Invalid, Err: err}
 	}
 	return terms, nil

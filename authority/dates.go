@@ -36,6 +36,18 @@ func ParseStart(text string) (time.Time, error) { return DateOrder("").parseStar
 // second of that day.
 func ParseEnd(text string) (time.Time, error) { return DateOrder("").parseEnd(text) }
 
+// ParseStart is [ParseStart] for a seed or a batch, whose dates are in the order o.
+func (o DateOrder) ParseStart(text string) (time.Time, error) {
+	t, err := o.parseStart(text)
+	return t, withOrderHint(err)
+}
+
+// ParseEnd is likewise for [ParseEnd].
+func (o DateOrder) ParseEnd(text string) (time.Time, error) {
+	t, err := o.parseEnd(text)
+	return t, withOrderHint(err)
+}
+
 func (o DateOrder) parseStart(text string) (time.Time, error) {
 	t, _, err := o.parse(text)
 	return t, err

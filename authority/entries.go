@@ -14,8 +14,10 @@ func Branch(suffix dn.DN) dn.DN { return suffix.Child("ou", "authorities") }
 // Name returns the DN of the AA under suffix.
 func Name(suffix dn.DN) dn.DN { return Branch(suffix).Child("cn", "AA") }
 
-// registrars returns the group whose members decide requests.
-func (a *Authority) registrars() dn.DN { return a.name.Parent().Child("cn", "registrars") }
+// Registrars returns the group under suffix whose members decide requests.
+func Registrars(suffix dn.DN) dn.DN { return Branch(suffix).Child("cn", "registrars") }
+
+func (a *Authority) registrars() dn.DN { return Registrars(a.config.Store.Suffix()) }
 
 // createEntries adds those of the authority's entries that no seed brought.
 func (tx *Tx) createEntries() error {

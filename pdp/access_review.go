@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/pmibox/pmibox/data/text/prose"
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
-	"github.com/pmibox/pmibox/pdp/internal/prose"
 	"github.com/pmibox/pmibox/pdp/policy"
 )
 
@@ -56,7 +56,7 @@ func (p *PDP) Access(resource, action string) (*Access, error) {
 	if err != nil {
 		return nil, err
 	}
-	target, err := parseResource(resource)
+	target, err := v.parseResource(resource)
 	if err != nil {
 		return nil, err
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/pdp/policy"
@@ -18,7 +19,7 @@ type Question struct {
 	// Unnamed says why Subject is empty, if the caller's name for the subject could
 	// not be resolved to a DN.
 	Unnamed  string
-	Resource string // a URL, ldap:///DN or a DN
+	Resource string // a URL, ldap:///DN, a DN, TYPE or TYPE/ID
 	Action   string
 	// Arguments and Environment are what the policy's conditions read.
 	Arguments, Environment map[string]string
@@ -27,7 +28,11 @@ type Question struct {
 	// Evidence, unless it is nil, is the roles that the subject was said to
 	// hold. It only narrows: a role counts if it is also valid now.
 	Evidence []RoleValues
-	Explain  bool
+	// At, unless it is zero, asks about another time. The policy and the periods of
+	// the ACs are judged by it, but keys and revocations as they are now. Such a
+	// decision is for nobody to enforce, and is not logged.
+	At      time.Time
+	Explain bool
 	// Asker names the caller in the log of decisions.
 	Asker string
 }
@@ -54,8 +59,11 @@ func (p *PDP) Decide(q Question) Decision {
 		p.log.add(p.config.Now(), &q, &d)
 		return d
 	}
+	v.at = q.At
 	d := v.decide(&q)
-	p.log.add(v.now, &q, &d)
+	if q.At.IsZero() {
+		p.log.add(v.now, &q, &d)
+	}
 	return d
 }
 
@@ -91,7 +99,7 @@ func (v view) request(q *Question, held *subjectRoles, r resource) policy.Reques
 	}
 	return policy.Request{
 		Roles: roles, Target: r.target, Action: q.Action, Arguments: q.Arguments, Environment: q.Environment,
-		Time: v.now, ObjectClasses: r.objectClasses, Explain: q.Explain,
+		Time: v.requestTime(), ObjectClasses: r.objectClasses, Explain: q.Explain,
 	}
 }
 

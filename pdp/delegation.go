@@ -165,6 +165,7 @@ func (v *validator) optionsFor(c acUse) (attrcert.VerifyOptions, error) {
 		RevocationLists:    v.acrls,
 		Targets:            attrcert.Targets{Names: v.pdp.config.Names},
 		CurrentTime:        v.now,
+		PeriodTime:         v.requestTime(),
 		ForDelegation:      c.forDelegation,
 	}
 	issuer := c.ac.Issuer.Name()

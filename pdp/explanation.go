@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pmibox/pmibox/pdp/internal/prose"
+	"github.com/pmibox/pmibox/data/text/prose"
 	"github.com/pmibox/pmibox/pdp/policy"
 )
 
@@ -42,6 +42,8 @@ type Finding struct {
 	DelegatedFrom []string `json:"delegatedFrom,omitempty"`
 	// Lines are the line numbers of the policy's role assignments that applied or came nearest.
 	Lines []int `json:"lines,omitempty"`
+	// Source is the first of those as FILE:LINE of the file that the policy was generated from, if any.
+	Source string `json:"source,omitempty"`
 }
 
 // lost returns the claimed roles that do not count.
@@ -68,7 +70,7 @@ func (f Finding) String() string {
 	case len(f.Lines) == 0:
 		return fmt.Sprintf("%s gives %s", text, listRoles(f.Roles))
 	}
-	return fmt.Sprintf("%s gives %s by the role assignment on line %d", text, listRoles(f.Roles), f.Lines[0])
+	return fmt.Sprintf("%s gives %s by the role assignment on %s", text, listRoles(f.Roles), Cite(f.Lines[0], f.Source))
 }
 
 // listRoles lists roles on one short line, whatever characters a forged AC has in them.

@@ -27,7 +27,7 @@ type Page[T any] struct {
 // SearchSubjects finds the subjects who may do what q asks, by the ACs in the
 // directory.
 func (p *PDP) SearchSubjects(q Question, paging Paging) (Page[dn.DN], error) {
-	if _, err := parseResource(q.Resource); err != nil {
+	if err := p.checkResource(q.Resource); err != nil {
 		return Page[dn.DN]{}, err
 	}
 	q.Pushed = nil
@@ -37,7 +37,7 @@ func (p *PDP) SearchSubjects(q Question, paging Paging) (Page[dn.DN], error) {
 
 // SearchActions finds the actions that q's subject may take on its resource.
 func (p *PDP) SearchActions(q Question, paging Paging) (Page[string], error) {
-	if _, err := parseResource(q.Resource); err != nil {
+	if err := p.checkResource(q.Resource); err != nil {
 		return Page[string]{}, err
 	}
 	actions := func(inForce *Policy) ([]string, error) { return inForce.Actions(), nil }

@@ -39,9 +39,9 @@ func (s *subjectRoles) weight() int {
 }
 
 // rolesOf validates the subject's ACs under the policy in force, or returns the
-// cached result. The cache is not used if the caller pushes ACs.
+// cached result. The cache is not used if the caller pushes ACs, or asks about another time.
 func (v view) rolesOf(subject dn.DN, pushed [][]byte) (*subjectRoles, error) {
-	if len(pushed) > 0 {
+	if len(pushed) > 0 || !v.at.IsZero() {
 		return v.validate(v.policy, subject, pushed)
 	}
 	if s, ok := v.subjects.get(subject.Key()); ok && s.validity.contains(v.now) && v.entriesUnchanged(s) {

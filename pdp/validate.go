@@ -101,12 +101,13 @@ func (v *validator) evaluate(ac *attrcert.Certificate, subject *holder) Finding 
 	}
 	most := -1
 	for _, c := range chains {
-		validation := v.appliedPolicy.Validate(c.soa.String(), c.credentials, v.now)
+		validation := v.appliedPolicy.Validate(c.soa.String(), c.credentials, v.requestTime())
 		v.validity.endBefore(validation.Until)
 		finding.Roles = union(finding.Roles, validation.Roles)
 		// The chain that gives the most roles supplies the reason.
 		if gives := len(v.appliedPolicy.Hold(validation.Roles...).Roles()); gives > most {
 			most, finding.Reason, finding.Lines, finding.DelegatedFrom = gives, validation.Reason, validation.Lines, c.above
+			finding.Source = validation.Source
 		}
 	}
 	if len(finding.lost()) == 0 {

@@ -1,10 +1,12 @@
 package pdp
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
 	"github.com/pmibox/pmibox/directory/access"
+	"github.com/pmibox/pmibox/pdp/internal/calendar"
 )
 
 // A snapshot is the trustState at one version of the repository.
@@ -22,11 +24,20 @@ type view struct {
 	pdp *PDP
 	*snapshot
 	now time.Time
+	at  time.Time // the time that the question is about, if that is not now
+}
+
+// requestTime returns the time by which the policy and the periods of ACs are judged.
+func (v view) requestTime() time.Time {
+	if v.at.IsZero() {
+		return v.now
+	}
+	return v.at
 }
 
 // currentView returns a view that has every change acknowledged so far. It may lack a policy.
 func (p *PDP) currentView() (view, error) {
-	if v := (view{p, p.snapshot.Load(), p.config.Now()}); v.isCurrent(p.config.Repository.Version(), v.now) {
+	if v := (view{pdp: p, snapshot: p.snapshot.Load(), now: p.config.Now()}); v.isCurrent(p.config.Repository.Version(), v.now) {
 		return v, nil
 	}
 
@@ -35,7 +46,7 @@ func (p *PDP) currentView() (view, error) {
 	// The version is read before the data, so the data is at least that new.
 	previous, version := p.snapshot.Load(), p.config.Repository.Version()
 	if now := p.config.Now(); previous.isCurrent(version, now) {
-		return view{p, previous, now}, nil
+		return view{pdp: p, snapshot: previous, now: now}, nil
 	}
 	published, err := p.config.Repository.Authorities()
 	if err != nil {
@@ -51,7 +62,7 @@ func (p *PDP) currentView() (view, error) {
 	}
 	next := &snapshot{version, trust}
 	p.snapshot.Store(next)
-	return view{p, next, now}, nil
+	return view{pdp: p, snapshot: next, now: now}, nil
 }
 
 // viewWithPolicy is [PDP.currentView] for callers that need a policy. If there is
@@ -75,6 +86,11 @@ func (p *PDP) Policy() (*Policy, error) {
 
 // Parse reads a policy as the PDP would if it were put in force.
 func (p *PDP) Parse(document []byte) (*Policy, error) { return ParsePolicy(document, p.config.Zone) }
+
+// ParseTime reads a time for [Question.At]. One without a zone is in that of the policy.
+func (p *PDP) ParseTime(text string) (time.Time, error) {
+	return calendar.ParseTime(text, cmp.Or(p.config.Zone, time.UTC))
+}
 
 // ErrUnreadable marks a failure of the repository.
 var ErrUnreadable = access.Refuse(access.Unavailable, "the directory cannot be read")

@@ -36,6 +36,8 @@ type Config struct {
 	// Metrics are served at /metrics, beside those of the process, HTTP and the PDP.
 	// That route is open to all, so none may name a person or a resource.
 	Metrics []prometheus.Collector
+	// LabSchema returns the JSON Schema of lab.yaml.
+	LabSchema func() []byte
 }
 
 // A Server serves HTTP on any number of listeners.
@@ -83,6 +85,10 @@ func (s *Server) routes(config Config) *mux.Router {
 	get(router, "/readyz", ok)
 	get(router, "/healthz", ok)
 	get(router, "/metrics", metrics(config.API.PDP, slices.Concat(s.httpMetrics(), samlMetrics(config.SAML.Counts), config.Metrics)).ServeHTTP)
+	get(router, "/lab.schema.json", func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", "application/schema+json")
+		_, _ = w.Write(config.LabSchema()) // the client has gone
+	})
 
 	get(router, idp.MetadataPath, config.SAML.ServeMetadata)
 	post(router, idp.AuthenticationPath, config.SAML.ServeAuthentication)

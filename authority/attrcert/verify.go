@@ -36,6 +36,9 @@ type VerifyOptions struct {
 
 	// CurrentTime is the time of evaluation. The zero time means now.
 	CurrentTime time.Time
+	// PeriodTime, unless it is zero, is the time that the AC's period must cover. It
+	// asks whether the AC would count then, if its PKCs and ACRLs stayed as they are.
+	PeriodTime time.Time
 
 	// ForDelegation accepts an AC with noAssertion. Set it when the AC is to
 	// prove what its holder may pass on, and not what they may do.
@@ -64,6 +67,9 @@ func (c *Certificate) VerifyInPart(opts VerifyOptions) (ignored []x509.OID, err 
 	if opts.CurrentTime.IsZero() {
 		opts.CurrentTime = time.Now()
 	}
+	if opts.PeriodTime.IsZero() {
+		opts.PeriodTime = opts.CurrentTime
+	}
 	signers, err := c.signersAmong(opts.Issuers, opts.AllowSHA1)
 	if err != nil {
 		return nil, err
@@ -74,7 +80,7 @@ func (c *Certificate) VerifyInPart(opts VerifyOptions) (ignored []x509.OID, err 
 	if err := c.Holder.match(&opts); err != nil {
 		return nil, CheckHolder.wrap(err)
 	}
-	if err := cmp.Or(c.checkPeriod(opts.CurrentTime), c.checkTarget(opts.Targets), c.checkAssertable(opts.ForDelegation)); err != nil {
+	if err := cmp.Or(c.checkPeriod(opts.PeriodTime), c.checkTarget(opts.Targets), c.checkAssertable(opts.ForDelegation)); err != nil {
 		return nil, err
 	}
 	aa, err := opts.bestAuthority(signers, c.Attributes)

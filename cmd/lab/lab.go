@@ -20,7 +20,7 @@ type Spec = spec.Spec
 // A Lab is a running lab. Its methods are safe for concurrent use.
 type Lab struct {
 	appliance *appliance.Appliance
-	baseDN    string
+	config    spec.Config
 }
 
 // Start validates s, opens its data folder, seeds that if it is new, and returns
@@ -35,7 +35,7 @@ func Start(ctx context.Context, s Spec) (*Lab, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Lab{a, config.BaseDN.String()}, nil
+	return &Lab{a, config}, nil
 }
 
 // LDAP returns a URL such as ldap://127.0.0.1:1389, or "" if that listener is off.
@@ -51,7 +51,10 @@ func (l *Lab) HTTP() string { return l.appliance.URLs.HTTP }
 func (l *Lab) HTTPS() string { return l.appliance.URLs.HTTPS }
 
 // BaseDN returns the name that all entries are under.
-func (l *Lab) BaseDN() string { return l.baseDN }
+func (l *Lab) BaseDN() string { return l.config.BaseDN.String() }
+
+// RequiresTLS reports whether the lab refuses passwords that come in the clear.
+func (l *Lab) RequiresTLS() bool { return l.config.RequireTLS }
 
 // AdminDN returns the name of the administrator.
 func (l *Lab) AdminDN() string { return l.appliance.Admin.String() }

@@ -47,11 +47,11 @@ func TestAnyExportLoadsBackTheSame(t *testing.T) {
 			entries = append(append(entry, '\n'), entries...) // children first
 			parent = name
 		}
-		first, err := exportAfter(s, Source{"entries.ldif", entries}, Source{"tag.schema", []byte(schema)})
+		first, err := exportAfter(s, Source{Name: "entries.ldif", Content: entries}, Source{Name: "tag.schema", Content: []byte(schema)})
 		if err != nil {
 			t.Fatal(err)
 		}
-		if second, err := exportAfter(s, Source{"export.ldif", []byte(first)}); err != nil || second != first {
+		if second, err := exportAfter(s, Source{Name: "export.ldif", Content: []byte(first)}); err != nil || second != first {
 			t.Fatalf("%v: the export\n%s\nbecomes\n%s", err, first, second)
 		}
 	})
@@ -62,11 +62,11 @@ func FuzzExport(f *testing.F) {
 	f.Add("dn: cn=x,cn=schema,cn=config\nolcAttributeTypes: {0}( 1.2.3 NAME 'tag' DESC 'it\\27s' SUP name )\n")
 	s := emptyStore(f)
 	f.Fuzz(func(t *testing.T, text string) {
-		first, err := exportAfter(s, Source{"fuzz", []byte(text)})
+		first, err := exportAfter(s, Source{Name: "fuzz", Content: []byte(text)})
 		if err != nil {
 			return
 		}
-		if second, err := exportAfter(s, Source{"export", []byte(first)}); err != nil || second != first {
+		if second, err := exportAfter(s, Source{Name: "export", Content: []byte(first)}); err != nil || second != first {
 			t.Errorf("%v: the export\n%s\nbecomes\n%s", err, first, second)
 		}
 	})

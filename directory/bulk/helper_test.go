@@ -61,7 +61,7 @@ func exampleStore(t *testing.T) *directory.Store {
 func load(s *directory.Store, texts ...string) (report ImportReport, err error) {
 	var sources []Source
 	for i, text := range texts {
-		sources = append(sources, Source{string(rune('a'+i)) + ".ldif", []byte(text)})
+		sources = append(sources, Source{Name: string(rune('a'+i)) + ".ldif", Content: []byte(text)})
 	}
 	err = s.Update(func(tx *directory.Tx) error {
 		report, err = Import(tx, ImportOptions{}, sources...)

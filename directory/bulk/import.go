@@ -22,6 +22,9 @@ import (
 type Source struct {
 	Name    string
 	Content []byte
+	// Lines is for LDIF that was generated from the named file. It has, for each
+	// line of Content, the line of that file to cite.
+	Lines []int
 }
 
 // ImportOptions say on whose behalf an import is made, and who hears of it.

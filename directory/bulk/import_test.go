@@ -138,7 +138,7 @@ func TestADeleteBeforeItsEntryIsToldOfTheOrder(t *testing.T) {
 func loadAsClient(s *directory.Store, text string, replace bool) (report ImportReport, err error) {
 	options := ImportOptions{LoadOptions: directory.LoadOptions{AsClient: true, Replaces: func(dn.DN) bool { return replace }}}
 	err = s.Update(func(tx *directory.Tx) error {
-		report, err = Import(tx, options, Source{"a.ldif", []byte(text)})
+		report, err = Import(tx, options, Source{Name: "a.ldif", Content: []byte(text)})
 		return err
 	})
 	return report, err

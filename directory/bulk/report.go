@@ -100,7 +100,11 @@ func (r *diagnostics) warnOnce(at position, text string) {
 }
 
 func (r *diagnostics) where(at position) string {
-	return fmt.Sprintf("%s:%d", r.sources[at.source].Name, at.line)
+	source := r.sources[at.source]
+	if 0 < at.line && at.line <= len(source.Lines) {
+		at.line = source.Lines[at.line-1]
+	}
+	return fmt.Sprintf("%s:%d", source.Name, at.line)
 }
 
 // lines formats diagnostics in the order of the sources, and at most 25 of each source.
@@ -151,13 +155,19 @@ func (o *outsideBase) fault(base dn.DN) error {
 	if o.count > 1 {
 		subject = fmt.Sprintf("%.200q and %d more are", o.name, o.count-1)
 	}
+	suffix := o.likelySuffix()
+	if suffix.IsRoot() {
+		return fmt.Errorf("%s outside the base DN %s: rename them, or start with their suffix as --base-dn", subject, base)
+	}
+	return fmt.Errorf("%s outside the base DN %s: start with --base-dn %.200q, or rename what is under that", subject, base, suffix)
+}
+
+// likelySuffix returns the base DN that the records were written for, or the root if they share none.
+func (o *outsideBase) likelySuffix() dn.DN {
 	// A source need not have its suffix entry, and these types seldom name one.
 	suffix := o.suffix
 	for suffix.Depth() > 1 && slices.Contains([]string{"uid", "cn", "ou"}, suffix.RDN()[0].Type) {
 		suffix = suffix.Parent()
 	}
-	if suffix.IsRoot() {
-		return fmt.Errorf("%s outside the base DN %s: rename them, or start with their suffix as --base-dn", subject, base)
-	}
-	return fmt.Errorf("%s outside the base DN %s: start with --base-dn %.200q, or rename what is under that", subject, base, suffix)
+	return suffix
 }

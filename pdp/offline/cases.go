@@ -21,6 +21,8 @@ var columns = []sheet.Column{
 	{Name: "at", Aliases: []string{"time"}},
 }
 
+var errNoRows = errors.New("there is no row below the header, so nothing would be tested")
+
 // Results are the answers to a file of cases.
 type Results struct {
 	Passed int      `json:"passed"`
@@ -44,7 +46,7 @@ func (e Evaluator) Test(file []byte) (Results, error) {
 		return Results{}, err
 	}
 	if len(rows) == 0 {
-		return Results{}, errors.New("there is no row below the header, so nothing would be tested")
+		return Results{}, errNoRows
 	}
 	var results Results
 	var faults []error

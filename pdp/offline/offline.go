@@ -1,5 +1,5 @@
-// Package offline asks questions of a policy with no appliance, directory or
-// certificate: the work behind pmibox policy eval, test and show.
+// Package offline asks questions with no running appliance: of a policy alone, for
+// pmibox policy eval, test and show, and of a loaded seed, for pmibox seed test.
 //
 // The package is the appliance's own and makes no compatibility promise.
 package offline
@@ -12,6 +12,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/pdp/internal/calendar"
 	"github.com/pmibox/pmibox/pdp/internal/condition"
 	"github.com/pmibox/pmibox/pdp/internal/names"
@@ -53,7 +55,7 @@ type Answer struct {
 
 // Evaluate answers q. It fails only if q cannot be read.
 func (e Evaluator) Evaluate(q Question) (Answer, error) {
-	target, errTarget := policy.ParseTarget(q.Target)
+	target, errTarget := parseTarget(e.Policy, q.Target)
 	now, errTime := e.time(q.Time)
 	if err := cmp.Or(checkName("subject", q.Subject), checkName("issuer", q.Issuer), errTarget, errTime); err != nil {
 		return Answer{}, err
@@ -86,6 +88,20 @@ func (e Evaluator) Evaluate(q Question) (Answer, error) {
 	}
 	answer.Decision = e.Policy.Decide(request)
 	return answer, nil
+}
+
+// parseTarget also reads TYPE/ID, if the policy has a target of that type under the
+// base DN of its first SOA. There is no directory here to say which types exist.
+func parseTarget(p *policy.Policy, text string) (policy.Target, error) {
+	aa, _ := dn.Parse(cmp.Or(p.SOAs()...))
+	name, typ, typed := pdp.TypedResource(text, aa.Parent().Parent())
+	if typed && slices.ContainsFunc(p.Targets(), func(target string) bool {
+		known, err := dn.Parse(target)
+		return err == nil && known.Within(typ)
+	}) {
+		text = name.String()
+	}
+	return policy.ParseTarget(text)
 }
 
 // validate passes the roles through the policy's role assignments. It makes up a

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/pmibox/pmibox/pdp/internal/prose"
+	"github.com/pmibox/pmibox/data/text/prose"
 	"github.com/pmibox/pmibox/pdp/policy"
 )
 
@@ -59,7 +59,7 @@ func Permissions(p *policy.Policy, roleNames []string) ([]policy.Permission, err
 
 // Requirements returns the ways to be granted an action on a target.
 func Requirements(p *policy.Policy, target, action string) ([]policy.Requirement, error) {
-	parsed, err := policy.ParseTarget(target)
+	parsed, err := parseTarget(p, target)
 	if err != nil {
 		return nil, err
 	}

@@ -6,16 +6,18 @@ import (
 	"strings"
 	"time"
 
+	"github.com/pmibox/pmibox/data/text/prose"
 	"github.com/pmibox/pmibox/pdp/internal/calendar"
 	"github.com/pmibox/pmibox/pdp/internal/names"
-	"github.com/pmibox/pmibox/pdp/internal/prose"
 	"github.com/pmibox/pmibox/pdp/internal/source"
 )
 
 // An Assignment describes a RoleAssignment: the right of a source of
 // authority to give roles, and their juniors, to the subjects in a domain.
 type Assignment struct {
-	Line     int    `json:"line"`
+	Line int `json:"line"`
+	// Source is that line as FILE:LINE of the file that the policy was generated from, if any.
+	Source   string `json:"source,omitempty"`
 	SOA      string `json:"soa"`
 	Roles    []Role `json:"roles"`
 	Subjects Domain `json:"subjects"`
@@ -73,7 +75,7 @@ type validity struct {
 
 func (a *assignment) describe(roles []*role) Assignment {
 	return Assignment{
-		Line: a.Line, SOA: a.soa.name.String(), Roles: collect(roles, (*role).name),
+		Line: a.Line, Source: a.Source, SOA: a.soa.name.String(), Roles: collect(roles, (*role).name),
 		Subjects: a.subjects.describe(), Depth: a.depth, Validity: a.describeLimits(),
 	}
 }

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/pmibox/pmibox/data/text/prose"
 	"github.com/pmibox/pmibox/pdp/internal/names"
-	"github.com/pmibox/pmibox/pdp/internal/prose"
 )
 
 // A chainCheck is a chain of credentials matched against a policy's role
@@ -93,11 +93,11 @@ func (c *chainCheck) addLink(i int) error {
 func (c *chainCheck) match(a *assignment, assignable []*role) assignmentMatch {
 	m := assignmentMatch{assignment: a, assignable: assignable, notAfter: forever}
 	if a.depth != unlimited && c.hops > a.depth {
-		m.rejection = fmt.Sprintf("the role assignment on line %d allows delegation to depth %d, and this needs %d", a.Line, a.depth, c.hops)
+		m.rejection = fmt.Sprintf("the role assignment on %s allows delegation to depth %d, and this needs %d", a.Cite(), a.depth, c.hops)
 	}
 	for i, credential := range c.chain {
 		if !a.subjects.names.Contains(&c.holders[i]) {
-			m.rejection = fmt.Sprintf("%s is not in the subject domain %q of the role assignment on line %d", printable(c.holders[i]), a.subjects.id, a.Line)
+			m.rejection = fmt.Sprintf("%s is not in the subject domain %q of the role assignment on %s", printable(c.holders[i]), a.subjects.id, a.Cite())
 			m.outsideDomain = true
 			return m
 		}
@@ -108,10 +108,10 @@ func (c *chainCheck) match(a *assignment, assignable []*role) assignmentMatch {
 		m.narrow(credential, whose, c.policy.zone)
 	}
 	if !a.start.IsZero() {
-		m.startAt(a.start, fmt.Sprintf("the role assignment on line %d does not apply before", a.Line))
+		m.startAt(a.start, fmt.Sprintf("the role assignment on %s does not apply before", a.Cite()))
 	}
 	if !a.end.IsZero() {
-		m.endAt(a.end, fmt.Sprintf("the role assignment on line %d ended at", a.Line))
+		m.endAt(a.end, fmt.Sprintf("the role assignment on %s ended at", a.Cite()))
 	}
 	if m.rejection == "" && m.notBefore.After(m.notAfter) {
 		m.rejection = m.whyNot(m.notBefore) + ", and " + m.notBeforeReason + " " + formatTime(m.notBefore)
@@ -125,11 +125,11 @@ func (m *assignmentMatch) narrow(credential Credential, whose string, zone *time
 	m.endAt(credential.NotAfter, whose+" expired at")
 	if m.age != nil {
 		m.endAt(m.age.After(credential.NotBefore.In(zone)),
-			fmt.Sprintf("%s is older than the %s that the role assignment on line %d allows, since", whose, m.age, m.Line))
+			fmt.Sprintf("%s is older than the %s that the role assignment on %s allows, since", whose, m.age, m.Cite()))
 	}
 	if m.minimum != nil {
 		m.endAt(m.minimum.Before(credential.NotAfter.In(zone)),
-			fmt.Sprintf("%s has less than the %s left that the role assignment on line %d asks for, since", whose, m.minimum, m.Line))
+			fmt.Sprintf("%s has less than the %s left that the role assignment on %s asks for, since", whose, m.minimum, m.Cite()))
 	}
 }
 

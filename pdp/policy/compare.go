@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/pmibox/pmibox/data/text/prose"
 	"github.com/pmibox/pmibox/pdp/internal/names"
-	"github.com/pmibox/pmibox/pdp/internal/prose"
 )
 
 // A Comparison says how what somebody may do has changed.
@@ -24,9 +24,9 @@ func (c Comparison) Empty() bool { return len(c.Gained)+len(c.Lost)+len(c.NewObl
 // Lines returns the comparison for people, a line for each change.
 func (c Comparison) Lines() []string {
 	return slices.Concat(
-		collect(c.Gained, func(g Change) string { return fmt.Sprintf("gains %s (new line %d)", g, g.Line) }),
-		collect(c.Lost, func(l Change) string { return fmt.Sprintf("loses %s (old line %d)", l, l.Line) }),
-		collect(c.NewObligations, func(p Permission) string { return fmt.Sprintf("has other obligations for %s (new line %d)", p, p.Line) }),
+		collect(c.Gained, func(g Change) string { return fmt.Sprintf("gains %s (new %s)", g, g.cite()) }),
+		collect(c.Lost, func(l Change) string { return fmt.Sprintf("loses %s (old %s)", l, l.cite()) }),
+		collect(c.NewObligations, func(p Permission) string { return fmt.Sprintf("has other obligations for %s (new %s)", p, p.cite()) }),
 	)
 }
 

@@ -8,8 +8,8 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/pmibox/pmibox/data/text/prose"
 	"github.com/pmibox/pmibox/pdp/internal/condition"
-	"github.com/pmibox/pmibox/pdp/internal/prose"
 )
 
 // A Request asks whether the holder of some roles may act on a target.
@@ -163,7 +163,7 @@ func (e *evaluation) decide(domains []*domain) Decision {
 	case e.granted != nil:
 		return Decision{Effect: Permit, Reason: e.granted.granted, Obligations: slices.Clone(e.granted.obligations)}
 	case e.failed != nil:
-		return Decision{Effect: Indeterminate, Reason: ruleName(e.failed.id, e.failed.Line) + " cannot be evaluated: " + e.failure.Error()}
+		return Decision{Effect: Indeterminate, Reason: ruleName(e.failed.id, e.failed.Cite()) + " cannot be evaluated: " + e.failure.Error()}
 	}
 	return Decision{Effect: Deny, Reason: "no rule grants this action on this target"}
 }

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pmibox/pmibox/data/text/prose"
 	"github.com/pmibox/pmibox/pdp/internal/names"
-	"github.com/pmibox/pmibox/pdp/internal/prose"
 	"github.com/pmibox/pmibox/pdp/internal/source"
 )
 

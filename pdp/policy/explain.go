@@ -6,8 +6,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pmibox/pmibox/data/text/prose"
 	"github.com/pmibox/pmibox/pdp/internal/names"
-	"github.com/pmibox/pmibox/pdp/internal/prose"
+	"github.com/pmibox/pmibox/pdp/internal/source"
 )
 
 // An Explanation says how a decision came about. It is the record of the
@@ -32,6 +33,8 @@ type HeldRole struct {
 	// Senior is the role directly above, by the SubRole on Line.
 	Senior *Role `json:"senior,omitempty"`
 	Line   int   `json:"line,omitempty"`
+	// Source is that line as FILE:LINE of the file that the policy was generated from, if any.
+	Source string `json:"source,omitempty"`
 }
 
 // A DomainMatch says whether the target's name is in a target domain.
@@ -40,12 +43,16 @@ type DomainMatch struct {
 	Inside bool   `json:"inside"`
 	// Line is the line of the domain, or else of the element that keeps the target out of it.
 	Line int `json:"line"`
+	// Source is that line as FILE:LINE of the file that the policy was generated from, if any.
+	Source string `json:"source,omitempty"`
 }
 
 // A RuleMatch says how far a request meets an access rule.
 type RuleMatch struct {
 	ID   string `json:"id,omitempty"`
 	Line int    `json:"line"`
+	// Source is that line as FILE:LINE of the file that the policy was generated from, if any.
+	Source string `json:"source,omitempty"`
 	// Roles and Condition are what the rule asks for.
 	Roles     []Role `json:"roles"`
 	Condition string `json:"condition,omitempty"`
@@ -84,7 +91,7 @@ func (h heldRole) describe() HeldRole {
 	if h.senior == nil {
 		return HeldRole{Role: h.Role}
 	}
-	return HeldRole{h.Role, new(h.senior.Role), h.line}
+	return HeldRole{h.Role, new(h.senior.Role), h.at.Line, h.at.Source}
 }
 
 func (p *Policy) matchDomains(t Target) []DomainMatch {
@@ -95,17 +102,17 @@ func (p *Policy) matchDomains(t Target) []DomainMatch {
 	for _, d := range p.domains.values {
 		above := slices.IndexFunc(d.names, func(in *names.Include) bool { return in.Above(t.name) })
 		if d.names.Contains(t.name) {
-			matches = append(matches, DomainMatch{d.id, true, d.Line})
+			matches = append(matches, DomainMatch{d.id, true, d.Line, d.Source})
 		} else if above >= 0 {
 			obstacle := cmp.Or(d.names[above].Excluding(t.name), &d.names[above].Subtree)
-			matches = append(matches, DomainMatch{d.id, false, obstacle.Line})
+			matches = append(matches, DomainMatch{d.id, false, obstacle.Line, ""})
 		}
 	}
 	return matches
 }
 
 func (r *rule) match() RuleMatch {
-	return RuleMatch{ID: r.id, Line: r.Line, Roles: collect(r.roles, (*role).name), Condition: r.condition.String()}
+	return RuleMatch{ID: r.id, Line: r.Line, Source: r.Source, Roles: collect(r.roles, (*role).name), Condition: r.condition.String()}
 }
 
 // nearest returns the rules that were tried, then those for this target and
@@ -194,20 +201,20 @@ func (h HeldRole) String() string {
 	if h.Senior == nil {
 		return fmt.Sprintf("the subject holds %s", h.Role)
 	}
-	return fmt.Sprintf("the subject holds %s as a junior of %s (line %d)", h.Role, h.Senior, h.Line)
+	return fmt.Sprintf("the subject holds %s as a junior of %s (%s)", h.Role, h.Senior, source.Cite(h.Line, h.Source))
 }
 
 // String says whether the target is in the domain.
 func (m DomainMatch) String() string {
 	if m.Inside {
-		return fmt.Sprintf("the target is in the domain %q (line %d)", m.ID, m.Line)
+		return fmt.Sprintf("the target is in the domain %q (%s)", m.ID, source.Cite(m.Line, m.Source))
 	}
 	return fmt.Sprintf("line %d keeps the target out of the domain %q", m.Line, m.ID)
 }
 
 // String says why the rule granted, or what it lacked.
 func (m RuleMatch) String() string {
-	name := ruleName(m.ID, m.Line)
+	name := ruleName(m.ID, source.Cite(m.Line, m.Source))
 	switch {
 	case len(m.MissingRoles) > 0:
 		return name + " needs " + prose.List(m.MissingRoles, "and")

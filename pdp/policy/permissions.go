@@ -6,8 +6,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pmibox/pmibox/data/text/prose"
 	"github.com/pmibox/pmibox/pdp/internal/names"
-	"github.com/pmibox/pmibox/pdp/internal/prose"
+	"github.com/pmibox/pmibox/pdp/internal/source"
 )
 
 // A Permission is one action that one rule grants in one domain.
@@ -24,7 +25,11 @@ type Permission struct {
 	Obligations []Obligation `json:"obligations,omitempty"`
 	// Line is the line on which the rule begins.
 	Line int `json:"line"`
+	// Source is that line as FILE:LINE of the file that the policy was generated from, if any.
+	Source string `json:"source,omitempty"`
 }
+
+func (p Permission) cite() string { return source.Cite(p.Line, p.Source) }
 
 // String says what may be done where, and on what condition.
 func (p Permission) String() string {
@@ -57,6 +62,8 @@ type Requirement struct {
 	ObjectClasses []string `json:"objectClasses,omitempty"`
 	// Line is the line on which the rule begins.
 	Line int `json:"line"`
+	// Source is that line as FILE:LINE of the file that the policy was generated from, if any.
+	Source string `json:"source,omitempty"`
 }
 
 // MetBy reports whether roles has all the roles that are required.
@@ -111,7 +118,7 @@ func (p *Policy) Requirements(target Target, actionName string) []Requirement {
 			}
 		}
 		for _, classes := range ways {
-			requirements = append(requirements, Requirement{collect(r.roles, (*role).name), r.condition.String(), classes, r.Line})
+			requirements = append(requirements, Requirement{collect(r.roles, (*role).name), r.condition.String(), classes, r.Line, r.Source})
 		}
 	}
 	return requirements
@@ -127,7 +134,7 @@ type right struct {
 func (r right) describe() Permission {
 	permission := Permission{
 		Action: r.action.name, Domain: r.where[0].describe(), Roles: collect(r.roles, (*role).name),
-		Condition: r.condition.String(), Obligations: slices.Clone(r.obligations), Line: r.Line,
+		Condition: r.condition.String(), Obligations: slices.Clone(r.obligations), Line: r.Line, Source: r.Source,
 	}
 	if len(r.where) > 1 {
 		permission.Within = new(r.where[1].describe())

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pmibox/pmibox/pdp/internal/prose"
+	"github.com/pmibox/pmibox/data/text/prose"
 	"github.com/pmibox/pmibox/pdp/internal/source"
 )
 
@@ -124,7 +124,7 @@ const firstRoles = 128
 type heldRole struct {
 	*role
 	senior *role
-	line   int
+	at     source.Position // of the SubRole
 }
 
 // Hold returns the set of roles and all their juniors. Roles that the policy
@@ -144,7 +144,7 @@ func (p *Policy) closure(roles []*role) RoleSet {
 	}
 	for i := 0; i < len(held); i++ { //nolint:intrange // held grows on the way
 		for _, j := range held[i].juniors {
-			add(heldRole{j.role, held[i].role, j.at.Line})
+			add(heldRole{j.role, held[i].role, j.at})
 		}
 	}
 	slices.SortFunc(held, func(a, b heldRole) int { return a.id - b.id })

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pmibox/pmibox/data/text/prose"
 	"github.com/pmibox/pmibox/pdp/internal/condition"
-	"github.com/pmibox/pmibox/pdp/internal/prose"
 	"github.com/pmibox/pmibox/pdp/internal/source"
 )
 
@@ -136,7 +136,7 @@ func (l *loader) loadRules(accessPolicy *source.Element) {
 			Position: e.Position, id: e.Get("ID"), order: len(l.rules),
 			condition: condition.Compile(e.First("IF"), l.zone, &l.Report),
 		}
-		r.granted = "granted by " + ruleName(r.id, r.Line)
+		r.granted = "granted by " + ruleName(r.id, r.Cite())
 		needed := make(map[*role]bool)
 		for listed := range e.First("RoleList").All("Role") {
 			if role := l.roleOf(listed); role != nil {
@@ -155,11 +155,11 @@ func (l *loader) loadRules(accessPolicy *source.Element) {
 	}
 }
 
-func ruleName(id string, line int) string {
+func ruleName(id, place string) string {
 	if id == "" {
-		return fmt.Sprintf("the rule on line %d", line)
+		return "the rule on " + place
 	}
-	return fmt.Sprintf("the rule %.100q on line %d", id, line)
+	return fmt.Sprintf("the rule %.100q on %s", id, place)
 }
 
 func (l *loader) loadGrant(r *rule, target *source.Element) {

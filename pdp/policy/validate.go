@@ -1,12 +1,13 @@
 package policy
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/pmibox/pmibox/pdp/internal/prose"
+	"github.com/pmibox/pmibox/data/text/prose"
 )
 
 // A Credential is what an attribute certificate says, once the caller has
@@ -37,6 +38,9 @@ type Validation struct {
 	// Lines are the line numbers of the role assignments that gave the roles or, if
 	// there are no roles, of those that came nearest.
 	Lines []int `json:"lines,omitempty"`
+	// Source is the first assignment that gave roles, as FILE:LINE of the file that the
+	// policy was generated from, if any.
+	Source string `json:"source,omitempty"`
 	// Until is for caches: the result holds from the time asked about until
 	// at least just before then. It is never zero, but may be in the year 9999.
 	Until time.Time `json:"until"`
@@ -135,7 +139,7 @@ func (c *chainCheck) validate(now time.Time) Validation {
 			if m.maximum != nil {
 				change = earlier(change, m.maximum.After(now.In(c.policy.zone)))
 			}
-			v.Lines = append(v.Lines, m.Line)
+			v.Lines, v.Source = append(v.Lines, m.Line), cmp.Or(v.Source, m.Source)
 			for _, r := range m.assignable {
 				honoured[r] = true
 			}

@@ -3,7 +3,7 @@ package policy
 import (
 	"slices"
 
-	"github.com/pmibox/pmibox/pdp/internal/prose"
+	"github.com/pmibox/pmibox/data/text/prose"
 	"github.com/pmibox/pmibox/pdp/internal/source"
 )
 

@@ -2,6 +2,7 @@ package api
 
 import (
 	"slices"
+	"time"
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/directory/access"
@@ -21,6 +22,8 @@ type Question struct {
 	// Certificates are ACs, in DER, to consider beside those in the directory.
 	Certificates [][]byte `json:"certificates,omitempty"`
 	Explain      bool     `json:"explain,omitempty"`
+	// At asks about another time than now, such as 2030-12-31T17:00:00Z.
+	At string `json:"at,omitempty"`
 }
 
 func (s *server) decisionRoutes() []route {
@@ -36,15 +39,21 @@ func decide(req *httpRequest, in Question) (pdp.Decision, error) {
 	if in.Resource == "" || in.Action == "" {
 		return pdp.Decision{}, access.Refuse(access.Invalid, "name a resource and an action")
 	}
-	if req.caller.IsPEP() && in.Explain {
-		return pdp.Decision{}, access.Refuse(access.Forbidden, "a PEP's token may only ask for decisions, not for explanations")
+	if req.caller.IsPEP() && (in.Explain || in.At != "") {
+		return pdp.Decision{}, access.Refuse(access.Forbidden, "a PEP's token may only ask for decisions, not for explanations or about another time")
 	}
 	subject, err := req.subject(in.Subject)
 	if err != nil {
 		return pdp.Decision{}, err
 	}
+	var at time.Time
+	if in.At != "" {
+		if at, err = req.PDP.ParseTime(in.At); err != nil {
+			return pdp.Decision{}, access.RefuseField("at", "%w", err)
+		}
+	}
 	return req.PDP.Decide(pdp.Question{
-		Subject: subject, Resource: in.Resource, Action: in.Action, Arguments: in.Arguments, Environment: in.Environment,
+		At: at, Subject: subject, Resource: in.Resource, Action: in.Action, Arguments: in.Arguments, Environment: in.Environment,
 		Pushed: in.Certificates, Explain: in.Explain, Asker: req.asker(),
 	}), nil
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/pmibox/pmibox/cmd/internal/buildinfo"
 	"github.com/pmibox/pmibox/cmd/internal/datadir"
 	"github.com/pmibox/pmibox/cmd/internal/endpoint"
+	"github.com/pmibox/pmibox/cmd/internal/spec"
 	"github.com/pmibox/pmibox/saml/idp"
 	"github.com/pmibox/pmibox/saml/nodes"
 	"github.com/pmibox/pmibox/saml/registry"
@@ -76,9 +77,10 @@ func (a *Appliance) routes() (web.Config, error) {
 		return web.Config{}, err
 	}
 	return web.Config{
-		Apps:    apps,
-		SAML:    services,
-		Console: a.console(signIn, decider, entityID, public, publicTLS),
+		LabSchema: spec.LabSchema,
+		Apps:      apps,
+		SAML:      services,
+		Console:   a.console(signIn, decider, entityID, public, publicTLS),
 		API: api.Config{
 			Store:         dir.Store,
 			Authenticator: a.authenticator,

@@ -31,6 +31,7 @@ func decideCommand() *cobra.Command {
 	addTargetAndAction(flags, &q.Resource, &q.Action)
 	addVariableFlags(flags, q.Arguments, q.Environment)
 	flags.StringArrayVar(&acFiles, "ac", nil, "consider the attribute certificate in this `file` too (may be repeated)")
+	flags.StringVar(&q.At, "at", "", "decide for this `time`, such as 2030-12-31T17:00:00Z, by the ACs and revocations that there are now")
 	flags.BoolVar(&q.Explain, "explain", false, "say what became of each certificate, and of the nearest rules")
 	return remoteCommand(cmd, func(r *remote, _ []string) error {
 		if q.Resource == "" || q.Action == "" {
@@ -58,7 +59,9 @@ var errNoSubject = errors.New("give --subject, a uid or a DN")
 
 type decisionAnswer pdp.Decision
 
-func (d decisionAnswer) String() string {
+func (d decisionAnswer) String() string { return listUnder(d.Effect.String(), d.grounds()) }
+
+func (d decisionAnswer) grounds() []string {
 	lines := []string{d.Reason}
 	if d.Explanation != nil {
 		lines = append(lines, d.Explanation.Lines()...)
@@ -66,7 +69,7 @@ func (d decisionAnswer) String() string {
 	for _, o := range d.Obligations {
 		lines = append(lines, "obligation: "+o.String())
 	}
-	return listUnder(d.Effect.String(), allVisible(lines))
+	return allVisible(lines)
 }
 
 func allVisible(lines []string) []string {

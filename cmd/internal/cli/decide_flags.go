@@ -15,8 +15,8 @@ var errNoTargetOrAction = errors.New("give --target and --action")
 
 // addTargetAndAction adds --action and --target, which SAML and AuthZEN call --resource.
 func addTargetAndAction(flags *pflag.FlagSet, target, action *string) {
-	flags.StringVar(target, "target", "", "the resource, a `DN or URL`")
-	flags.StringVar(target, "resource", "", "the same as --target, a `DN or URL`")
+	flags.StringVar(target, "target", "", "the `resource`: TYPE/ID, a DN or a URL")
+	flags.StringVar(target, "resource", "", "the `resource`, the same as --target")
 	flags.StringVar(action, "action", "", "the `name` of an action")
 }
 

@@ -4,6 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/cmd/internal/spec"
 	"github.com/pmibox/pmibox/data/text/charset"
 )
 
@@ -11,7 +12,7 @@ import (
 
 func addCodePage(cmd *cobra.Command, page *charset.CodePage) {
 	cmd.Flags().Var(codePageFlag{page}, "code-page", "the code `page` of files that are not Unicode, such as windows-1252 or gbk")
-	completeWith(cmd, "code-page", "windows-1250", "windows-1251", "windows-1252", "gbk", "big5", "shift_jis", "euc-kr")
+	completeWith(cmd, "code-page", spec.CodePages...)
 }
 
 type codePageFlag struct{ *charset.CodePage }

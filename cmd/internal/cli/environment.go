@@ -8,6 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+
+	"github.com/pmibox/pmibox/cmd/internal/spec"
 )
 
 // variableFor returns the environment variable that stands for a flag.
@@ -49,19 +51,10 @@ func (s *secretFlag) addTo(flags *pflag.FlagSet, name, usage string) {
 // read returns the password, or "" if none was given. A line end in the file
 // is no part of it.
 func (s *secretFlag) read(cmd *cobra.Command) (string, error) {
-	if s.file == "" {
-		return s.value, nil
-	}
-	if s.value != "" {
-		return "", fmt.Errorf("--%s and --%[1]s-file are both given: keep one", s.name)
-	}
-	content, err := readFile(cmd, s.file)
-	if err != nil {
-		return "", fmt.Errorf("--%s-file: %w: give a file that holds the password", s.name, err)
-	}
-	password := strings.TrimRight(strings.TrimPrefix(string(content), "\ufeff"), "\r\n")
-	if password == "" || strings.ContainsAny(password, "\r\n\x00") {
-		return "", fmt.Errorf("--%s-file: %s must hold one line of UTF-8, the password", s.name, s.file)
-	}
-	return password, nil
+	return spec.ReadSecret(s.name, s.value, s.file, fileReader(cmd))
+}
+
+// fileReader reads the files that flags name.
+func fileReader(cmd *cobra.Command) spec.ReadFunc {
+	return func(path string) ([]byte, error) { return readFile(cmd, path) }
 }

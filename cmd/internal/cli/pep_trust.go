@@ -8,9 +8,11 @@ import (
 	"fmt"
 
 	"github.com/spf13/cobra"
+
 	"github.com/spf13/pflag"
 
 	"github.com/pmibox/pmibox/cmd/internal/labfiles"
+	"github.com/pmibox/pmibox/cmd/internal/spec"
 	"github.com/pmibox/pmibox/saml/pep"
 	"github.com/pmibox/pmibox/web/api/client"
 )
@@ -86,12 +88,5 @@ func loadRoots(cmd *cobra.Command, path string) (*x509.CertPool, error) {
 
 // readRoots is [loadRoots] for any flag, with what to give if the file is no good.
 func readRoots(cmd *cobra.Command, flag, path, wanted string) (*x509.CertPool, error) {
-	if path == "" {
-		return nil, nil
-	}
-	roots := x509.NewCertPool()
-	if pem, err := readFile(cmd, path); !roots.AppendCertsFromPEM(pem) {
-		return nil, fmt.Errorf("--%s: %w: give %s", flag, cmp.Or(err, errors.New(path+" has no certificate in PEM")), wanted)
-	}
-	return roots, nil
+	return spec.ReadRoots(flag, path, wanted, fileReader(cmd))
 }

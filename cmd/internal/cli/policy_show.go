@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/pdp/offline"
 	"github.com/pmibox/pmibox/pdp/policy"
 )
@@ -49,7 +50,7 @@ func policyShowCommand() *cobra.Command {
 		return printDescription(cmd, description, f.asJSON)
 	}
 	cmd.Flags().StringArrayVar(&roles, "role", nil, "print what the holder of this `role` may do (may be repeated)")
-	cmd.Flags().StringVar(&target, "target", "", "print who may do --action to this `DN or URL`")
+	cmd.Flags().StringVar(&target, "target", "", "print who may do --action to this `resource`")
 	cmd.Flags().StringVar(&action, "action", "", "the `name` of the action, for --target")
 	return f.orInForce(cmd, 1,
 		func(args []string) error { return show(f.load(cmd, args[0])) },
@@ -61,7 +62,7 @@ type policySummary offline.Summary
 func (s policySummary) String() string {
 	var assignments []string
 	for _, a := range s.Assignments {
-		assignments = append(assignments, fmt.Sprintf("line %d: %s", a.Line, a))
+		assignments = append(assignments, fmt.Sprintf("%s: %s", pdp.Cite(a.Line, a.Source), a))
 	}
 	return fmt.Sprintf("Policy %q\n", s.OID) + listUnder("Roles", s.Roles) + listUnder("Assignments", assignments) +
 		listUnder("Permissions", policyPermissions(s.Permissions).lines())
@@ -71,7 +72,7 @@ type policyPermissions []policy.Permission
 
 func (ps policyPermissions) lines() (lines []string) {
 	for _, p := range ps {
-		lines = append(lines, fmt.Sprintf("line %d: %s may %s", p.Line, policy.Holders(p.Roles), p))
+		lines = append(lines, fmt.Sprintf("%s: %s may %s", pdp.Cite(p.Line, p.Source), policy.Holders(p.Roles), p))
 	}
 	return lines
 }
@@ -85,7 +86,7 @@ type policyRequirements []policy.Requirement
 func (rs policyRequirements) String() string {
 	var b strings.Builder
 	for _, r := range rs {
-		fmt.Fprintf(&b, "line %d: %s\n", r.Line, r)
+		fmt.Fprintf(&b, "%s: %s\n", pdp.Cite(r.Line, r.Source), r)
 	}
 	return cmp.Or(b.String(), "nobody\n")
 }

@@ -45,7 +45,7 @@ func (r subjectRights) String() string {
 var admittedTable = table[pdp.PermittedSubject]{
 	[]string{"SUBJECT", "LINE", "AS"},
 	func(a pdp.PermittedSubject) []string {
-		return []string{a.Subject.String(), strconv.Itoa(a.By.Line), a.By.String()}
+		return []string{a.Subject.String(), cmp.Or(a.By.Source, strconv.Itoa(a.By.Line)), a.By.String()}
 	},
 }
 

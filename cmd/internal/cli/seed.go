@@ -8,48 +8,57 @@ import (
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
-	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/inspect"
 	"github.com/pmibox/pmibox/cmd/internal/datadir"
 	"github.com/pmibox/pmibox/cmd/internal/headroom"
 	"github.com/pmibox/pmibox/cmd/internal/seed"
 	"github.com/pmibox/pmibox/cmd/internal/spec"
-	"github.com/pmibox/pmibox/data"
-	"github.com/pmibox/pmibox/data/text/charset"
 	"github.com/pmibox/pmibox/directory/bulk"
 )
 
-// seedFlags are the flags of "serve" that decide what becomes of a seed.
+// seedFlags are the flags of a command that tries a seed. They have those of "serve" that decide what becomes of one.
 type seedFlags struct {
-	exampleLab bool
-	codePage   charset.CodePage
-	dateOrder  authority.DateOrder
+	spec   spec.Spec
+	names  []string // of the flags from "serve"
+	asJSON bool
 }
 
-func (f *seedFlags) addTo(cmd *cobra.Command, s *spec.Spec) {
-	flags := cmd.Flags()
-	flags.StringVar(&s.BaseDN, "base-dn", data.LabBaseDN, "the `DN` that all entries are under")
-	flags.BoolVar(&f.exampleLab, "lab", true, "load the example lab at the first start; off by default under another --base-dn")
-	addCodePage(cmd, &f.codePage)
-	addDateOrder(cmd, &f.dateOrder)
-	flags.StringVar(&s.Zone, "zone", "UTC", "the time `zone` of the policy, such as Asia/Shanghai")
+func (f *seedFlags) addTo(cmd *cobra.Command) *cobra.Command {
+	cmd.Args = operands(1, "one folder, or a lab.yaml")
+	spec.Flags(&f.spec).VisitAll(func(flag *pflag.Flag) {
+		if spec.AffectsSeeding(flag) {
+			addSetting(cmd, flag)
+			f.names = append(f.names, flag.Name)
+		}
+	})
+	cmd.Flags().BoolVar(&f.asJSON, "json", false, "print JSON")
+	return cmd
 }
 
-// complete writes into s what the flags do not write themselves.
-func (f *seedFlags) complete(cmd *cobra.Command, s *spec.Spec) error {
-	if s.BaseDN == "" { // which a Spec would take for the default
-		return errors.New("--base-dn: the DN is empty: give one such as dc=example,dc=org")
+// complete writes into the Spec what the flags do not write themselves.
+func (f *seedFlags) complete(cmd *cobra.Command, seed string) error {
+	if seed == "" {
+		return errors.New("the folder's name is empty: give . for the current one")
 	}
-	s.CodePage, s.DateOrder = f.codePage.String(), string(f.dateOrder)
-	if cmd.Flags().Changed("lab") {
-		s.ExampleLab = &f.exampleLab
+	if err := applyEnvironment(cmd.Flags(), f.names...); err != nil {
+		return err
 	}
-	return nil
+	f.spec.Seed, f.spec.Log = seed, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
+	return refuseEmpty(cmd)
 }
 
 func seedCommand() *cobra.Command {
-	return group("seed", "Work with a seed folder", seedCheckCommand())
+	return group("seed", "Work with a seed folder or a lab.yaml", seedCheckCommand(), seedTestCommand(), &cobra.Command{
+		Use:   "schema",
+		Short: "Print the JSON Schema of lab.yaml",
+		Args:  noOperands,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			_, err := cmd.OutOrStdout().Write(spec.LabSchema())
+			return err
+		},
+	})
 }
 
 // A seedCheck is the answer of "seed check".
@@ -61,35 +70,23 @@ type seedCheck struct {
 
 func seedCheckCommand() *cobra.Command {
 	var f seedFlags
-	var s spec.Spec
-	var asJSON bool
-	cmd := &cobra.Command{
+	cmd := f.addTo(&cobra.Command{
 		Use:   "check DIR",
 		Short: "Try a seed folder without starting",
 		Long: "Try a seed folder as a first start would load it, and keep nothing. The flags and their variables are those of serve.\n" +
 			"The exit code is 0 if it loads, 1 if it has faults, and 2 on an error.",
-		Args: operands(1, "one folder"),
-	}
-	f.addTo(cmd, &s)
-	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	})
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		if args[0] == "" {
-			return errors.New("the folder's name is empty: give . for the current one")
-		}
-		if err := applyEnvironment(cmd.Flags(), "base-dn", "lab", "code-page", "date-order", "zone"); err != nil {
+		if err := f.complete(cmd, args[0]); err != nil {
 			return err
 		}
-		if err := f.complete(cmd, &s); err != nil {
-			return err
-		}
-		s.Seed, s.Log = args[0], slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
 		defer headroom.BulkLoad()()
-		outcome, err := datadir.CheckSeed(cmd.Context(), s)
+		outcome, err := datadir.TrySeed(cmd.Context(), f.spec, nil)
 		faults, faulty := errors.AsType[bulk.Faults](err)
 		if err != nil && !faulty {
 			return err
 		}
-		if err := (seedCheck{!faulty, outcome, faults}).print(cmd.OutOrStdout(), asJSON); err != nil || !faulty {
+		if err := (seedCheck{!faulty, outcome, faults}).print(cmd.OutOrStdout(), f.asJSON); err != nil || !faulty {
 			return err
 		}
 		return exitNegative

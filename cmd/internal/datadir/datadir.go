@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"time"
 
 	"github.com/pmibox/pmibox/authority"
@@ -55,7 +54,7 @@ const states record.Table[State] = "appliance"
 const stateKey = "state"
 
 // StorePath returns the path of the store in a data folder.
-func StorePath(data string) string { return filepath.Join(data, "pmibox.db") }
+func StorePath(data string) string { return spec.StorePath(data) }
 
 // openStore returns a Dir that has its clock and its store, but no authorities yet.
 func openStore(config spec.Config) (*Dir, error) {

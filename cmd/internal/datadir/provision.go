@@ -102,6 +102,9 @@ func (d *Dir) firstStart(ctx context.Context, tx *directory.Tx) error {
 }
 
 func (d *Dir) restart(tx *directory.Tx) error {
+	if err := d.config.LabFileErr; err != nil { // a setting may be lost in one of its faults
+		return err
+	}
 	former := d.State.Users
 	if err := d.dropDeletedUsers(tx); err != nil {
 		return err

@@ -36,23 +36,24 @@ func (d *Dir) authoritiesAfter(open func() error) func() (seed.Authorities, erro
 
 var errRollBack = errors.New("the seed was only checked")
 
-// CheckSeed goes through the seeding of a first start, in a temporary store and
-// a transaction that is rolled back. It ignores settings.Data. The results are
-// those of [seed.Seed.Load].
-func CheckSeed(ctx context.Context, settings spec.Spec) (outcome seed.Outcome, err error) {
+// TrySeed goes through the seeding of a first start in a temporary store, and
+// ignores settings.Data. If use is nil nothing is committed; otherwise it is called
+// with the seeded folder. The results are those of [seed.Seed.Load], or use's error.
+func TrySeed(ctx context.Context, settings spec.Spec, use func(*Dir, spec.Config) error) (outcome seed.Outcome, err error) {
 	if settings.Data, err = os.MkdirTemp("", "pmibox-seed-"); err != nil {
 		return outcome, fmt.Errorf("%w: set TMPDIR to a folder that this user can write to", err)
 	}
-	defer os.RemoveAll(settings.Data) //nolint:errcheck // it holds an empty store
+	defer os.RemoveAll(settings.Data) //nolint:errcheck // it is a temporary folder
 	config, err := spec.Resolve(settings)
 	if err != nil {
 		return outcome, err
 	}
+	config.LabControls = false
 	d, err := openStore(config)
 	if err != nil {
 		return outcome, err
 	}
-	defer d.Close() //nolint:errcheck // nothing is committed
+	defer d.Close() //nolint:errcheck // nothing is kept
 
 	trial := d.seedConfig()
 	trial.Trial = true
@@ -62,7 +63,7 @@ func CheckSeed(ctx context.Context, settings spec.Spec) (outcome seed.Outcome, e
 	}
 	err = d.Store.Update(func(tx *directory.Tx) error {
 		open := func() error { return d.openAuthorities(tx, ca.ECDSA.Generate, ca.ECDSA.Generate) }
-		if outcome, err = s.Load(ctx, tx, d.authoritiesAfter(open)); err != nil {
+		if outcome, err = s.Load(ctx, tx, d.authoritiesAfter(open)); err != nil || use != nil {
 			return err
 		}
 		return errRollBack
@@ -70,5 +71,8 @@ func CheckSeed(ctx context.Context, settings spec.Spec) (outcome seed.Outcome, e
 	if errors.Is(err, errRollBack) {
 		return outcome, nil
 	}
-	return outcome, err
+	if err != nil {
+		return outcome, err
+	}
+	return outcome, use(d, config)
 }

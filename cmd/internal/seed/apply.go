@@ -11,6 +11,7 @@ import (
 	"github.com/pmibox/pmibox/directory/bulk"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/login"
+	"github.com/pmibox/pmibox/pdp"
 	permis "github.com/pmibox/pmibox/pdp/policy"
 	"github.com/pmibox/pmibox/saml/registry"
 	"github.com/pmibox/pmibox/web/labapps"
@@ -36,7 +37,7 @@ func (l *loader) applyFolder(files []*file) (issued []*authority.Certificate) {
 func (l *loader) setPolicy(files []*file) {
 	var inForce *file
 	for _, f := range readable(files, policy) {
-		version, err := l.authority.SetPolicy(f.Content, "seeded from "+filepath.Base(f.Name))
+		version, err := l.authority.SetPolicy(pdp.UnmarkGenerated(f.Content), "seeded from "+filepath.Base(f.Name))
 		if err == nil && inForce != nil {
 			err = fmt.Errorf("this and %s would both be the policy: keep one", inForce.Name)
 		} else if err != nil && isOtherXML(f.Content) {
@@ -84,10 +85,7 @@ func (l *loader) register(f *file) {
 	f.detail = counts(count{len(added), "service provider", "service providers"})
 	l.addFault(f, err)
 	for _, provider := range added {
-		if earlier := l.describedIn[provider.EntityID]; earlier != nil {
-			l.addFault(f, fmt.Errorf("%s is also in %s: remove one, or give it another entityID", provider.EntityID, earlier.Name))
-		}
-		l.describedIn[provider.EntityID] = f
+		l.addFault(f, l.noteProvider(provider, f.Name))
 	}
 }
 

@@ -15,7 +15,8 @@ const exampleLabel = "the example lab"
 
 // readExample returns the files of the example lab, moved under base.
 func readExample(base dn.DN) ([]*file, error) {
-	files, err := readFolder(data.Lab(), exampleLabel, charset.CodePage{})
+	names, err := listFolder(data.Lab())
+	files := readFiles(data.Lab(), exampleLabel, names, charset.CodePage{})
 	for _, f := range files {
 		f.Content = bytes.ReplaceAll(f.Content, []byte(data.LabBaseDN), f.escape(base.String()))
 	}

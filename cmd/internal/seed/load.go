@@ -27,15 +27,16 @@ type Authorities struct {
 // all of them, and the outcome still has its warnings. After any error tx must
 // be rolled back.
 func (s *Seed) Load(ctx context.Context, tx *directory.Tx, open func() (Authorities, error)) (Outcome, error) {
-	l := &loader{Config: s.config, ctx: ctx, dir: tx, due: time.Tick(progressInterval), describedIn: map[string]*file{}}
+	l := &loader{Config: s.config, ctx: ctx, dir: tx, due: time.Tick(progressInterval), describedIn: map[string]string{}, lab: s.lab}
 	all := slices.Concat(s.example, s.folder)
 	for _, f := range all {
 		l.addFault(f, f.readErr)
 	}
-	if err := l.importEntries(readable(all, entries)); err != nil {
+	ldif := readable(all, entries)
+	if err := l.importEntries(append(l.labEntries(ldif), ldif...)); err != nil {
 		return Outcome{}, err
 	}
-	if slices.ContainsFunc(all, func(f *file) bool { return f.kind == entries && f.readErr != nil }) {
+	if s.lab != nil && s.lab.Unreadable || slices.ContainsFunc(all, func(f *file) bool { return f.kind == entries && f.readErr != nil }) {
 		l.doubts.Holders = func(string) bool { return true }
 	}
 	to, err := open()
@@ -46,9 +47,14 @@ func (s *Seed) Load(ctx context.Context, tx *directory.Tx, open func() (Authorit
 		l.registry, l.authority = to.Registry, to.Authority.Join(tx, l.Store.Admin())
 		// The lab's ACs are judged by the lab's policy, and a later policy wins.
 		l.outcome.LabACs = l.applyFolder(s.example)
-		l.applyFolder(s.folder)
+		if s.lab == nil {
+			l.applyFolder(s.folder)
+		} else {
+			l.applyWithLabFile(s.folder)
+		}
 	}
-	l.outcome.Warnings = append(l.outcome.Warnings, s.omissions()...)
+	l.addLabFaults()
+	l.outcome.Warnings = append(l.outcome.Warnings, s.omissions(l.hasPolicy)...)
 	if l.long && l.faults == nil && !l.Trial {
 		l.Log.Info("seeding", "progress", "indexing and saving") // which the commit does, in one step
 	}
@@ -57,7 +63,7 @@ func (s *Seed) Load(ctx context.Context, tx *directory.Tx, open func() (Authorit
 }
 
 // omissions warns of what the folder's author will have meant it to hold.
-func (s *Seed) omissions() []string {
+func (s *Seed) omissions(hasLabPolicy bool) []string {
 	holds := func(k kind) func(*file) bool { return func(f *file) bool { return f.kind == k } }
 	switch {
 	case s.config.Folder == "":
@@ -65,7 +71,7 @@ func (s *Seed) omissions() []string {
 		s.config.Log.Info("seed skipped: the folder is empty", "seed", s.config.Folder)
 	case !slices.ContainsFunc(s.folder, func(f *file) bool { return f.kind != skipped }):
 		return []string{s.config.Folder + " has no file to load"}
-	case slices.ContainsFunc(s.folder, holds(roles)) && !slices.ContainsFunc(slices.Concat(s.example, s.folder), holds(policy)):
+	case slices.ContainsFunc(s.folder, holds(roles)) && !hasLabPolicy && !slices.ContainsFunc(slices.Concat(s.example, s.folder), holds(policy)):
 		return []string{s.config.Folder + " has roles but no policy, so all is denied: add one as *.xml"}
 	}
 	return nil
@@ -82,7 +88,9 @@ type loader struct {
 	authority *authority.Tx
 	registry  *registry.Registry
 
-	describedIn map[string]*file // by entity ID
+	lab         *labFile          // nil without one
+	hasPolicy   bool              // that was compiled from it
+	describedIn map[string]string // the place of each provider, by entity ID
 
 	outcome Outcome
 	faults  bulk.Faults
@@ -118,7 +126,7 @@ func (l *loader) importEntries(files []*file) error {
 	} else if err != nil {
 		return err
 	}
-	l.outcome.Warnings = slices.Concat(report.Warnings, intake.Warnings())
+	l.outcome.Warnings = slices.Concat(l.outcome.Warnings, report.Warnings, intake.Warnings())
 	for i, held := range report.Sources {
 		files[i].detail = counts(count{held.Definitions, "definition", "definitions"}, count{held.Entries, "entry", "entries"}, count{held.Changes, "change", "changes"})
 	}

@@ -5,9 +5,12 @@ import (
 	"fmt"
 	"log/slog"
 	"regexp"
+	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/directory/bulk"
 )
 
 // An Outcome is what became of a seed.
@@ -70,16 +73,38 @@ func counts(all ...count) string {
 // position is how the readers of CSV, XML and JSON begin a line of an error.
 var position = regexp.MustCompile(`^(?:row|line) (\d+)(?:, column \d+)?: `)
 
-// addFault notes each line of err, if there is one, as FILE:LINE: FAULT.
-func (l *loader) addFault(f *file, err error) {
-	if err == nil {
-		return
-	}
+// FaultsIn returns each line of an error about the named file as FILE:LINE: FAULT.
+func FaultsIn(name string, err error) (faults bulk.Faults) {
 	for line := range strings.SplitSeq(err.Error(), "\n") {
 		if at := position.FindStringSubmatch(line); at != nil {
-			l.faults = append(l.faults, f.Name+":"+at[1]+": "+line[len(at[0]):])
+			faults = append(faults, name+":"+at[1]+": "+line[len(at[0]):])
 		} else {
-			l.faults = append(l.faults, f.Name+": "+line)
+			faults = append(faults, name+": "+line)
 		}
 	}
+	return faults
+}
+
+func (l *loader) addFault(f *file, err error) {
+	if err != nil {
+		l.faults = append(l.faults, FaultsIn(f.Name, err)...)
+	}
+}
+
+// addLabFaults puts the faults of lab.yaml first, in the order of their lines, among
+// them those that the import of its entries found.
+func (l *loader) addLabFaults() {
+	if l.lab == nil {
+		return
+	}
+	others := slices.DeleteFunc(l.faults, func(fault string) bool {
+		rest, own := strings.CutPrefix(fault, l.lab.file.Name+":")
+		number, message, _ := strings.Cut(rest, ": ")
+		line, err := strconv.Atoi(number)
+		if own && err == nil {
+			l.lab.Faultf(line, "%s", message)
+		}
+		return own && err == nil
+	})
+	l.faults = append(l.lab.Report(l.lab.file.Name), others...)
 }

@@ -1,5 +1,5 @@
-// Package seed fills a new store from folders of files: LDIF, schema, a policy,
-// SP metadata, roles.csv and applications.json. It only ever reads them.
+// Package seed fills a new store from folders of files: lab.yaml, LDIF, schema,
+// a policy, SP metadata, roles.csv and applications.json. It only ever reads them.
 package seed
 
 import (
@@ -10,10 +10,12 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/cmd/internal/labyaml"
 	"github.com/pmibox/pmibox/data/text/charset"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/bulk"
@@ -24,7 +26,7 @@ import (
 // Config says what to read, and for which store.
 type Config struct {
 	Source
-	// Trial promises that the transaction will be rolled back, which saves work.
+	// Trial promises that the store will be thrown away, which saves work.
 	Trial bool
 
 	Store *directory.Store
@@ -36,8 +38,12 @@ type Config struct {
 type Source struct {
 	ExampleLab bool   // loaded before the folder
 	Folder     string // empty for none
-	CodePage   charset.CodePage
-	DateOrder  authority.DateOrder
+	// File names the lab.yaml in Folder, if the seed is that alone with the files that it names.
+	File      string
+	CodePage  charset.CodePage
+	DateOrder authority.DateOrder
+	// CheckSettings, unless it is nil, adds the faults in the settings of a lab.yaml.
+	CheckSettings func(lab *labyaml.File, folder fs.FS)
 }
 
 // A Seed is a set of files that have been read, but not yet parsed.
@@ -45,6 +51,7 @@ type Seed struct {
 	config  Config
 	example []*file
 	folder  []*file
+	lab     *labFile // nil without one
 }
 
 // A kind is what a file holds.
@@ -57,6 +64,7 @@ const (
 	roles
 	providers
 	applications
+	labDescription
 )
 
 type file struct {
@@ -77,8 +85,8 @@ func Read(config Config) (_ *Seed, err error) {
 		}
 	}
 	if config.Folder != "" {
-		if s.folder, err = readFolder(os.DirFS(config.Folder), config.Folder, config.CodePage); err != nil {
-			return nil, fmt.Errorf("the seed %s: %w: give a folder that this user can read", config.Folder, withoutPath(err))
+		if s.folder, s.lab, err = config.read(); err != nil {
+			return nil, fmt.Errorf("the seed %s: %w: give a folder or a lab.yaml that this user can read", config.Folder, withoutPath(err))
 		}
 	}
 	return s, nil
@@ -91,44 +99,62 @@ func withoutPath(err error) error {
 	return err
 }
 
-// readFolder returns the files in the order of their names. Label stands for
-// the folder in messages.
-func readFolder(folder fs.FS, label string, page charset.CodePage) ([]*file, error) {
+// listFolder returns the names at the top of a folder in order, but for those that are passed over.
+func listFolder(folder fs.FS) (names []string, _ error) {
 	listing, err := fs.ReadDir(folder, ".")
-	var files []*file
 	for _, item := range listing {
-		if name := item.Name(); !strings.HasPrefix(name, ".") { // also the inner folders of a Kubernetes ConfigMap
-			f := &file{Source: bulk.Source{Name: filepath.Join(label, name)}}
-			f.read(folder, name, page)
-			files = append(files, f)
+		if !isPassedOver(item.Name()) {
+			names = append(names, item.Name())
 		}
 	}
-	return files, err
+	return names, err
+}
+
+// isPassedOver reports whether a name is neither loaded nor worth a warning. The
+// inner folders of a Kubernetes ConfigMap are among those that begin with a dot.
+func isPassedOver(name string) bool {
+	return strings.HasPrefix(name, ".") || slices.Contains([]string{DecisionsFile, "decisions.tsv", labyaml.SchemaFile}, strings.ToLower(name))
+}
+
+// readFiles reads the named files. Label stands for their folder in messages.
+func readFiles(folder fs.FS, label string, names []string, page charset.CodePage) (files []*file) {
+	for _, name := range names {
+		f := &file{Source: bulk.Source{Name: filepath.Join(label, name)}}
+		f.read(folder, name, page)
+		files = append(files, f)
+	}
+	return files
 }
 
 func (f *file) read(folder fs.FS, name string, page charset.CodePage) {
 	info, err := fs.Stat(folder, name) // which follows a link
 	switch {
 	case err == nil && info.IsDir():
-		f.detail = "folders are not searched: move its files up to have them read"
+		f.detail = "folders are not searched: list it in lab.yaml, as in files: [" + name + "], or move its files up"
 		return
 	case err == nil && !info.Mode().IsRegular():
 		f.detail = "it is no ordinary file"
 		return
 	}
-	if f.kind, f.detail = kindOf(strings.ToLower(name)); f.kind == skipped {
+	if f.kind, f.detail = kindOf(strings.ToLower(path.Base(name))); f.kind == skipped {
 		return
 	}
 	switch f.Content, err = fs.ReadFile(folder, name); {
-	case errors.Is(err, fs.ErrNotExist):
-		f.readErr = errors.New("it is a link to a file that is not there: put the file itself in the folder")
 	case err != nil:
-		f.readErr = fmt.Errorf("%w: let the user with the ID %d read it", withoutPath(err), os.Getuid())
+		f.readErr = explainRead(err)
 	case f.kind != policy: // XML names its own encoding
 		f.Content, f.readErr = page.Convert(f.Content)
 	case registry.IsMetadata(f.Content):
 		f.kind = providers
 	}
+}
+
+// explainRead is for a file that its folder lists.
+func explainRead(err error) error {
+	if errors.Is(err, fs.ErrNotExist) {
+		return errors.New("it is a link to a file that is not there: put the file itself in the folder")
+	}
+	return fmt.Errorf("%w: let the user with the ID %d read it", withoutPath(err), os.Getuid())
 }
 
 // kindOf goes by the name alone, and so takes all XML for a policy.
@@ -144,6 +170,8 @@ func kindOf(name string) (_ kind, whySkipped string) {
 		return applications, ""
 	case extension == ".csv", strings.HasPrefix(name, "roles."):
 		return skipped, "roles are read only from a CSV file named roles.csv"
+	case isYAML(name):
+		return skipped, "a lab is read only from lab.yaml at the top of the folder, or from the file that --seed names"
 	}
-	return skipped, "only *.ldif, *.schema, *.xml, roles.csv and " + labapps.SeedFile + " are read"
+	return skipped, "only *.ldif, *.schema, *.xml, lab.yaml, roles.csv and " + labapps.SeedFile + " are read"
 }

@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"net/url"
+	"os"
 	"regexp"
 	"strings"
 	"time"
@@ -14,8 +16,8 @@ import (
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/cmd/internal/endpoint"
 	"github.com/pmibox/pmibox/cmd/internal/seed"
-	"github.com/pmibox/pmibox/data"
 	"github.com/pmibox/pmibox/data/text/charset"
+	"github.com/pmibox/pmibox/directory/bulk"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/ldapclient"
 	"github.com/pmibox/pmibox/directory/login"
@@ -41,6 +43,11 @@ type Config struct {
 	// RealNow is the clock of the Spec, which the lab controls do not move.
 	RealNow func() time.Time
 	Log     *slog.Logger
+	// Logging says which Log a command is to put in the place of that one.
+	Logging Logging
+	// LabFileErr has the faults that the seed's lab.yaml shows by itself. Seeding
+	// reports them among all others, so it is for a start that skips the seed.
+	LabFileErr error
 
 	// BulkLoad is called before each transaction that fills the store, and its
 	// result afterwards. It does nothing unless it is replaced, which a program
@@ -51,13 +58,46 @@ type Config struct {
 	AfterHash func()
 }
 
-// Resolve returns the configuration that s describes, or the first mistake in
-// it. It reads and writes no file of the lab.
+// Resolve returns the configuration that s and its lab.yaml describe, or the first
+// mistake in it. It writes no file.
 func Resolve(s Spec) (Config, error) {
+	c, err := resolveEach(s)
+	if err != nil {
+		return Config{}, err
+	}
+	var faults error
+	lab, name := c.Seed.ReadLabFile()
+	if lab != nil {
+		if lab.Faults != nil {
+			faults = bulk.Faults(lab.Report(name))
+		}
+		if lab.Unreadable {
+			return Config{}, faults
+		}
+		if s, err = withSettings(s, lab, os.DirFS(c.Seed.Folder)); err == nil {
+			c, err = resolveEach(s)
+		}
+	}
+	if err == nil {
+		c.PublishTo, err = publishTarget(s)
+	}
+	if err != nil {
+		return Config{}, cmp.Or(faults, err) // the one may follow from the others
+	}
+	if c.BaseDN.IsRoot() {
+		c.BaseDN = inferBaseDN(s.Data, c.Seed)
+	}
+	c.Seed.ExampleLab, c.LabFileErr = *cmp.Or(s.ExampleLab, new(lab == nil && c.BaseDN.Equal(defaultBaseDN))), faults
+	return c, nil
+}
+
+// resolveEach resolves the settings that need no other, and reads no file.
+func resolveEach(s Spec) (Config, error) {
 	c := Config{
 		Data: s.Data, EntityID: s.EntityID, AdminPassword: s.AdminPassword, UserPassword: s.UserPassword,
 		SizeLimit: s.SizeLimit, RefuseAnonymous: s.RefuseAnonymous, RequireTLS: s.RequireTLS, LabControls: s.LabControls,
 		Tokens:   map[login.TokenName]string{login.AdminToken: s.AdminToken, login.PEPToken: s.PEPToken},
+		Logging:  s.logging,
 		RealNow:  wallClock(s.Now),
 		Log:      cmp.Or(s.Log, slog.New(slog.DiscardHandler)),
 		BulkLoad: func() func() { return func() {} },
@@ -66,16 +106,16 @@ func Resolve(s Spec) (Config, error) {
 	if err != nil {
 		return Config{}, err
 	}
-	if c.BaseDN, err = dn.Parse(cmp.Or(s.BaseDN, data.LabBaseDN)); err != nil || c.BaseDN.IsRoot() {
+	if c.BaseDN, err = dn.Parse(s.BaseDN); err != nil || c.BaseDN.IsRoot() && s.BaseDN != "" {
 		return Config{}, fmt.Errorf("--base-dn: %w: give one such as dc=example,dc=org", cmp.Or(err, errors.New("the DN is empty")))
 	}
-	if c.Seed, err = seedSource(s, c.BaseDN); err != nil {
+	if c.Seed, err = seedSource(s); err != nil {
 		return Config{}, err
 	}
 	if c.Zone, err = LoadZone(s.Zone); err != nil {
 		return Config{}, err
 	}
-	if c.PublishTo, err = publishTarget(s); err != nil {
+	if _, err = s.logging.Logger(io.Discard); err != nil {
 		return Config{}, err
 	}
 	listen := endpoint.Addresses{
@@ -116,11 +156,9 @@ func wallClock(now func() time.Time) func() time.Time {
 	return func() time.Time { return now().Round(0) }
 }
 
-func seedSource(s Spec, baseDN dn.DN) (source seed.Source, err error) {
-	source = seed.Source{Folder: s.Seed, ExampleLab: baseDN.Equal(dn.MustParse(data.LabBaseDN))}
-	if s.ExampleLab != nil {
-		source.ExampleLab = *s.ExampleLab
-	}
+func seedSource(s Spec) (source seed.Source, err error) {
+	source = seed.Locate(s.Seed)
+	source.CheckSettings = checkSettings
 	if source.CodePage, err = charset.ParseCodePage(s.CodePage); err != nil {
 		return source, fmt.Errorf("--code-page: %w", err)
 	}

@@ -1,11 +1,13 @@
 // Package spec has the settings of a lab, with their defaults and their
-// validation. Flags, variables and Go tests all write a [Spec].
+// validation. Flags, variables, lab.yaml and Go tests all write a [Spec].
 package spec
 
 import (
 	"crypto/x509"
 	"log/slog"
 	"time"
+
+	"github.com/spf13/pflag"
 )
 
 // The defaults that are not a field's zero value.
@@ -19,7 +21,9 @@ const (
 // A Spec describes a lab. Only Data is required: with that alone it is the lab
 // of a bare "pmibox serve". An error names a setting by its flag of that command.
 //
-// Package lab publishes this type. Every field is therefore promised for good,
+// The seed's lab.yaml supplies the settings whose fields are zero.
+//
+// Package lab publishes this type. Every exported field is therefore promised for good,
 // has a type of the standard library, and has a zero value that means the default.
 type Spec struct {
 	// Data is the folder of all state. It is created if it does not exist.
@@ -37,7 +41,8 @@ type Spec struct {
 	// TLSNames are further host names or IP addresses for the TLS certificate.
 	TLSNames []string
 
-	// BaseDN is the name that all entries are under. The default is o=pmi,c=GB.
+	// BaseDN is the name that all entries are under. The default is that of
+	// lab.yaml, else the store's, else that of the seed's entries, else o=pmi,c=GB.
 	BaseDN string
 	// AdminPassword and UserPassword are the passwords of the administrator and
 	// of the example lab's users. By default the first start generates them.
@@ -46,13 +51,13 @@ type Spec struct {
 	// the enforcement points. By default the first start generates them.
 	AdminToken, PEPToken string
 	// ExampleLab says whether the example lab is loaded before Seed. By default
-	// it is loaded only under the default BaseDN.
+	// it is loaded only under o=pmi,c=GB, and not with a lab.yaml.
 	ExampleLab *bool
-	// Seed is a folder to load at the first start and at each reset.
+	// Seed is a folder or a lab.yaml, to load at the first start and at each reset.
 	Seed string
 	// CodePage is the encoding of seed files that are not Unicode, such as "windows-1252".
 	CodePage string
-	// DateOrder says how to read a date such as 03/04/2027 in roles.csv: "dmy" or "mdy".
+	// DateOrder says how to read a date such as 03/04/2027 in a seed: "dmy" or "mdy".
 	DateOrder string
 	// Zone is the time zone of the policy, such as "Asia/Shanghai". The default is UTC.
 	Zone string
@@ -78,4 +83,7 @@ type Spec struct {
 	Now func() time.Time
 	// Log receives the log. By default it is discarded.
 	Log *slog.Logger
+
+	logging Logging        // for a command, which makes Log from it
+	flags   *pflag.FlagSet // that write into this Spec, if any: they know which zero values were given
 }

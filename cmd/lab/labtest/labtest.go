@@ -27,8 +27,9 @@ import (
 // signature can be passed to [New].
 type Option func(*lab.Spec)
 
-// Seed loads the files in dir, as "pmibox serve --seed" does.
-func Seed(dir string) Option { return func(s *lab.Spec) { s.Seed = dir } }
+// Seed loads a folder or a lab.yaml, as "pmibox serve --seed" does. The addresses and
+// the log of [New], and the settings of any option, win over those of lab.yaml.
+func Seed(path string) Option { return func(s *lab.Spec) { s.Seed = path } }
 
 // A Lab is a lab that runs until its test ends. It has the methods of [lab.Lab],
 // among them LDAP, LDAPS, HTTP, HTTPS, BaseDN, AdminDN and File.
@@ -69,7 +70,7 @@ func New(tb testing.TB, options ...Option) *Lab {
 	tb.Cleanup(l.Close)
 
 	l.apiURL = cmp.Or(l.HTTP(), l.HTTPS())
-	if s.RequireTLS { // so that the client can also send a user's password
+	if l.RequiresTLS() { // so that the client can also send a user's password
 		l.apiURL = cmp.Or(l.HTTPS(), l.apiURL)
 	}
 	return l

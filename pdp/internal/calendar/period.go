@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/pmibox/pmibox/pdp/internal/prose"
+	"github.com/pmibox/pmibox/data/text/prose"
 )
 
 // A Period is a recurring stretch of time, after RFC 3060 section 6.5.

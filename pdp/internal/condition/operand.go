@@ -10,8 +10,8 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/pmibox/pmibox/data/text/prose"
 	"github.com/pmibox/pmibox/pdp/internal/calendar"
-	"github.com/pmibox/pmibox/pdp/internal/prose"
 )
 
 // A kind is the type of an operand, named as in a policy.

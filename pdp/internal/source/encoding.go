@@ -17,7 +17,7 @@ import (
 // and as UTF-8.
 const MaxSize = 16 << 20
 
-var start = Position{1, 1}
+var start = Position{Line: 1, Column: 1}
 
 // signatures are the first bytes that settle the encoding, whatever the
 // document declares (XML 1.0 appendix F).

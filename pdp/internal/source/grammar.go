@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/pmibox/pmibox/pdp/internal/prose"
+	"github.com/pmibox/pmibox/data/text/prose"
 )
 
 // A Grammar gives the shape of each element, by name.

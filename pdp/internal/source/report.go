@@ -7,12 +7,16 @@ import (
 	"fmt"
 	"iter"
 
-	"github.com/pmibox/pmibox/pdp/internal/prose"
+	"github.com/pmibox/pmibox/data/text/prose"
 )
 
 // A Position is a place in a document. Both numbers start at 1, and Column
 // counts characters.
-type Position struct{ Line, Column int }
+type Position struct {
+	Line, Column int
+	// Source is the FILE:LINE that an element was generated from, if any.
+	Source string
+}
 
 // A Problem is an error or a warning.
 type Problem struct {
@@ -55,14 +59,14 @@ type cursor struct {
 	at     Position
 }
 
-func newCursor(text []byte) *cursor { return &cursor{text: text, at: Position{1, 1}} }
+func newCursor(text []byte) *cursor { return &cursor{text: text, at: Position{Line: 1, Column: 1}} }
 
 func (c *cursor) advance(offset int) Position {
 	for ; c.offset < min(offset, len(c.text)); c.offset++ {
 		switch b := c.text[c.offset]; {
 		case b == '\n' && c.offset > 0 && c.text[c.offset-1] == '\r':
 		case b == '\n' || b == '\r':
-			c.at = Position{c.at.Line + 1, 1}
+			c.at = Position{Line: c.at.Line + 1, Column: 1}
 		case b&0xC0 != 0x80: // not the continuation of a character
 			c.at.Column++
 		}

@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pmibox/pmibox/pdp/internal/prose"
+	"github.com/pmibox/pmibox/data/text/prose"
 )
 
 const (
@@ -85,7 +85,7 @@ func Parse(document []byte, report *Report) *Element {
 	}
 	text = bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n"))
 	text = bytes.ReplaceAll(text, []byte("\r"), []byte("\n"))
-	p := parser{cursor: newCursor(text), decoder: xml.NewDecoder(bytes.NewReader(text))}
+	p := parser{cursor: newCursor(text), decoder: xml.NewDecoder(bytes.NewReader(text)), sources: sourcesOf(text)}
 
 	var top Element
 	if err := p.readContent(&top, 0); err != nil {
@@ -109,6 +109,7 @@ type parser struct {
 	*cursor
 	decoder  *xml.Decoder
 	elements int
+	sources  map[int]string // by line
 }
 
 // readContent reads up to the end tag of parent, or of the document.
@@ -127,6 +128,7 @@ func (p *parser) readContent(parent *Element, depth int) error {
 		switch token := token.(type) {
 		case xml.StartElement:
 			child := &Element{Position: p.advance(from), Name: token.Name.Local, attributes: attributesOf(token, written)}
+			child.Source = p.sources[child.Line]
 			parent.Children = append(parent.Children, child)
 			if depth == maxDepth {
 				return fmt.Errorf("elements nest deeper than the XML depth limit of %d", maxDepth)

@@ -119,7 +119,7 @@ func TestASeedMayBringTheAppliancesOwnEntries(t *testing.T) {
 func TestASeedInConflictWithTheFlagsDoesNotStart(t *testing.T) {
 	t.Parallel()
 	start := func(seed string) e2e.Result {
-		return e2e.Run(t, e2e.Pmibox(t, e2e.ServeArgs(t.TempDir(), "--seed", seed)...))
+		return e2e.Run(t, e2e.Pmibox(t, e2e.ServeArgs(t.TempDir(), "--base-dn", "o=pmi,c=GB", "--seed", seed)...))
 	}
 	wantLines(t, start("testdata/seed"), 2, `people.ldif:1: .* and 3 more are outside the base DN o=pmi,c=GB: start with --base-dn "dc=example,dc=org"`)
 	wantLines(t, start("../../../../data/lab"), 2, `lab.ldif:\d+: .* is also at the example lab`, `give --lab=false`)

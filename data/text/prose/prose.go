@@ -1,4 +1,6 @@
-// Package prose words the messages about a policy.
+// Package prose words messages: lists, quoted text, and hints at a misspelt name.
+//
+// The package is the appliance's own and makes no compatibility promise.
 package prose
 
 import (
