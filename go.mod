@@ -2,6 +2,9 @@ module github.com/pmibox/pmibox
 
 go 1.26.0
 
+// RFC 5280 section 4.1.2.2 has readers of certificates bear with these.
+godebug x509negativeserial=1
+
 require (
 	github.com/beevik/etree v1.8.1
 	github.com/chromedp/cdproto v0.161.4

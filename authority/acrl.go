@@ -42,6 +42,7 @@ func (tx *Tx) publishACRL() error {
 	if err != nil {
 		return err
 	}
+	template.OmitOnlyACs = true // the AA is no CA, so the list cannot be taken for one of PKCs
 	pairs, err := tx.keyPairs()
 	if err != nil {
 		return err

@@ -37,6 +37,10 @@ type RevocationList struct {
 	// DistributionPoint, if set, limits the list to the ACs that point to one
 	// of these names.
 	DistributionPoint []GeneralName
+	// OmitOnlyACs, in a template, leaves onlyContainsAttributeCerts false, as RFC 5280
+	// section 5.2.5 asks. Software that follows its section 6.3.3 refuses a list
+	// that sets it, even for an AC.
+	OmitOnlyACs bool
 
 	signedAlgorithm Algorithm
 	unsupported     []x509.OID // critical extensions, of the list or an entry
@@ -124,15 +128,22 @@ func (l *RevocationList) checkIssuedBy(issuer *x509.Certificate, allowSHA1 bool)
 		return fmt.Errorf("its signature is by the key with identifier %x, which is not the trusted one", l.AuthorityKeyID)
 	case l.Scope.OnlyUserPKCs || l.Scope.OnlyCAPKCs:
 		return errors.New("it covers only public-key certificates")
-	case len(l.unsupported) > 0 && l.unsupported[0].Equal(oidDeltaCRL):
-		return errors.New("it is a delta list, which is not supported: use the complete one")
-	case len(l.unsupported) > 0:
-		return fmt.Errorf("its extension %s is critical, and is not supported", l.unsupported[0])
 	}
-	if err := cmp.Or(checkMaySignACRLs(issuer), l.signed().checkAlgorithm(allowSHA1)); err != nil {
+	if err := cmp.Or(l.checkComplete(), checkMaySignACRLs(issuer), l.signed().checkAlgorithm(allowSHA1)); err != nil {
 		return err
 	}
 	return l.checkSignature(issuer)
+}
+
+// checkComplete checks that all of l is understood.
+func (l *RevocationList) checkComplete() error {
+	switch {
+	case len(l.unsupported) == 0:
+		return nil
+	case l.unsupported[0].Equal(oidDeltaCRL):
+		return errors.New("it is a delta list, which is not supported: use the complete one")
+	}
+	return fmt.Errorf("its extension %s is critical, and is not supported", l.unsupported[0])
 }
 
 // checkSignature hashes the list only once for each key.

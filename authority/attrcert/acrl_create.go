@@ -12,7 +12,8 @@ import (
 )
 
 // CreateRevocationList issues the ACRL that template describes, signed like
-// an AC by [Create]. The list says that it covers only attribute certificates.
+// an AC by [Create]. The list says that it covers only attribute certificates,
+// unless OmitOnlyACs is set.
 // Number, ThisUpdate and NextUpdate are required, and times are cut to whole
 // seconds. The template is not changed, but the result shares its serials.
 func CreateRevocationList(template *RevocationList, issuer *x509.Certificate, key crypto.Signer) (*RevocationList, error) {
@@ -39,7 +40,13 @@ func createList(template *RevocationList, issuer *x509.Certificate, key crypto.S
 	extensions := []Extension{
 		{oidAuthorityKeyID, false, authorityKey(issuer.SubjectKeyId, idOf(issuer))},
 		{oidCRLNumber, false, integer(template.Number)},
-		{oidIssuingDistributionPoint, true, sequence(pointName(template.DistributionPoint), boolean(primitive(5), true))},
+	}
+	scope := pointName(template.DistributionPoint)
+	if !template.OmitOnlyACs {
+		scope = append(scope, boolean(primitive(5), true)...)
+	}
+	if len(scope) > 0 {
+		extensions = append(extensions, Extension{oidIssuingDistributionPoint, true, sequence(scope)})
 	}
 	l.Raw, err = signer.sign(sequence(
 		smallInteger(version2),

@@ -13,9 +13,12 @@ type VerifyOptions struct {
 	// may have one name, as after a change of key.
 	Issuers []*x509.Certificate
 	// If Roots is set, the AA's PKC must also have a path to one of them. If
-	// not, only its own period and contents are checked. Whether a PKC has
-	// been revoked is never checked: leave such a one out. See [NewCertPool].
+	// not, only its own period and contents are checked. See [NewCertPool].
 	Roots, Intermediates *x509.CertPool
+	// CRLs are the CAs' lists, for the PKCs of the AA and the holder and those on
+	// their paths. A PKC counts as unrevoked if no list is in its issuer's name.
+	// Otherwise none may list it, and if there are roots, one must be genuine and fresh.
+	CRLs []*RevocationList
 
 	// HolderName and HolderCertificates are the name and the PKCs of whoever
 	// claims the AC. If both are empty, the holder is not checked. Otherwise
@@ -76,6 +79,9 @@ func (c *Certificate) VerifyInPart(opts VerifyOptions) (ignored []x509.OID, err 
 	}
 	if err := c.checkExtensions(); err != nil {
 		return nil, err
+	}
+	if !slices.ContainsFunc(c.Attributes, func(a Attribute) bool { return len(a.Values) > 0 }) {
+		return nil, CheckProfile.fail("it has no attributes, and RFC 5755 section 4.2.7 demands one with a value")
 	}
 	if err := c.Holder.match(&opts); err != nil {
 		return nil, CheckHolder.wrap(err)

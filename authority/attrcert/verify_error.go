@@ -11,7 +11,7 @@ const (
 	CheckSignature         Check = "signature"          // missing, wrong, or by a refused algorithm
 	CheckIssuer            Check = "issuer"             // not a trusted AA, or its PKC is unfit
 	CheckCriticalExtension Check = "critical extension" // one is not supported
-	CheckProfile           Check = "profile"            // extensions are malformed, repeated or contradictory
+	CheckProfile           Check = "profile"            // no attributes, or extensions that are malformed, repeated or contradictory
 	CheckHolder            Check = "holder"             // the AC is somebody else's
 	CheckNotYetValid       Check = "not yet valid"
 	CheckExpired           Check = "expired"

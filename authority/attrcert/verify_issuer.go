@@ -71,7 +71,7 @@ func (opts *VerifyOptions) paths(pkc *x509.Certificate, roots *x509.CertPool) ([
 	case len(pkc.UnhandledCriticalExtensions) > 0:
 		return nil, fmt.Errorf("the certificate of %s has the unsupported critical extension %s", subject, pkc.UnhandledCriticalExtensions[0])
 	case roots == nil:
-		return [][]*x509.Certificate{{pkc}}, nil
+		return opts.unrevoked([][]*x509.Certificate{{pkc}})
 	}
 	paths, err := pkc.Verify(x509.VerifyOptions{
 		Roots:         roots,
@@ -81,6 +81,18 @@ func (opts *VerifyOptions) paths(pkc *x509.Certificate, roots *x509.CertPool) ([
 	})
 	if err != nil {
 		return nil, fmt.Errorf("the certificate of %s, from %s, has no valid path to a trusted CA: %w", subject, Name(pkc.RawIssuer), err)
+	}
+	return opts.unrevoked(paths)
+}
+
+// unrevoked returns those of paths on which no PKC is revoked, or why there is none.
+func (opts *VerifyOptions) unrevoked(paths [][]*x509.Certificate) (_ [][]*x509.Certificate, err error) {
+	paths = slices.DeleteFunc(paths, func(path []*x509.Certificate) bool {
+		err = opts.checkPathStatus(path)
+		return err != nil
+	})
+	if len(paths) == 0 {
+		return nil, err
 	}
 	return paths, nil
 }

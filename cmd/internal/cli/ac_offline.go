@@ -37,10 +37,11 @@ func acShowCommand() *cobra.Command {
 
 // acVerifyFlags are the flags of "ac verify", as they were typed.
 type acVerifyFlags struct {
-	issuers, cas, acrls, holders []string
-	targets, targetGroups        []string
-	at                           string
-	allowSHA1, asJSON            bool
+	issuers, cas, holders []string
+	acrls, crls           []string
+	targets, targetGroups []string
+	at                    string
+	allowSHA1, asJSON     bool
 }
 
 func acVerifyCommand() *cobra.Command {
@@ -59,6 +60,7 @@ func acVerifyCommand() *cobra.Command {
 	flags.StringArrayVar(&f.issuers, "issuer", nil, "trust the AA whose certificate is in this `file` (required; may be repeated)")
 	flags.StringArrayVar(&f.cas, "ca", nil, "require the AA's and the holder's certificates to come from a CA in this `file` (may be repeated)")
 	flags.StringArrayVar(&f.acrls, "acrl", nil, "the AA's revocation list `file`, required unless the AC has noRevAvail (may be repeated)")
+	flags.StringArrayVar(&f.crls, "crl", nil, "a CA's revocation list `file`, for the AA's and the holder's certificates (may be repeated)")
 	flags.StringArrayVar(&f.holders, "holder", nil, "require the holder to be this `DN or certificate file` (may be repeated)")
 	flags.StringArrayVar(&f.targets, "target", nil, "this server's host name, URI or DN, for a targeted AC (a `name`; may be repeated)")
 	flags.StringArrayVar(&f.targetGroups, "target-group", nil, "the `name` of a group that this server is in (may be repeated)")
@@ -83,7 +85,7 @@ func (f *acVerifyFlags) verify(cmd *cobra.Command, path string) error {
 		verdict.Check, verdict.Reason = failure.Check, failure.Err.Error()
 		verdict.Notes = append(verdict.Notes, acFlagHints(ac, opts, failure.Check)...)
 	} else {
-		verdict.Notes = append(verdict.Notes, f.caveats(ac, ignored)...)
+		verdict.Notes = append(verdict.Notes, f.caveats(ac, opts, ignored)...)
 	}
 	return printVerdict(cmd, verdict, f.asJSON, verdict.Valid)
 }
@@ -121,6 +123,10 @@ func (f *acVerifyFlags) options(cmd *cobra.Command) (opts attrcert.VerifyOptions
 	if opts.RevocationLists, err = readEach("--acrl", f.acrls, listsIn); err != nil {
 		return opts, err
 	}
+	if opts.CRLs, err = readEach("--crl", f.crls, listsIn); err != nil {
+		return opts, err
+	}
+	opts.CRLs = append(opts.CRLs, opts.RevocationLists...) // a CA's list counts under either flag
 	if opts.HolderCertificates, err = readEach("--holder", f.holders, holder); err != nil {
 		return opts, err
 	}
@@ -173,7 +179,7 @@ func acFlagHints(ac *attrcert.Certificate, opts attrcert.VerifyOptions, failed a
 }
 
 // caveats says what a verdict of valid does not cover.
-func (f *acVerifyFlags) caveats(ac *attrcert.Certificate, ignored []x509.OID) []string {
+func (f *acVerifyFlags) caveats(ac *attrcert.Certificate, opts attrcert.VerifyOptions, ignored []x509.OID) []string {
 	var notes []string
 	for _, typ := range ignored {
 		notes = append(notes, fmt.Sprintf("attribute %s must be ignored: the AA's aaControls do not allow it", typ))
@@ -183,11 +189,20 @@ func (f *acVerifyFlags) caveats(ac *attrcert.Certificate, ignored []x509.OID) []
 	}
 	if len(f.cas) == 0 {
 		notes = append(notes, "the AA's certificate was trusted as it is; --ca checks its path")
+	} else if !hasCRLOfAA(ac, opts) {
+		notes = append(notes, "the AA's certificate may have been revoked; --crl with the list of its CA checks that")
 	}
 	if len(ac.AuthorityAttributeIDs) > 0 {
 		notes = append(notes, "it was delegated, and the ACs that it derives from were not checked")
 	}
 	return notes
+}
+
+// hasCRLOfAA reports whether there is a list from the CA of the AA that issued ac.
+func hasCRLOfAA(ac *attrcert.Certificate, opts attrcert.VerifyOptions) bool {
+	return slices.ContainsFunc(opts.Issuers, func(aa *x509.Certificate) bool {
+		return slices.ContainsFunc(opts.CRLs, func(l *attrcert.RevocationList) bool { return l.Issuer.Equal(aa.RawIssuer) }) && ac.CheckSignatureFrom(aa) == nil
+	})
 }
 
 // An acVerdict is the answer of "ac verify".

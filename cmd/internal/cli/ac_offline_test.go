@@ -80,6 +80,16 @@ func writeOfflineLab(t *testing.T) {
 	}, aa, l.key)
 	l.check(err)
 	l.write("acrl", "X509 CRL", acrl.Raw)
+
+	ca.KeyUsage = x509.KeyUsageCRLSign // crypto/x509 wants it said
+	for file, revoked := range map[string]*x509.Certificate{"crl": l.pkc("carol", ca), "crl-aa": aa} {
+		crl, err := x509.CreateRevocationList(rand.Reader, &x509.RevocationList{
+			Number: big.NewInt(1), ThisUpdate: start, NextUpdate: l.end,
+			RevokedCertificateEntries: []x509.RevocationListEntry{{SerialNumber: revoked.SerialNumber, RevocationTime: start}},
+		}, ca, l.key)
+		l.check(err)
+		l.write(file, "X509 CRL", crl)
+	}
 }
 
 func TestOfflineACCommands(t *testing.T) {
@@ -101,13 +111,16 @@ func TestOfflineACCommands(t *testing.T) {
 		{"show acrl.der", exitFailure, "this is a revocation list"},
 
 		{"verify good.der --acrl acrl.pem" + trust, 0, "valid\nnote: its holder is cn=alice; --holder checks that\nnote: the AA's certificate was trusted"},
-		{"verify - --acrl acrl.der --ca ca.der --holder CN=Alice --json" + trust, 0, "{\n  \"valid\": true,\n  \"notes\": []\n}\n"},
+		{"verify - --acrl acrl.der --ca ca.der --crl crl.der --holder CN=Alice --json" + trust, 0, "{\n  \"valid\": true,\n  \"notes\": []\n}\n"},
 		{"verify bound.pem --issuer bob.der --ca ca.pem --holder alice.pem" + trust, 0, "valid\n"},
 		{"verify targeted.pem --target APP.example" + trust, 0, "valid\n"},
 		{"verify targeted.pem --target other --target-group urn:farm" + trust, 0, "valid\n"},
 
 		{"verify good.der" + trust, exitNegative, "from cn=aa to tell\nnote: give the AA's revocation list with --acrl"},
 		{"verify revoked.der --acrl acrl.der" + trust, exitNegative, "not valid: revoked: serial a2 was revoked at 2030-01-01T00:00:00Z (superseded)"},
+		{"verify bound.der --ca ca.pem --holder alice.pem" + trust, 0, "valid\nnote: the AA's certificate may have been revoked; --crl"},
+		{"verify bound.der --ca ca.pem --crl crl-aa.pem" + trust, exitNegative, "not valid: issuer: the certificate of cn=aa was revoked"},
+		{"verify good.der --acrl acrl.der --acrl crl-aa.der" + trust, exitNegative, "not valid: issuer: the certificate of cn=aa was revoked"},
 		{"verify bound-altered.der --json" + trust, exitNegative, "\"valid\": false,\n  \"check\": \"signature\""},
 		{"verify bound.der --issuer aa.pem --at 2031-01-01T08:00:01+08:00", exitNegative, "not valid: expired: "},
 		{"verify bound.der --issuer bob.pem", exitNegative, "not valid: issuer: "},
