@@ -1,6 +1,6 @@
 // Package page writes the small pages that a browser meets on its way through
-// single sign-on. They load nothing, and run no script but the one that passes
-// a message on.
+// single sign-on. They load nothing, and run no script but those that pass a
+// message on.
 //
 // The package is the appliance's own and makes no compatibility promise.
 package page
@@ -27,9 +27,11 @@ var (
 
 const submit = "document.forms[0].submit()"
 
-// The policy has no form-action, which browsers also apply to wherever the
-// receiver of a form redirects them.
-var policy = "default-src 'none'; style-src " + source(style) + "; script-src " + source(submit) + "; base-uri 'none'; frame-ancestors 'none'"
+// policyFor returns the Content-Security-Policy of a page with one script. It has no
+// form-action, which browsers also apply to wherever the receiver of a form redirects them.
+func policyFor(script string) string {
+	return "default-src 'none'; style-src " + source(style) + "; script-src " + source(script) + "; base-uri 'none'; frame-ancestors 'none'"
+}
 
 func source(inline string) string {
 	hash := sha256.Sum256([]byte(inline))
@@ -37,7 +39,10 @@ func source(inline string) string {
 }
 
 // A Template is a page that shows a T.
-type Template[T any] struct{ parsed func() *template.Template }
+type Template[T any] struct {
+	parsed func() *template.Template
+	policy string
+}
 
 // New returns the page whose text defines the templates "title" and "main".
 func New[T any](text string) Template[T] {
@@ -45,9 +50,12 @@ func New[T any](text string) Template[T] {
 		return template.Must(template.New("").Funcs(template.FuncMap{
 			"style":  func() template.CSS { return template.CSS(style) },
 			"submit": func() template.JS { return submit },
+			"probe":  func() template.JS { return probeScript },
 		}).Parse(layout + text))
-	})}
+	}), policyFor(submit)}
 }
+
+func (t Template[T]) withPolicy(policy string) Template[T] { return Template[T]{t.parsed, policy} }
 
 // Write answers with the page.
 func (t Template[T]) Write(w http.ResponseWriter, status int, data T) {
@@ -58,7 +66,7 @@ func (t Template[T]) Write(w http.ResponseWriter, status int, data T) {
 	}
 	header := w.Header()
 	header.Set("Content-Type", "text/html; charset=utf-8")
-	header.Set("Content-Security-Policy", policy)
+	header.Set("Content-Security-Policy", t.policy)
 	header.Set("X-Content-Type-Options", "nosniff")
 	header.Set("Referrer-Policy", "same-origin")
 	header.Set("Cache-Control", "no-cache, no-store")

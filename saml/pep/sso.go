@@ -59,7 +59,9 @@ type sso struct {
 	sessionCookie, browserCookie page.Cookie
 	attempts                     *token.Table[attempt]
 	sessions                     *token.Table[*session]
-	replays                      replay.Cache
+	// logouts are the LogoutRequests under way that name a session which may be stale.
+	logouts *token.Table[page.Mark]
+	replays replay.Cache
 }
 
 // An attempt is a login under way.
@@ -67,6 +69,9 @@ type attempt struct {
 	browser page.Mark
 	target  string   // the path and query that the browser wanted
 	session *session // once the response is accepted
+	// forLogout marks a passive login that only finds out what there is to log out of,
+	// and partial says that a logout before it did not reach every application.
+	forLogout, partial bool
 }
 
 func newSSO(p *PEP) (_ *sso, err error) {
@@ -78,6 +83,7 @@ func newSSO(p *PEP) (_ *sso, err error) {
 		return nil, errors.New("single sign-on needs a certificate with an RSA or ECDSA key")
 	}
 	s := &sso{PEP: p, attempts: token.NewTable[attempt](maxAttempts, config.Now), sessions: token.NewTable[*session](maxSessions, config.Now)}
+	s.logouts = token.NewTable[page.Mark](maxAttempts, config.Now)
 	if s.base, err = url.Parse(config.URL); err != nil {
 		return nil, err
 	}
@@ -193,12 +199,16 @@ func (s *sso) challenge(w http.ResponseWriter, r *http.Request) error {
 
 // startLogin sends the browser to the identity provider.
 func (s *sso) startLogin(w http.ResponseWriter, r *http.Request, target string) error {
+	return s.sendAuthnRequest(w, attempt{browser: s.browserCookie.Mark(w, r), target: s.ownTarget(target)})
+}
+
+func (s *sso) sendAuthnRequest(w http.ResponseWriter, a attempt) error {
 	now := s.config.Now()
 	request := message.AuthnRequest{
 		Request:    message.Request{Header: message.NewHeader(s.config.EntityID, now), Destination: s.route.URL},
-		NameFormat: s.nameFormat(), ConsumerURL: s.config.URL + consumerPath, ConsumerBinding: metadata.POST,
+		NameFormat: s.nameFormat(), ConsumerURL: s.config.URL + consumerPath, ConsumerBinding: metadata.POST, IsPassive: a.forLogout,
 	}
-	request.ID = "_" + s.attempts.Add(attempt{browser: s.browserCookie.Mark(w, r), target: s.ownTarget(target)}, now.Add(loginTimeout))
+	request.ID = "_" + s.attempts.Add(a, now.Add(loginTimeout))
 	_, err := s.route.Send(w, request.Element(), s.signer)
 	return err
 }
@@ -233,19 +243,31 @@ func (s *sso) serveACS(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	login, requestID, err := s.acceptResponse(m)
+	response, signed, err := s.readResponse(m)
+	if err != nil {
+		return err
+	}
+	requestID := strings.TrimPrefix(response.InResponseTo, "_")
+	if response.Failure != nil {
+		if a, _ := s.attempts.Get(requestID); a.forLogout { // NoPassive means that there is no login left
+			page.LoggedOut(w, a.partial || response.Failure.Detail != message.NoPassive, s.loginLink())
+			return nil
+		}
+		return fmt.Errorf("the identity provider says: %w", response.Failure)
+	}
+	login, err := s.acceptResponse(response, signed)
 	if err != nil {
 		return err
 	}
 	// An attacker can make a victim's browser post the attacker's own unsolicited
 	// response. So such a response only starts a new login, which the identity
 	// provider answers at once if the user is logged in there.
-	if requestID == "" {
+	if response.InResponseTo == "" {
 		return s.startLogin(w, r, m.RelayState)
 	}
-	a, ok := s.attempts.Take(strings.TrimPrefix(requestID, "_"))
+	a, ok := s.attempts.Take(requestID)
 	if !ok {
-		return fmt.Errorf("the response is InResponseTo %.60q, which is no login under way", requestID)
+		return fmt.Errorf("the response is InResponseTo %.60q, which is no login under way", response.InResponseTo)
 	}
 	// A browser leaves our cookie out of another site's POST, but not out of the GET after it.
 	if a.session = login; s.browserCookie.Get(r) == "" {
@@ -258,6 +280,9 @@ func (s *sso) serveACS(w http.ResponseWriter, r *http.Request) error {
 func (s *sso) finishLogin(w http.ResponseWriter, r *http.Request, a attempt) error {
 	if !s.browserCookie.Bears(r, a.browser) {
 		return errors.New("the login was begun in another browser, or this one keeps no cookies")
+	}
+	if a.forLogout {
+		return s.sendLogoutRequest(w, a.session, "")
 	}
 	s.endSession(r)
 	s.sessionCookie.Set(w, s.sessions.Add(a.session, a.session.expires))

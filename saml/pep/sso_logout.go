@@ -1,9 +1,12 @@
 package pep
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"net/http"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/beevik/etree"
@@ -31,18 +34,26 @@ func (s *sso) logOut(w http.ResponseWriter, r *http.Request) error {
 	}
 	login := s.endSession(r)
 	s.sessionCookie.Set(w, "")
-	route, reachable := binding.RequestRoute(s.idp.Logout)
-	if login == nil || !reachable {
+	if _, reachable := binding.RequestRoute(s.idp.Logout); !reachable {
 		page.LoggedOut(w, true, s.loginLink())
 		return nil
 	}
+	// The session here may have ended before the login at the identity provider did.
+	browser := s.browserCookie.Mark(w, r)
+	if login == nil {
+		return s.sendAuthnRequest(w, attempt{browser: browser, forLogout: true})
+	}
+	return s.sendLogoutRequest(w, login, "_"+s.logouts.Add(browser, s.config.Now().Add(loginTimeout)))
+}
+
+// sendLogoutRequest asks the identity provider to end login. The ID may be empty.
+func (s *sso) sendLogoutRequest(w http.ResponseWriter, login *session, id string) error {
+	route, _ := binding.RequestRoute(s.idp.Logout)
 	request := message.LogoutRequest{
 		Request: message.Request{Header: message.NewHeader(s.config.EntityID, s.config.Now()), Destination: route.URL},
-		Subject: login.name,
+		Subject: login.name, SessionIndexes: login.indexes,
 	}
-	if login.index != "" {
-		request.SessionIndexes = []string{login.index}
-	}
+	request.ID = cmp.Or(id, request.ID)
 	_, err := route.Send(w, request.Element(), s.signer)
 	return err
 }
@@ -64,20 +75,28 @@ func (s *sso) serveSingleLogout(w http.ResponseWriter, r *http.Request) error {
 	if message.IsLogoutResponse(el) {
 		return s.reportLogout(w, el)
 	}
-	request, err := s.acceptLogoutRequest(el)
-	if err != nil {
+	head, fault := message.ReadRequest(el, message.KindLogout)
+	if head.Issuer == "" {
+		return fault
+	}
+	if err := s.checkAddresses(head.Issuer, head.Destination, singleLogoutPath, true); err != nil {
 		return err
 	}
-	s.sessions.DeleteFunc(func(login *session) bool {
-		return login.name.Matches(request.Subject) && (len(request.SessionIndexes) == 0 || slices.Contains(request.SessionIndexes, login.index))
-	})
+	if fault == nil {
+		fault = s.endSessions(head, el)
+	}
+	// The identity provider is told of a fault in its request, so that its round goes on.
+	status, hasStatus := errors.AsType[*message.Status](fault)
 	route, reachable := m.ReplyRoute(s.idp.Logout)
-	if !reachable {
+	switch {
+	case fault != nil && (!hasStatus || !reachable):
+		return fault
+	case !reachable:
 		page.LoggedOut(w, false, s.loginLink())
 		return nil
 	}
 	response := message.LogoutResponse{Response: message.Response{
-		Header: message.NewHeader(s.config.EntityID, s.config.Now()), InResponseTo: request.ID, Destination: route.URL,
+		Header: message.NewHeader(s.config.EntityID, s.config.Now()), InResponseTo: head.ID, Destination: route.URL, Failure: status,
 	}}
 	_, err = route.Send(w, response.Element(), s.signer)
 	return err
@@ -93,24 +112,35 @@ func (s *sso) reportLogout(w http.ResponseWriter, el *etree.Element) error {
 	if err := s.checkAddresses(response.Issuer, response.Destination, singleLogoutPath, true); err != nil {
 		return err
 	}
-	page.LoggedOut(w, response.Partial || response.Failure != nil, s.loginLink())
+	// Anything short of success may mean that the browser has had another login there since ours began.
+	partial := response.Partial || response.Failure != nil
+	if browser, ok := s.logouts.Take(strings.TrimPrefix(response.InResponseTo, "_")); ok && partial {
+		return s.sendAuthnRequest(w, attempt{browser: browser, forLogout: true, partial: true})
+	}
+	page.LoggedOut(w, partial, s.loginLink())
 	return nil
 }
 
-func (s *sso) acceptLogoutRequest(el *etree.Element) (*message.LogoutRequest, error) {
-	head, err := message.ReadRequest(el, message.KindLogout)
-	if err != nil {
-		return nil, err
-	}
-	if err := s.checkAddresses(head.Issuer, head.Destination, singleLogoutPath, true); err != nil {
-		return nil, err
-	}
+// endSessions does what a signed LogoutRequest asks.
+func (s *sso) endSessions(head message.Request, el *etree.Element) error {
 	now := s.config.Now()
 	if now.Sub(head.IssueInstant).Abs() > logoutWindow {
-		return nil, fmt.Errorf("the request was issued at %s, more than %v from now", head.IssueInstant.Format(time.RFC3339), logoutWindow)
+		return message.Denied("the request was issued at %s, more than %v from now", head.IssueInstant.Format(time.RFC3339), logoutWindow)
 	}
 	if err := s.replays.Use(head.Issuer, head.ID, head.IssueInstant.Add(logoutWindow), now); err != nil {
-		return nil, fmt.Errorf("the request %s is refused as a possible replay: %w", head.ID, err)
+		return fmt.Errorf("the request %s is refused as a possible replay: %w", head.ID, err)
 	}
-	return message.ReadLogoutRequest(head, el, now)
+	el, err := message.DecryptID(el, s.config.Certificate.PrivateKey, true)
+	if err != nil {
+		return err
+	}
+	request, err := message.ReadLogoutRequest(head, el, now)
+	if err != nil {
+		return err
+	}
+	isNamed := func(index string) bool { return slices.Contains(request.SessionIndexes, index) }
+	s.sessions.DeleteFunc(func(login *session) bool {
+		return login.name.Matches(request.Subject) && (len(request.SessionIndexes) == 0 || slices.ContainsFunc(login.indexes, isNamed))
+	})
+	return nil
 }

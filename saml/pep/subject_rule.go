@@ -3,6 +3,7 @@ package pep
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/pmibox/pmibox/directory/dn"
@@ -36,7 +37,7 @@ func (rule subjectRule) apply(login *Assertion) (string, error) {
 	for _, name := range placeholder.FindAllString(string(rule), -1) {
 		found := []string{login.Subject()}
 		if name != nameIDPlaceholder {
-			found = login.Attribute(strings.Trim(name, "{}"))
+			found = slices.Compact(login.Attribute(strings.Trim(name, "{}"))) // two assertions may say the same
 		}
 		if len(found) != 1 || found[0] == "" {
 			return "", fmt.Errorf("the login has the values %.200q for %s, and the subject rule needs exactly one", found, name)

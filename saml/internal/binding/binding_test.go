@@ -120,3 +120,23 @@ func FuzzReceive(f *testing.F) {
 		}
 	})
 }
+
+func TestLooseSpellingsAreRead(t *testing.T) {
+	const document = "<a>>>>>>>???</a>" // its base64 has plus signs
+	encoded := base64.StdEncoding.EncodeToString([]byte(document))
+	rapid.Check(t, func(t *rapid.T) {
+		spelt := encoded
+		for range rapid.IntRange(0, 8).Draw(t, "blanks") {
+			at := rapid.IntRange(0, len(spelt)).Draw(t, "at")
+			spelt = spelt[:at] + rapid.SampledFrom([]string{" ", "\t", "\r\n"}).Draw(t, "blank") + spelt[at:]
+		}
+		for _, value := range []string{url.QueryEscape(spelt), encoded} {
+			if m, err := receive("SAMLRequest="+value+"&RelayState=a;b", true); err != nil || string(m.XML) != document || m.RelayState != "a;b" {
+				t.Fatalf("%q is read as %q with the RelayState %q: %v", value, m.XML, m.RelayState, err)
+			}
+		}
+	})
+	if m, err := receive(parameter(deflate([]byte(document)))+"&RelayState=/a;jsessionid=b", false); err != nil || m.RelayState != "/a;jsessionid=b" {
+		t.Errorf("the RelayState is %q: %v", m.RelayState, err)
+	}
+}

@@ -1,5 +1,5 @@
-// Package binding carries SAML messages through a browser, by HTTP Redirect
-// and HTTP POST (SAML bindings sections 3.4 and 3.5).
+// Package binding carries SAML messages through a browser, by HTTP Redirect,
+// HTTP POST and HTTP Artifact (SAML bindings sections 3.4 to 3.6).
 package binding
 
 import (
@@ -10,8 +10,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"mime"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/beevik/etree"
@@ -25,6 +27,7 @@ import (
 const (
 	requestField    = "SAMLRequest"
 	responseField   = "SAMLResponse"
+	artifactField   = "SAMLart"
 	RelayStateField = "RelayState"
 	algorithmField  = "SigAlg"
 	signatureField  = "Signature"
@@ -42,17 +45,12 @@ var ErrNoMessage = errors.New("there is no SAMLRequest or SAMLResponse parameter
 
 // Parameters returns the parameters of r's binding: the form of a POST, or else the query.
 func Parameters(w http.ResponseWriter, r *http.Request) (url.Values, error) {
-	r.Body = http.MaxBytesReader(w, r.Body, maxForm)
-	err := r.ParseForm()
+	values, err := parseParameters(w, r)
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		return nil, xmltree.ErrTooLarge
 	}
 	if err != nil {
 		return nil, fmt.Errorf("the parameters cannot be read: %w", err)
-	}
-	values := r.PostForm
-	if r.Method != http.MethodPost {
-		values = r.URL.Query() // r.Form has the body of a PUT too, which no signature covers
 	}
 	// If a parameter came twice, a signature might cover one value while the other is read.
 	for _, name := range []string{requestField, responseField, RelayStateField, algorithmField, signatureField} {
@@ -64,6 +62,24 @@ func Parameters(w http.ResponseWriter, r *http.Request) (url.Values, error) {
 		return nil, fmt.Errorf("the RelayState has %d bytes, and the limit is %d", size, maxRelayState)
 	}
 	return values, nil
+}
+
+// parseParameters takes a raw semicolon for part of a value, as RFC 3986 allows
+// and [http.Request.ParseForm] does not.
+func parseParameters(w http.ResponseWriter, r *http.Request) (url.Values, error) {
+	encoded := r.URL.RawQuery
+	if r.Method == http.MethodPost {
+		mediaType, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
+		if r.PostForm != nil || mediaType != "application/x-www-form-urlencoded" { // it was read already, or is no form
+			return r.PostForm, nil
+		}
+		body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxForm))
+		if err != nil {
+			return nil, err
+		}
+		encoded = string(body)
+	}
+	return url.ParseQuery(strings.ReplaceAll(encoded, ";", "%3B"))
 }
 
 // A Message is a SAML message that a browser delivered. Only what [Message.Verify]
@@ -88,6 +104,8 @@ func Receive(r *http.Request, values url.Values) (m Message, err error) {
 		return m, errors.New("there is both a SAMLRequest and a SAMLResponse: send one")
 	case values.Has(responseField):
 		field = responseField
+	case values.Has(artifactField):
+		return m, errors.New("the message comes as an artifact, which is only for the responses of single sign-on: send it by HTTP Redirect or POST")
 	case !values.Has(requestField):
 		return m, ErrNoMessage
 	}
@@ -95,18 +113,21 @@ func Receive(r *http.Request, values url.Values) (m Message, err error) {
 		m.Binding, m.algorithm, m.signature = metadata.Redirect, values.Get(algorithmField), values.Get(signatureField)
 		m.signedText = signedPart(r.URL.RawQuery, field)
 	}
-	if m.XML, err = decode(values.Get(field), m.Binding); err != nil {
+	readings, err := decodeBase64(values.Get(field))
+	if err != nil {
 		return m, fmt.Errorf("the %s: %w", field, err)
 	}
-	m.Element, err = xmltree.Parse(m.XML)
+	for _, decoded := range readings {
+		if m.XML, err = inflate(decoded, m.Binding); err != nil {
+			err = fmt.Errorf("the %s: %w", field, err)
+		} else if m.Element, err = xmltree.Parse(m.XML); err == nil {
+			break
+		}
+	}
 	return m, err
 }
 
-func decode(encoded, binding string) ([]byte, error) {
-	decoded, err := decodeBase64(encoded)
-	if err != nil {
-		return nil, err
-	}
+func inflate(decoded []byte, binding string) ([]byte, error) {
 	isXML := bytes.HasPrefix(bytes.TrimLeft(decoded, "\ufeff \t\r\n"), []byte("<"))
 	if binding == metadata.POST && isXML {
 		return decoded, nil
@@ -126,13 +147,27 @@ func decode(encoded, binding string) ([]byte, error) {
 	return inflated, nil
 }
 
-// decodeBase64 takes a space for the plus sign that its sender forgot to escape.
-func decodeBase64(text string) ([]byte, error) {
-	decoded, err := base64.StdEncoding.DecodeString(strings.ReplaceAll(strings.TrimSpace(text), " ", "+"))
-	if err != nil {
+// decodeBase64 returns what text may stand for, in one reading at least. A
+// space is a plus sign that its sender forgot to escape, or else white space,
+// which RFC 2045 has a decoder ignore.
+func decodeBase64(text string) (readings [][]byte, err error) {
+	spellings := []string{text}
+	if strings.ContainsAny(text, " \t") {
+		spellings = []string{strings.ReplaceAll(text, " ", "+"), strings.ReplaceAll(strings.TrimSpace(text), " ", "+"), text}
+		for i, spelling := range spellings {
+			spellings[i] = strings.Join(strings.Fields(spelling), "")
+		}
+	}
+	for _, spelling := range slices.Compact(spellings) {
+		var decoded []byte
+		if decoded, err = base64.StdEncoding.DecodeString(spelling); err == nil {
+			readings = append(readings, decoded)
+		}
+	}
+	if readings == nil {
 		return nil, fmt.Errorf("it is not base64: %w", err)
 	}
-	return decoded, nil
+	return readings, nil
 }
 
 // signedPart returns what the signature in a query string covers: three
@@ -158,12 +193,14 @@ func (m Message) Verify(keys []*x509.Certificate) (*etree.Element, error) {
 	if m.signature == "" {
 		return xmlsig.Verify(m.Element, keys)
 	}
-	signature, err := decodeBase64(m.signature)
+	readings, err := decodeBase64(m.signature)
 	if err != nil {
 		return nil, fmt.Errorf("the Signature: %w", err)
 	}
-	if err := xmlsig.VerifyText(m.signedText, m.algorithm, signature, keys); err != nil {
-		return nil, err
+	for _, signature := range readings {
+		if err = xmlsig.VerifyText(m.signedText, m.algorithm, signature, keys); err == nil {
+			return m.Element, nil
+		}
 	}
-	return m.Element, nil
+	return nil, err
 }

@@ -42,7 +42,7 @@ func (route Route) Send(w http.ResponseWriter, el *etree.Element, signer *xmlsig
 	field := fieldFor(el)
 	if route.Binding == metadata.Redirect {
 		document := xmltree.Bytes(el)
-		return document, route.redirect(w, field, document, signer)
+		return document, route.redirect(w, field, deflate(document), signer)
 	}
 	if signer != nil {
 		if err := signer.Sign(el); err != nil {
@@ -52,6 +52,11 @@ func (route Route) Send(w http.ResponseWriter, el *etree.Element, signer *xmlsig
 	document := xmltree.Bytes(el)
 	route.post(w, field, document)
 	return document, nil
+}
+
+// SendArtifact has the browser take an artifact along the route, in a redirect.
+func (route Route) SendArtifact(w http.ResponseWriter, artifact []byte) error {
+	return route.redirect(w, artifactField, artifact, nil)
 }
 
 // Repost has the browser post m to url, as it came.
@@ -74,12 +79,12 @@ func (route Route) post(w http.ResponseWriter, field string, document []byte) {
 	page.Relay(w, route.URL, fields)
 }
 
-func (route Route) redirect(w http.ResponseWriter, field string, document []byte, signer *xmlsig.Signer) error {
+func (route Route) redirect(w http.ResponseWriter, field string, content []byte, signer *xmlsig.Signer) error {
 	target, err := url.Parse(route.URL)
 	if err != nil {
 		return err
 	}
-	query := field + "=" + url.QueryEscape(base64.StdEncoding.EncodeToString(deflate(document)))
+	query := field + "=" + url.QueryEscape(base64.StdEncoding.EncodeToString(content))
 	if route.RelayState != "" {
 		query += "&" + RelayStateField + "=" + url.QueryEscape(route.RelayState)
 	}

@@ -2,6 +2,7 @@ package message
 
 import (
 	"crypto/x509"
+	"slices"
 	"time"
 
 	"github.com/beevik/etree"
@@ -17,13 +18,16 @@ type Assertion struct {
 	Subject       NameID
 	Confirmations []Confirmation
 
+	// NotOnOrAfter is that of the last confirmation to end, if the Conditions have none.
 	NotBefore, NotOnOrAfter time.Time
 	// Audience is the entity that it is written for, or was verified for.
 	Audience string
 
 	Authentication *Authentication
-	Attributes     []Attribute
-	Decisions      []Decision
+	// FurtherAuthentications are the AuthnStatements after the first. They are only read.
+	FurtherAuthentications []Authentication
+	Attributes             []Attribute
+	Decisions              []Decision
 }
 
 // A Confirmation says who may present an assertion, and as the answer to
@@ -98,7 +102,6 @@ func (a *Assertion) Element() *etree.Element {
 
 func readAssertion(r *xmltree.Reader, el *etree.Element) *Assertion {
 	subject, conditions := r.One(el, saml.Name("Subject")), r.One(el, saml.Name("Conditions"))
-	r.Required(conditions, "NotOnOrAfter")
 	a := &Assertion{
 		Header:       readHeader(r, el),
 		Subject:      readNameID(r, subject),
@@ -108,10 +111,21 @@ func readAssertion(r *xmltree.Reader, el *etree.Element) *Assertion {
 	for _, confirmation := range xmltree.Children(subject, saml.Name("SubjectConfirmation")) {
 		a.Confirmations = append(a.Confirmations, readConfirmation(r, confirmation))
 	}
-	if statement := r.Optional(el, saml.Name("AuthnStatement")); statement != nil {
+	if a.NotOnOrAfter.IsZero() && len(a.Confirmations) > 0 {
+		a.NotOnOrAfter = slices.MaxFunc(a.Confirmations, func(x, y Confirmation) int { return x.NotOnOrAfter.Compare(y.NotOnOrAfter) }).NotOnOrAfter
+	}
+	if a.NotOnOrAfter.IsZero() {
+		r.Failf("the assertion never ends: <Conditions> lacks the attribute NotOnOrAfter, and so does every confirmation")
+	}
+	for i, statement := range xmltree.Children(el, saml.Name("AuthnStatement")) {
 		class := r.Optional(r.One(statement, saml.Name("AuthnContext")), saml.Name("AuthnContextClassRef"))
-		a.Authentication = &Authentication{
+		login := Authentication{
 			r.Time(statement, "AuthnInstant"), r.Text(class), xmltree.Attr(statement, "SessionIndex"), r.Time(statement, "SessionNotOnOrAfter"),
+		}
+		if i == 0 {
+			a.Authentication = &login
+		} else {
+			a.FurtherAuthentications = append(a.FurtherAuthentications, login)
 		}
 	}
 	for _, statement := range xmltree.Children(el, saml.Name("AttributeStatement")) {

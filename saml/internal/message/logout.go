@@ -34,7 +34,7 @@ func ReadLogoutRequest(request Request, el *etree.Element, now time.Time) (*Logo
 	var r xmltree.Reader
 	q := &LogoutRequest{request, readNameID(&r, el), r.Texts(el, samlp.Name("SessionIndex")), r.Time(el, "NotOnOrAfter")}
 	if !q.NotOnOrAfter.IsZero() && !now.Before(q.NotOnOrAfter) {
-		r.Failf("the request expired at %s, and it is now %s", q.NotOnOrAfter.Format(time.RFC3339), now.UTC().Format(time.RFC3339))
+		r.Failf("%w", Denied("the request expired at %s, and it is now %s", q.NotOnOrAfter.Format(time.RFC3339), now.UTC().Format(time.RFC3339)))
 	}
 	return q, malformed(&r)
 }

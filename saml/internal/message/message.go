@@ -28,6 +28,8 @@ const (
 	NameEmail       = "urn:oasis:names:tc:SAML:1.1:nameid-format:emailAddress"
 	NamePersistent  = "urn:oasis:names:tc:SAML:2.0:nameid-format:persistent"
 	NameTransient   = "urn:oasis:names:tc:SAML:2.0:nameid-format:transient"
+	// NameEncrypted, in a NameIDPolicy, asks for an EncryptedID of any format.
+	NameEncrypted = "urn:oasis:names:tc:SAML:2.0:nameid-format:encrypted"
 
 	Bearer        = "urn:oasis:names:tc:SAML:2.0:cm:bearer"
 	HolderOfKey   = "urn:oasis:names:tc:SAML:2.0:cm:holder-of-key"

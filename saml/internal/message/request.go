@@ -30,6 +30,7 @@ const (
 	KindAttribute = "AttributeQuery"
 	KindAuthz     = "AuthzDecisionQuery"
 	KindLogout    = "LogoutRequest"
+	KindArtifact  = "ArtifactResolve"
 )
 
 // IsProtocol reports whether el is a SAML protocol message at all.
@@ -49,15 +50,20 @@ func ClaimedID(el *etree.Element) string {
 	return ""
 }
 
-// ReadRequest reads the common part of a request of the given kind.
+// ReadRequest reads the common part of a request of the given kind. With an error
+// it returns as much as an answer can use.
 func ReadRequest(el *etree.Element, kind string) (Request, error) {
-	if !samlp.Name(kind).Is(el) {
+	if el.Tag != kind {
 		return Request{}, Refuse(Requester, RequestUnsupported, "this service takes <%s>, not <%.40s>", kind, el.Tag)
+	}
+	if err := samlp.Name(kind).Expect(el); err != nil {
+		return Request{}, Refuse(Requester, RequestUnsupported, "%v", err)
 	}
 	var r xmltree.Reader
 	q := Request{readHeader(&r, el), xmltree.Attr(el, "Destination")}
 	if q.ID != ClaimedID(el) {
 		r.Failf("the ID %.60q is no XML name of at most %d bytes: begin it with a letter or _", q.ID, maxID)
+		q.ID = ""
 	}
 	if q.Issuer == "" {
 		r.Failf("<%s> lacks <Issuer>: name the registered entity that it is from", kind)
@@ -89,6 +95,8 @@ type AuthnRequest struct {
 	// The response is wanted at ConsumerURL by ConsumerBinding, or at the
 	// endpoint that has ConsumerIndex in the issuer's metadata.
 	ConsumerURL, ConsumerBinding, ConsumerIndex string
+	// AttributeIndex is that of an AttributeConsumingService in the same metadata.
+	AttributeIndex string
 }
 
 // Element returns the request as XML.
@@ -99,6 +107,7 @@ func (q *AuthnRequest) Element() *etree.Element {
 	xmltree.Set(el, "AssertionConsumerServiceURL", q.ConsumerURL)
 	xmltree.Set(el, "ProtocolBinding", q.ConsumerBinding)
 	xmltree.Set(el, "AssertionConsumerServiceIndex", q.ConsumerIndex)
+	xmltree.Set(el, "AttributeConsumingServiceIndex", q.AttributeIndex)
 	if q.Subject != nil {
 		q.Subject.addTo(saml.Name("Subject").Add(el))
 	}
@@ -132,7 +141,8 @@ func ReadAuthnRequest(request Request, el *etree.Element) (*AuthnRequest, error)
 		IsPassive:       r.Flag(el, "IsPassive"),
 		ConsumerURL:     xmltree.Attr(el, "AssertionConsumerServiceURL"),
 		ConsumerBinding: xmltree.Attr(el, "ProtocolBinding"),
-		ConsumerIndex:   xmltree.Attr(el, "AssertionConsumerServiceIndex"),
+		ConsumerIndex:   xmltree.Index(el, "AssertionConsumerServiceIndex"),
+		AttributeIndex:  xmltree.Index(el, "AttributeConsumingServiceIndex"),
 	}
 	// A declaration matches none of our classes, so a request for one is never met.
 	q.Contexts = append(q.Contexts, r.Texts(requested, saml.Name("AuthnContextDeclRef"))...)

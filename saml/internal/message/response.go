@@ -1,7 +1,6 @@
 package message
 
 import (
-	"fmt"
 	"slices"
 
 	"github.com/beevik/etree"
@@ -49,8 +48,8 @@ func (p *Response) statusResponse(kind string, status *Status) *etree.Element {
 func ReadResponse(el *etree.Element) (*Response, error) { return readResponse(el, "Response") }
 
 func readResponse(el *etree.Element, kind string) (*Response, error) {
-	if !samlp.Name(kind).Is(el) {
-		return nil, fmt.Errorf("expected a SAML <%s>, got <%.40s>", kind, el.Tag)
+	if err := samlp.Name(kind).Expect(el); err != nil {
+		return nil, err
 	}
 	var r xmltree.Reader
 	response := &Response{

@@ -1,6 +1,7 @@
 package message
 
 import (
+	"crypto"
 	"crypto/x509"
 	"errors"
 	"fmt"
@@ -23,6 +24,8 @@ type Trust struct {
 	Skew time.Duration
 	// Once promises that the assertion is accepted once only, as OneTimeUse asks.
 	Once bool
+	// Key is the audience's own, for an EncryptedID. It may be nil.
+	Key crypto.PrivateKey
 }
 
 // Verify returns the assertion in el if its issuer signed it, for the
@@ -42,8 +45,12 @@ func (t Trust) Verify(el *etree.Element) (*Assertion, error) {
 // Read is [Trust.Verify] for an assertion that a verified signature already
 // covers, such as that of the Response around it.
 func (t Trust) Read(signed *etree.Element) (*Assertion, error) {
-	if !saml.Name("Assertion").Is(signed) {
-		return nil, fmt.Errorf("expected a SAML <Assertion>, got <%.40s>", signed.Tag)
+	if err := saml.Name("Assertion").Expect(signed); err != nil {
+		return nil, err
+	}
+	signed, err := DecryptID(signed, t.Key, true)
+	if err != nil {
+		return nil, errors.New(StatusOf(err).Message)
 	}
 	var r xmltree.Reader
 	a := readAssertion(&r, signed)

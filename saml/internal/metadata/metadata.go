@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/url"
 	"slices"
+	"time"
 
 	"github.com/pmibox/pmibox/saml/internal/xmltree"
 )
@@ -27,6 +28,7 @@ const (
 	SOAP     = BindingPrefix + "SOAP"
 	Redirect = BindingPrefix + "HTTP-Redirect"
 	POST     = BindingPrefix + "HTTP-POST"
+	Artifact = BindingPrefix + "HTTP-Artifact"
 )
 
 // Where an appliance and a node take queries, below their base URL.
@@ -60,10 +62,27 @@ type Service struct {
 	// Endpoints are the role's own, a consumer's default one first.
 	Endpoints Endpoints
 	Logout    Endpoints
+	// Artifacts are where it resolves its artifacts. They are only written.
+	Artifacts Endpoints
 	// SignsRequests is a consumer's promise to sign its AuthnRequests.
 	SignsRequests bool
+	// WantsSignedAssertions is a consumer's demand, which a signed Response does not meet.
+	WantsSignedAssertions bool
+	// Requested are the attributes that a consumer asks for, those of its default service first.
+	Requested []RequestedAttribute
+	// ValidUntil is the earliest of its own and of the elements around it, or zero.
+	ValidUntil time.Time
 	// Nodes are further entities that answer queries in this one's place.
 	Nodes []Node
+}
+
+// A RequestedAttribute is one of an AttributeConsumingService (SAML metadata section 2.4.4.1).
+type RequestedAttribute struct {
+	// Index is that of the service.
+	Index        string `json:"index,omitempty"`
+	Name         string `json:"name"`
+	NameFormat   string `json:"nameFormat,omitempty"`
+	FriendlyName string `json:"friendlyName,omitempty"`
 }
 
 // A Node is a decision node. It stands as a <pmi:Node> in the Extensions of the

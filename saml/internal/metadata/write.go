@@ -6,6 +6,7 @@ import (
 	"github.com/beevik/etree"
 
 	"github.com/pmibox/pmibox/saml/internal/message"
+	"github.com/pmibox/pmibox/saml/internal/xmlenc"
 	"github.com/pmibox/pmibox/saml/internal/xmlsig"
 	"github.com/pmibox/pmibox/saml/internal/xmltree"
 )
@@ -35,6 +36,7 @@ func (s Service) addTo(entity *etree.Element) {
 	}
 	addKeys(el, "signing", s.Keys)
 	addKeys(el, "encryption", s.EncryptionKeys)
+	s.Artifacts.addTo(el, "ArtifactResolutionService")
 	s.Logout.addTo(el, logoutService)
 
 	// The schema has the formats before the endpoints of single sign-on, and after the others.
@@ -65,6 +67,11 @@ func addKeys(role *etree.Element, use string, keys []*x509.Certificate) {
 		descriptor := md.Name("KeyDescriptor").Add(role)
 		descriptor.CreateAttr("use", use)
 		xmlsig.AddKeyInfo(descriptor, key)
+		if use == "encryption" && md.Name(Authentication.descriptor).Is(role) { // or a peer may choose CBC for an unsigned request
+			for _, algorithm := range xmlenc.Algorithms() {
+				md.Name("EncryptionMethod").Add(descriptor).CreateAttr("Algorithm", algorithm)
+			}
+		}
 	}
 }
 

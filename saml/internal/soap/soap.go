@@ -78,18 +78,32 @@ func Unwrap(envelope *etree.Element) (*etree.Element, *Fault) {
 	return messages[0], nil
 }
 
+// nextActor is whoever receives a message (SOAP 1.1 section 4.2.2).
+const nextActor = "http://schemas.xmlsoap.org/soap/actor/next"
+
+// mandatoryBlock returns a header entry that we would have to understand, or nil.
+// One for another actor is not ours to process.
 func mandatoryBlock(header *etree.Element) *etree.Element {
 	if header == nil {
 		return nil
 	}
 	for block := range header.ChildElementsSeq() {
-		for _, attr := range block.Attr {
-			if attr.Key == "mustUnderstand" && (attr.Value == "1" || attr.Value == "true") {
-				return block
-			}
+		must, actor := headerAttr(block, "mustUnderstand"), headerAttr(block, "actor")
+		if (must == "1" || must == "true") && (actor == "" || actor == nextActor) {
+			return block
 		}
 	}
 	return nil
+}
+
+// headerAttr returns one of SOAP's own attributes, which some senders leave unqualified.
+func headerAttr(block *etree.Element, name string) string {
+	for _, attr := range block.Attr {
+		if attr.Key == name && (attr.Space == "" || attr.NamespaceURI() == env.URI) {
+			return strings.TrimSpace(attr.Value)
+		}
+	}
+	return ""
 }
 
 // Wrap returns an envelope around message, which becomes part of it.

@@ -35,6 +35,15 @@ var (
 // CanEncryptTo reports whether recipient's key can be used for key transport.
 func CanEncryptTo(recipient *x509.Certificate) bool { return recipient.PublicKeyAlgorithm == x509.RSA }
 
+// Algorithms returns the identifiers of the ciphers, the preferred ones first.
+func Algorithms() []string {
+	var uris []string
+	for _, c := range ciphers {
+		uris = append(uris, c.uri())
+	}
+	return uris
+}
+
 // Encrypt returns an EncryptedData that holds el for recipient, in the cipher
 // of that name. El must declare its own namespaces.
 func Encrypt(el *etree.Element, cipherName string, recipient *x509.Certificate) (*etree.Element, error) {
@@ -71,12 +80,20 @@ func addCipherValue(parent *etree.Element, value []byte) {
 
 // errUndecryptable is the only error for a failure to decrypt, so that the cause
 // is not revealed.
-var errUndecryptable = errors.New("the assertion cannot be decrypted: it was changed, or encrypted to another key")
+var errUndecryptable = errors.New("it cannot be decrypted: it was changed, or encrypted to another key")
 
 // Decrypt returns the element that the EncryptedData inside holder stands for.
 // CBC gives its plaintext away to whoever may alter it and watch the outcome,
 // so it is refused unless a verified signature covers holder.
 func Decrypt(holder *etree.Element, private crypto.PrivateKey, signed bool) (*etree.Element, error) {
+	el, err := decrypt(holder, private, signed)
+	if err != nil {
+		return nil, fmt.Errorf("the <%s>: %w", holder.Tag, err)
+	}
+	return el, nil
+}
+
+func decrypt(holder *etree.Element, private crypto.PrivateKey, signed bool) (*etree.Element, error) {
 	var r xmltree.Reader
 	data := r.One(holder, xenc.Name("EncryptedData"))
 	algorithm := r.Required(r.One(data, xenc.Name("EncryptionMethod")), "Algorithm")
@@ -92,11 +109,11 @@ func Decrypt(holder *etree.Element, private crypto.PrivateKey, signed bool) (*et
 	case r.Err() != nil:
 		return nil, r.Err()
 	case !ok:
-		return nil, errors.New("the assertion is encrypted, and decrypting needs an RSA key")
+		return nil, errors.New("decrypting needs an RSA key")
 	case !known:
 		return nil, fmt.Errorf("the cipher %.100q is not supported: use one of %s", algorithm, strings.Join(Ciphers(), ", "))
 	case !c.gcm && !signed:
-		return nil, fmt.Errorf("the assertion is encrypted with %s in an unsigned Response: sign the Response, or use GCM", c.name)
+		return nil, fmt.Errorf("it is encrypted with %s in an unsigned Response or request: sign that, or use GCM", c.name)
 	}
 	key, err := decrypter.Decrypt(rand.Reader, wrapped, options)
 	if err != nil || len(key) != c.keySize {
@@ -108,7 +125,7 @@ func Decrypt(holder *etree.Element, private crypto.PrivateKey, signed bool) (*et
 	}
 	el, err := xmltree.Parse(plaintext)
 	if err != nil {
-		return nil, fmt.Errorf("the decrypted assertion: %w", err)
+		return nil, errUndecryptable
 	}
 	// It may use the prefixes that are declared around the place where it stood.
 	xmltree.Detach(holder).AddChild(el)

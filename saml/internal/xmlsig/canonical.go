@@ -3,6 +3,7 @@ package xmlsig
 import (
 	"bytes"
 	"cmp"
+	"errors"
 	"slices"
 	"strings"
 
@@ -10,58 +11,127 @@ import (
 	dsig "github.com/russellhaering/goxmldsig"
 )
 
-// exclusive is Exclusive XML Canonicalization 1.0 for what we sign: trees of our
-// own making, with elements, attributes and plain text. It writes in one pass,
-// where goxmldsig copies the tree and two maps for each element. What others have
-// signed is still canonicalized by goxmldsig.
-type exclusive struct{}
+// A canonicalizer writes an element in canonical form, in one pass. The zero
+// value is Exclusive XML Canonicalization 1.0 without comments, which is what we sign.
+type canonicalizer struct {
+	// inclusive selects Canonical XML, and version11 its version 1.1.
+	inclusive, version11 bool
+	// prefixes is the InclusiveNamespaces PrefixList, with "" for #default.
+	prefixes map[string]bool
+	comments bool
+	// omitted is left out, as the enveloped-signature transform asks.
+	omitted *etree.Element
+}
 
-func (exclusive) Algorithm() dsig.AlgorithmID { return dsig.CanonicalXML10ExclusiveAlgorithmId }
+// maxCanonical bounds the output, in which a long namespace may be declared anew
+// on each of many elements.
+const maxCanonical = 16 << 20
 
-func (exclusive) Canonicalize(el *etree.Element) ([]byte, error) {
+// Algorithm implements [dsig.Canonicalizer] for the zero value.
+func (canonicalizer) Algorithm() dsig.AlgorithmID { return dsig.CanonicalXML10ExclusiveAlgorithmId }
+
+// Canonicalize returns the canonical form of el as a subset of its document.
+func (c canonicalizer) Canonicalize(el *etree.Element) ([]byte, error) {
 	b := bytes.NewBuffer(make([]byte, 0, 2<<10))
-	writeCanonical(b, el, nil)
+	var around bindings
+	var inherited []etree.Attr
+	for ancestor := el.Parent(); ancestor != nil; ancestor = ancestor.Parent() {
+		around = append(bindings(nil).with(ancestor), around...)
+		for _, attr := range ancestor.Attr {
+			if c.inherits(attr) && !hasAttr(el.Attr, attr) && !hasAttr(inherited, attr) {
+				inherited = append(inherited, attr)
+			}
+		}
+	}
+	c.write(b, el, context{inScope: around, inherited: inherited})
+	if b.Len() > maxCanonical {
+		return nil, errors.New("its canonical form is larger than the limit of 16 MiB")
+	}
 	return b.Bytes(), nil
+}
+
+// inherits reports whether the outermost element takes attr over from an
+// ancestor (section 2.4 of either version of Canonical XML).
+func (c canonicalizer) inherits(attr etree.Attr) bool {
+	return c.inclusive && attr.Space == "xml" && (!c.version11 || attr.Key != "id")
+}
+
+func hasAttr(attrs []etree.Attr, wanted etree.Attr) bool {
+	return slices.ContainsFunc(attrs, func(a etree.Attr) bool { return a.Space == wanted.Space && a.Key == wanted.Key })
+}
+
+// A context is what an element's ancestors mean for its canonical form.
+type context struct {
+	inScope   bindings // in the document
+	seen      int      // how many of inScope were in scope for the parent in the output
+	declared  bindings // in the output
+	inherited []etree.Attr
+}
+
+// declare adds a prefix to the output, unless it already means the same there.
+func (ctx *context) declare(prefix string) {
+	if uri := ctx.inScope.uri(prefix); uri != ctx.declared.uri(prefix) {
+		ctx.declared = append(ctx.declared, binding{prefix, uri})
+	}
+}
+
+type qualifiedAttr struct {
+	uri  string
+	attr *etree.Attr
 }
 
 var canonicalEscapes = etree.WriteSettings{CanonicalText: true, CanonicalAttrVal: true}
 
-// A binding is a prefix and its namespace. The default one's prefix is empty.
-type binding struct{ prefix, uri string }
-
-// writeCanonical writes el inside elements that have declared the bindings.
-func writeCanonical(b *bytes.Buffer, el *etree.Element, declared []binding) {
-	inherited := len(declared)
-	declared = declare(declared, el, el.Space)
-	attrs := make([]etree.Attr, 0, 8)
-	for _, attr := range el.Attr {
-		if _, declares := declaredPrefix(attr); declares {
-			continue
+func (c canonicalizer) write(b *bytes.Buffer, el *etree.Element, ctx context) {
+	if el == c.omitted || b.Len() > maxCanonical {
+		return
+	}
+	outer := len(ctx.declared)
+	ctx.inScope = ctx.inScope.with(el)
+	for _, fresh := range ctx.inScope[ctx.seen:] {
+		if c.inclusive || c.prefixes[fresh.prefix] {
+			ctx.declare(fresh.prefix)
 		}
-		if attrs = append(attrs, attr); attr.Space != "" {
-			declared = declare(declared, el, attr.Space)
+	}
+	ctx.declare(el.Space)
+	attrs := make([]qualifiedAttr, 0, 8)
+	for _, list := range [...][]etree.Attr{el.Attr, ctx.inherited} {
+		for i, attr := range list {
+			switch _, declares := declaredPrefix(attr); {
+			case declares:
+			case attr.Space == "": // the default namespace does not apply to attributes
+				attrs = append(attrs, qualifiedAttr{"", &list[i]})
+			default:
+				ctx.declare(attr.Space)
+				attrs = append(attrs, qualifiedAttr{ctx.inScope.uri(attr.Space), &list[i]})
+			}
 		}
 	}
 	// Canonical XML 1.0 section 2.2 gives both orders.
-	slices.SortFunc(declared[inherited:], func(x, y binding) int { return strings.Compare(x.prefix, y.prefix) })
-	slices.SortFunc(attrs, func(x, y etree.Attr) int {
-		return cmp.Or(strings.Compare(attrNamespace(el, x), attrNamespace(el, y)), strings.Compare(x.Key, y.Key))
+	slices.SortFunc(ctx.declared[outer:], func(x, y binding) int { return strings.Compare(x.prefix, y.prefix) })
+	slices.SortFunc(attrs, func(x, y qualifiedAttr) int {
+		return cmp.Or(strings.Compare(x.uri, y.uri), strings.Compare(x.attr.Key, y.attr.Key))
 	})
 
 	tag := el.FullTag()
 	b.WriteString("<" + tag)
-	for _, own := range declared[inherited:] {
+	for _, own := range ctx.declared[outer:] {
 		writeAttr(b, own.declaration())
 	}
-	for _, attr := range attrs {
-		writeAttr(b, attr)
+	for _, a := range attrs {
+		writeAttr(b, *a.attr)
 	}
 	b.WriteByte('>')
+	ctx.seen, ctx.inherited = len(ctx.inScope), nil
 	for _, child := range el.Child {
 		switch child := child.(type) {
 		case *etree.Element:
-			writeCanonical(b, child, declared)
-		case *etree.CharData:
+			c.write(b, child, ctx)
+		case *etree.Comment:
+			if c.comments {
+				child.WriteTo(b, &canonicalEscapes)
+			}
+		default:
 			child.WriteTo(b, &canonicalEscapes)
 		}
 	}
@@ -73,20 +143,8 @@ func writeAttr(b *bytes.Buffer, attr etree.Attr) {
 	attr.WriteTo(b, &canonicalEscapes)
 }
 
-// declare adds a prefix that el visibly uses, unless it already means the same
-// in the output (section 3).
-func declare(declared []binding, el *etree.Element, prefix string) []binding {
-	meant := ""
-	for _, earlier := range declared {
-		if earlier.prefix == prefix {
-			meant = earlier.uri
-		}
-	}
-	if uri := namespaceOf(el, prefix); uri != meant && prefix != "xml" {
-		return append(declared, binding{prefix, uri})
-	}
-	return declared
-}
+// A binding is a prefix and its namespace. The default one's prefix is empty.
+type binding struct{ prefix, uri string }
 
 func (b binding) declaration() etree.Attr {
 	if b.prefix == "" {
@@ -95,32 +153,33 @@ func (b binding) declaration() etree.Attr {
 	return etree.Attr{Space: "xmlns", Key: b.prefix, Value: b.uri}
 }
 
-func declaredPrefix(attr etree.Attr) (prefix string, declares bool) {
-	if attr.Space == "xmlns" {
-		return attr.Key, true
+// bindings are namespace declarations, the innermost last.
+type bindings []binding
+
+func (all bindings) with(el *etree.Element) bindings {
+	for _, attr := range el.Attr {
+		if prefix, declares := declaredPrefix(attr); declares {
+			all = append(all, binding{prefix, attr.Value})
+		}
 	}
-	return "", attr.Space == "" && attr.Key == "xmlns"
+	return all
 }
 
-func namespaceOf(el *etree.Element, prefix string) string {
+func (all bindings) uri(prefix string) string {
 	if prefix == "xml" {
 		return "http://www.w3.org/XML/1998/namespace"
 	}
-	for ; el != nil; el = el.Parent() {
-		for _, attr := range el.Attr {
-			if own, declares := declaredPrefix(attr); declares && own == prefix {
-				return attr.Value
-			}
+	for _, b := range slices.Backward(all) {
+		if b.prefix == prefix {
+			return b.uri
 		}
 	}
 	return ""
 }
 
-// attrNamespace returns the namespace of attr. The default namespace does not
-// apply to attributes.
-func attrNamespace(el *etree.Element, attr etree.Attr) string {
-	if attr.Space == "" {
-		return ""
+func declaredPrefix(attr etree.Attr) (prefix string, declares bool) {
+	if attr.Space == "xmlns" {
+		return attr.Key, true
 	}
-	return namespaceOf(el, attr.Space)
+	return "", attr.Space == "" && attr.Key == "xmlns"
 }

@@ -38,7 +38,7 @@ func TestCanonicalForm(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if got, _ := (exclusive{}).Canonicalize(el); string(got) != c.want {
+		if got, _ := (canonicalizer{}).Canonicalize(el); string(got) != c.want {
 			t.Errorf("%s:\n got %s\nwant %s", c.what, got, c.want)
 		}
 	}
@@ -49,7 +49,7 @@ func TestCanonicalFormSurvivesTheWire(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		el := drawName(t).New()
 		drawContent(t, el, 3)
-		signed, _ := exclusive{}.Canonicalize(el)
+		signed, _ := canonicalizer{}.Canonicalize(el)
 		received, err := xmltree.Parse(xmltree.Bytes(el))
 		if err != nil {
 			t.Fatal(err)

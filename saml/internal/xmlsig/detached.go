@@ -4,6 +4,7 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"slices"
 
 	dsig "github.com/russellhaering/goxmldsig"
 )
@@ -14,6 +15,7 @@ var algorithms = map[string]x509.SignatureAlgorithm{
 	dsig.RSASHA256SignatureMethod:   x509.SHA256WithRSA,
 	dsig.RSASHA384SignatureMethod:   x509.SHA384WithRSA,
 	dsig.RSASHA512SignatureMethod:   x509.SHA512WithRSA,
+	dsig.ECDSASHA1SignatureMethod:   x509.ECDSAWithSHA1,
 	dsig.ECDSASHA256SignatureMethod: x509.ECDSAWithSHA256,
 	dsig.ECDSASHA384SignatureMethod: x509.ECDSAWithSHA384,
 	dsig.ECDSASHA512SignatureMethod: x509.ECDSAWithSHA512,
@@ -34,10 +36,14 @@ func VerifyText(text, algorithm string, signature []byte, keys []*x509.Certifica
 	case len(keys) == 0:
 		return errors.New("the query string is signed, and no key is registered to check it with")
 	}
-	for _, key := range keys {
-		if key.CheckSignature(known, []byte(text), asGoSignature(key, signature)) == nil {
-			return nil
-		}
+	if !signedByOneOf(keys, known, []byte(text), signature) {
+		return fmt.Errorf("the signature of the query string does not verify: %w", errAltered)
 	}
-	return errors.New("the signature of the query string does not verify: it was changed after signing, or signed with another key")
+	return nil
+}
+
+func signedByOneOf(keys []*x509.Certificate, algorithm x509.SignatureAlgorithm, signed, signature []byte) bool {
+	return slices.ContainsFunc(keys, func(key *x509.Certificate) bool {
+		return key.CheckSignature(algorithm, signed, asGoSignature(key, signature)) == nil
+	})
 }

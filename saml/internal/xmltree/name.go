@@ -3,6 +3,7 @@ package xmltree
 import (
 	"bytes"
 	"cmp"
+	"fmt"
 	"time"
 	"unicode/utf8"
 
@@ -23,6 +24,18 @@ func (ns Namespace) Name(local string) Name { return Name{ns, local} }
 
 // Is reports whether el has the name n.
 func (n Name) Is(el *etree.Element) bool { return el.Tag == n.Local && el.NamespaceURI() == n.URI }
+
+// Expect returns an error unless el has the name n. It tells a wrong namespace
+// from a wrong element.
+func (n Name) Expect(el *etree.Element) error {
+	switch {
+	case n.Is(el):
+		return nil
+	case el.Tag == n.Local:
+		return fmt.Errorf("<%s> is in the namespace %.80q, and must be of the namespace %s", n.Local, el.NamespaceURI(), n.URI)
+	}
+	return fmt.Errorf("expected a SAML <%s>, got <%.40s>", n.Local, el.Tag)
+}
 
 // New returns a root element of the name n.
 func (n Name) New() *etree.Element {

@@ -42,12 +42,18 @@ func Parse(document []byte) (*etree.Element, error) {
 	if len(document) > MaxSize {
 		return nil, ErrTooLarge
 	}
+	return ParseLarge(document, maxElements)
+}
+
+// ParseLarge is [Parse] for a document that an administrator supplies, and whose
+// size the caller has bounded.
+func ParseLarge(document []byte, maxElements int) (*etree.Element, error) {
 	if bytes.HasPrefix(document, []byte("\xff\xfe")) || bytes.HasPrefix(document, []byte("\xfe\xff")) {
 		return nil, errors.New("the XML is in UTF-16: send UTF-8")
 	}
 	doc := etree.NewDocument()
 	doc.ReadSettings = etree.ReadSettings{MaxDepth: maxDepth, PreserveDuplicateAttrs: true, CharsetReader: asciiOnly}
-	err := doc.ReadFromBytes(bytes.TrimPrefix(document, []byte("\ufeff")))
+	err := doc.ReadFromBytes(normalize(bytes.TrimPrefix(document, []byte("\ufeff"))))
 
 	// A DTD is named first, since its entities would pass for a syntax error.
 	if err := checkNoDTD(&doc.Element); err != nil {
@@ -63,9 +69,12 @@ func Parse(document []byte) (*etree.Element, error) {
 	case len(roots) != 1:
 		return nil, fmt.Errorf("expected an XML document with one root element, found %d", len(roots))
 	}
-	budget := maxElements
-	if err := check(doc.Root(), &budget, 0); err != nil {
+	var elements int
+	if err := check(doc.Root(), &elements, 0); err != nil {
 		return nil, err
+	}
+	if elements > maxElements {
+		return nil, fmt.Errorf("the XML has more elements than the limit of %d", maxElements)
 	}
 	return doc.Root(), nil
 }
@@ -86,10 +95,8 @@ func checkNoDTD(el *etree.Element) error {
 	return nil
 }
 
-func check(el *etree.Element, budget *int, namespaces int) error {
-	if *budget--; *budget < 0 {
-		return fmt.Errorf("the XML has more elements than the limit of %d", maxElements)
-	}
+func check(el *etree.Element, elements *int, namespaces int) error {
+	*elements++
 	if len(el.Attr) > maxAttributes {
 		return fmt.Errorf("<%.40s> has more attributes than the limit of %d", el.Tag, maxAttributes)
 	}
@@ -108,7 +115,7 @@ func check(el *etree.Element, budget *int, namespaces int) error {
 		return err
 	}
 	for child := range el.ChildElementsSeq() {
-		if err := check(child, budget, namespaces); err != nil {
+		if err := check(child, elements, namespaces); err != nil {
 			return err
 		}
 	}

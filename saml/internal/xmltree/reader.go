@@ -5,6 +5,7 @@ import (
 	"encoding/base64"
 	"encoding/xml"
 	"fmt"
+	"strconv"
 	"strings"
 	"time"
 
@@ -78,6 +79,19 @@ func (r *Reader) Line(root *etree.Element, document []byte) int {
 	return 0
 }
 
+// Children is the function [Children] where a namesake from another namespace
+// can only be a mistake.
+func (r *Reader) Children(el *etree.Element, name Name) []*etree.Element {
+	if el != nil {
+		for child := range el.ChildElementsSeq() {
+			if child.Tag == name.Local && !name.Is(child) {
+				r.FailAt(child, "%w", name.Expect(child))
+			}
+		}
+	}
+	return Children(el, name)
+}
+
 // Optional returns el's only child of that name, or nil.
 func (r *Reader) Optional(el *etree.Element, name Name) *etree.Element {
 	children := Children(el, name)
@@ -120,9 +134,21 @@ func (r *Reader) Flag(el *etree.Element, name string) bool {
 	return false
 }
 
+// Index returns an attribute that is an unsignedShort in its shortest form, so that
+// equal numbers are equal as text. Any other value is returned as it is.
+func Index(el *etree.Element, name string) string { return ShortestIndex(Attr(el, name)) }
+
+// ShortestIndex is [Index] for the value itself.
+func ShortestIndex(value string) string {
+	if number, err := strconv.Atoi(strings.TrimSpace(value)); err == nil {
+		return strconv.Itoa(number)
+	}
+	return value
+}
+
 // Time returns an attribute that is a time, or the zero time if it is absent.
 func (r *Reader) Time(el *etree.Element, name string) time.Time {
-	value := Attr(el, name)
+	value := strings.TrimSpace(Attr(el, name))
 	if value == "" {
 		return time.Time{}
 	}
