@@ -94,6 +94,8 @@ func (s *Server) routes(config Config) *mux.Router {
 	post(router, idp.AuthenticationPath, config.SAML.ServeAuthentication)
 	post(router, idp.AttributesPath, config.SAML.ServeAttributes)
 	post(router, idp.AuthorizationPath, config.SAML.ServeAuthorization)
+	post(router, idp.ArtifactPath, config.SAML.ServeArtifact)
+	post(router, idp.SOAPLogoutPath, config.SAML.ServeSOAPLogout)
 	router.HandleFunc(idp.SSOPath, config.SAML.ServeSSO).Methods(http.MethodGet, http.MethodPost)
 	router.HandleFunc(idp.LogoutPath, config.SAML.ServeLogout).Methods(http.MethodGet, http.MethodPost)
 	router.PathPrefix(labapps.Prefix).Handler(config.Apps)

@@ -52,5 +52,8 @@ func (s *Server) nameFor(user dn.DN, request *message.AuthnRequest) (message.Nam
 	if err == nil && !wanted.Equal(user) {
 		err = message.Refuse(message.Requester, message.AuthnFailed, "the request is about %s, and the PKC is that of %s", wanted, user)
 	}
+	if isLoginName(*request.Subject) { // a PEP takes the name for a DN
+		return message.NameID{Value: user.String(), Format: message.NameX509}, err
+	}
 	return *request.Subject, err
 }

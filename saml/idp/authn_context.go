@@ -34,7 +34,7 @@ func (s *Server) methods() []method {
 	switch {
 	case s.config.PublicTLSURL != "":
 		return []method{byPassword, byProtectedPassword, byPKC}
-	case s.isProtected():
+	case isProtected(s.browserURL):
 		return []method{byProtectedPassword}
 	}
 	return []method{byPassword}
@@ -59,6 +59,7 @@ func (m method) class(request *message.AuthnRequest) string {
 	if len(request.Contexts) == 0 {
 		return own
 	}
+	weaker := "" // a lesser class that is true of the method too
 	for _, class := range request.Contexts {
 		asked := method(slices.IndexFunc(classes[:], func(of []string) bool { return slices.Contains(of, class) }))
 		switch comparison := request.Comparison; {
@@ -67,9 +68,14 @@ func (m method) class(request *message.AuthnRequest) string {
 			return strings.Clone(class)
 		case asked < m && (comparison == "minimum" || comparison == "better"), asked > m && comparison == "maximum":
 			return own
-		case (comparison == "" || comparison == "exact") && (asked == byAnyMeans || asked == byPassword && m == byProtectedPassword):
-			return classes[asked][0] // it is true of the method too, and only says less
+		case asked != byAnyMeans && (asked != byPassword || m != byProtectedPassword):
+		case comparison == "maximum": // a later class may allow for a stronger one
+			if weaker == "" || asked == byPassword {
+				weaker = classes[asked][0]
+			}
+		case comparison == "" || comparison == "exact":
+			return classes[asked][0]
 		}
 	}
-	return ""
+	return weaker
 }

@@ -7,6 +7,18 @@ import (
 	"github.com/pmibox/pmibox/saml/internal/message"
 )
 
+func TestMaximumGivesTheStrongestClassWithinIt(t *testing.T) {
+	for want, asked := range map[string][]string{
+		message.ContextPassword:          {message.ContextUnspecified, message.ContextPassword},
+		message.ContextProtectedPassword: {message.ContextPassword, message.ContextX509},
+		message.ContextUnspecified:       {message.ContextUnspecified},
+	} {
+		if got := byProtectedPassword.class(&message.AuthnRequest{Contexts: asked, Comparison: "maximum"}); got != want {
+			t.Errorf("at most %q gives %q; want %q", asked, got, want)
+		}
+	}
+}
+
 func TestAPasswordInTheClearIsNotCalledProtected(t *testing.T) {
 	request := &message.AuthnRequest{Contexts: []string{message.ContextProtectedPassword}}
 	for base, protected := range map[url.URL]bool{

@@ -11,6 +11,7 @@ import (
 
 	"github.com/pmibox/pmibox/saml/internal/binding"
 	"github.com/pmibox/pmibox/saml/internal/message"
+	"github.com/pmibox/pmibox/saml/internal/metadata"
 	"github.com/pmibox/pmibox/saml/internal/xmlsig"
 	"github.com/pmibox/pmibox/saml/page"
 	"github.com/pmibox/pmibox/saml/registry"
@@ -78,16 +79,26 @@ func (req *browserRequest) send(entityID string, route binding.Route, el *etree.
 		req.record(req.r, *e)
 		*e = registry.Exchange{}
 	}
-	sent, err := route.Send(req.w, el, signer)
-	e.Sent, e.Kind = string(sent), strings.TrimPrefix(e.Kind+", "+el.Tag, ", ")
+	var err error
+	if route.Binding == metadata.Artifact {
+		e.Sent, err = req.sendArtifact(entityID, route, el, signer)
+	} else {
+		var sent []byte
+		sent, err = route.Send(req.w, el, signer)
+		e.Sent = string(sent)
+	}
+	e.Kind = strings.TrimPrefix(e.Kind+", "+el.Tag, ", ")
 	e.EntityID, e.Binding, e.RelayState = entityID, cmp.Or(e.Binding, route.Binding), cmp.Or(e.RelayState, route.RelayState)
 	return err
 }
 
 // verified returns m's element as far as its sender signed it. A signature that
-// no registered key could check counts as none.
+// no registered key could check is refused.
 func verified(m binding.Message, sender *registry.Provider) (_ *etree.Element, signed bool, err error) {
-	if m.IsSigned() && len(sender.SigningKeys) > 0 {
+	if m.IsSigned() {
+		if len(sender.SigningKeys) == 0 {
+			return nil, false, message.Denied("the <%s> is signed, and %s has no key to check that with: register its certificate, or have it send no signature", m.Element.Tag, sender.EntityID)
+		}
 		el, err := m.Verify(sender.SigningKeys)
 		if err != nil {
 			return nil, false, message.Denied("the <%s> of %s: %v", m.Element.Tag, sender.EntityID, err)
@@ -107,11 +118,13 @@ type frontChannelRequest struct {
 	element *etree.Element
 	from    *registry.Provider
 	signed  bool
+	// fault is what is wrong with it, although its sender is known and can be told.
+	fault error
 }
 
 // admitFrontChannel is to a browser's requests what [Server.admit] is to the others.
 func (s *Server) admitFrontChannel(m binding.Message, kind, path string) (received frontChannelRequest, err error) {
-	if received.Request, err = message.ReadRequest(m.Element, kind); err != nil {
+	if received.Request, err = message.ReadRequest(m.Element, kind); received.Issuer == "" {
 		return received, err
 	}
 	if received.from, err = s.provider(received.Issuer); err != nil {
@@ -120,13 +133,21 @@ func (s *Server) admitFrontChannel(m binding.Message, kind, path string) (receiv
 	if received.element, received.signed, err = verified(m, received.from); err != nil {
 		return received, err
 	}
-	if received.Request, err = message.ReadRequest(received.element, kind); err != nil {
-		return received, err
+	if received.Request, received.fault = message.ReadRequest(received.element, kind); received.Issuer != received.from.EntityID {
+		return received, message.Denied("%s signed a request in the name of %.200q", received.from.EntityID, received.Issuer)
 	}
 	if received.signed && received.Destination == "" { // SAML bindings sections 3.4.5.2 and 3.5.5.2
 		return received, message.Denied("the request is signed and has no Destination: expected %q", s.browserURL.String()+path)
 	}
-	return received, s.checkDestination(received.Destination, path)
+	if err := s.checkDestination(received.Destination, path); err != nil {
+		return received, err
+	}
+	if decrypted, err := message.DecryptID(received.element, s.config.Key, received.signed); err != nil {
+		received.fault = cmp.Or(received.fault, err)
+	} else {
+		received.element = decrypted
+	}
+	return received, nil
 }
 
 // local returns the address of a service on whichever listener the browser uses.

@@ -14,6 +14,7 @@ import (
 	"github.com/pmibox/pmibox/directory/login"
 	"github.com/pmibox/pmibox/directory/login/token"
 	"github.com/pmibox/pmibox/saml/internal/metadata"
+	"github.com/pmibox/pmibox/saml/internal/xmlenc"
 	"github.com/pmibox/pmibox/saml/nodes"
 	"github.com/pmibox/pmibox/saml/page"
 	"github.com/pmibox/pmibox/saml/registry"
@@ -27,12 +28,15 @@ const (
 	AuthorizationPath  = metadata.AuthorizationPath
 	SSOPath            = "/saml/sso"
 	LogoutPath         = "/saml/slo"
+	SOAPLogoutPath     = "/saml/slo/soap"
+	ArtifactPath       = "/saml/artifact"
 )
 
 // The capacities of the tables, beyond which the longest unused is forgotten.
 const (
 	maxPending      = 5_000 // logins, and logouts
 	maxParticipants = 50_000
+	maxArtifacts    = 1_000
 )
 
 // Config is what a [Server] works with.
@@ -73,6 +77,7 @@ type Server struct {
 	participants  *token.Table[*participant]
 	pendingLogins *token.Table[pendingLogin]
 	logouts       *token.Table[logout]
+	artifacts     *token.Table[heldMessage]
 }
 
 // New returns a server.
@@ -82,6 +87,7 @@ func New(config Config) (*Server, error) {
 		participants:  token.NewTable[*participant](maxParticipants, config.Now),
 		pendingLogins: token.NewTable[pendingLogin](maxPending, config.Now),
 		logouts:       token.NewTable[logout](maxPending, config.Now),
+		artifacts:     token.NewTable[heldMessage](maxArtifacts, config.Now),
 	}
 	replays, err := newReplayGuard(config.Store, config.Restarted)
 	if err != nil {
@@ -103,34 +109,48 @@ func New(config Config) (*Server, error) {
 	return s, nil
 }
 
-func (s *Server) metadata(enrolled []*nodes.Node) []byte {
+// services describes the identity provider, the attribute authority and the PDP.
+func (s *Server) services(enrolled []*nodes.Node) (sso, attributes, authorization metadata.Service) {
 	byBrowser := func(path string) metadata.Endpoints { return metadata.ForBrowsers(s.browserURL.String() + path) }
-	sso := s.service(metadata.Authentication, nameFormats, append(byBrowser(SSOPath), bySOAP(s.config.PublicTLSURL, AuthenticationPath)...))
-	sso.Logout = byBrowser(LogoutPath)
-	attributes, authorization := s.queryServices(nameFormats...)
+	sso = s.service(metadata.Authentication, nameFormats, append(byBrowser(SSOPath), bySOAP(s.config.PublicTLSURL, AuthenticationPath)...))
+	sso.Logout = append(byBrowser(LogoutPath), bySOAP(s.soapURL(), SOAPLogoutPath)...)
+	sso.Artifacts = metadata.Endpoints{{Binding: metadata.SOAP, Location: s.soapURL() + ArtifactPath, Index: artifactIndex}}
+	if xmlenc.CanEncryptTo(s.config.Certificate) {
+		sso.EncryptionKeys = sso.Keys
+	}
+	attributes, authorization = s.queryServices(nameFormats...)
 	for _, node := range enrolled {
 		authorization.Nodes = append(authorization.Nodes, metadata.Node{
 			EntityID: node.EntityID, Keys: node.SAML,
 			Attributes: bySOAP(node.PublicURL, AttributesPath), Authorization: bySOAP(node.PublicURL, AuthorizationPath),
 		})
 	}
-	return metadata.Write(sso, attributes, authorization)
+	return sso, attributes, authorization
 }
 
 // Metadata returns the metadata of the appliance's own services, without the nodes.
-func (s *Server) Metadata() []byte { return s.metadata(nil) }
+func (s *Server) Metadata() []byte { return metadata.Write(s.services(nil)) }
 
 // BrowserURL returns the base of the addresses that browsers are given.
 func (s *Server) BrowserURL() string { return s.browserURL.String() }
 
 // ServeMetadata answers with the metadata of all the services and the enrolled nodes.
-func (s *Server) ServeMetadata(w http.ResponseWriter, _ *http.Request) {
+// With the parameter for=sso it leaves the PDP out, since SimpleSAMLphp 1.19 refuses
+// any document that describes one.
+func (s *Server) ServeMetadata(w http.ResponseWriter, r *http.Request) {
 	enrolled, err := s.config.Nodes.All()
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusInternalServerError)
 		return
 	}
-	writeMetadata(w, s.metadata(enrolled))
+	switch sso, attributes, authorization := s.services(enrolled); r.URL.Query().Get("for") {
+	case "":
+		writeMetadata(w, metadata.Write(sso, attributes, authorization))
+	case "sso":
+		writeMetadata(w, metadata.Write(sso, attributes))
+	default:
+		http.Error(w, `the parameter "for" can only be sso`, http.StatusBadRequest)
+	}
 }
 
 func writeMetadata(w http.ResponseWriter, document []byte) {

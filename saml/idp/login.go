@@ -3,6 +3,7 @@ package idp
 import (
 	"net"
 	"net/http"
+	"net/url"
 
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/login"
@@ -47,16 +48,16 @@ func (s *Server) isAbout(pending pendingLogin, user dn.DN) bool {
 	return err == nil && wanted.Equal(user)
 }
 
-// isProtected reports whether the address that browsers use is out of others'
+// isProtected reports whether what a browser sends to an address is out of others'
 // reach. As browsers do, it takes loopback to be.
-func (s *Server) isProtected() bool {
-	host := s.browserURL.Hostname()
-	return s.browserURL.Scheme == "https" || host == "localhost" || net.ParseIP(host).IsLoopback()
+func isProtected(address *url.URL) bool {
+	host := address.Hostname()
+	return address.Scheme == "https" || host == "localhost" || net.ParseIP(host).IsLoopback()
 }
 
 // passwordMethod returns what a password amounts to on a connection.
 func (s *Server) passwordMethod(overTLS bool) method {
-	if overTLS || s.isProtected() {
+	if overTLS || isProtected(s.browserURL) {
 		return byProtectedPassword
 	}
 	return byPassword

@@ -1,14 +1,19 @@
 package idp
 
 import (
+	"cmp"
 	"errors"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
+
+	"github.com/beevik/etree"
 
 	"github.com/pmibox/pmibox/saml/internal/binding"
 	"github.com/pmibox/pmibox/saml/internal/message"
 	"github.com/pmibox/pmibox/saml/page"
+	"github.com/pmibox/pmibox/saml/registry"
 )
 
 // maxRedirects keeps a round below the 20 redirects after which browsers give up.
@@ -67,7 +72,7 @@ func (req *browserRequest) logOutHere() error {
 		return err
 	}
 	session.End()
-	return req.continueLogout(logout{remaining: participantsOf(session).end("")})
+	return req.beginLogout(logout{remaining: participantsOf(session).end("")})
 }
 
 func (req *browserRequest) handleLogoutRequest(m binding.Message) error {
@@ -75,55 +80,63 @@ func (req *browserRequest) handleLogoutRequest(m binding.Message) error {
 	if err != nil {
 		return err
 	}
-	request, err := message.ReadLogoutRequest(received.Request, received.element, req.now)
-	if err != nil {
-		return err
-	}
 	l := logout{entityID: received.from.EntityID, requestID: received.ID}
 	l.route, _ = m.ReplyRoute(received.from.Logout)
-
-	rosters := req.sessionsMeantBy(request, received.signed)
-	if len(rosters) == 0 && req.config.SignIn.MayHideSession(req.r) && req.r.URL.RawQuery != repostedQuery {
+	request, fault := message.ReadLogoutRequest(received.Request, received.element, req.now)
+	if fault = cmp.Or(received.fault, fault); fault != nil {
+		return req.finishLogout(l, message.StatusOf(fault))
+	}
+	if req.config.SignIn.MayHideSession(req.r) && req.r.URL.RawQuery != repostedQuery && len(req.loginsMeantBy(request, false)) == 0 {
 		m.Repost(req.w, req.local(LogoutPath)+"?"+repostedQuery)
 		return nil
 	}
-	if len(rosters) == 0 && req.session() != nil { // or the user would believe that they are logged out
+	// Anybody can write an unsigned request, which therefore must know a SessionIndex
+	// or come through the very browser. An old signed one may be a replay.
+	logins := req.loginsMeantBy(request, received.signed && req.now.Sub(request.IssueInstant).Abs() <= signedWindow)
+	session := req.session()
+	if session != nil {
+		own := participantsOf(session)
+		if slices.Contains(logins, own) || len(request.SessionIndexes) == 0 && own.knows(request.Issuer, request.Subject) {
+			logins = slices.Insert(logins, 0, own)
+		}
+	}
+	if len(logins) == 0 && session != nil { // or the user would believe that they are logged out
 		return req.finishLogout(l, message.Refuse(message.Requester, message.UnknownPrincipal,
 			"the browser's login was not given to %s with the NameID %.200q and that SessionIndex", received.Issuer, request.Subject.Value))
 	}
-	for i, list := range rosters {
+	var elsewhere []*participant // in other browsers
+	for i, list := range logins {
 		if others := list.end(received.Issuer); i == 0 {
 			l.remaining = others
-		} else if len(others) > 0 { // they are another browser's
-			l.partial = true
+		} else {
+			elsewhere = append(elsewhere, others...)
 		}
 	}
-	return req.continueLogout(l)
+	told := req.logOutBySOAP(req.r, elsewhere)
+	l.partial = !told || req.session() != nil // the browser has had another login since
+	return req.beginLogout(l)
 }
 
-// sessionsMeantBy returns the logins that request means. Anybody can write an unsigned
-// one, which therefore must know a SessionIndex or come through the very browser.
-func (req *browserRequest) sessionsMeantBy(request *message.LogoutRequest, signed bool) (rosters []*participantList) {
+// loginsMeantBy returns the logins that request names by their SessionIndex. Without
+// one, a request that is proved to be its issuer's means all the logins that the
+// subject then had to that provider (SAML core section 3.7.3.2).
+func (s *Server) loginsMeantBy(request *message.LogoutRequest, proved bool) (logins []*participantList) {
 	meant := func(p *participant) bool {
 		return p != nil && p.entityID == request.Issuer && p.list.knows(request.Issuer, request.Subject)
 	}
 	for _, index := range request.SessionIndexes {
-		if p := req.participant(request.Issuer, index); meant(p) {
-			rosters = append(rosters, p.list)
+		if p := s.participant(request.Issuer, index); meant(p) {
+			logins = append(logins, p.list)
 		}
 	}
-	switch session := req.session(); {
-	case len(request.SessionIndexes) > 0:
-	case session != nil && participantsOf(session).knows(request.Issuer, request.Subject):
-		rosters = append(rosters, participantsOf(session))
-	case signed && req.now.Sub(request.IssueInstant).Abs() <= signedWindow:
-		for _, p := range req.participants.Values() {
+	if proved && len(request.SessionIndexes) == 0 {
+		for _, p := range s.participants.Values() {
 			if meant(p) && p.list.session.Load().Time().Truncate(time.Second).Compare(request.IssueInstant) <= 0 {
-				rosters = append(rosters, p.list)
+				logins = append(logins, p.list)
 			}
 		}
 	}
-	return rosters
+	return logins
 }
 
 func (req *browserRequest) handleLogoutResponse(m binding.Message) error {
@@ -151,15 +164,39 @@ func (s *Server) checkLogoutResponse(m binding.Message, entityID string) error {
 	if err != nil {
 		return err
 	}
+	response, err := confirmation(el, sp)
+	if err != nil {
+		return err
+	}
+	return s.checkDestination(response.Destination, LogoutPath)
+}
+
+// confirmation returns the LogoutResponse in el, if it is a success in the name of sp.
+func confirmation(el *etree.Element, sp *registry.Provider) (*message.LogoutResponse, error) {
 	switch response, err := message.ReadLogoutResponse(el); {
 	case err != nil:
-		return err
-	case response.Issuer != entityID:
-		return message.Denied("the LogoutResponse is from %.200q, and the request went to %q", response.Issuer, entityID)
+		return nil, err
+	case response.Issuer != sp.EntityID:
+		return nil, message.Denied("the LogoutResponse is from %.200q, and the request went to %q", response.Issuer, sp.EntityID)
 	case response.Failure != nil:
-		return response.Failure
+		return nil, response.Failure
 	default:
-		return s.checkDestination(response.Destination, LogoutPath)
+		return response, nil
+	}
+}
+
+// logOutDirectly takes the providers that match out of the browser's round, and tells them by SOAP.
+func (req *browserRequest) logOutDirectly(l *logout, match func(*participant) bool) {
+	var direct, rest []*participant
+	for _, p := range l.remaining {
+		if match(p) {
+			direct = append(direct, p)
+		} else {
+			rest = append(rest, p)
+		}
+	}
+	if l.remaining = rest; !req.logOutBySOAP(req.r, direct) {
+		l.partial = true
 	}
 }
 
@@ -173,17 +210,18 @@ func (req *browserRequest) continueLogout(l logout) error {
 	for len(l.remaining) > 0 {
 		p := l.remaining[0]
 		l.remaining, l.awaited = l.remaining[1:], p.entityID
-		route, reachable := req.logoutRoute(p.entityID)
+		sp, route, reachable := req.logoutRoute(p.entityID)
 		if !reachable {
 			l.partial = true
 			continue
 		}
-		request := message.LogoutRequest{
-			Request: message.Request{Header: message.NewHeader(req.config.EntityID, req.now), Destination: route.URL},
-			Subject: p.name, SessionIndexes: []string{p.index}, NotOnOrAfter: req.now.Add(assertionLifetime),
+		head := message.Request{Header: message.NewHeader(req.config.EntityID, req.now), Destination: route.URL}
+		head.ID = "_" + req.logouts.Add(l, req.now.Add(pendingLifetime))
+		request, err := p.logoutRequest(sp, head)
+		if err != nil {
+			return err
 		}
-		request.ID = "_" + req.logouts.Add(l, req.now.Add(pendingLifetime))
-		return req.send(p.entityID, route, request.Element(), req.signer)
+		return req.send(p.entityID, route, request, req.signer)
 	}
 	return req.finishLogout(l, nil)
 }
@@ -193,14 +231,28 @@ func (req *browserRequest) resumeLogout(ticket string) error {
 	if !ok {
 		return message.Denied("this logout was finished already, or was left for more than %v", pendingLifetime)
 	}
+	req.skipDown(&l)
 	return req.continueLogout(l)
 }
 
-func (s *Server) logoutRoute(entityID string) (binding.Route, bool) {
-	if sp, err := s.provider(entityID); err == nil {
-		return binding.RequestRoute(sp.Logout)
+// logoutRoute returns the way for a browser to a provider's logout, if there is one.
+func (s *Server) logoutRoute(entityID string) (_ *registry.Provider, _ binding.Route, reachable bool) {
+	sp, err := s.provider(entityID)
+	if err != nil {
+		return nil, binding.Route{}, false
 	}
-	return binding.Route{}, false
+	route, reachable := binding.RequestRoute(sp.Logout)
+	return sp, route, reachable
+}
+
+// logoutRequest returns the request that ends the provider's share in a login.
+func (p *participant) logoutRequest(sp *registry.Provider, head message.Request) (*etree.Element, error) {
+	request := message.LogoutRequest{Request: head, Subject: p.name, SessionIndexes: []string{p.index}, NotOnOrAfter: head.IssueInstant.Add(assertionLifetime)}
+	el := request.Element()
+	if sp.Options.EncryptNameID == "" {
+		return el, nil
+	}
+	return el, encryptName(el, sp)
 }
 
 // finishLogout tells whoever began the logout how it went.

@@ -6,7 +6,7 @@ import (
 )
 
 // servicePaths are those of the services that exchange messages.
-var servicePaths = [...]string{AuthenticationPath, AttributesPath, AuthorizationPath, SSOPath, LogoutPath}
+var servicePaths = [...]string{AuthenticationPath, AttributesPath, AuthorizationPath, SSOPath, LogoutPath, SOAPLogoutPath, ArtifactPath}
 
 // counts are the exchanges of each service, in the order of servicePaths.
 type counts [len(servicePaths)]struct{ served, refused atomic.Uint64 }

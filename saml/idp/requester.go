@@ -28,7 +28,11 @@ func (s *responder) admit(req *soapRequest, svc service) (err error) {
 	if err != nil {
 		return err
 	}
-	return s.checkDestination(req.Destination, svc.path)
+	if err := s.checkDestination(req.Destination, svc.path); err != nil {
+		return err
+	}
+	req.element, err = message.DecryptID(req.element, s.config.Key, !svc.byUser)
+	return err
 }
 
 // maxListed bounds the entity IDs in a refusal.

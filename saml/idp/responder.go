@@ -87,9 +87,12 @@ func (s *responder) service(role metadata.Role, formats []string, endpoints meta
 
 // queryServices describes the two services, which take NameIDs in formats.
 func (s *responder) queryServices(formats ...string) (attributes, authorization metadata.Service) {
-	base := cmp.Or(s.config.PublicTLSURL, s.config.PublicURL)
+	base := s.soapURL()
 	return s.service(metadata.Attributes, formats, bySOAP(base, AttributesPath)), s.service(metadata.Authorization, formats, bySOAP(base, AuthorizationPath))
 }
+
+// soapURL returns the base of the addresses that providers call themselves.
+func (s *responder) soapURL() string { return cmp.Or(s.config.PublicTLSURL, s.config.PublicURL) }
 
 // bySOAP returns no endpoint if there is no base.
 func bySOAP(base, path string) metadata.Endpoints {

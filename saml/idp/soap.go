@@ -2,6 +2,7 @@ package idp
 
 import (
 	"crypto/x509"
+	"errors"
 	"fmt"
 	"net/http"
 	"time"
@@ -34,7 +35,7 @@ type soapRequest struct {
 	byElementTree bool
 }
 
-// A service is one of the three on the SOAP binding.
+// A service is one of those on the SOAP binding.
 type service struct {
 	path, kind string
 	// byUser is set if the user presents the request, and not its issuer.
@@ -43,12 +44,29 @@ type service struct {
 	answer func(*soapRequest) (*message.Assertion, error)
 }
 
-// serve answers a SOAP request. What is not SAML gets a SOAP fault, and any
-// other failure a SAML status (SAML bindings section 3.2.3.3).
+// serve answers a SOAP request with a Response.
 func (s *responder) serve(w http.ResponseWriter, r *http.Request, svc service) {
+	s.serveSOAP(w, r, svc.kind, func(req *soapRequest, response message.Response) (reply *etree.Element, err error) {
+		if response.Assertions, err = s.answer(req, svc); err != nil {
+			response.Failure = message.StatusOf(err)
+		}
+		if reply = response.Element(); req.byElementTree {
+			xmltree.Reprefix(reply, elementTreePrefixes)
+		}
+		return reply, err
+	})
+}
+
+// A replier returns the reply to a request, which begins as head does, and also
+// the reason if that is a refusal.
+type replier func(req *soapRequest, head message.Response) (reply *etree.Element, refusal error)
+
+// serveSOAP answers a request of the given kind. What is not SAML gets a SOAP fault,
+// and any other failure a SAML status (SAML bindings section 3.2.3.3).
+func (s *responder) serveSOAP(w http.ResponseWriter, r *http.Request, kind string, respond replier) {
 	el, fault := soap.Receive(r)
 	if fault == nil && !message.IsProtocol(el) {
-		fault = soap.ClientFault(fmt.Errorf("expected <%s> of the namespace %s, got <%.40s> of %.80q", svc.kind, message.Protocol, el.Tag, el.NamespaceURI()))
+		fault = soap.ClientFault(fmt.Errorf("expected <%s> of the namespace %s, got <%.40s> of %.80q", kind, message.Protocol, el.Tag, el.NamespaceURI()))
 	}
 	if fault != nil {
 		s.record(r, registry.Exchange{Binding: metadata.SOAP, Refusal: fault.Reason})
@@ -60,19 +78,19 @@ func (s *responder) serve(w http.ResponseWriter, r *http.Request, svc service) {
 	if r.TLS != nil {
 		req.chain = r.TLS.PeerCertificates
 	}
-	response := message.Response{Header: message.NewHeader(s.config.EntityID, req.now), InResponseTo: message.ClaimedID(el)}
-	exchange := registry.Exchange{EntityID: message.ClaimedIssuer(el), Kind: el.Tag + ", Response", Binding: metadata.SOAP, Received: text(xmltree.Detach(el))}
-	var err error
-	if response.Assertions, err = s.answer(req, svc); err != nil {
-		response.Failure, exchange.Refusal = message.StatusOf(err), err.Error()
+	exchange := registry.Exchange{EntityID: message.ClaimedIssuer(el), Binding: metadata.SOAP, Received: text(xmltree.Detach(el))}
+	reply, refusal := respond(req, message.Response{Header: message.NewHeader(s.config.EntityID, req.now), InResponseTo: message.ClaimedID(el)})
+	if refusal != nil {
+		exchange.Refusal = refusal.Error()
 	}
-	reply := response.Element()
-	if req.byElementTree {
-		xmltree.Reprefix(reply, elementTreePrefixes)
-	}
-	exchange.Sent = text(reply)
+	exchange.Kind, exchange.Sent = el.Tag+", "+reply.Tag, text(reply)
 	s.record(r, exchange)
 	soap.Reply(w, reply)
+}
+
+// signReply ends a [replier] whose reply has no assertion to bear the signature.
+func (s *responder) signReply(reply *etree.Element, refusal error) (*etree.Element, error) {
+	return reply, errors.Join(refusal, s.signer.Sign(reply))
 }
 
 func text(el *etree.Element) string { return string(xmltree.Bytes(el)) }

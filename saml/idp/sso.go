@@ -17,6 +17,7 @@ import (
 	"github.com/pmibox/pmibox/saml/internal/metadata"
 	"github.com/pmibox/pmibox/saml/internal/xmlenc"
 	"github.com/pmibox/pmibox/saml/internal/xmlsig"
+	"github.com/pmibox/pmibox/saml/internal/xmltree"
 	"github.com/pmibox/pmibox/saml/page"
 	"github.com/pmibox/pmibox/saml/registry"
 )
@@ -45,6 +46,8 @@ type pendingLogin struct {
 	route     binding.Route
 
 	format         string
+	encryptName    bool   // as the request asks
+	attributeIndex string // of a service in the provider's metadata, or empty
 	subject        *message.NameID
 	contexts       contexts
 	force, passive bool
@@ -80,16 +83,16 @@ func (req *browserRequest) handleAuthnRequest(m binding.Message) error {
 	if err != nil {
 		return err
 	}
-	request, err := message.ReadAuthnRequest(received.Request, received.element)
-	if err != nil {
-		return err
-	}
+	request, fault := message.ReadAuthnRequest(received.Request, received.element)
 	pending, err := newPendingLogin(received.from, request, m.RelayState)
 	if err != nil {
 		return err
 	}
-	if err := req.applyRequest(&pending, received.from, request); err != nil {
-		return req.sendFailure(received.from, pending, err)
+	if fault = cmp.Or(received.fault, fault); fault == nil {
+		fault = req.applyRequest(&pending, received.from, request)
+	}
+	if fault != nil {
+		return req.sendFailure(received.from, pending, fault)
 	}
 	if req.config.SignIn.MayHideSession(req.r) { // the GET after it will tell
 		page.Redirect(req.w, req.local(ticketPath(req.savePending(pending))))
@@ -116,41 +119,51 @@ func (req *browserRequest) handleUnsolicited(entityID, relayState string) error 
 // newPendingLogin settles where the response goes, which is never an address that
 // only the request vouches for.
 func newPendingLogin(sp *registry.Provider, request *message.AuthnRequest, relayState string) (pendingLogin, error) {
-	i := slices.IndexFunc(sp.Consumers, func(e metadata.Endpoint) bool {
+	consumers := slices.DeleteFunc(slices.Clone(sp.Consumers), func(e metadata.Endpoint) bool {
 		if request.ConsumerURL != "" {
-			return e.Location == request.ConsumerURL
+			return e.Location != request.ConsumerURL
 		}
-		return request.ConsumerIndex == "" || e.Index == request.ConsumerIndex
+		return request.ConsumerIndex != "" && xmltree.ShortestIndex(e.Index) != request.ConsumerIndex
 	})
+	// POST comes before an artifact, which needs the provider to reach us too.
+	consumer, found := consumers.Find(request.ConsumerBinding, metadata.POST, metadata.Artifact)
 	switch {
 	case len(sp.Consumers) == 0:
 		return pendingLogin{}, message.Denied("%s is registered without an ACS URL, and so can only ask queries", sp.EntityID)
-	case i < 0 && request.ConsumerURL != "":
-		return pendingLogin{}, message.Denied("the ACS URL %.300q is not registered for %s: those for HTTP POST are %q", request.ConsumerURL, sp.EntityID, sp.ConsumerURLs())
-	case i < 0:
+	case !found && request.ConsumerURL != "":
+		return pendingLogin{}, message.Denied("the ACS URL %.300q is not registered for %s: those for HTTP POST or Artifact are %q", request.ConsumerURL, sp.EntityID, sp.ConsumerURLs())
+	case !found:
 		var indexes []string
 		for _, consumer := range sp.Consumers {
 			indexes = append(indexes, consumer.Index)
 		}
-		return pendingLogin{}, message.Denied("%s has no ACS for HTTP POST with the index %.20q: the indexes are %q, for %q", sp.EntityID, request.ConsumerIndex, indexes, sp.ConsumerURLs())
+		return pendingLogin{}, message.Denied("%s has no ACS for HTTP POST or Artifact with the index %.20q: the indexes are %q, for %q", sp.EntityID, request.ConsumerIndex, indexes, sp.ConsumerURLs())
 	}
-	route := binding.Route{Binding: metadata.POST, URL: sp.Consumers[i].Location, RelayState: relayState}
+	route := binding.Route{Binding: consumer.Binding, URL: consumer.Location, RelayState: relayState}
 	return pendingLogin{entityID: sp.EntityID, requestID: request.ID, route: route, force: request.ForceAuthn, passive: request.IsPassive}, nil
 }
 
 // applyRequest adds the rest of request to pending, or says why no login could meet it.
 func (s *Server) applyRequest(pending *pendingLogin, sp *registry.Provider, request *message.AuthnRequest) (err error) {
-	if wanted := request.ConsumerBinding; wanted != "" && wanted != metadata.POST {
-		return message.Refuse(message.Responder, message.UnsupportedBinding, "the ProtocolBinding is %.100q, and responses go only by %s", wanted, metadata.POST)
+	if wanted := request.ConsumerBinding; wanted != "" && wanted != pending.route.Binding {
+		return message.Refuse(message.Responder, message.UnsupportedBinding, "the ProtocolBinding is %.100q, and the ACS is registered for %s", wanted, pending.route.Binding)
+	}
+	if i := slices.IndexFunc(sp.Requested, func(a registry.RequestedAttribute) bool { return a.Index == request.AttributeIndex }); i >= 0 {
+		pending.attributeIndex = sp.Requested[i].Index
 	}
 	format := request.NameFormat
+	if pending.encryptName = format == message.NameEncrypted; pending.encryptName {
+		if format = ""; len(sp.EncryptionKeys) == 0 {
+			return message.Refuse(message.Requester, message.InvalidNameIDPolicy, "the NameID is to be encrypted, and %s has no RSA key for that", sp.EntityID)
+		}
+	}
 	if subject := request.Subject; subject != nil {
 		if len(subject.Value)+len(subject.Format) > maxSubject {
 			return message.Refuse(message.Requester, message.UnknownPrincipal, "the NameID is longer than the limit of %d bytes", maxSubject)
 		}
-		pending.subject, format = &message.NameID{Value: strings.Clone(subject.Value), Format: subject.Format}, cmp.Or(format, subject.Format)
+		pending.subject = &message.NameID{Value: strings.Clone(subject.Value), Format: subject.Format}
 	}
-	if pending.format, err = formatFor(sp, format); err != nil {
+	if pending.format, err = formatFor(sp, format, pending.subject); err != nil {
 		return err
 	}
 	isScoped := pending.format == message.NamePersistent || pending.format == message.NameTransient
@@ -198,7 +211,12 @@ func (req *browserRequest) sendAssertion(sp *registry.Provider, pending pendingL
 		return err
 	}
 	el := assertion.Element()
-	if sp.Options.Sign != registry.SignResponse {
+	if sp.Options.EncryptNameID != "" || pending.encryptName {
+		if err := encryptName(el, sp); err != nil {
+			return req.sendFailure(sp, pending, err)
+		}
+	}
+	if sp.SignsAssertions() {
 		if err := signer.Sign(el); err != nil {
 			return err
 		}
@@ -224,7 +242,7 @@ func (req *browserRequest) assertLogin(sp *registry.Provider, pending pendingLog
 	if err != nil {
 		return nil, err
 	}
-	name, err := req.nameOf(entry, sp.EntityID, pending.format)
+	name, err := req.nameOf(entry, sp.EntityID, pending.format, pending.subject)
 	if err != nil {
 		return nil, err
 	}
@@ -234,7 +252,10 @@ func (req *browserRequest) assertLogin(sp *registry.Provider, pending pendingLog
 	assertion.Authentication = &message.Authentication{
 		Instant: session.Time(), Context: pending.contexts[req.methodOf(session)], SessionIndex: joined.index, SessionEnd: session.SSOExpiry,
 	}
-	assertion.Attributes, err = req.attributesOf(entry, sp)
+	attributes, err := req.attributesOf(entry, sp)
+	assertion.Attributes = slices.DeleteFunc(attributes, func(a message.Attribute) bool {
+		return !sp.GetsAtLogin(a.Name, len(a.Values) > 0, pending.attributeIndex)
+	})
 	return assertion, err
 }
 

@@ -23,11 +23,17 @@ type Options struct {
 	// NameID is one of [NameIDs], for a request that names no format. Without it
 	// the provider's metadata chooses.
 	NameID string `json:"nameId,omitempty"`
+	// EncryptNameID is one of [Ciphers], or empty for a NameID in the clear.
+	EncryptNameID string `json:"encryptNameId,omitempty"`
+	// Roles is one of [RoleModes], and says when a login has the attribute
+	// permisRole. The default is always.
+	Roles string `json:"roles,omitempty"`
 	// RequireSigned refuses unsigned requests even if the metadata allows them.
 	RequireSigned bool `json:"requireSigned,omitempty"`
 	// Backdate is how many seconds before its issue an assertion becomes valid.
 	Backdate *int `json:"backdate,omitempty"`
-	// Attributes go with the roles. Nil stands for a person's usual ones.
+	// Attributes go with the roles. Nil stands for those that the provider's
+	// metadata requests, or else for a person's usual ones.
 	Attributes []Attribute `json:"attributes"`
 }
 
@@ -48,14 +54,27 @@ const (
 	SignAssertion = "assertion"
 )
 
+// These are the values of [Options.Roles].
+const (
+	RolesAlways = "always"
+	RolesIfAny  = "if-any"
+	RolesNever  = "never"
+)
+
+var attributeFormats = []string{"uri", "basic", "unspecified"}
+
 var nameFormats = map[string]string{
 	"x509": message.NameX509, "persistent": message.NamePersistent, "transient": message.NameTransient, "email": message.NameEmail,
+	"uid": message.NameUnspecified,
 }
 
 // Signings returns the choices for [Options.Sign].
 func Signings() []string { return []string{SignBoth, SignResponse, SignAssertion} }
 
-// Ciphers returns the choices for [Options.Encrypt].
+// RoleModes returns the choices for [Options.Roles].
+func RoleModes() []string { return []string{RolesAlways, RolesIfAny, RolesNever} }
+
+// Ciphers returns the choices for [Options.Encrypt] and [Options.EncryptNameID].
 func Ciphers() []string { return xmlenc.Ciphers() }
 
 // NameIDs returns the choices for [Options.NameID].
@@ -108,9 +127,13 @@ func (r *Registry) checkOptions(dir *directory.Tx, p *Provider) error {
 	o := p.Options
 	faults := []error{
 		oneOf("sign", "sign", o.Sign, Signings()), oneOf("encrypt", "encrypt", o.Encrypt, Ciphers()), oneOf("nameId", "nameId", o.NameID, NameIDs()),
+		oneOf("encryptNameId", "encryptNameId", o.EncryptNameID, Ciphers()), oneOf("roles", "roles", o.Roles, RoleModes()),
 	}
 	if o.Encrypt != "" && len(p.EncryptionKeys) == 0 {
 		faults = append(faults, access.RefuseField("encrypt", "%s has no RSA key to encrypt to: register it with one", p.EntityID))
+	}
+	if o.EncryptNameID != "" && len(p.EncryptionKeys) == 0 {
+		faults = append(faults, access.RefuseField("encryptNameId", "%s has no RSA key to encrypt to: register it with one", p.EntityID))
 	}
 	if o.RequireSigned && len(p.SigningKeys) == 0 {
 		faults = append(faults, access.RefuseField("requireSigned", "%s has no key to check signatures with: register it with one", p.EntityID))
@@ -144,7 +167,7 @@ func (r *Registry) checkAttribute(dir *directory.Tx, a Attribute) error {
 			return access.InField("attributes", err)
 		}
 	}
-	return oneOf("attributes", "the format of "+a.Name, a.Format, []string{"uri", "basic", "unspecified"})
+	return oneOf("attributes", "the format of "+a.Name, a.Format, attributeFormats)
 }
 
 // oneOf refuses a value that is not among choices. What names it in the message.

@@ -9,13 +9,12 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
-	"slices"
 	"strings"
+	"time"
 	"unicode"
 
-	"github.com/pmibox/pmibox/data/text/charset"
 	"github.com/pmibox/pmibox/saml/internal/metadata"
-	"github.com/pmibox/pmibox/saml/internal/xmlenc"
+	"github.com/pmibox/pmibox/saml/internal/xmlsig"
 )
 
 // A Provider is an application that may use the SAML services. Its field tags
@@ -28,16 +27,23 @@ type Provider struct {
 	// BuiltIn marks one of the appliance's own, which cannot be changed.
 	BuiltIn bool `json:"builtIn,omitempty"`
 
-	// Consumers take responses by HTTP POST, the default one first. A provider
-	// without any only asks queries.
+	// Consumers take responses by HTTP POST or Artifact, the default one first. A
+	// provider without any only asks queries.
 	Consumers      Endpoints `json:"consumers,omitempty"`
 	Logout         Endpoints `json:"logout,omitempty"`
 	SigningKeys    Keys      `json:"signingKeys,omitempty"`
 	EncryptionKeys Keys      `json:"encryptionKeys,omitempty"`
 	NameFormats    []string  `json:"nameIdFormats,omitempty"`
 	// SignsRequests is AuthnRequestsSigned in its metadata.
-	SignsRequests bool    `json:"signsRequests,omitempty"`
-	Options       Options `json:"options"`
+	SignsRequests bool `json:"signsRequests,omitempty"`
+	// WantsSignedAssertions is WantAssertionsSigned there, which overrides [SignResponse].
+	WantsSignedAssertions bool `json:"wantsSignedAssertions,omitempty"`
+	// Requested are the attributes that it asks for, those of its default service first.
+	Requested []RequestedAttribute `json:"requestedAttributes,omitempty"`
+	// ValidUntil is when its metadata said that it would expire. It is only shown.
+	ValidUntil time.Time `json:"validUntil,omitzero"`
+
+	Options Options `json:"options"`
 }
 
 // Endpoints are a provider's addresses of one kind.
@@ -48,6 +54,11 @@ func (p *Provider) Title() string { return cmp.Or(p.Name, p.EntityID) }
 
 // MustSign reports whether the provider's messages count only if they are signed.
 func (p *Provider) MustSign() bool { return p.SignsRequests || p.Options.RequireSigned }
+
+// SignsAssertions reports whether the provider's assertions bear a signature of their own.
+func (p *Provider) SignsAssertions() bool {
+	return p.Options.Sign != SignResponse || p.WantsSignedAssertions
+}
 
 // ConsumerURLs returns where the provider takes responses.
 func (p *Provider) ConsumerURLs() []string {
@@ -88,7 +99,7 @@ func (k Keys) MarshalText() (text []byte, _ error) {
 func (k *Keys) UnmarshalText(text []byte) error {
 	*k = nil
 	for block, rest := pem.Decode(text); block != nil; block, rest = pem.Decode(rest) {
-		certificate, err := x509.ParseCertificate(block.Bytes)
+		certificate, err := xmlsig.ParseCertificate(block.Bytes)
 		if err != nil {
 			return fmt.Errorf("the PEM block %.40q is no certificate: %w", block.Type, err)
 		}
@@ -98,109 +109,6 @@ func (k *Keys) UnmarshalText(text []byte) error {
 		return errors.New("the certificate is not in PEM")
 	}
 	return nil
-}
-
-// A Registration describes providers by their Metadata, or one by its EntityID.
-type Registration struct {
-	Metadata string `json:"metadata,omitempty"`
-
-	EntityID string `json:"entityId,omitempty"`
-	// ACS is the URL that takes responses by HTTP POST.
-	ACS string `json:"acs,omitempty"`
-	// SLO is the URL that takes logout messages by HTTP Redirect.
-	SLO string `json:"slo,omitempty"`
-	// Certificate, in PEM, is for signing and for encryption.
-	Certificate string `json:"certificate,omitempty"`
-
-	// Options, if nil, are the defaults, or those of the provider that is replaced.
-	Options *Options `json:"options,omitempty"`
-	// Replace allows for an entity that is registered already.
-	Replace bool `json:"replace,omitempty"`
-}
-
-// ForQueries returns the registration of an entity that only asks queries.
-func ForQueries(entityID string, certificate *x509.Certificate) Registration {
-	text, _ := Keys{certificate}.MarshalText() // it does not fail
-	return Registration{EntityID: entityID, Certificate: string(text)}
-}
-
-// IsMetadata tells SAML metadata from other XML by its root element.
-func IsMetadata(document []byte) bool { return metadata.Is(charset.Decode(document)) }
-
-// Providers returns the providers that r describes, without their options.
-func (r Registration) Providers() ([]*Provider, error) {
-	services, err := r.services()
-	if err != nil {
-		return nil, err
-	}
-	providers := make([]*Provider, len(services))
-	for i, service := range services {
-		if providers[i], err = providerOf(service); err != nil {
-			return nil, err
-		}
-	}
-	return providers, nil
-}
-
-func (r Registration) services() ([]metadata.Service, error) {
-	switch {
-	case r.Metadata == "":
-		service, err := r.service()
-		return []metadata.Service{service}, err
-	case r.EntityID+r.ACS+r.SLO+r.Certificate != "":
-		return nil, errors.New("give metadata, or an entity ID with its URLs and certificate, but not both")
-	}
-	document, err := charset.XML([]byte(r.Metadata))
-	if err != nil {
-		return nil, err
-	}
-	services, err := metadata.Read(document, metadata.Consumer)
-	if err == nil && len(services) == 0 {
-		err = errors.New("the metadata has no <SPSSODescriptor> for SAML 2.0: give the application's own, not an identity provider's")
-	}
-	return services, err
-}
-
-func (r Registration) service() (s metadata.Service, err error) {
-	if r.EntityID == "" || r.ACS == "" && r.Certificate == "" {
-		return s, errors.New("give metadata, or an entity ID with an ACS URL (or with a certificate, if it only asks queries)")
-	}
-	var keys Keys
-	if err := keys.UnmarshalText([]byte(r.Certificate)); err != nil {
-		return s, err
-	}
-	s = metadata.Service{EntityID: r.EntityID, Keys: keys, EncryptionKeys: keys}
-	if r.ACS != "" {
-		s.Endpoints, err = Endpoints{{Binding: metadata.POST, Location: r.ACS, Index: "0"}}, metadata.CheckLocation(r.ACS)
-	}
-	if r.SLO != "" {
-		s.Logout, err = Endpoints{{Binding: metadata.Redirect, Location: r.SLO}}, cmp.Or(err, metadata.CheckLocation(r.SLO))
-	}
-	return s, err
-}
-
-// maxEntityID is the longest entity ID that SAML core section 8.3.6 allows.
-const maxEntityID = 1024
-
-func providerOf(s metadata.Service) (*Provider, error) {
-	p := &Provider{
-		ID: hashOf(s.EntityID), EntityID: s.EntityID, Name: s.Name,
-		Consumers:      slices.DeleteFunc(slices.Clone(s.Endpoints), func(e metadata.Endpoint) bool { return e.Binding != metadata.POST }),
-		Logout:         s.Logout,
-		SigningKeys:    s.Keys,
-		EncryptionKeys: slices.DeleteFunc(slices.Clone(s.EncryptionKeys), func(c *x509.Certificate) bool { return !xmlenc.CanEncryptTo(c) }),
-		NameFormats:    s.NameFormats,
-		SignsRequests:  s.SignsRequests,
-	}
-	switch {
-	case p.EntityID == "" || len(p.EntityID) > maxEntityID || !isText(p.EntityID) || isID(p.EntityID):
-		return nil, fmt.Errorf("the entity ID %.200q is no URI of at most %d bytes", p.EntityID, maxEntityID)
-	case len(p.Consumers) == 0 && len(p.SigningKeys) == 0:
-		return nil, fmt.Errorf("%s has no AssertionConsumerService with the binding %s, and no key to ask queries with", p.EntityID, metadata.POST)
-	case p.SignsRequests && len(p.SigningKeys) == 0:
-		return nil, fmt.Errorf("%s says AuthnRequestsSigned, and has no signing certificate: add a <KeyDescriptor>", p.EntityID)
-	}
-	return p, nil
 }
 
 // isText reports whether a name survives being written as XML and read again.

@@ -165,8 +165,35 @@ func (r *Registry) AddWithin(dir *directory.Tx, caller *login.Principal, registr
 		if err := r.put(dir, caller, action, p); err != nil {
 			return nil, err
 		}
+		r.warnOfRequests(dir, registration, p)
 	}
+	r.warnOfExpiry(registration, described)
 	return described, nil
+}
+
+// warnOfRequests names the attributes that p asks for and will not get.
+func (r *Registry) warnOfRequests(dir *directory.Tx, registration Registration, p *Provider) {
+	_, unknown := r.requestedAttributes(dir, p)
+	unknown = slices.DeleteFunc(unknown, func(name string) bool {
+		return slices.ContainsFunc(p.Options.Attributes, func(a Attribute) bool { return a.Name == name })
+	})
+	if len(unknown) > 0 {
+		registration.warnf("%s requests %.200q, which the directory does not have or does not give out: `pmibox sp set --attribute FROM=NAME` sends another attribute under such a name", p.EntityID, unknown)
+	}
+}
+
+// warnOfExpiry tells of the first validUntil among added, which in an aggregate is that of all.
+func (r *Registry) warnOfExpiry(registration Registration, added []*Provider) {
+	expiring := slices.DeleteFunc(slices.Clone(added), func(p *Provider) bool { return p.ValidUntil.IsZero() })
+	if len(expiring) == 0 {
+		return
+	}
+	first, state := slices.MinFunc(expiring, func(a, b *Provider) int { return a.ValidUntil.Compare(b.ValidUntil) }), "is valid only until"
+	if !r.config.Now().Before(first.ValidUntil) {
+		state = "expired at"
+	}
+	registration.warnf("the metadata of %s %s %s, and stays in use all the same: register it anew when its keys or addresses change",
+		first.EntityID, state, first.ValidUntil.Format(time.RFC3339))
 }
 
 func errBuiltIn(p *Provider) error {
@@ -205,6 +232,9 @@ func (r *Registry) change(caller *login.Principal, name string, apply func(*dire
 }
 
 func (r *Registry) put(dir *directory.Tx, caller *login.Principal, action string, p *Provider) error {
+	if p.Options.Attributes == nil {
+		p.Options.Attributes, _ = r.requestedAttributes(dir, p)
+	}
 	p.Options = p.Options.completed()
 	if err := r.checkOptions(dir, p); err != nil {
 		return err

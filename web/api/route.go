@@ -28,7 +28,8 @@ type route struct {
 	status                int      // of success
 	parameters            []string // of the query
 	in, out               body
-	plainErrors           bool // as AuthZEN has them
+	maxBody               int64 // if it is not the usual one
+	plainErrors           bool  // as AuthZEN has them
 	serve                 func(*httpRequest) error
 }
 
@@ -50,6 +51,9 @@ func query(names ...string) option {
 
 // paged declares the query parameters that [httpRequest.paging] reads.
 var paged = query("after", "limit")
+
+// upTo raises the limit of the body for the administrator.
+func upTo(size int64) option { return func(rt *route) { rt.maxBody = size } }
 
 func takes(mediaType string) option { return func(rt *route) { rt.in.mediaType = mediaType } }
 func gives(mediaType string) option { return func(rt *route) { rt.out.mediaType = mediaType } }
@@ -91,14 +95,17 @@ func bodyOf[T any]() body {
 }
 
 func (req *httpRequest) read(into any, rt route) (err error) {
+	if rt.maxBody > 0 && req.Store.RequireAdmin(req.caller, "send so much") != nil {
+		rt.maxBody = 0 // the handler refuses them
+	}
 	switch into := into.(type) {
 	case *noBody:
 		return nil
 	case *[]byte:
-		*into, err = req.readAll(maxFile, "file")
+		*into, err = req.readAll(max(maxFile, rt.maxBody), "file")
 		return err
 	}
-	content, err := req.readAll(maxJSON, "JSON body")
+	content, err := req.readAll(max(maxJSON, rt.maxBody), "JSON body")
 	if err != nil {
 		return err
 	}

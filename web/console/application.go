@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 
@@ -38,6 +39,8 @@ func configureApplication(req *httpRequest) error {
 		sign     = &field{Kind: selectKind, Name: "sign", Label: "What is signed", Choices: choicesOf(registry.Signings()...)}
 		encrypt  = &field{Kind: selectKind, Name: "encrypt", Label: "Encrypt the assertion", Choices: orElse("no", registry.Ciphers())}
 		nameID   = &field{Kind: selectKind, Name: "nameid", aliases: []string{"nameId"}, Label: "Name the user by", Choices: orElse("what its metadata asks for", registry.NameIDs())}
+		hideName = &field{Kind: selectKind, Name: "encryptNameId", Label: "Encrypt the user's name", Choices: orElse("no", registry.Ciphers())}
+		roles    = &field{Kind: selectKind, Name: "roles", Label: "Send permisRole with a login", Choices: choicesOf(registry.RoleModes()...)}
 		signed   = &field{Kind: switchKind, Name: "signed", Label: "Refuse its requests unless they are signed", aliases: []string{"requireSigned"}}
 		backdate = &field{Kind: textKind, Name: "backdate", Label: "Backdate assertions by", Hint: "Seconds, for an application whose clock is behind."}
 		released = &field{
@@ -48,17 +51,20 @@ func configureApplication(req *httpRequest) error {
 	sign.set(p.Options.Sign)
 	encrypt.set(p.Options.Encrypt)
 	nameID.set(p.Options.NameID)
+	hideName.set(p.Options.EncryptNameID)
+	roles.set(cmp.Or(p.Options.Roles, registry.RolesAlways))
 	backdate.set(strconv.Itoa(int(p.Options.Backdating().Seconds())))
 	if p.Options.RequireSigned {
 		signed.set("on")
 	}
 	released.set(words(p.Options.Attributes)...)
 	return req.serveDialog(&dialog{
-		title: "Options of " + p.Title(), Fields: []*field{sign, encrypt, nameID, signed, backdate, released},
+		title: "Options of " + p.Title(), Fields: []*field{sign, encrypt, nameID, hideName, roles, signed, backdate, released},
 		Submit: "Save", Cancel: applicationOf(p).Address,
 	}, func() error {
 		options := registry.Options{
 			Sign: sign.Value(), Encrypt: encrypt.Value(), NameID: nameID.Value(), RequireSigned: signed.isOn(),
+			EncryptNameID: hideName.Value(), Roles: roles.Value(),
 			Attributes: []registry.Attribute{}, // nil would stand for the usual ones
 		}
 		for _, line := range released.Values {

@@ -61,7 +61,9 @@ func addApplication(req *httpRequest) error {
 		if document == "" && !entityID.isOn() {
 			return metadata.refuse("paste the metadata, or choose its file")
 		}
+		var warnings []string
 		added, err := req.Registry.Add(req.caller, registry.Registration{
+			Warn:     func(warning string) { warnings = append(warnings, warning) },
 			Metadata: document, Replace: replace.isOn(),
 			EntityID: entityID.Value(), ACS: consumer.Value(), SLO: logout.Value(), Certificate: certificate.Value(),
 		})
@@ -71,10 +73,22 @@ func addApplication(req *httpRequest) error {
 		case err != nil:
 			return err
 		case len(added) == 1:
-			return req.redirect(applicationOf(added[0]).Address, "The application is registered.")
+			return req.redirect(applicationOf(added[0]).Address, "The application is registered.%s", firstWarnings(warnings))
 		}
-		return req.redirect("/applications", "Registered %s.", count(len(added), "application"))
+		return req.redirect("/applications", "Registered %s.%s", count(len(added), "application"), firstWarnings(warnings))
 	})
+}
+
+// firstWarnings returns the first few warnings as the end of a notice.
+func firstWarnings(warnings []string) (text string) {
+	const shown = 3
+	for _, warning := range warnings[:min(len(warnings), shown)] {
+		text += " Warning: " + warning + "."
+	}
+	if len(warnings) > shown {
+		text += " `pmibox sp add --replace` lists " + count(len(warnings)-shown, "more warning") + "."
+	}
+	return text
 }
 
 func removeApplication(req *httpRequest) error {

@@ -37,11 +37,11 @@ func addProviderCommand() *cobra.Command {
 	var options optionFlags
 	cmd := &cobra.Command{
 		Use:   "add [METADATA]",
-		Short: "Register a service provider by its metadata file, or by --entity-id and --acs",
-		Args:  optionalOperand("one metadata file, or - for standard input"),
+		Short: "Register a service provider by its metadata, in a file or at a URL, or by --entity-id and --acs",
+		Args:  optionalOperand("one metadata file or URL, or - for standard input"),
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&in.EntityID, "entity-id", "", "the `URI` that the provider gives as its Issuer")
+	flags.StringVar(&in.EntityID, "entity-id", "", "the `URI` that the provider gives as its Issuer; with METADATA, the one entity to take from it")
 	flags.StringVar(&in.ACS, "acs", "", "the `URL` that takes responses by HTTP POST")
 	flags.StringVar(&in.SLO, "slo", "", "the `URL` that takes logout messages by HTTP Redirect")
 	certificate := flags.String("cert", "", "the `file` of the provider's certificate, in PEM")
@@ -49,7 +49,7 @@ func addProviderCommand() *cobra.Command {
 	options.addTo(cmd)
 	return printCommand(cmd, providers.printAll, func(c *client.Client, args []string) ([]*client.Provider, error) {
 		if path := firstOperand(args); path != "" {
-			metadata, err := decodeFile(cmd, path, charset.XML) // JSON carries only UTF-8
+			metadata, err := readMetadata(cmd, path)
 			if err != nil {
 				return nil, err
 			}
@@ -65,8 +65,17 @@ func addProviderCommand() *cobra.Command {
 		if given := (registry.Options{}); options.applyTo(&given) {
 			in.Options = &given
 		}
+		in.Warn = func(warning string) { printEach(cmd.ErrOrStderr(), "warning:", []string{warning}) }
 		return c.AddProviders(cmd.Context(), in)
 	})
+}
+
+// readMetadata returns a file or what is at a URL in UTF-8, which is all that JSON carries.
+func readMetadata(cmd *cobra.Command, source string) ([]byte, error) {
+	if isWebAddress(source) {
+		return fetchMetadata(cmd.Context(), source)
+	}
+	return decodeFile(cmd, source, charset.XML)
 }
 
 // A providerMethod is a method of the client that acts on one service provider.
@@ -100,6 +109,9 @@ func setProviderCommand() *cobra.Command {
 func printProvider(r *remote, p *client.Provider) error {
 	fields := []field{{"id", p.ID}, {"entity ID", p.EntityID}, {"name", p.Name}}
 	for _, e := range p.Consumers {
+		if strings.HasSuffix(e.Binding, "Artifact") {
+			e.Location += " by HTTP-Artifact"
+		}
 		fields = append(fields, field{"ACS", e.Location})
 	}
 	for _, e := range p.Logout {
@@ -113,6 +125,9 @@ func printProvider(r *remote, p *client.Provider) error {
 	}
 	for _, key := range p.EncryptionKeys {
 		fields = append(fields, field{"encryption key", key.Subject.String()})
+	}
+	if !p.ValidUntil.IsZero() {
+		fields = append(fields, field{"valid until", rfc3339(p.ValidUntil)})
 	}
 	return r.printFields(p, fields, optionFields(p))
 }

@@ -17,6 +17,7 @@ const none = "none"
 type optionFlags struct {
 	flags                 *pflag.FlagSet
 	sign, encrypt, nameID string
+	encryptNameID, roles  string
 	requireSigned         bool
 	backdate              int
 	attributes            []string
@@ -29,6 +30,10 @@ func (f *optionFlags) addTo(cmd *cobra.Command) {
 	flags.StringVar(&f.sign, "sign", "", "`what` to sign: "+among(registry.Signings()...)+" (default both)")
 	flags.StringVar(&f.encrypt, "encrypt", "", "encrypt assertions with this `cipher`: "+among(ciphers...))
 	flags.StringVar(&f.nameID, "name-id", "", "the NameID `format` if a request names none: "+among(nameIDs...))
+	flags.StringVar(&f.encryptNameID, "encrypt-name-id", "", "encrypt the NameID with this `cipher`: "+among(ciphers...))
+	flags.StringVar(&f.roles, "roles", "", "`when` a login has the attribute permisRole: "+among(registry.RoleModes()...)+" (default always)")
+	completeWith(cmd, "encrypt-name-id", ciphers...)
+	completeWith(cmd, "roles", registry.RoleModes()...)
 	completeWith(cmd, "sign", registry.Signings()...)
 	completeWith(cmd, "encrypt", ciphers...)
 	completeWith(cmd, "name-id", nameIDs...)
@@ -47,12 +52,14 @@ func (f *optionFlags) applyTo(o *registry.Options) (changed bool) {
 		return value
 	}
 	for name, apply := range map[string]func(){
-		"sign":           func() { o.Sign = f.sign },
-		"encrypt":        func() { o.Encrypt = orNone(f.encrypt) },
-		"name-id":        func() { o.NameID = orNone(f.nameID) },
-		"require-signed": func() { o.RequireSigned = f.requireSigned },
-		"backdate":       func() { o.Backdate = &f.backdate },
-		"attribute":      func() { o.Attributes = parseAttributes(f.attributes) },
+		"sign":            func() { o.Sign = f.sign },
+		"encrypt":         func() { o.Encrypt = orNone(f.encrypt) },
+		"name-id":         func() { o.NameID = orNone(f.nameID) },
+		"encrypt-name-id": func() { o.EncryptNameID = orNone(f.encryptNameID) },
+		"roles":           func() { o.Roles = f.roles },
+		"require-signed":  func() { o.RequireSigned = f.requireSigned },
+		"backdate":        func() { o.Backdate = &f.backdate },
+		"attribute":       func() { o.Attributes = parseAttributes(f.attributes) },
 	} {
 		if f.flags.Changed(name) {
 			apply()
@@ -74,8 +81,12 @@ func parseAttributes(texts []string) []registry.Attribute {
 
 func optionFields(p *registry.Provider) []field {
 	o := p.Options
+	if o.Sign == registry.SignResponse && p.SignsAssertions() {
+		o.Sign += ", and the assertion too, as the metadata demands"
+	}
 	fields := []field{
 		{"sign", o.Sign}, {"encrypt", cmp.Or(o.Encrypt, none)}, {"name-id", cmp.Or(o.NameID, none)},
+		{"encrypt-name-id", cmp.Or(o.EncryptNameID, none)}, {"roles", cmp.Or(o.Roles, registry.RolesAlways)},
 		{"require-signed", strconv.FormatBool(p.MustSign())}, {"backdate", o.Backdating().String()},
 	}
 	for _, a := range o.Attributes {

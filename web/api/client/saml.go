@@ -51,7 +51,12 @@ func (c *Client) Provider(ctx context.Context, id string) (*Provider, error) {
 
 // AddProviders registers service providers. Metadata may describe several.
 func (c *Client) AddProviders(ctx context.Context, registration Registration) ([]*Provider, error) {
-	added, err := post[api.List[*Provider]](ctx, c, path("sps"), registration)
+	added, err := post[api.Registered](ctx, c, path("sps"), registration)
+	if registration.Warn != nil {
+		for _, warning := range added.Warnings {
+			registration.Warn(warning)
+		}
+	}
 	return added.Items, err
 }
 

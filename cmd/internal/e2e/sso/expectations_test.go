@@ -280,7 +280,7 @@ func testMetadata(t *testing.T, l *e2e.Lab) {
 	e2e.Lacks(t, string(own), "validUntil")
 	parse(t, string(own)).expect(values{
 		"/EntityDescriptor/@entityID":                                   l.Localhost() + "/saml/metadata",
-		"//IDPSSODescriptor/SingleLogoutService/@Binding":               bindings + "HTTP-Redirect," + bindings + "HTTP-POST",
+		"//IDPSSODescriptor/SingleLogoutService/@Binding":               bindings + "HTTP-Redirect," + bindings + "HTTP-POST," + bindings + "SOAP",
 		"//AttributeAuthorityDescriptor//X509Certificate":               encode(samlCertificate(l).Raw),
 		"//AttributeService[@Binding='" + bindings + "SOAP']/@Location": strings.Replace(l.HTTPS, "127.0.0.1", "localhost", 1) + "/saml/attributes",
 	})

@@ -105,11 +105,19 @@ func (p provider) logIn(user, content string) document {
 // query returns the answer to an attribute query about a NameID.
 func (p provider) query(format, name string) document {
 	p.TB.Helper()
+	return p.call("/saml/attributes", "AttributeQuery", about(format, name))
+}
+
+// call sends a request over SOAP, with the peer's key in TLS, and returns the answer.
+func (p provider) call(path, kind, content string) document {
+	p.TB.Helper()
 	b := newBrowser(p.Lab)
 	b.tls.Certificates = append(b.tls.Certificates, peerKey())
-	query := p.message("AttributeQuery", "", fmt.Sprintf(`<saml2:Subject><saml2:NameID Format=%q>%s</saml2:NameID></saml2:Subject>`, format, name))
-	envelope := `<Envelope xmlns="http://schemas.xmlsoap.org/soap/envelope/"><Body>` + query + `</Body></Envelope>`
-	return parse(p.TB, b.do(http.MethodPost, p.HTTPS+"/saml/attributes", strings.NewReader(envelope), "Content-Type", "text/xml").body)
+	return parse(p.TB, b.do(http.MethodPost, p.HTTPS+path, strings.NewReader(envelope(p.message(kind, "", content))), "Content-Type", "text/xml").body)
+}
+
+func envelope(message string) string {
+	return `<Envelope xmlns="http://schemas.xmlsoap.org/soap/envelope/"><Body>` + message + `</Body></Envelope>`
 }
 
 // A document is a message that was received.
