@@ -48,6 +48,18 @@ func (o DateOrder) ParseEnd(text string) (time.Time, error) {
 	return t, withOrderHint(err)
 }
 
+// statedZone matches the end of a time that gives its own zone.
+var statedZone = regexp.MustCompile(`\dZ$|:\d\d\s*(Z|UTC|GMT|[+-][\d:]+)$`)
+
+// ParseIn is [DateOrder.ParseStart] for a time that is in zone, unless it gives its own.
+func (o DateOrder) ParseIn(text string, zone *time.Location) (time.Time, error) {
+	t, err := o.ParseStart(text)
+	if err != nil || statedZone.MatchString(strings.TrimSpace(text)) {
+		return t, err
+	}
+	return time.Date(t.Year(), t.Month(), t.Day(), t.Hour(), t.Minute(), t.Second(), 0, zone), nil
+}
+
 func (o DateOrder) parseStart(text string) (time.Time, error) {
 	t, _, err := o.parse(text)
 	return t, err

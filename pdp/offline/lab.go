@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/pmibox/pmibox/data/text/sheet"
 	"github.com/pmibox/pmibox/directory/dn"
@@ -26,6 +27,8 @@ type Lab struct {
 	PDP *pdp.PDP
 	// Resolve returns the entry that a uid or a DN names, or why there is none.
 	Resolve func(login string) (dn.DN, error)
+	// ParseTime reads a cell of the column at.
+	ParseTime func(text string) (time.Time, error)
 }
 
 // LabResults are the answers to a file of expected decisions.
@@ -77,7 +80,7 @@ func (l Lab) testRow(row sheet.Row) (LabResult, error) {
 	var subjectErr, timeErr error
 	q.Subject, subjectErr = l.Resolve(r.Subject)
 	if at := row.Get("at"); at != "" {
-		q.At, timeErr = l.PDP.ParseTime(at)
+		q.At, timeErr = l.ParseTime(at)
 	}
 	r.Decision = l.PDP.Decide(q)
 	expectedErr := r.Expected.UnmarshalText([]byte(row.Get("expected")))

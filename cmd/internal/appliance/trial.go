@@ -3,6 +3,7 @@ package appliance
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/pmibox/pmibox/cmd/internal/datadir"
 	"github.com/pmibox/pmibox/cmd/internal/seed"
@@ -24,6 +25,13 @@ func TestSeed(ctx context.Context, settings spec.Spec, test func(offline.Lab, sp
 			}
 			return name, err
 		}
-		return test(offline.Lab{PDP: (&Appliance{config: config, dir: dir}).NewPDP(), Resolve: resolve}, config)
+		decider := (&Appliance{config: config, dir: dir}).NewPDP()
+		parseTime := func(text string) (time.Time, error) {
+			if t, err := decider.ParseTime(text); err == nil {
+				return t, nil
+			}
+			return config.Seed.DateOrder.ParseIn(text, config.Zone) // as a spreadsheet has rewritten it
+		}
+		return test(offline.Lab{PDP: decider, Resolve: resolve, ParseTime: parseTime}, config)
 	})
 }

@@ -53,7 +53,7 @@ func TestTrapsGiveWhatWasMeant(t *testing.T) {
 		`people: {ann: {password: "{SSHA}a="}}`:                   "ann/{SSHA}a=",
 		"people: {ann: {roles: {role: a, notAfter: 2090-01-31}}}": "ann/ as a2090-01-31",
 		"people:\n\tann:\n\t\troles:\n\t\t\t-\trole: a\n\t\t\t\tnotAfter: x\n":   "ann/ as ax",
-		"people:\n\u00a0\u00a0ann: {password: x}":                                "ann/x",
+		"people:\n\u00a0\u00a0ann:\u00a0{password:\u00a0x}":                      "ann/x",
 		"\ufeffpeople:\r\n  ann:\r\n    password: x\r\n":                         "ann/x",
 		"people: {ann: &a {password: x, groups: g}, bob: {<<: *a, password: y}}": "ann/x in g bob/y in g",
 	} {
@@ -106,6 +106,7 @@ func TestAFaultHasItsLineAndItsFix(t *testing.T) {
 		{"everybody:\n  may: {actions: a, resource: x/*}", 2, "no wildcard"},
 		{"applications:\n  a:", 2, "no protocol"},
 		{"applications:\n  a: {saml: {metadata: ../a.xml}}", 2, "not below the seed folder"},
+		{"```yaml\n" + ann, 1, "Markdown"},
 		{bomb, 1, "aliases"},
 		{"people: &a {<<: *a}", 1, "aliases"},
 		{strings.Repeat("#", MaxSize+1), 1, "limit of 4 MiB"},

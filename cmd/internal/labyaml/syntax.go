@@ -34,9 +34,8 @@ func (f *File) parseYAML(content []byte) (root *yaml.Node, ok bool) {
 		return nil, false
 	}
 	lines := slices.Collect(strings.Lines(string(text)))
-	for i, line := range lines { // text that is copied from a web page is indented with no-break spaces
-		indent := indentOf(line)
-		lines[i] = strings.ReplaceAll(indent, "\u00a0", " ") + line[len(indent):]
+	for i, line := range lines {
+		lines[i] = withPlainSpaces(line)
 	}
 
 	documents, err := parseLines(lines)
@@ -84,6 +83,13 @@ func fits(n *yaml.Node, budget *int, depth int) bool {
 	return *budget >= 0 && depth > 0 && !slices.ContainsFunc(n.Content, func(child *yaml.Node) bool { return !fits(child, budget, depth-1) })
 }
 
+// withPlainSpaces replaces the no-break spaces of text that was copied from a web
+// page, where they indent or follow a key. Those in quotes stay.
+func withPlainSpaces(line string) string {
+	indent, quote := len(indentOf(line)), strings.IndexAny(line+`"`, `"'`)
+	return strings.ReplaceAll(line[:indent], "\u00a0", " ") + spaceAfterSign.Replace(line[indent:quote]) + line[quote:]
+}
+
 func indentOf(line string) string {
 	return line[:len(line)-len(strings.TrimLeft(line, " \t\u00a0"))]
 }
@@ -110,7 +116,8 @@ func (f *File) expandTabs(lines []string) (ok bool) {
 }
 
 var (
-	dashAndTab = regexp.MustCompile(`^-\t`)
+	spaceAfterSign = strings.NewReplacer(":\u00a0", ": ", "-\u00a0", "- ")
+	dashAndTab     = regexp.MustCompile(`^-\t`)
 	// bareHash matches a value such as {SSHA}abc, which YAML takes for a mapping with something after it.
 	bareHash = regexp.MustCompile(`^([^#]*?(?::|-)\s+\[?)((\{[\w-]+\})\S*[^\s,\]}])`)
 )
@@ -149,6 +156,10 @@ func (f *File) noteSyntaxError(lines []string, err error) {
 		return earlier != nil && earlier.Error() == err.Error()
 	})
 	cause := libraryPrefix.ReplaceAllString(err.Error(), "")
+	if strings.HasPrefix(lines[line-1], "```") {
+		f.Faultf(line, "this is a fence of Markdown: remove it, and its partner")
+		return
+	}
 	for _, known := range syntaxAdvice {
 		if strings.Contains(cause, known.words) {
 			f.Faultf(line, "the line is not YAML (%.200s): %s", cause, known.advice)
