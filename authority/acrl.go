@@ -31,6 +31,12 @@ type acrlUpdate struct {
 	ThisUpdate time.Time `json:"thisUpdate"`
 }
 
+// skipCRLNumbers is for a key that may have signed ACRLs elsewhere. Nothing here knows
+// their numbers, so the next one is the time in milliseconds, which rises faster.
+func (tx *Tx) skipCRLNumbers() error {
+	return tx.dir.Table(string(acrlUpdates)).SkipSequence(uint64(max(tx.a.config.RealNow().UnixMilli(), 0)))
+}
+
 // republish has the ACRL signed and published once, as the transaction ends.
 func (tx *Tx) republish() { tx.dir.Defer("publish the ACRL", tx.publishACRL) }
 

@@ -52,12 +52,13 @@ type Authority struct {
 	pairs  sync.Map // ca.KeyPair by the DER of its certificate
 	policy atomic.Pointer[parsedPolicy]
 
-	tally audit.Tally
+	seeding atomic.Pointer[seeding]
+	tally   audit.Tally
 }
 
 // Open returns the store's authority. If the store has none, Open creates its
-// entries and takes its key from newKey. It must come before clients can write.
-func Open(dir *directory.Tx, config Config, newKey ca.KeySource) (*Authority, error) {
+// entries and gives it key. It must come before clients can write.
+func Open(dir *directory.Tx, config Config, key FirstKey) (*Authority, error) {
 	if config.RealNow == nil {
 		config.RealNow = time.Now
 	}
@@ -68,15 +69,7 @@ func Open(dir *directory.Tx, config Config, newKey ca.KeySource) (*Authority, er
 	if current, err := signingKeys.Last(dir); err != nil || current != nil {
 		return a, err
 	}
-	if err := tx.createEntries(); err != nil {
-		return nil, err
-	}
-	key, err := newKey()
-	if err != nil {
-		return nil, err
-	}
-	_, err = tx.adoptKey(key)
-	return a, err
+	return a, tx.begin(key, nil)
 }
 
 // Name returns the DN of the AA.

@@ -5,7 +5,6 @@ import (
 	"crypto/x509"
 	"encoding/hex"
 	"fmt"
-	"slices"
 
 	"github.com/pmibox/pmibox/authority/audit"
 	"github.com/pmibox/pmibox/authority/ca"
@@ -63,26 +62,34 @@ func (tx *Tx) RollOver(key crypto.Signer) (*x509.Certificate, error) {
 	return tx.adoptKey(key)
 }
 
+// adoptKey has the CA certify key, and makes it the current one.
 func (tx *Tx) adoptKey(key crypto.Signer) (*x509.Certificate, error) {
-	certificate, err := tx.a.config.CA.Certify(tx.dir, ca.Profile{Subject: tx.a.name, Use: ca.AttributeAuthority}, key.Public())
-	if err != nil {
-		return nil, err
-	}
-	id := KeyID(certificate)
 	keys, err := tx.Keys()
 	if err != nil {
 		return nil, err
 	}
-	if slices.ContainsFunc(keys, func(earlier *x509.Certificate) bool { return KeyID(earlier) == id }) {
-		return nil, access.InField("key", access.Refuse(access.Conflict, "the AA already has the key %s: give a new one", id))
+	if i := indexOfKey(keys, key); i >= 0 {
+		return nil, access.InField("key", access.Refuse(access.Conflict, "the AA already has the key %s: give a new one", KeyID(keys[i])))
 	}
-	if err := tx.storeKey(ca.KeyPair{Certificate: certificate, Key: key}); err != nil {
+	certificate, err := tx.certify(key)
+	if err != nil {
 		return nil, err
 	}
-	if _, err := (unrecordedACs{tx}).settle(id); err != nil { // it may be a key from before a reset
+	if _, err := (unrecordedACs{tx}).settle(KeyID(certificate)); err != nil { // it may be a key from before a reset
 		return nil, err
 	}
-	return certificate, tx.audit(audit.Event{Action: "key.adopt", Subject: tx.a.name.String(), Object: id, Detail: certificate.PublicKeyAlgorithm.String()})
+	return certificate, tx.adoptPair(ca.KeyPair{Certificate: certificate, Key: key})
+}
+
+func (tx *Tx) certify(key crypto.Signer) (*x509.Certificate, error) {
+	return tx.a.config.CA.Certify(tx.dir, ca.Profile{Subject: tx.a.name, Use: ca.AttributeAuthority}, key.Public())
+}
+
+func (tx *Tx) adoptPair(pair ca.KeyPair) error {
+	if err := tx.storeKey(pair); err != nil {
+		return err
+	}
+	return tx.audit(audit.Event{Action: "key.adopt", Subject: tx.a.name.String(), Object: KeyID(pair.Certificate), Detail: pair.Certificate.PublicKeyAlgorithm.String()})
 }
 
 // storeKey makes pair the current one, and publishes its certificate.

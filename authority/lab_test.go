@@ -67,7 +67,7 @@ func newLab(tb testing.TB) *lab {
 			Store: l.store, CA: must(ca.Open(dir, suffix.Child("cn", "CA"), now)),
 			Now: now, RealNow: func() time.Time { return l.realNow },
 			ParsePolicy: func(document []byte) (authority.Policy, error) { return banning(document), nil },
-		}, ca.Ed25519.Generate))
+		}, authority.FirstKey{Generate: ca.Ed25519.Generate}))
 		ara.Watch(l.store, l.Authority)
 		return nil
 	}))

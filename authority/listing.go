@@ -39,6 +39,9 @@ func (tx *Tx) list(ac *issued, r *Revocation) error {
 	if err != nil {
 		return err
 	}
+	if err := tx.dir.Table(untouchedACs).Delete([]byte(serial.Key(ac.Serial))); err != nil {
+		return err
+	}
 	tx.republish()
 	return tx.dir.Table(listings).Put(key, append(encodeTime(r.Time), byte(r.Reason)))
 }

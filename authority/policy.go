@@ -104,7 +104,13 @@ func (tx *Tx) signPolicy(policy Policy, result *issued) error {
 	if err := signer.number(tx, template); err != nil {
 		return err
 	}
-	return signer.sign(template, result)
+	d := &draft{record: new(Certificate), template: template}
+	if err := tx.keepSeeded(signer, d); err != nil {
+		return err
+	}
+	err = signer.signDraft(d)
+	*result = d.record.issued
+	return err
 }
 
 func (tx *Tx) retirePolicy() error {

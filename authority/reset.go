@@ -1,7 +1,6 @@
 package authority
 
 import (
-	"crypto"
 	"fmt"
 
 	"github.com/pmibox/pmibox/authority/audit"
@@ -23,8 +22,9 @@ func TablesKeptByReset() []string {
 // CompleteReset sets the AA up anew, with key as its only one, in a store that was
 // emptied and has the entries of a seed. Before is the store as it was. The CA
 // stays, so the users' PKCs are revoked as the transaction ends, but for those
-// that [PKCs.Keep] has kept.
-func CompleteReset(tx *Tx, before *directory.Tx, key crypto.Signer) error {
+// that [PKCs.Keep] has kept. If the key is seeded, so are its ACs, but for the
+// untouched ones that the seed asks for again.
+func CompleteReset(tx *Tx, before *directory.Tx, key FirstKey) error {
 	if err := tx.requireAdmin("reset the lab"); err != nil {
 		return err
 	}
@@ -40,9 +40,5 @@ func CompleteReset(tx *Tx, before *directory.Tx, key crypto.Signer) error {
 		return err
 	}
 	tx.dir.Defer("revoke the PKCs from before a reset", func() error { return tx.PKCs().revokeUnheld(held, "the lab was reset") })
-	if err := tx.createEntries(); err != nil {
-		return err
-	}
-	_, err = tx.adoptKey(key)
-	return err
+	return tx.begin(key, tx.a.Join(before, tx.caller))
 }

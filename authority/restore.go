@@ -28,10 +28,8 @@ type Restoration struct {
 }
 
 // CompleteFirstRestore completes the loading of a backup into a store that had no authority.
-// Nothing there knows how far the CRL number has got since the backup was
-// taken, so it leaps to the time in milliseconds, which rises faster.
 func CompleteFirstRestore(tx *Tx, taken time.Time) (Restoration, error) {
-	if err := tx.dir.Table(string(acrlUpdates)).SkipSequence(uint64(max(tx.a.config.RealNow().UnixMilli(), 0))); err != nil {
+	if err := tx.skipCRLNumbers(); err != nil {
 		return Restoration{}, err
 	}
 	return recordRestore(tx, Restoration{Taken: taken}, "into an empty store")

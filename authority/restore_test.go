@@ -50,7 +50,7 @@ func (l *lab) reset(key crypto.Signer) {
 	l.replace(func(dir, before *directory.Tx) error {
 		check(dir.Empty(authority.TablesKeptByReset()...))
 		must(bulk.Import(dir, bulk.ImportOptions{}))
-		return authority.CompleteReset(l.Join(dir, admin), before, key)
+		return authority.CompleteReset(l.Join(dir, admin), before, authority.FirstKey{Generate: func() (crypto.Signer, error) { return key, nil }})
 	})
 	for _, user := range []dn.DN{alice, bob, carol} {
 		l.add(user)

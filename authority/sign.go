@@ -53,6 +53,14 @@ func (s *signer) sign(template *attrcert.Certificate, record *issued) error {
 	return err
 }
 
+// signDraft signs a numbered draft, unless a reset has kept an AC in its place.
+func (s *signer) signDraft(d *draft) error {
+	if d.record.DER != nil {
+		return nil
+	}
+	return s.sign(d.template, &d.record.issued)
+}
+
 // start signs numbered drafts on every core, and returns for each a channel
 // that gives its outcome. Stop leaves the rest unsigned, and must be called.
 func (s *signer) start(drafts []*draft) (outcomes []chan error, stop func()) {
@@ -66,7 +74,7 @@ func (s *signer) start(drafts []*draft) (outcomes []chan error, stop func()) {
 	for range min(runtime.GOMAXPROCS(0), len(drafts)) {
 		workers.Go(func() {
 			for i := next.Add(1) - 1; i < end; i = next.Add(1) - 1 {
-				outcomes[i] <- s.sign(drafts[i].template, &drafts[i].record.issued)
+				outcomes[i] <- s.signDraft(drafts[i])
 			}
 		})
 	}
@@ -88,6 +96,9 @@ func (tx *Tx) sign(action string, drafts []*draft, progress func(done int)) erro
 	lastOf, unpublished := make(map[string]*draft), make(map[string][][]byte)
 	for _, d := range drafts {
 		if err := signer.number(tx, d.template); err != nil {
+			return err
+		}
+		if err := tx.keepSeeded(signer, d); err != nil {
 			return err
 		}
 		lastOf[d.record.Holder.Key()] = d

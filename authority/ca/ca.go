@@ -41,7 +41,8 @@ const (
 // keptPairs holds the appliance's own keys by their purpose.
 const keptPairs record.Table[StoredPair] = "key-pairs"
 
-const rootPurpose = "ca"
+// RootPurpose is the purpose of the CA's own pair.
+const RootPurpose = "ca"
 
 // A CA is the lab's one root.
 type CA struct {
@@ -58,7 +59,7 @@ type CA struct {
 func Open(tx *directory.Tx, name dn.DN, now func() time.Time) (*CA, error) {
 	c := &CA{RealNow: now, roots: x509.NewCertPool(), now: now}
 	var err error
-	if c.root, err = c.Keep(tx, rootPurpose, Profile{Subject: name, Use: certifying}, ECDSA.Generate); err != nil {
+	if c.root, err = c.Keep(tx, RootPurpose, Profile{Subject: name, Use: CertificationAuthority}, ECDSA.Generate); err != nil {
 		return nil, err
 	}
 	c.roots.AddCert(c.root.Certificate)
@@ -67,6 +68,11 @@ func Open(tx *directory.Tx, name dn.DN, now func() time.Time) (*CA, error) {
 
 // Certificate returns the CA's own certificate.
 func (c *CA) Certificate() *x509.Certificate { return c.root.Certificate }
+
+// Chain returns the CA's own certificate, and those of its issuers that a seed gave.
+func (c *CA) Chain() []*x509.Certificate {
+	return append([]*x509.Certificate{c.root.Certificate}, c.root.Chain...)
+}
 
 // A Use is what a certificate is good for, and for how long.
 type Use struct {
@@ -78,7 +84,8 @@ type Use struct {
 
 // The uses.
 var (
-	certifying = Use{key: x509.KeyUsageCertSign | x509.KeyUsageCRLSign, backdating: history, lifetime: 30 * year}
+	// CertificationAuthority signs PKCs and CRLs.
+	CertificationAuthority = Use{key: x509.KeyUsageCertSign | x509.KeyUsageCRLSign, backdating: history, lifetime: 30 * year}
 	// AttributeAuthority signs ACs and ACRLs, and is no CA (RFC 5755 section 4.5).
 	AttributeAuthority = Use{key: x509.KeyUsageDigitalSignature | x509.KeyUsageCRLSign, backdating: history, lifetime: 20 * year}
 	// MessageSigner signs SAML messages.
@@ -98,7 +105,8 @@ type Profile struct {
 
 // Keep returns the pair that the appliance uses for purpose. The first call
 // takes a key from newKey. Later ones keep the key, and certify it again if
-// its certificate is near its end or lacks one of the profile's hosts.
+// its certificate is near its end or lacks one of the profile's hosts,
+// unless the pair is from [Seed].
 func (c *CA) Keep(tx *directory.Tx, purpose string, profile Profile, newKey KeySource) (KeyPair, error) {
 	stored, err := keptPairs.Get(tx, purpose)
 	if err != nil {
@@ -113,7 +121,7 @@ func (c *CA) Keep(tx *directory.Tx, purpose string, profile Profile, newKey KeyS
 	if err != nil {
 		return KeyPair{}, fmt.Errorf("the %s key: %w", purpose, err)
 	}
-	if stored != nil && c.Serves(pair.Certificate, profile) {
+	if stored != nil && (stored.Seeded || c.Serves(pair.Certificate, profile)) {
 		return pair, nil
 	}
 
@@ -144,29 +152,34 @@ func (c *CA) Certify(tx *directory.Tx, profile Profile, key crypto.PublicKey) (*
 
 // certify signs a certificate that is as good as new at each of the times.
 func (c *CA) certify(tx *directory.Tx, profile Profile, key crypto.PublicKey, signer crypto.Signer, times ...time.Time) (*x509.Certificate, error) {
-	template, err := c.template(tx, profile, key)
+	n, err := keptPairs.Next(tx)
+	if err != nil {
+		return nil, err
+	}
+	return KeyPair{Certificate: c.root.Certificate, Key: signer}.certify(n, profile, key, times...)
+}
+
+// certify signs p's nth certificate. Without a certificate of its own, p certifies itself.
+func (p KeyPair) certify(n uint64, profile Profile, key crypto.PublicKey, times ...time.Time) (*x509.Certificate, error) {
+	template, err := newTemplate(n, profile, key)
 	if err != nil {
 		return nil, err
 	}
 	template.NotBefore = slices.MinFunc(times, time.Time.Compare).Add(-profile.Use.backdating)
 	template.NotAfter = slices.MaxFunc(times, time.Time.Compare).Add(profile.Use.lifetime)
-	der, err := x509.CreateCertificate(rand.Reader, template, cmp.Or(c.root.Certificate, template), key, signer)
+	der, err := x509.CreateCertificate(rand.Reader, template, cmp.Or(p.Certificate, template), key, p.Key)
 	if err != nil {
 		return nil, err
 	}
 	return x509.ParseCertificate(der)
 }
 
-func (c *CA) template(tx *directory.Tx, profile Profile, key crypto.PublicKey) (*x509.Certificate, error) {
+func newTemplate(n uint64, profile Profile, key crypto.PublicKey) (*x509.Certificate, error) {
 	subject, err := profile.Subject.DER()
 	if err != nil {
 		return nil, err
 	}
 	keyInfo, err := x509.MarshalPKIXPublicKey(key)
-	if err != nil {
-		return nil, err
-	}
-	n, err := keptPairs.Next(tx)
 	if err != nil {
 		return nil, err
 	}
@@ -178,7 +191,7 @@ func (c *CA) template(tx *directory.Tx, profile Profile, key crypto.PublicKey) (
 		KeyUsage:              profile.Use.key,
 		ExtKeyUsage:           profile.Use.extended,
 		BasicConstraintsValid: true,
-		IsCA:                  profile.Use.key == certifying.key,
+		IsCA:                  profile.Use.key == CertificationAuthority.key,
 	}
 	for _, host := range profile.Hosts {
 		if ip := net.ParseIP(host); ip != nil {

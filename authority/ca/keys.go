@@ -134,6 +134,30 @@ func ParseKey(file []byte) (key crypto.Signer, err error) {
 	return nil, errors.New("found no private key: give a PEM file with a PRIVATE KEY block, as `openssl pkey -in FILE` writes it")
 }
 
+// ParseCertificates reads the certificates in a PEM file, which must have one at least.
+func ParseCertificates(file []byte) (certificates []*x509.Certificate, _ error) {
+	for block := range blocks(file) {
+		if block.Type != "CERTIFICATE" {
+			continue
+		}
+		certificate, err := x509.ParseCertificate(block.Bytes)
+		if err != nil {
+			return nil, fmt.Errorf("certificate %d cannot be read: %w", len(certificates)+1, err)
+		}
+		certificates = append(certificates, certificate)
+	}
+	if certificates == nil {
+		return nil, errors.New("found no certificate: give a PEM file with a CERTIFICATE block, as `openssl x509 -in FILE` writes it")
+	}
+	return certificates, nil
+}
+
+// IsKeyOf reports whether certificate is for key.
+func IsKeyOf(key crypto.Signer, certificate *x509.Certificate) bool {
+	public, ok := key.Public().(interface{ Equal(crypto.PublicKey) bool })
+	return ok && public.Equal(certificate.PublicKey)
+}
+
 func parsePKCS8(der []byte) (crypto.Signer, error) {
 	key, err := x509.ParsePKCS8PrivateKey(der)
 	if err != nil {
@@ -150,11 +174,20 @@ func parsePKCS8(der []byte) (crypto.Signer, error) {
 type KeyPair struct {
 	Certificate *x509.Certificate
 	Key         crypto.Signer
+	// Chain has the certificates of the issuers, where a seed gave them.
+	Chain []*x509.Certificate
 }
 
 // TLS returns the pair in the form that crypto/tls takes.
 func (p KeyPair) TLS() tls.Certificate {
-	return tls.Certificate{Certificate: [][]byte{p.Certificate.Raw}, PrivateKey: p.Key, Leaf: p.Certificate}
+	return tls.Certificate{Certificate: append([][]byte{p.Certificate.Raw}, p.chainDER()...), PrivateKey: p.Key, Leaf: p.Certificate}
+}
+
+func (p KeyPair) chainDER() (chain [][]byte) {
+	for _, issuer := range p.Chain {
+		chain = append(chain, issuer.Raw)
+	}
+	return chain
 }
 
 // KeyPEM returns the private key as PKCS #8.
@@ -182,13 +215,15 @@ func PEM(certificates ...*x509.Certificate) []byte {
 
 // A StoredPair is a [KeyPair] as records hold it.
 type StoredPair struct {
-	Certificate []byte `json:"certificate"`
-	Key         []byte `json:"key,omitempty"` // PKCS #8; absent if the appliance never had it
+	Certificate []byte   `json:"certificate"`
+	Key         []byte   `json:"key,omitempty"` // PKCS #8; absent if the appliance never had it
+	Chain       [][]byte `json:"chain,omitempty"`
+	Seeded      bool     `json:"seeded,omitempty"` // by [Seed]
 }
 
 // Stored returns p in the form that records hold.
 func (p KeyPair) Stored() (stored StoredPair, err error) {
-	stored.Certificate = p.Certificate.Raw
+	stored.Certificate, stored.Chain = p.Certificate.Raw, p.chainDER()
 	if p.Key != nil {
 		stored.Key, err = x509.MarshalPKCS8PrivateKey(p.Key)
 	}
@@ -202,6 +237,9 @@ func (s StoredPair) PEM() []byte {
 
 // Parse undoes [KeyPair.Stored].
 func (s StoredPair) Parse() (pair KeyPair, err error) {
+	if pair.Chain, err = x509.ParseCertificates(bytes.Join(s.Chain, nil)); err != nil {
+		return pair, err
+	}
 	if pair.Certificate, err = x509.ParseCertificate(s.Certificate); err == nil && s.Key != nil {
 		pair.Key, err = parsePKCS8(s.Key)
 	}

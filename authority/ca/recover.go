@@ -1,8 +1,6 @@
 package ca
 
 import (
-	"crypto/x509"
-
 	"github.com/pmibox/pmibox/authority/internal/serial"
 	"github.com/pmibox/pmibox/authority/publish"
 	"github.com/pmibox/pmibox/directory"
@@ -16,15 +14,6 @@ const (
 	PKCsTable        = string(pkcs)
 	RevocationsTable = string(revokedPKCs)
 )
-
-// Root returns the certificate of the store's CA, or nil if it has none yet.
-func Root(tx *directory.Tx) (*x509.Certificate, error) {
-	stored, err := keptPairs.Get(tx, rootPurpose)
-	if stored == nil {
-		return nil, err
-	}
-	return x509.ParseCertificate(stored.Certificate)
-}
 
 // Assign gives an unrevoked PKC to the entry that now has its holder's name.
 func Assign(tx *directory.Tx, pkc *PKC) error {

@@ -61,7 +61,7 @@ func (c *CA) issue(tx *directory.Tx, holder dn.DN, public crypto.PublicKey, priv
 		return nil, err
 	}
 	pkc := &PKC{Serial: certificate.SerialNumber.Text(16), Holder: holder, NotAfter: certificate.NotAfter}
-	if pkc.Pair, err = (KeyPair{certificate, private}).Stored(); err != nil {
+	if pkc.Pair, err = (KeyPair{Certificate: certificate, Key: private}).Stored(); err != nil {
 		return nil, err
 	}
 	if err := pkcs.Put(tx, serial.Key(pkc.Serial), pkc); err != nil {
@@ -176,7 +176,9 @@ func (c *CA) CRL(tx *directory.Tx) ([]byte, error) {
 			SerialNumber: number, RevocationTime: revocation.Time, ReasonCode: int(revocation.Reason),
 		})
 	}
-	return x509.CreateRevocationList(rand.Reader, list, c.root.Certificate, c.root.Key)
+	issuer := *c.root.Certificate
+	issuer.KeyUsage |= x509.KeyUsageCRLSign // which package x509 demands even of a seeded CA that has no keyUsage
+	return x509.CreateRevocationList(rand.Reader, list, &issuer, c.root.Key)
 }
 
 // ExportKey returns the key of a PKC that has just been issued: in PEM and, if

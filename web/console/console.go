@@ -44,6 +44,7 @@ type Config struct {
 	// LocalURL is where the appliance reaches its own SAML services. The console
 	// asks them for decisions as the entity PEPEntityID, whose key is PEPKey.
 	LocalURL    string
+	Roots       []*x509.Certificate // that verify LocalURL
 	PEPEntityID string
 	PEPKey      tls.Certificate
 	// TourUser is whom the guided tour is about. Without one there is no tour.
@@ -69,7 +70,7 @@ type console struct {
 func Mount(router *mux.Router, config Config) {
 	c := &console{
 		Config:     config,
-		lab:        trial.Lab{URL: config.LocalURL, CA: config.CA, EntityID: config.PEPEntityID, PEP: config.PEPKey, Now: config.Now},
+		lab:        trial.Lab{URL: config.LocalURL, Roots: config.Roots, EntityID: config.PEPEntityID, PEP: config.PEPKey, Now: config.Now},
 		sameOrigin: http.NewCrossOriginProtection(),
 	}
 	for _, rt := range routes() {

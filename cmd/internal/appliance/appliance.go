@@ -83,7 +83,9 @@ func Start(ctx context.Context, config spec.Config) (*Appliance, error) {
 		return nil, errors.Join(err, dir.Close())
 	}
 	dir.LogIgnored() // only now, so that a start that fails says nothing but its error
-	a.maintenance.keys.fill(1)
+	if a.maintenance.generatesKeys() {
+		a.maintenance.keys.fill(1)
+	}
 	ctx, a.stop = context.WithCancel(context.WithoutCancel(ctx))
 	go func() {
 		defer close(a.stopped)
@@ -95,6 +97,7 @@ func Start(ctx context.Context, config spec.Config) (*Appliance, error) {
 // listen binds the ports, builds the servers and fills in a.Info.
 func (a *Appliance) listen() (err error) {
 	config, dir := a.config, a.dir
+	a.certificate.useSeeded()
 	if err := a.certificate.renew(); err != nil {
 		return err
 	}
@@ -130,6 +133,7 @@ func (a *Appliance) listen() (err error) {
 // reload ends every login and empties every cache, after a reset or a restore.
 func (a *Appliance) reload() error {
 	a.authenticator.ClearThrottle()
+	a.certificate.useSeeded()
 	a.ldap.DisconnectEndedLogins()
 	if err := a.dir.OpenRegistry(); err != nil {
 		return err

@@ -17,7 +17,7 @@ import (
 
 func (a *Appliance) console(signIn *signin.Service, decider *pdp.PDP, entityID, public, publicTLS string) console.Config {
 	config := console.Config{
-		Store: a.dir.Store, SignIn: signIn, Authority: a.dir.Authority, CA: a.dir.CA.Certificate(), PDP: decider, Registry: a.dir.Registry, Publisher: a.publisher, Controls: a.controls(),
+		Store: a.dir.Store, SignIn: signIn, Authority: a.dir.Authority, CA: a.dir.CA.Certificate(), Roots: a.dir.Roots(), PDP: decider, Registry: a.dir.Registry, Publisher: a.publisher, Controls: a.controls(),
 		Maintenance: a.maintenance, LocalURL: cmp.Or(a.URLs.HTTPS, a.URLs.HTTP), PEPEntityID: data.LabPEP, PEPKey: a.dir.PEPKey.TLS(),
 		Endpoints: a.endpoints(entityID, public, publicTLS), Commands: a.commands(),
 		Now: a.dir.Now, Log: a.config.Log,

@@ -21,7 +21,10 @@ func (p *keyPool) fill(n int) {
 }
 
 // first returns the oldest key, which stays in the pool until [keyPool.replaceFirst].
-func (p *keyPool) first() (crypto.Signer, error) { return (*p)[0]() }
+func (p *keyPool) first() (crypto.Signer, error) {
+	p.fill(1)
+	return (*p)[0]()
+}
 
 func (p *keyPool) replaceFirst() {
 	*p = (*p)[1:]

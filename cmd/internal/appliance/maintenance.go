@@ -11,6 +11,7 @@ import (
 	"github.com/pmibox/pmibox/cmd/internal/datadir"
 	"github.com/pmibox/pmibox/cmd/internal/recovery"
 	"github.com/pmibox/pmibox/cmd/internal/seed"
+	"github.com/pmibox/pmibox/cmd/internal/seedkeys"
 	"github.com/pmibox/pmibox/cmd/internal/spec"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/login"
@@ -81,20 +82,21 @@ func (m *maintenance) Reset(caller *login.Principal) (*x509.Certificate, api.See
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	key, err := m.keys.first()
+	certificate, outcome, err := m.dir.Reset(caller, m.keys.first)
 	if err != nil {
 		return nil, api.Seeding{}, err
 	}
-	certificate, outcome, err := m.dir.Reset(caller, key)
-	if err != nil {
-		return nil, api.Seeding{}, err
+	if m.generatesKeys() {
+		defer m.keys.replaceFirst() // last, so that new keys do not compete for the processor
 	}
-	defer m.keys.replaceFirst() // last, so that new keys do not compete for the processor
 	m.config.Log.Info("reset to the seed", "key", authority.KeyID(certificate))
 	seeding := m.describe(outcome)
 	seeding.Warnings = append(seeding.Warnings, m.storeReplaced()...)
 	return certificate, seeding, nil
 }
+
+// generatesKeys reports whether the seed, as last read, leaves the AA's key to a reset.
+func (m *maintenance) generatesKeys() bool { return m.dir.SeedKeys.Pairs[seedkeys.AA].Key == nil }
 
 func (m *maintenance) ReplaceToken(caller *login.Principal, name login.TokenName) (api.Token, error) {
 	m.mu.Lock()

@@ -62,7 +62,7 @@ func rootCommand() *cobra.Command {
 	root.AddCommand(serve, demoCommand(), requestCommand(), acCommand(), userCommand(), authorityCommand(), auditCommand(), policyCommand())
 	root.AddCommand(decideCommand(), decisionsCommand(), rightsCommand(), whoCommand(), spCommand(), pepCommand(), labCommand())
 	root.AddCommand(schemaCommand(), publishCommand(), nodeCommand())
-	root.AddCommand(initCommand(), seedCommand(), importCommand(), exportCommand(), backupCommand(), restoreCommand(), resetCommand(), storeCommand(), tokenCommand())
+	root.AddCommand(initCommand(), seedCommand(), keysCommand(), importCommand(), exportCommand(), backupCommand(), restoreCommand(), resetCommand(), storeCommand(), tokenCommand())
 	root.AddCommand(healthCommand(), filesCommand(), versionCommand())
 	root.InitDefaultCompletionCmd()
 	// The help is no script for a shell to read.

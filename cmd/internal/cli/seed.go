@@ -37,10 +37,12 @@ func (f *seedFlags) addTo(cmd *cobra.Command) *cobra.Command {
 	return cmd
 }
 
+var errEmptyFolder = errors.New("the folder's name is empty: give . for the current one")
+
 // complete writes into the Spec what the flags do not write themselves.
 func (f *seedFlags) complete(cmd *cobra.Command, seed string) error {
 	if seed == "" {
-		return errors.New("the folder's name is empty: give . for the current one")
+		return errEmptyFolder
 	}
 	if err := applyEnvironment(cmd.Flags(), f.names...); err != nil {
 		return err

@@ -14,6 +14,7 @@ import (
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/cmd/internal/labfiles"
 	"github.com/pmibox/pmibox/cmd/internal/recovery"
+	"github.com/pmibox/pmibox/cmd/internal/seedkeys"
 	"github.com/pmibox/pmibox/cmd/internal/spec"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/record"
@@ -24,15 +25,17 @@ import (
 // A Dir is an open data folder. Its methods are not safe for concurrent use.
 type Dir struct {
 	// These fields do not change after [Open].
-	Store           *directory.Store
-	CA              *ca.CA
-	Authority       *authority.Authority
-	SAMLKey, PEPKey ca.KeyPair
-	Files           labfiles.Dir
-	Panel           *controls.Panel  // nil without the lab controls
-	Now             func() time.Time // the lab's clock, which the panel moves
+	Store     *directory.Store
+	CA        *ca.CA
+	Authority *authority.Authority
+	PEPKey    ca.KeyPair
+	Files     labfiles.Dir
+	Panel     *controls.Panel  // nil without the lab controls
+	Now       func() time.Time // the lab's clock, which the panel moves
 
 	// These fields change with each reset and restore.
+	SAMLKey   ca.KeyPair
+	SeedKeys  *seedkeys.Keys // as the start or the last reset found them, whether or not the store has them
 	Registry  *registry.Registry
 	State     State
 	Restarted time.Time // when earlier logins ended; zero after a first start
@@ -58,7 +61,7 @@ func StorePath(data string) string { return spec.StorePath(data) }
 
 // openStore returns a Dir that has its clock and its store, but no authorities yet.
 func openStore(config spec.Config) (*Dir, error) {
-	d := &Dir{config: config, Files: labfiles.In(config.Data), Now: config.RealNow}
+	d := &Dir{config: config, Files: labfiles.In(config.Data), Now: config.RealNow, SeedKeys: new(seedkeys.Keys)}
 	if config.LabControls {
 		d.Panel = controls.NewPanel(config.RealNow, config.Log)
 		d.Now = d.Panel.Now

@@ -25,7 +25,7 @@ func (d *Dir) WriteFiles() error {
 	errs := []error{
 		d.removeFormerUsers(d.pending.formerUsers),
 		d.writePendingPasswords(),
-		d.Files.WritePublic(labfiles.CA, ca.PEM(d.CA.Certificate())),
+		d.Files.WritePublic(labfiles.CA, ca.PEM(d.Roots()...)),
 		d.Files.WritePublic(labfiles.SAML, ca.PEM(d.SAMLKey.Certificate)),
 		d.WriteAuthorityKeys(),
 		d.writeToken(login.AdminToken, labfiles.AdminToken),

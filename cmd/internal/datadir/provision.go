@@ -9,7 +9,9 @@ import (
 	"github.com/pmibox/pmibox/authority/ara"
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/cmd/internal/labfiles"
+	"github.com/pmibox/pmibox/cmd/internal/recovery"
 	"github.com/pmibox/pmibox/cmd/internal/seed"
+	"github.com/pmibox/pmibox/cmd/internal/seedkeys"
 	"github.com/pmibox/pmibox/cmd/internal/spec"
 	"github.com/pmibox/pmibox/data"
 	"github.com/pmibox/pmibox/directory"
@@ -86,16 +88,19 @@ func (d *Dir) provision(ctx context.Context) error {
 }
 
 func (d *Dir) firstStart(ctx context.Context, tx *directory.Tx) error {
-	aaKey, samlKey := ca.RSA.Start(), ca.RSA.Start()
-	defer func() { // a start that fails must leave no goroutine behind
-		_, _ = aaKey()
-		_, _ = samlKey()
-	}()
 	s, err := seed.Read(d.seedConfig())
 	if err != nil {
 		return err
 	}
-	if _, err := d.loadSeed(ctx, tx, s, func() error { return d.openAuthorities(tx, aaKey, samlKey) }); err != nil {
+	generated := make(map[string]ca.KeySource)
+	for _, name := range []string{seedkeys.AA, seedkeys.SAML} {
+		if s.Keys.Pairs[name].Key == nil {
+			generated[name] = ca.RSA.Start()
+			defer generated[name]() //nolint:errcheck // a start that fails must leave no goroutine behind
+		}
+	}
+	open := func() error { return d.openSeeded(tx, s.Keys, generated[seedkeys.AA], generated[seedkeys.SAML]) }
+	if _, err := d.loadSeed(ctx, tx, s, open); err != nil {
 		return err
 	}
 	return d.generatePasswords(tx)
@@ -112,26 +117,21 @@ func (d *Dir) restart(tx *directory.Tx) error {
 	if err := d.removeFormerUsers(former); err != nil {
 		return err
 	}
-	return d.openAuthorities(tx, ca.RSA.Generate, ca.RSA.Generate)
+	d.SeedKeys = seedkeys.Read(d.config.Seed.Folder, d.config.BaseDN, d.config.RealNow())
+	return d.openAuthorities(tx, authority.FirstKey{Generate: ca.RSA.Generate}, ca.RSA.Generate)
 }
 
-func (d *Dir) openAuthorities(tx *directory.Tx, aaKey, samlKey ca.KeySource) (err error) {
-	config, branch := &d.config, authority.Branch(d.config.BaseDN)
-	if d.CA, err = ca.Open(tx, branch.Child("cn", "CA"), d.Now); err != nil {
+func (d *Dir) openAuthorities(tx *directory.Tx, aaKey authority.FirstKey, samlKey ca.KeySource) (err error) {
+	config := &d.config
+	if d.CA, err = ca.Open(tx, seedkeys.Profile(seedkeys.CA, config.BaseDN).Subject, d.Now); err != nil {
 		return err
 	}
-	for _, k := range []struct {
-		pair    *ca.KeyPair
-		purpose string
-		profile ca.Profile
-		key     ca.KeySource
-	}{
-		{&d.PEPKey, "pep", ca.Profile{Subject: branch.Child("cn", "PEP"), Use: ca.TLSClient}, ca.ECDSA.Generate},
-		{&d.SAMLKey, "saml", ca.Profile{Subject: branch.Child("cn", "SAML"), Use: ca.MessageSigner}, samlKey},
-	} {
-		if *k.pair, err = d.CA.Keep(tx, k.purpose, k.profile, k.key); err != nil {
-			return err
-		}
+	pep := ca.Profile{Subject: authority.Branch(config.BaseDN).Child("cn", "PEP"), Use: ca.TLSClient}
+	if d.PEPKey, err = d.CA.Keep(tx, recovery.IdentifyingKey, pep, ca.ECDSA.Generate); err != nil {
+		return err
+	}
+	if d.SAMLKey, err = d.keep(tx, seedkeys.SAML, samlKey); err != nil {
+		return err
 	}
 
 	settings := authority.Config{
@@ -160,6 +160,9 @@ func (d *Dir) LogIgnored() {
 	log, restarted := d.config.Log, !d.Restarted.IsZero()
 	if files, _ := os.ReadDir(d.config.Seed.Folder); restarted && len(files) > 0 {
 		log.Info("seed skipped: the data folder is already seeded; `pmibox reset` returns to the seed as it is now", "seed", d.config.Seed.Folder)
+	}
+	if restarted {
+		d.logUnusedKeys()
 	}
 	if restarted && d.config.Seed.ExampleLab && len(d.State.Users) == 0 {
 		log.Info("example lab skipped: it is loaded only at the first start; give --data a new folder to have it")

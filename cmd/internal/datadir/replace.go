@@ -2,7 +2,6 @@ package datadir
 
 import (
 	"context"
-	"crypto"
 	"crypto/x509"
 	"errors"
 	"maps"
@@ -12,6 +11,7 @@ import (
 	"github.com/pmibox/pmibox/cmd/internal/labfiles"
 	"github.com/pmibox/pmibox/cmd/internal/recovery"
 	"github.com/pmibox/pmibox/cmd/internal/seed"
+	"github.com/pmibox/pmibox/cmd/internal/seedkeys"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/login"
@@ -68,7 +68,7 @@ func (d *Dir) Restore(caller *login.Principal, b *recovery.Backup) (result autho
 	err = d.replace(caller, passwords, func(tx *directory.Tx) error {
 		result, err = b.Restore(d.Store, tx, func() (_ *authority.Authority, err error) {
 			if d.Authority == nil { // the folder is stopped, and its keys come with the backup
-				err = d.openAuthorities(tx, ca.RSA.Generate, ca.RSA.Generate)
+				err = d.openAuthorities(tx, authority.FirstKey{Generate: ca.RSA.Generate}, ca.RSA.Generate)
 			}
 			return d.Authority, err
 		})
@@ -108,18 +108,24 @@ func (d *Dir) resumeState(tx *directory.Tx, passwords map[string]string) error {
 }
 
 // Reset seeds the store anew from the files as they are now, and returns the
-// certificate of key, which becomes the AA's only one. After an error nothing has
-// changed; otherwise the caller must call [Dir.OpenRegistry] and [Dir.WriteFiles].
-func (d *Dir) Reset(caller *login.Principal, key crypto.Signer) (certificate *x509.Certificate, outcome seed.Outcome, err error) {
+// certificate of the AA's only key, which is the seed's or else one from newKey. After
+// an error nothing has changed; otherwise the caller must call [Dir.OpenRegistry]
+// and [Dir.WriteFiles].
+func (d *Dir) Reset(caller *login.Principal, newKey ca.KeySource) (certificate *x509.Certificate, outcome seed.Outcome, err error) {
 	s, err := seed.Read(d.seedConfig())
 	if err != nil {
 		return nil, outcome, badSeed(err)
 	}
+	key := authority.FirstKey{Seeded: s.Keys.Pairs[seedkeys.AA], Generate: newKey}
+	var samlKey ca.KeyPair
 	passwords := d.passwords()
 	err = d.replace(caller, passwords, func(tx *directory.Tx) error {
 		hashes := d.passwordHashes(tx)
 		d.State.Users = nil
 		err := recovery.Reset(d.Store, tx, d.Authority, key, func(rekey func() error) (err error) {
+			if samlKey, err = d.reseedKeys(tx, s.Keys); err != nil {
+				return err
+			}
 			if outcome, err = d.loadSeed(context.Background(), tx, s, rekey); err != nil {
 				return badSeed(err)
 			}
@@ -135,6 +141,9 @@ func (d *Dir) Reset(caller *login.Principal, key crypto.Signer) (certificate *x5
 		certificate = keys[0]
 		return d.keepPasswords(tx, passwords, hashes)
 	})
+	if err == nil {
+		d.SAMLKey, d.SeedKeys = samlKey, s.Keys
+	}
 	return certificate, outcome, err
 }
 

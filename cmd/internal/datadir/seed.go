@@ -13,7 +13,7 @@ import (
 )
 
 func (d *Dir) seedConfig() seed.Config {
-	return seed.Config{Source: d.config.Seed, Store: d.Store, Now: d.Now, Log: d.config.Log}
+	return seed.Config{Source: d.config.Seed, Store: d.Store, Now: d.Now, RealNow: d.config.RealNow, Log: d.config.Log}
 }
 
 // loadSeed loads s into a store without entries. Once its entries are there it
@@ -62,7 +62,7 @@ func TrySeed(ctx context.Context, settings spec.Spec, use func(*Dir, spec.Config
 		return outcome, err
 	}
 	err = d.Store.Update(func(tx *directory.Tx) error {
-		open := func() error { return d.openAuthorities(tx, ca.ECDSA.Generate, ca.ECDSA.Generate) }
+		open := func() error { return d.openSeeded(tx, s.Keys, ca.ECDSA.Generate, ca.ECDSA.Generate) }
 		if outcome, err = s.Load(ctx, tx, d.authoritiesAfter(open)); err != nil || use != nil {
 			return err
 		}

@@ -89,9 +89,9 @@ func (l Listeners) Close() {
 
 // TLSConfig asks for a client certificate and leaves judging it to the service
 // that wants one, which can then say what is wrong with it.
-func TLSConfig(current func() *tls.Certificate) *tls.Config {
+func TLSConfig(choose func(*tls.ClientHelloInfo) *tls.Certificate) *tls.Config {
 	return &tls.Config{
-		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return current(), nil },
+		GetCertificate: func(hello *tls.ClientHelloInfo) (*tls.Certificate, error) { return choose(hello), nil },
 		ClientAuth:     tls.RequestClientCert,
 	}
 }

@@ -183,7 +183,7 @@ func (n *Node) buildServer(bundle *nodes.Bundle, endpoints endpoint.Config) erro
 		SAML:       services,
 		AuthZEN:    api.NodeConfig{PDP: decider, PEPToken: n.secrets.pepToken, PublicURL: cmp.Or(publicTLS, public), Log: n.config.Log},
 		Repository: n.repository,
-		TLS:        endpoint.TLSConfig(func() *tls.Certificate { return new(n.tlsPair().TLS()) }),
+		TLS:        endpoint.TLSConfig(func(*tls.ClientHelloInfo) *tls.Certificate { return new(n.tlsPair().TLS()) }),
 		Log:        n.config.Log,
 		Metrics:    []prometheus.Collector{buildinfo.Read().Metric(), web.TLSMetric(func() time.Time { return n.tlsPair().Certificate.NotAfter })},
 	})

@@ -30,11 +30,17 @@ type Backup struct {
 	BaseDN dn.DN     `json:"baseDn"`
 	// CA is the ID of the CA's key, which tells one appliance from another.
 	CA string `json:"ca"`
+	// Lab is the ID of the [IdentifyingKey], for appliances whose CA is from one seed.
+	Lab string `json:"lab,omitempty"`
 	// Passwords are the files of DATA/lab that cannot be made from the store, by name.
 	Passwords map[string]string `json:"passwords,omitempty"`
 
 	file []byte
 }
+
+// IdentifyingKey is the purpose of the PEP's key. No seed gives it, and no reset or
+// restore changes it.
+const IdentifyingKey = "pep"
 
 // maxHeader bounds the line of JSON.
 const maxHeader = 64 << 10
@@ -50,6 +56,9 @@ func Take(store *directory.Store, now time.Time, passwords map[string]string) ([
 			return cmp.Or(err, errUnseeded)
 		}
 		header := Backup{Format: tx.Format(), Taken: now.UTC().Truncate(time.Second), BaseDN: store.Suffix(), CA: id, Passwords: passwords}
+		if header.Lab, err = keyID(tx, IdentifyingKey); err != nil {
+			return err
+		}
 		if err := json.NewEncoder(out).Encode(header); err != nil {
 			return err
 		}
@@ -64,12 +73,15 @@ func Take(store *directory.Store, now time.Time, passwords map[string]string) ([
 var errUnseeded = errors.New("the store is empty, because its first start did not finish: run `pmibox serve`")
 
 // identity returns the ID of the CA's key, or "" for a store that was never seeded.
-func identity(tx *directory.Tx) (string, error) {
-	root, err := ca.Root(tx)
-	if root == nil {
+func identity(tx *directory.Tx) (string, error) { return keyID(tx, ca.RootPurpose) }
+
+// keyID returns "" if the store has no key for purpose.
+func keyID(tx *directory.Tx, purpose string) (string, error) {
+	certificate, err := ca.Kept(tx, purpose)
+	if certificate == nil {
 		return "", err
 	}
-	return authority.KeyID(root), nil
+	return authority.KeyID(certificate), nil
 }
 
 // Read returns the backup in file, if that is whole and of a format that this

@@ -1,7 +1,6 @@
 package recovery
 
 import (
-	"crypto"
 	"slices"
 
 	"github.com/pmibox/pmibox/authority"
@@ -22,7 +21,7 @@ func clientTables() []string {
 // Reset empties the store of tx, which must not have been written yet, and has
 // load seed it. Once load has the entries there, it must call rekey, which
 // gives the AA key as its only one.
-func Reset(store *directory.Store, tx *directory.Tx, aa *authority.Authority, key crypto.Signer, load func(rekey func() error) error) error {
+func Reset(store *directory.Store, tx *directory.Tx, aa *authority.Authority, key authority.FirstKey, load func(rekey func() error) error) error {
 	return store.View(func(before *directory.Tx) error {
 		if err := tx.Empty(slices.Concat(authority.TablesKeptByReset(), clientTables())...); err != nil {
 			return err
@@ -45,7 +44,11 @@ func (b *Backup) Fits(store *directory.Store) error {
 		case b.CA != id:
 			return access.Refuse(access.Conflict, "the backup is of another appliance, whose CA has the key %.40s, not %s: %s", b.CA, id, advice)
 		}
-		return nil
+		lab, err := keyID(tx, IdentifyingKey)
+		if err == nil && b.Lab != "" && b.Lab != lab {
+			return access.Refuse(access.Conflict, "the backup is of another appliance, which only shares this one's CA: %s", advice)
+		}
+		return err
 	})
 }
 

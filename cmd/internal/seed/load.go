@@ -28,6 +28,7 @@ type Authorities struct {
 // be rolled back.
 func (s *Seed) Load(ctx context.Context, tx *directory.Tx, open func() (Authorities, error)) (Outcome, error) {
 	l := &loader{Config: s.config, ctx: ctx, dir: tx, due: time.Tick(progressInterval), describedIn: map[string]string{}, lab: s.lab}
+	l.faults, l.outcome.Warnings = slices.Clone(s.Keys.Faults), slices.Clone(s.Keys.Warnings)
 	all := slices.Concat(s.example, s.folder)
 	for _, f := range all {
 		l.addFault(f, f.readErr)

@@ -16,6 +16,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/cmd/internal/labyaml"
+	"github.com/pmibox/pmibox/cmd/internal/seedkeys"
 	"github.com/pmibox/pmibox/data/text/charset"
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/bulk"
@@ -30,8 +31,9 @@ type Config struct {
 	Trial bool
 
 	Store *directory.Store
-	Now   func() time.Time
-	Log   *slog.Logger // receives reports of progress
+	// Now is the lab's clock, and RealNow the one from which it may be moved away.
+	Now, RealNow func() time.Time
+	Log          *slog.Logger // receives reports of progress
 }
 
 // A Source says where a seed is, and settles what its files leave ambiguous.
@@ -48,6 +50,9 @@ type Source struct {
 
 // A Seed is a set of files that have been read, but not yet parsed.
 type Seed struct {
+	// Keys are for the caller to give to the authorities. Load reports their faults.
+	Keys *seedkeys.Keys
+
 	config  Config
 	example []*file
 	folder  []*file
@@ -65,6 +70,7 @@ const (
 	providers
 	applications
 	labDescription
+	keyPair
 )
 
 type file struct {
@@ -89,6 +95,7 @@ func Read(config Config) (_ *Seed, err error) {
 			return nil, fmt.Errorf("the seed %s: %w: give a folder or a lab.yaml that this user can read", config.Folder, withoutPath(err))
 		}
 	}
+	s.readKeys()
 	return s, nil
 }
 

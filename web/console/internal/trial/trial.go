@@ -23,7 +23,7 @@ type Lab struct {
 	// URL is the appliance's own listener. The public addresses in its metadata
 	// may be ones that it cannot reach itself.
 	URL      string
-	CA       *x509.Certificate
+	Roots    []*x509.Certificate
 	EntityID string
 	PEP      tls.Certificate
 	Now      func() time.Time
@@ -59,7 +59,9 @@ func (l *Lab) Run(ctx context.Context, q pep.Query, user *tls.Certificate) (r Re
 		EntityID: l.EntityID, Certificate: l.PEP, RootCAs: x509.NewCertPool(), Now: l.Now,
 		Trace: func(exchange pep.Exchange) { step.Exchange = exchange },
 	}
-	config.RootCAs.AddCert(l.CA)
+	for _, root := range l.Roots {
+		config.RootCAs.AddCert(root)
+	}
 	if config.Metadata, err = l.metadata(ctx, config.RootCAs); err != nil {
 		return r, fmt.Errorf("cannot read the appliance's own metadata: %w", err)
 	}
