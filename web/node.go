@@ -34,17 +34,17 @@ func NewNode(config NodeConfig) *Server {
 	post(router, idp.AuthorizationPath, config.SAML.ServeAuthorization)
 	get(router, idp.MetadataPath, config.SAML.ServeMetadata)
 
-	get(router, "/healthz", ok)
-	get(router, "/readyz", func(w http.ResponseWriter, r *http.Request) {
+	get(router, healthPath, ok)
+	get(router, readyPath, func(w http.ResponseWriter, r *http.Request) {
 		if _, err := decider.Policy(); err != nil {
 			http.Error(w, fmt.Sprint("not ready: ", err), http.StatusServiceUnavailable)
 			return
 		}
 		ok(w, r)
 	})
-	get(router, "/metrics", metrics(decider, slices.Concat(s.httpMetrics(), samlMetrics(config.SAML.Counts), nodeMetrics(config.Repository), config.Metrics)).ServeHTTP)
+	get(router, metricsPath, metrics(decider, slices.Concat(s.httpMetrics(), samlMetrics(config.SAML.Counts), nodeMetrics(config.Repository), config.Metrics)).ServeHTTP)
 	s.traffic.watch(router, config.Log)
-	s.router.Store(router)
+	s.router.Store(new(http.Handler(router)))
 	return s
 }
 

@@ -25,6 +25,13 @@ import (
 	"github.com/pmibox/pmibox/web/labapps"
 )
 
+// The paths for monitoring.
+const (
+	readyPath   = "/readyz"
+	healthPath  = "/healthz"
+	metricsPath = "/metrics"
+)
+
 // Config is what a [Server] serves.
 type Config struct {
 	SAML    *idp.Server
@@ -36,6 +43,9 @@ type Config struct {
 	// Metrics are served at /metrics, beside those of the process, HTTP and the PDP.
 	// That route is open to all, so none may name a person or a resource.
 	Metrics []prometheus.Collector
+	// ForAddress, unless it is nil, returns the parts that answer a request whose Host
+	// stands for the URL base. Those above then serve only the probes and the metrics.
+	ForAddress func(base string) (Config, error)
 	// LabSchema returns the JSON Schema of lab.yaml.
 	LabSchema func() []byte
 }
@@ -46,7 +56,7 @@ type Server struct {
 	tls         *tls.Config
 	connections connections
 	traffic     traffic
-	router      atomic.Pointer[mux.Router]
+	router      atomic.Pointer[http.Handler]
 }
 
 // New returns a server that does not listen yet.
@@ -59,7 +69,7 @@ func New(config Config) *Server {
 // newServer returns a server that has no router yet.
 func newServer(config *tls.Config, log *slog.Logger) *Server {
 	s := &Server{tls: config}
-	route := func(w http.ResponseWriter, r *http.Request) { s.router.Load().ServeHTTP(w, r) }
+	route := func(w http.ResponseWriter, r *http.Request) { (*s.router.Load()).ServeHTTP(w, r) }
 	s.http = http.Server{
 		Handler:           s.connections.limit(http.HandlerFunc(route)),
 		ConnContext:       s.connections.admit,
@@ -77,14 +87,26 @@ func newServer(config *tls.Config, log *slog.Logger) *Server {
 
 // Reroute has the parts in config answer every request from now on, on open
 // connections too. The listeners keep their TLS configuration.
-func (s *Server) Reroute(config Config) { s.router.Store(s.routes(config)) }
+func (s *Server) Reroute(config Config) {
+	var router http.Handler = s.routes(config)
+	if config.ForAddress != nil {
+		router = &hostRouter{fixed: router, build: func(base string) (http.Handler, error) {
+			site, err := config.ForAddress(base)
+			if err != nil {
+				return nil, err
+			}
+			return s.routes(site), nil
+		}}
+	}
+	s.router.Store(&router)
+}
 
 func (s *Server) routes(config Config) *mux.Router {
 	router := mux.NewRouter()
 	// The ports open only once the appliance is seeded, so to answer is to be ready.
-	get(router, "/readyz", ok)
-	get(router, "/healthz", ok)
-	get(router, "/metrics", metrics(config.API.PDP, slices.Concat(s.httpMetrics(), samlMetrics(config.SAML.Counts), config.Metrics)).ServeHTTP)
+	get(router, readyPath, ok)
+	get(router, healthPath, ok)
+	get(router, metricsPath, metrics(config.API.PDP, slices.Concat(s.httpMetrics(), samlMetrics(config.SAML.Counts), config.Metrics)).ServeHTTP)
 	get(router, "/lab.schema.json", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "application/schema+json")
 		_, _ = w.Write(config.LabSchema()) // the client has gone

@@ -52,6 +52,10 @@ type Config struct {
 	SignIn SignIn
 	// BrowserURL is the base of the addresses that browsers are given.
 	BrowserURL string
+	// Sibling, unless it is nil, serves the same store under another address. The two
+	// count their exchanges together, and a request that one has answered is a replay
+	// to the other.
+	Sibling *Server
 }
 
 // SignIn is the login of browsers, which the identity provider shares with the
@@ -97,7 +101,9 @@ func New(config Config) (*Server, error) {
 		return nil, err
 	}
 	s.onExchange = config.Registry.Record
-	if s.pseudonymSecret, err = loadOrCreateSecret(config.Store, "persistent-names"); err != nil {
+	if sibling := config.Sibling; sibling != nil {
+		s.replays, s.counts, s.pseudonymSecret = sibling.replays, sibling.counts, sibling.pseudonymSecret
+	} else if s.pseudonymSecret, err = loadOrCreateSecret(config.Store, "persistent-names"); err != nil {
 		return nil, err
 	}
 	if s.browserURL, err = url.Parse(config.BrowserURL); err != nil {

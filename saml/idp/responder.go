@@ -49,7 +49,7 @@ type responder struct {
 	replays *replayGuard
 	parties parties
 	users   users
-	counts  counts
+	counts  *counts
 	// onExchange, unless it is nil, is given each exchange.
 	onExchange func(registry.Exchange)
 }
@@ -76,7 +76,7 @@ type users interface {
 
 func newResponder(config Entity, replays *replayGuard, parties parties, users users) (*responder, error) {
 	signer, err := xmlsig.NewSigner(config.Key, config.Certificate.Raw)
-	return &responder{config: config, signer: signer, replays: replays, parties: parties, users: users}, err
+	return &responder{config: config, signer: signer, replays: replays, parties: parties, users: users, counts: new(counts)}, err
 }
 
 func (s *responder) service(role metadata.Role, formats []string, endpoints metadata.Endpoints) metadata.Service {

@@ -35,11 +35,17 @@ type Config struct {
 type Registry struct {
 	config    Config
 	builtIn   []*Provider
-	exchanges exchanges
+	exchanges *exchanges
 }
 
 // New returns the store's registry.
-func New(config Config) *Registry { return &Registry{config: config} }
+func New(config Config) *Registry { return &Registry{config: config, exchanges: new(exchanges)} }
+
+// Clone returns a registry with the same providers and the same record of exchanges.
+// What is built into it afterwards is its own.
+func (r *Registry) Clone() *Registry {
+	return &Registry{r.config, slices.Clone(r.builtIn), r.exchanges}
+}
 
 // BuildIn registers providers of the appliance's own for as long as it runs,
 // since their addresses and keys may be others at the next start. They get no

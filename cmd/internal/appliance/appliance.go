@@ -4,6 +4,7 @@
 package appliance
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -54,7 +55,8 @@ type Info struct {
 	// URLs are where a client on this machine reaches each listener.
 	URLs endpoint.Addresses
 	// PublicURL is the base of the addresses that it gives out, if it serves HTTP.
-	PublicURL string
+	// BrowserURL is where a browser reaches it, which is the same by default.
+	PublicURL, BrowserURL string
 	// Admin is the administrator's DN.
 	Admin dn.DN
 	// Files is DATA/lab.
@@ -106,6 +108,7 @@ func (a *Appliance) listen() (err error) {
 	}
 	a.Info = Info{URLs: a.listeners.URLs(), Admin: dir.Store.Admin(), Files: dir.Files, Users: dir.State.Users}
 	a.PublicURL, _ = config.Endpoints.PublicURLs(a.listeners.Addresses())
+	a.BrowserURL = cmp.Or(config.Endpoints.BrowserURL, a.PublicURL)
 	a.SearchCommand = a.searchCommand()
 
 	if config.PublishTo != nil {

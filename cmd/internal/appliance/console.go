@@ -15,11 +15,11 @@ import (
 	"github.com/pmibox/pmibox/web/signin"
 )
 
-func (a *Appliance) console(signIn *signin.Service, decider *pdp.PDP, entityID, public, publicTLS string) console.Config {
+func (a *Appliance) console(at site, signIn *signin.Service, decider *pdp.PDP) console.Config {
 	config := console.Config{
-		Store: a.dir.Store, SignIn: signIn, Authority: a.dir.Authority, CA: a.dir.CA.Certificate(), Roots: a.dir.Roots(), PDP: decider, Registry: a.dir.Registry, Publisher: a.publisher, Controls: a.controls(),
+		Store: a.dir.Store, SignIn: signIn, Authority: a.dir.Authority, CA: a.dir.CA.Certificate(), Roots: a.dir.Roots(), PDP: decider, Registry: at.providers, Publisher: a.publisher, Controls: a.controls(at),
 		Maintenance: a.maintenance, LocalURL: cmp.Or(a.URLs.HTTPS, a.URLs.HTTP), PEPEntityID: data.LabPEP, PEPKey: a.dir.PEPKey.TLS(),
-		Endpoints: a.endpoints(entityID, public, publicTLS), Commands: a.commands(),
+		Endpoints: a.endpoints(at), Commands: a.commands(),
 		Now: a.dir.Now, Log: a.config.Log,
 	}
 	if len(a.dir.State.Users) > 0 {
@@ -29,28 +29,28 @@ func (a *Appliance) console(signIn *signin.Service, decider *pdp.PDP, entityID, 
 }
 
 // endpoints lists the addresses for the console's home page, except where the listener is off.
-func (a *Appliance) endpoints(entityID, public, publicTLS string) []console.Snippet {
+func (a *Appliance) endpoints(at site) []console.Snippet {
 	var endpoints []console.Snippet
 	add := func(label, base, path string) {
 		if base != "" {
 			endpoints = append(endpoints, console.Snippet{Label: label, Text: base + path})
 		}
 	}
-	queries := cmp.Or(publicTLS, public)
+	queries := cmp.Or(at.publicTLS, at.public)
 	add("LDAP", a.URLs.LDAP, "")
 	add("LDAP over TLS", a.URLs.LDAPS, "")
 	add("Base DN", a.config.BaseDN.String(), "")
 	add("Administrator", a.Admin.String(), "")
-	add("SAML entity ID", entityID, "")
-	add("SAML metadata", public, idp.MetadataPath)
-	add("Single sign-on", public, idp.SSOPath)
-	add("Single logout", public, idp.LogoutPath)
-	add("Authentication", publicTLS, idp.AuthenticationPath)
+	add("SAML entity ID", at.entityID, "")
+	add("SAML metadata", at.public, idp.MetadataPath)
+	add("Single sign-on", at.browser, idp.SSOPath)
+	add("Single logout", at.browser, idp.LogoutPath)
+	add("Authentication", at.publicTLS, idp.AuthenticationPath)
 	add("Attributes", queries, idp.AttributesPath)
 	add("Authorization", queries, idp.AuthorizationPath)
 	add("AuthZEN", queries, "/access/v1/evaluation")
-	add("JSON API", public, api.Prefix)
-	add("Metrics", public, "/metrics")
+	add("JSON API", at.public, api.Prefix)
+	add("Metrics", at.public, "/metrics")
 	return endpoints
 }
 

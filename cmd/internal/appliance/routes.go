@@ -9,11 +9,8 @@ import (
 
 	"github.com/pmibox/pmibox/cmd/internal/buildinfo"
 	"github.com/pmibox/pmibox/cmd/internal/datadir"
-	"github.com/pmibox/pmibox/cmd/internal/endpoint"
 	"github.com/pmibox/pmibox/cmd/internal/spec"
 	"github.com/pmibox/pmibox/saml/idp"
-	"github.com/pmibox/pmibox/saml/nodes"
-	"github.com/pmibox/pmibox/saml/registry"
 	"github.com/pmibox/pmibox/web"
 	"github.com/pmibox/pmibox/web/api"
 	"github.com/pmibox/pmibox/web/controls"
@@ -21,27 +18,12 @@ import (
 	"github.com/pmibox/pmibox/web/signin"
 )
 
-// routes builds the parts that answer over HTTP. Each reset and restore has
-// them built again, so none may watch the store or run a goroutine of its own.
-func (a *Appliance) routes() (web.Config, error) {
+// fronts builds the HTTP fronts of one site. State that does not belong to the
+// site's address must come from common, from a or from the store.
+func (a *Appliance) fronts(at site, common shared) (web.Config, error) {
 	config, dir := a.config, a.dir
-	public, publicTLS := config.Endpoints.PublicURLs(a.listeners.Addresses())
-	entityID := cmp.Or(config.EntityID, public+idp.MetadataPath)
-
-	decider := a.NewPDP(endpoint.TargetNames(entityID, public, publicTLS)...)
-	enrolled := nodes.New(nodes.Config{
-		Store: dir.Store, CA: dir.CA, Now: dir.Now, Providers: dir.Registry, Repository: a.repository(),
-		Appliance: nodes.Appliance{
-			EntityID: entityID, URLs: []string{public, publicTLS}, SAML: registry.Keys{dir.SAMLKey.Certificate},
-			BaseDN: config.BaseDN, Zone: config.Zone.String(),
-		},
-	})
-	browserURL := public
-	if config.RequireTLS {
-		browserURL = cmp.Or(publicTLS, public)
-	}
 	signIn, err := signin.New(signin.Config{
-		Authenticator: a.authenticator, EntityID: entityID, SSOURL: browserURL + path.Dir(idp.SSOPath), RequireTLS: config.RequireTLS,
+		Authenticator: a.authenticator, EntityID: at.entityID, SSOURL: at.browser + path.Dir(idp.SSOPath), RequireTLS: config.RequireTLS,
 		Now: dir.Now, RealNow: config.RealNow, Log: config.Log,
 	})
 	if err != nil {
@@ -49,13 +31,13 @@ func (a *Appliance) routes() (web.Config, error) {
 	}
 	services, err := idp.New(idp.Config{
 		Entity: idp.Entity{
-			EntityID:     entityID,
-			PublicURL:    public,
-			PublicTLSURL: publicTLS,
-			OtherURLs:    []string{a.URLs.HTTPS, a.URLs.HTTP},
+			EntityID:     at.entityID,
+			PublicURL:    at.public,
+			PublicTLSURL: at.publicTLS,
+			OtherURLs:    at.others,
 			Certificate:  dir.SAMLKey.Certificate,
 			Key:          dir.SAMLKey.Key,
-			PDP:          decider,
+			PDP:          common.decider,
 			Now:          dir.Now,
 			RealNow:      config.RealNow,
 			NextFlaw:     dir.Panel.NextFlaw,
@@ -63,16 +45,17 @@ func (a *Appliance) routes() (web.Config, error) {
 			Log:          config.Log,
 		},
 		Store:         dir.Store,
-		Registry:      dir.Registry,
-		Nodes:         enrolled,
+		Registry:      at.providers,
+		Nodes:         common.enrolled,
 		Authenticator: a.authenticator,
 		SignIn:        signIn,
-		BrowserURL:    browserURL,
+		BrowserURL:    at.browser,
+		Sibling:       common.saml,
 	})
 	if err != nil {
 		return web.Config{}, err
 	}
-	apps, err := labapps.New(labapps.Config{Store: dir.Store, Registry: dir.Registry, SAML: services, Now: dir.Now, Log: config.Log})
+	apps, err := labapps.New(labapps.Config{Store: dir.Store, Registry: at.providers, SAML: services, Now: dir.Now, Log: config.Log})
 	if err != nil {
 		return web.Config{}, err
 	}
@@ -80,18 +63,18 @@ func (a *Appliance) routes() (web.Config, error) {
 		LabSchema: spec.LabSchema,
 		Apps:      apps,
 		SAML:      services,
-		Console:   a.console(signIn, decider, entityID, public, publicTLS),
+		Console:   a.console(at, signIn, common.decider),
 		API: api.Config{
 			Store:         dir.Store,
 			Authenticator: a.authenticator,
 			SignIn:        signIn,
 			Authority:     dir.Authority,
-			Registry:      dir.Registry,
-			Nodes:         enrolled,
-			Controls:      a.controls(),
+			Registry:      at.providers,
+			Nodes:         common.enrolled,
+			Controls:      a.controls(at),
 			CA:            dir.CA.Certificate(),
-			PDP:           decider,
-			PublicURL:     cmp.Or(publicTLS, public),
+			PDP:           common.decider,
+			PublicURL:     cmp.Or(at.publicTLS, at.public),
 			Publisher:     a.publisher,
 			Maintenance:   a.maintenance,
 			KeysChanged:   a.maintenance.keysChanged,
@@ -103,8 +86,8 @@ func (a *Appliance) routes() (web.Config, error) {
 	}, nil
 }
 
-func (a *Appliance) controls() *controls.Controls {
-	return controls.New(controls.Config{Panel: a.dir.Panel, Store: a.dir.Store, Authority: a.dir.Authority, Registry: a.dir.Registry})
+func (a *Appliance) controls(at site) *controls.Controls {
+	return controls.New(controls.Config{Panel: a.dir.Panel, Store: a.dir.Store, Authority: a.dir.Authority, Registry: at.providers})
 }
 
 // metrics returns the metrics of the parts that the web server does not know.

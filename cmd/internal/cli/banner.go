@@ -32,7 +32,7 @@ func banner(a appliance.Info, config spec.Config) string {
 	row("LDAP", a.URLs.LDAP, a.URLs.LDAPS)
 	row("HTTP", a.URLs.HTTP, a.URLs.HTTPS)
 	if a.PublicURL != "" {
-		row("Console", a.PublicURL+"/", "(log in as admin)")
+		row("Console", a.BrowserURL+"/", "(log in as admin)")
 		row("SAML metadata", a.PublicURL+idp.MetadataPath)
 		row("JSON API", a.PublicURL+api.OpenAPIPath)
 	}

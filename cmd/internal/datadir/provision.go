@@ -138,8 +138,8 @@ func (d *Dir) openAuthorities(tx *directory.Tx, aaKey authority.FirstKey, samlKe
 		Store: d.Store, CA: d.CA, Now: d.Now,
 		ParsePolicy: func(document []byte) (authority.Policy, error) { return pdp.ParsePolicy(document, config.Zone) },
 	}
-	// An AC outlives a port that was picked for one run.
-	if public, _ := config.Endpoints.PublicURLs(config.Endpoints.Listen); public != "" {
+	// An AC outlives a port that was picked for one run, and no request's Host may reach it.
+	if public, _ := config.Endpoints.PublicURLs(config.Endpoints.Listen); public != "" && !config.Endpoints.FromHost {
 		settings.ACRLURL = func(keyID string) string { return public + api.ACRLPath + "?key=" + keyID }
 	}
 	if d.Authority, err = authority.Open(tx, settings, aaKey); err != nil {

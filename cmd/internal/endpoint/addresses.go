@@ -57,16 +57,25 @@ func (a Addresses) check() error {
 type Config struct {
 	Listen                  Addresses // HOST:PORT, or Off
 	PublicURL, PublicTLSURL string    // empty for localhost, on the port listened on
-	TLSNames                []string
+	// FromHost has each request's Host say the public URL. What no request may
+	// influence keeps the default names, which the methods of Config give.
+	FromHost   bool
+	BrowserURL string // empty if browsers use the public URL
+	TLSNames   []string
 }
 
 // Normalize validates c, and returns it without spaces around its names or a
 // slash after its URLs.
 func (c Config) Normalize() (Config, error) {
 	err := cmp.Or(c.Listen.check(), checkURL("--public-url", c.PublicURL, "http", "https"), checkURL("--public-tls-url", c.PublicTLSURL, "https"))
-	if err != nil {
+	if err := cmp.Or(err, checkURL("--browser-url", c.BrowserURL, "http", "https")); err != nil {
 		return Config{}, err
 	}
+	if c.FromHost && (c.BrowserURL != "" || c.PublicTLSURL != "") {
+		return Config{}, errors.New("--public-url auto makes each address a lab of another name, so a login could not cross to " +
+			"--browser-url or --public-tls-url: leave those out, or give --public-url a URL")
+	}
+	c.BrowserURL = strings.TrimRight(c.BrowserURL, "/")
 	c.PublicURL, c.PublicTLSURL = strings.TrimRight(c.PublicURL, "/"), strings.TrimRight(c.PublicTLSURL, "/")
 	c.TLSNames = slices.Clone(c.TLSNames)
 	for i, name := range c.TLSNames {

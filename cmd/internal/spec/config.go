@@ -121,7 +121,11 @@ func resolveEach(s Spec) (Config, error) {
 	listen := endpoint.Addresses{
 		LDAP: cmp.Or(s.LDAP, DefaultLDAP), LDAPS: cmp.Or(s.LDAPS, DefaultLDAPS), HTTP: cmp.Or(s.HTTP, DefaultHTTP), HTTPS: cmp.Or(s.HTTPS, DefaultHTTPS),
 	}
-	c.Endpoints, err = endpoint.Config{Listen: listen, PublicURL: s.PublicURL, PublicTLSURL: s.PublicTLSURL, TLSNames: s.TLSNames}.Normalize()
+	c.Endpoints = endpoint.Config{Listen: listen, PublicURL: s.PublicURL, PublicTLSURL: s.PublicTLSURL, BrowserURL: s.BrowserURL, TLSNames: s.TLSNames}
+	if strings.EqualFold(s.PublicURL, "auto") {
+		c.Endpoints.PublicURL, c.Endpoints.FromHost = "", true
+	}
+	c.Endpoints, err = c.Endpoints.Normalize()
 	return c, err
 }
 

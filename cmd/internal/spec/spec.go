@@ -35,7 +35,11 @@ type Spec struct {
 	LDAP, LDAPS, HTTP, HTTPS string
 	// PublicURL and PublicTLSURL are the URLs of the HTTP and HTTPS listeners in
 	// metadata and certificates. The default is localhost, on the port listened on.
+	// A PublicURL of "auto" takes the address from each request's Host.
 	PublicURL, PublicTLSURL string
+	// BrowserURL is where browsers reach the lab, if not at PublicURL. It goes only
+	// into the endpoints that browsers visit.
+	BrowserURL string
 	// EntityID names the SAML services. The default is the URL of the metadata.
 	EntityID string
 	// TLSNames are further host names or IP addresses for the TLS certificate.
