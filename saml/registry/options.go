@@ -162,8 +162,8 @@ func (r *Registry) checkAttribute(dir *directory.Tx, a Attribute) error {
 	case a.IsRoles():
 	case a.Name == message.RoleAttribute || strings.EqualFold(a.Name, message.RoleFriendlyName):
 		return access.RefuseField("attributes", "%.60q cannot be sent as %s: roles come only from attribute certificates", a.From, a.Name)
-	default:
-		if _, err := dir.Find(a.From, ""); err != nil { // the search knows the schema
+	case dir.Schema().AttributeType(a.From) == nil: // it may have options, which a search knows to read
+		if _, err := dir.Find(a.From, ""); err != nil {
 			return access.InField("attributes", err)
 		}
 	}

@@ -95,14 +95,16 @@ type Application struct {
 type SAML struct {
 	Line          int
 	Faulty        bool        // one of its keys is, so that the rest would mislead
-	Metadata      Attachment  `key:"metadata" doc:"The file of its metadata, in the place of entityId, acs, slo and certificate."`
-	EntityID      Text        `key:"entityId" doc:"Its entity ID."`
+	Metadata      Attachment  `key:"metadata" doc:"The file of its metadata, in the place of acs, slo and certificate."`
+	EntityID      Text        `key:"entityId" doc:"Its entity ID. Beside metadata, it picks one entity out of the file."`
 	ACS           Text        `key:"acs" doc:"The URL that takes responses by HTTP POST."`
 	SLO           Text        `key:"slo" doc:"The URL that takes logout messages by HTTP Redirect."`
 	Certificate   Attachment  `key:"certificate" doc:"The file of its certificate in PEM, for signing and encryption."`
 	Sign          Text        `key:"sign" doc:"What to sign. The default is both."`
 	Encrypt       Text        `key:"encrypt" doc:"The cipher to encrypt assertions with."`
 	NameID        Text        `key:"nameId" doc:"The format of the NameID, if a request names none."`
+	EncryptNameID Text        `key:"encryptNameId" doc:"The cipher to encrypt the NameID with."`
+	Roles         Text        `key:"roles" doc:"When a login has the attribute permisRole. The default is always."`
 	RequireSigned bool        `key:"requireSigned" doc:"Whether to refuse unsigned requests, whatever the metadata says."`
 	Backdate      *int        `key:"backdate" doc:"How many seconds before its issue an assertion becomes valid. The default is 30."`
 	Attributes    []Attribute `key:"attributes" doc:"The attributes to send in the place of the usual ones, each as FROM[=NAME][,FORMAT] or by its keys."`

@@ -2,6 +2,7 @@ package labyaml
 
 import (
 	"fmt"
+	"reflect"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,6 +15,7 @@ import (
 	"github.com/pmibox/pmibox/directory/bulk"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/pdp/policy"
+	"github.com/pmibox/pmibox/saml/registry"
 )
 
 var base = dn.MustParse("dc=example,dc=org")
@@ -149,4 +151,18 @@ func FuzzParse(f *testing.F) {
 			t.Errorf("a fault has no line: %v", file.Faults)
 		}
 	})
+}
+
+func TestAnApplicationHasEveryOptionOfAProvider(t *testing.T) {
+	t.Parallel()
+	for option := range reflect.TypeFor[registry.Options]().Fields() {
+		name, _, _ := strings.Cut(option.Tag.Get("json"), ",")
+		if field, _ := reflect.TypeFor[SAML]().FieldByName(option.Name); field.Tag.Get("key") != name {
+			t.Errorf("saml has no key %s", name)
+		}
+	}
+	options := (&SAML{EncryptNameID: Text{Value: "aes128-gcm"}, Roles: Text{Value: "never"}}).Registration().Options
+	if options.EncryptNameID != "aes128-gcm" || options.Roles != registry.RolesNever {
+		t.Errorf("the options are %+v", options)
+	}
 }

@@ -18,7 +18,10 @@ func (s *SAML) Registration() registry.Registration {
 		}
 		return t.Value
 	}
-	options := registry.Options{Sign: s.Sign.Value, Encrypt: orNone(s.Encrypt), NameID: orNone(s.NameID), RequireSigned: s.RequireSigned, Backdate: s.Backdate}
+	options := registry.Options{
+		Sign: s.Sign.Value, Encrypt: orNone(s.Encrypt), NameID: orNone(s.NameID), EncryptNameID: orNone(s.EncryptNameID),
+		Roles: s.Roles.Value, RequireSigned: s.RequireSigned, Backdate: s.Backdate,
+	}
 	if s.Attributes != nil {
 		options.Attributes = []registry.Attribute{}
 	}

@@ -45,6 +45,7 @@ func Schema(settings []Setting) []byte {
 	}
 	saml := root.Properties["applications"].Additional.(*schema).Properties["saml"].Properties
 	saml["sign"].Examples, saml["encrypt"].Examples, saml["nameId"].Examples = registry.Signings(), registry.Ciphers(), registry.NameIDs()
+	saml["encryptNameId"].Examples, saml["roles"].Examples = registry.Ciphers(), registry.RoleModes()
 
 	text, _ := json.MarshalIndent(root, "", "  ") // these types do not fail
 	return append(text, '\n')

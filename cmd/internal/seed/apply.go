@@ -82,8 +82,7 @@ func (l *loader) warnAboutPolicy(f *file) {
 // register lets the registry replace a provider, since only the seed knows which two files clash.
 func (l *loader) register(f *file) {
 	added, err := l.registry.AddWithin(l.dir, login.Trusted(l.Store.Admin()), registry.Registration{
-		Metadata: string(f.Content), Replace: true,
-		Warn: func(warning string) { l.outcome.Warnings = append(l.outcome.Warnings, f.Name+": "+warning) },
+		Metadata: string(f.Content), Replace: true, Warn: l.warnOf(f.Name),
 	})
 	f.detail = counts(count{len(added), "service provider", "service providers"})
 	l.addFault(f, err)

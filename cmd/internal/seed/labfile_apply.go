@@ -162,11 +162,16 @@ func (l *loader) registerSAML(s *labyaml.SAML) {
 		return
 	}
 	line := s.Line
-	fields := map[string]int{"sign": s.Sign.Line, "encrypt": s.Encrypt.Line, "nameId": s.NameID.Line, "acs": s.ACS.Line, "slo": s.SLO.Line}
+	fields := map[string]int{
+		"sign": s.Sign.Line, "encrypt": s.Encrypt.Line, "nameId": s.NameID.Line, "encryptNameId": s.EncryptNameID.Line, "roles": s.Roles.Line,
+		"acs": s.ACS.Line, "slo": s.SLO.Line,
+	}
 	if len(s.Attributes) > 0 {
 		fields["attributes"] = s.Attributes[0].From.Line
 	}
-	added, err := l.registry.AddWithin(l.dir, login.Trusted(l.Store.Admin()), s.Registration())
+	registration := s.Registration()
+	registration.Warn = l.warnOf(s.Metadata.Value)
+	added, err := l.registry.AddWithin(l.dir, login.Trusted(l.Store.Admin()), registration)
 	if _, invalid := s.Registration().Providers(); invalid != nil && s.Metadata.Line > 0 {
 		line, err = s.Metadata.Line, fmt.Errorf("%s: %w", s.Metadata.Value, err)
 	}
@@ -174,6 +179,11 @@ func (l *loader) registerSAML(s *labyaml.SAML) {
 	for _, provider := range added {
 		l.labFault(line, nil, l.noteProvider(provider, fmt.Sprintf("%s:%d", l.lab.file.Name, line)))
 	}
+}
+
+// warnOf returns a function that notes a warning about a file.
+func (l *loader) warnOf(name string) func(string) {
+	return func(warning string) { l.outcome.Warnings = append(l.outcome.Warnings, name+": "+warning) }
 }
 
 // noteProvider records where a provider is described, and refuses a second place.

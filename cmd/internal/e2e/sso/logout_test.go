@@ -78,6 +78,10 @@ func testSOAPLogout(t *testing.T, l *e2e.Lab) {
 		}
 		http.Redirect(w, r, "/elsewhere", http.StatusTemporaryRedirect)
 	})
+	silent := soapProvider(t, l, "https://silent.invalid", func(_ http.ResponseWriter, r *http.Request) {
+		readAll(t, r.Body)
+		<-r.Context().Done()
+	})
 	b, first, name := newBrowser(l), newProvider(l, nil), "<saml2:NameID>"+user1+"</saml2:NameID>"
 	logIn := func(others ...provider) {
 		b.get(first.sso("", "")).logIn("User1")
@@ -92,7 +96,7 @@ func testSOAPLogout(t *testing.T, l *e2e.Lab) {
 	request := parse(t, <-requests).expect(values{"//NameID": user1})
 	e2e.Check(t, e2e.VerifySignature(t, []byte(request.xml), "protocol:LogoutRequest", l.Path("saml.pem")))
 
-	logIn(moved, willing)
+	logIn(silent, moved, willing)
 	unproved := newBrowser(l).do(http.MethodPost, l.HTTP+"/saml/slo/soap", strings.NewReader(envelope(first.message("LogoutRequest", "", name))), "Content-Type", "text/xml")
 	parse(t, unproved.body).expectStatus("Requester,RequestDenied")
 	b.get(first.sso("", "")).response()
