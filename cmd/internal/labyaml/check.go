@@ -16,6 +16,7 @@ import (
 // that the rest compiles without further faults that only follow from it.
 func (f *File) check() {
 	roles := f.roleNames()
+	f.dropNamesakes()
 	for i := range f.People {
 		p := &f.People[i].Value
 		p.Groups = slices.DeleteFunc(p.Groups, f.isBadName)
@@ -37,6 +38,9 @@ func (f *File) check() {
 	}
 	for i := range f.Authorities {
 		a := &f.Authorities[i].Value
+		if name := f.Authorities[i].Name; a.Roles != nil && len(a.Roles) == 0 {
+			f.Faultf(name.Line, "the roles of %s are empty: list those that it may assign, or remove the key to allow all", name.Value)
+		}
 		a.Roles = slices.DeleteFunc(a.Roles, func(role Text) bool { return f.isBadRole(role, roles) })
 	}
 	f.Registrars = slices.DeleteFunc(f.Registrars, f.isBadName)
@@ -45,6 +49,21 @@ func (f *File) check() {
 			f.Faultf(a.Name.Line, "%s has no protocol: add one, as in saml: {entityId: URI, acs: URL}", a.Name.Value)
 		}
 	}
+}
+
+// dropNamesakes catches two uids that YAML tells apart and LDAP does not.
+func (f *File) dropNamesakes() {
+	seen := make(map[string]Text)
+	f.People = slices.DeleteFunc(f.People, func(p Item[Person]) bool {
+		key := PersonDN(p.Name.Value, dn.DN{}).Key()
+		first, twice := seen[key]
+		if twice {
+			f.Faultf(p.Name.Line, "%.60q is the same uid as %.60q on line %d: join the two, or rename one", p.Name.Value, first.Value, first.Line)
+		} else {
+			seen[key] = p.Name
+		}
+		return twice
+	})
 }
 
 func (f *File) roleNames() (names []string) {

@@ -246,7 +246,7 @@ func keyHint(n *yaml.Node, p pair, known []string) string {
 	switch before, _, glued := strings.Cut(p.key.Value, ":"); {
 	case glued && slices.Contains(known, before):
 		return ": put a space after the colon"
-	case ok:
+	case ok && p.key.Value != "excludes": // whose nearest key means the opposite
 		return fmt.Sprintf("; did you mean %q?", nearest)
 	case bare:
 		return ": between { and }, put a value that has a comma in quotes, and a list in [ and ]"

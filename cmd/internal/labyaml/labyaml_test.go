@@ -20,7 +20,9 @@ import (
 
 var base = dn.MustParse("dc=example,dc=org")
 
-func parse(text string) *File { return Parse([]byte(text), fstest.MapFS{}) }
+func parse(text string) *File {
+	return Parse([]byte(text), fstest.MapFS{"aa.pem": {Data: []byte("x")}})
+}
 
 func entriesOf(f *File) []*directory.Entry {
 	return slices.Collect(bulk.EntriesIn(f.Entries(base, bulk.EntriesIn())))
@@ -109,6 +111,8 @@ func TestAFaultHasItsLineAndItsFix(t *testing.T) {
 		{"applications:\n  a:", 2, "no protocol"},
 		{"applications:\n  a: {saml: {metadata: ../a.xml}}", 2, "not below the seed folder"},
 		{"```yaml\n" + ann, 1, "Markdown"},
+		{"authorities:\n  a: {certificate: aa.pem, roles: []}", 2, "are empty"},
+		{ann + "  ANN:", 4, `the same uid as "ann" on line 2`},
 		{bomb, 1, "aliases"},
 		{"people: &a {<<: *a}", 1, "aliases"},
 		{strings.Repeat("#", MaxSize+1), 1, "limit of 4 MiB"},

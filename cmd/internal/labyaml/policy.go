@@ -43,6 +43,9 @@ func (f *File) HeldRoles() (roles []Text) {
 	return roles
 }
 
+// RuleCount returns how many rules the roles and everybody have.
+func (f *File) RuleCount() int { return len(f.rules()) }
+
 // A heldRule is a rule with the role that it is for, which is empty for everybody.
 type heldRule struct {
 	role string
@@ -191,13 +194,13 @@ func (w *policyWriter) writeAuthorities() {
 		name  string
 		roles []Text
 	}
-	soas := []soa{{Text{"AA", w.PolicyLine()}, authority.Name(w.base).String(), nil}}
+	soas := []soa{{Text{Value: "AA"}, authority.Name(w.base).String(), nil}}
 	if len(w.roles) > 0 {
 		soas[0].id.Line = w.roles[0].Name.Line
 	}
 	for _, a := range w.Authorities {
 		if pkcs, err := attrcert.DecodePKCs(a.Value.Certificate.Content); err == nil { // the AA reports one that it cannot trust
-			soas = append(soas, soa{a.Name, attrcert.Name(pkcs[0].RawSubject).String(), a.Value.Roles})
+			soas = append(soas, soa{Text{"AA-" + a.Name.Value, a.Name.Line}, attrcert.Name(pkcs[0].RawSubject).String(), a.Value.Roles})
 		}
 	}
 	w.part("Whose attribute certificates count.", "SOAPolicy", func() {

@@ -83,7 +83,7 @@ func schemaOf(t reflect.Type) *schema {
 			s.Required = append(s.Required, k.name)
 		}
 		if k.short {
-			s.Type = append(scalars, "object")
+			s.Type = slices.Concat(scalars, []string{"object"})
 		}
 	}
 	return s

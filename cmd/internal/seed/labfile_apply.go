@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/cmd/internal/labyaml"
@@ -39,7 +40,7 @@ func (l *loader) warnf(line int, format string, args ...any) {
 // labFault notes each part of err, if there is one, as a fault of lab.yaml. It is on
 // the line of the field that it names, if that is among fields, and else on line.
 func (l *loader) labFault(line int, fields map[string]int, err error) {
-	if joined, ok := err.(interface{ Unwrap() []error }); ok { //nolint:errorlint // only a join at the top has parts that stand alone
+	if joined, ok := err.(interface{ Unwrap() []error }); ok && strings.Contains(err.Error(), "\n") {
 		for _, part := range joined.Unwrap() {
 			l.labFault(line, fields, part)
 		}
@@ -60,11 +61,12 @@ func (l *loader) applyWithLabFile(files []*file) {
 	case line > 0 && policyFile >= 0:
 		lab.Faultf(line, "the keys roles and everybody make a policy, and %s is one too: keep one", files[policyFile].Name)
 		l.doubts.Policy = true
-	case line > 0:
+	case len(lab.Roles) > 0:
 		l.setLabPolicy(nil)
 	}
 	issued := l.applyFolder(files)
-	if held := lab.HeldRoles(); lab.PolicyLine() == 0 && policyFile < 0 && len(held) > 0 {
+	// Where no roles are declared, the policy has those that are held, in roles.csv too.
+	if held := lab.HeldRoles(); len(lab.Roles) == 0 && policyFile < 0 && (len(held) > 0 || lab.PolicyLine() > 0) {
 		for _, ac := range issued {
 			for _, role := range ac.Privileges.Roles {
 				held = append(held, labyaml.Text{Value: role})
@@ -83,7 +85,7 @@ func (l *loader) applyWithLabFile(files []*file) {
 		}
 	}
 	lab.file.detail = counts(
-		count{len(lab.People), "person", "people"}, count{len(lab.Roles), "role", "roles"}, count{acs, "AC", "ACs"},
+		count{len(lab.People), "person", "people"}, count{len(lab.Roles), "role", "roles"}, count{lab.RuleCount(), "rule", "rules"}, count{acs, "AC", "ACs"},
 		count{len(lab.Authorities), "other authority", "other authorities"}, count{len(lab.Applications), "application", "applications"},
 		count{len(lab.Settings), "setting", "settings"},
 	)

@@ -67,7 +67,7 @@ func apply(s *Spec, setting labyaml.Item[[]labyaml.Text], read ReadFunc) error {
 		var known []string
 		s.flags.VisitAll(func(flag *pflag.Flag) { known = append(known, flag.Name) })
 		if nearest, ok := prose.Nearest(strings.TrimLeft(name, "-"), slices.Values(known)); ok {
-			return fmt.Errorf("there is no setting %.60q; did you mean %q?", name, nearest) //nolint:revive,staticcheck // it ends in a question
+			return fmt.Errorf("there is no setting %.60q; did you mean %q?", name, nearest)
 		}
 		return fmt.Errorf("there is no setting %.60q: `pmibox serve --help` lists them", name)
 	case flag.Value.Type() != "stringSlice" && len(setting.Value) != 1:

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"regexp"
+	"slices"
 	"strconv"
 )
 
@@ -20,7 +21,7 @@ var sourceComment = regexp.MustCompile(`<!-- ([\w.-]{1,100}:\d{1,9}) -->\n$`)
 
 // MarkGenerated returns document, which must end its last line, with its checksum.
 func MarkGenerated(document []byte) []byte {
-	return fmt.Appendf(document[:len(document):len(document)], "%s%08x?>\n", checksumPrefix, crc32.ChecksumIEEE(document))
+	return fmt.Appendf(slices.Clip(document), "%s%08x?>\n", checksumPrefix, crc32.ChecksumIEEE(document))
 }
 
 // Unmark undoes [MarkGenerated]. It returns any other document unchanged.

@@ -36,7 +36,7 @@ func TestAValidatorAgreesWithTheSchema(t *testing.T) {
 	e2e.Check(t, compiler.AddResource("lab", e2e.Must(jsonschema.UnmarshalJSON(strings.NewReader(run(t, ".", 0, "seed", "schema"))))))
 	schema := e2e.Must(compiler.Compile("lab"))
 	for text, valid := range map[string]bool{
-		string(labyaml.StarterLab): true, bank("lab.yaml"): true,
+		string(labyaml.StarterLab): true, bank(): true,
 		"people: {ann: , bob: {groups: staff, password: 12345, roles: {role: a, delegable: yes}}}": true,
 		"settings: {lab-controls: true, size-limit: 5, tls-name: [a, b], admin-token-file: t}":     true,
 		"peeple: {}": false, "settings: {data: x}": false, "settings: {size-limit: many}": false,
@@ -55,17 +55,17 @@ func TestSeedTestExplainsRowsAndRefusesUnknownNames(t *testing.T) {
 	e2e.Contains(t, run(t, "testdata", 0, "seed", "test", "bank/lab.yaml"), "9 passed, 0 failed")
 
 	const header = "subject,action,target,expected\n"
-	failing := folderOf(t, "lab.yaml", bank("lab.yaml"), "decisions.csv", header+"ann,approve,loan/17,Permit\njo,read,loan,Permit\n")
+	failing := folderOf(t, "lab.yaml", bank(), "decisions.csv", header+"ann,approve,loan/17,Permit\njo,read,loan,Permit\n")
 	e2e.Contains(t, run(t, failing, 1, "seed", "test", "."),
 		"decisions.csv:2: Deny, but Permit was expected: ann approve loan/17", `the rule "manager-1" on lab.yaml:28 needs permisRole=manager`, "1 passed, 1 failed")
 
 	// The audit ends with March in UTC, which is 8 in the morning in Shanghai.
-	times := folderOf(t, "lab.yaml", bank("lab.yaml"), "decisions.csv", "subject,action,target,expected,at\n"+
+	times := folderOf(t, "lab.yaml", bank(), "decisions.csv", "subject,action,target,expected,at\n"+
 		"kim,read,loan,Permit,01/04/2090 07:30\nkim,read,loan,Deny,1 Apr 2090 08:30\nkim,read,loan,Deny,2090/04/01 07:30:00 UTC\n")
 	e2e.Contains(t, run(t, times, 0, "seed", "test", ".", "--zone", "Asia/Shanghai", "--date-order", "dmy"), "3 passed")
 	e2e.Contains(t, run(t, times, 2, "seed", "test", "."), "decisions.csv:2: ", "can mean two days")
 
-	unknown := folderOf(t, "lab.yaml", bank("lab.yaml"), "decisions.csv",
+	unknown := folderOf(t, "lab.yaml", bank(), "decisions.csv",
 		header+"anne,read,loan/17,Deny\nann,aprove,loan/17,Deny\nann,read,laon/17,Deny\nann,read,https://bank.example/rate,Deny\nann,read,loan/17,No\n")
 	e2e.Contains(t, run(t, unknown, 2, "seed", "test", "."), `decisions.csv:2: no entry has the uid "anne"`, `decisions.csv:3: the policy has no action "aprove"; did you mean "approve"?`,
 		"decisions.csv:4: ", "ou=laon", "decisions.csv:5: the target", "decisions.csv:6: ")

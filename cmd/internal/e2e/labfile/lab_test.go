@@ -18,7 +18,7 @@ func TestTheBankOutlivesAResetAndARestart(t *testing.T) {
 	t.Parallel()
 	const ann = "uid=ann,ou=people,dc=bank,dc=example"
 	// One slow hash is enough.
-	text := strings.Replace(strings.ReplaceAll(bank("lab.yaml"), " password: secret,", ""), "Archer,", "Archer, password: 012345,", 1)
+	text := strings.Replace(strings.ReplaceAll(bank(), " password: secret,", ""), "Archer,", "Archer, password: 012345,", 1)
 	l := e2e.NewLab(t, labtest.Seed(filepath.Join(folderOf(t, "bank.yml", text), "bank.yml")))
 	check := func(l *e2e.Lab) {
 		t.Helper()
@@ -72,7 +72,7 @@ func TestPeopleMixWithLDIFAndRolesCSV(t *testing.T) {
 	t.Parallel()
 	const base, ann = "dc=example,dc=org", "uid=ann,ou=people,dc=example,dc=org"
 	l := e2e.NewLab(t, labtest.Seed(folderOf(t,
-		"lab.yaml", "people:\n  ann: {groups: [old, listed, unix, new], roles: a}\n  null:\ngroups: {empty: }\nregistrars: [ann, bob]\n",
+		"lab.yaml", "people:\n  ann: {groups: [old, listed, unix, new], roles: a}\n  null:\ngroups: {empty: }\nregistrars: [ann, bob]\neverybody: {may: {actions: read, resource: news}}\n",
 		"roles.csv", "holder,role\nbob,b\n",
 		"a.ldif", strings.ReplaceAll(`dn: ou=people,BASE
 objectClass: organizationalUnit
@@ -102,7 +102,7 @@ member: uid=bob,ou=people,BASE
 	wantValues(t, l.LDAP, "cn=new,ou=groups,"+base, "member", ann, "uid=bob,ou=people,"+base)
 	wantValues(t, l.LDAP, "cn=empty,ou=groups,"+base, "cn", "empty")
 	wantValues(t, l.LDAP, "uid=null,ou=people,"+base, "cn", "null")
-	e2e.Contains(t, l.Pmibox("rights", "--subject", "ann"), "permisRole=a", "No permissions")
+	e2e.Contains(t, l.Pmibox("rights", "--subject", "ann"), "permisRole=a", "lab.yaml:6: everybody may read")
 	e2e.Contains(t, l.Pmibox("rights", "--subject", "bob"), "permisRole=b")
 }
 
@@ -128,6 +128,32 @@ authorities:
 	if got := run(t, folder, 0, "seed", "test", "."); got != "3 passed, 0 failed\n" {
 		t.Errorf("got %q", got)
 	}
+}
+
+func TestAnApplicationTakesItsMetadataAndEveryOption(t *testing.T) {
+	t.Parallel()
+	example := e2e.NewLab(t)
+	l := e2e.NewLab(t, labtest.Seed(folderOf(t, "sp.pem", string(example.Read("aa.pem")), "hr.xml", `<EntityDescriptor xmlns="urn:oasis:names:tc:SAML:2.0:metadata" entityID="urn:hr">
+<SPSSODescriptor protocolSupportEnumeration="urn:oasis:names:tc:SAML:2.0:protocol">
+<AssertionConsumerService Binding="urn:oasis:names:tc:SAML:2.0:bindings:HTTP-POST" Location="https://hr.example/acs" index="0"/>
+</SPSSODescriptor></EntityDescriptor>`, "lab.yaml", `people: {ann: {roles: any}}
+applications:
+  hr: {saml: {metadata: hr.xml, attributes: [], sign: assertion}}
+  crm:
+    saml:
+      entityId: urn:crm
+      acs: https://crm.example/acs
+      slo: https://crm.example/slo
+      certificate: sp.pem
+      encrypt: aes256-gcm
+      requireSigned: yes
+      backdate: 0
+      attributes: [{from: mail, name: email, format: unspecified}, permisRole=roles]
+`)))
+	e2e.Contains(t, l.API("GET", "/sps", ""), `{"sign":"assertion","backdate":30,"attributes":[]}`, "https://crm.example/slo",
+		`{"sign":"both","encrypt":"aes256-gcm","requireSigned":true,"backdate":0,"attributes":[`+
+			`{"from":"mail","name":"email","format":"unspecified"},{"from":"permisRole","name":"roles","format":"basic"}]}`)
+	e2e.Contains(t, l.Pmibox("rights", "--subject", "ann"), "permisRole=any", "No permissions")
 }
 
 func TestAFlagOrAVariableOrAFieldBeatsTheFile(t *testing.T) {

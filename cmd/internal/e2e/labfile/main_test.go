@@ -26,8 +26,8 @@ func folderOf(t *testing.T, files ...string) string {
 	return folder
 }
 
-func bank(name string) string {
-	return string(e2e.Must(os.ReadFile(filepath.Join("testdata", "bank", name))))
+func bank() string {
+	return string(e2e.Must(os.ReadFile("testdata/bank/lab.yaml")))
 }
 
 // run runs pmibox in folder, and returns all that it printed. It must exit with code.
