@@ -1,6 +1,7 @@
 package idp
 
 import (
+	"cmp"
 	"crypto/sha1"
 	"encoding/base32"
 	"net/http"
@@ -22,6 +23,7 @@ const artifactLifetime = time.Minute
 type heldMessage struct {
 	entityID string
 	element  *etree.Element
+	signer   *xmlsig.Signer // for the ArtifactResponse, or nil for the usual one
 }
 
 // An artifact is of the type 4 (SAML bindings section 3.6.4): that code, the index
@@ -46,7 +48,7 @@ func (req *browserRequest) sendArtifact(entityID string, route binding.Route, el
 		}
 	}
 	sent = text(el)
-	handle, err := base32.StdEncoding.DecodeString(req.artifacts.Add(heldMessage{entityID, el}, req.now.Add(artifactLifetime)) + handlePadding)
+	handle, err := base32.StdEncoding.DecodeString(req.artifacts.Add(heldMessage{entityID, el, req.assertionSigner}, req.now.Add(artifactLifetime)) + handlePadding)
 	if err != nil {
 		return "", err
 	}
@@ -57,13 +59,15 @@ func (req *browserRequest) sendArtifact(entityID string, route binding.Route, el
 func (s *Server) ServeArtifact(w http.ResponseWriter, r *http.Request) {
 	s.serveSOAP(w, r, message.KindArtifact, func(req *soapRequest, head message.Response) (*etree.Element, error) {
 		response := message.ArtifactResponse{Response: head}
+		var held heldMessage
 		artifact, err := s.admitArtifactResolve(req)
 		if err != nil {
 			response.Failure = message.StatusOf(err)
 		} else { // to have no message is still a success (SAML core section 3.5.3)
-			response.Message, err = s.takeMessage(artifact, req.Issuer)
+			held, err = s.takeMessage(artifact, req.Issuer)
 		}
-		return s.signReply(response.Element(), err)
+		response.Message = held.element
+		return signReply(cmp.Or(held.signer, s.signer), response.Element(), err)
 	})
 }
 
@@ -76,13 +80,13 @@ func (s *Server) admitArtifactResolve(req *soapRequest) (artifact []byte, _ erro
 
 // takeMessage gives out the message of an artifact once, and only to the provider
 // that it was meant for.
-func (s *Server) takeMessage(artifact []byte, entityID string) (*etree.Element, error) {
+func (s *Server) takeMessage(artifact []byte, entityID string) (heldMessage, error) {
 	handle, isOurs := strings.CutPrefix(string(artifact), s.artifactPrefix())
 	token := strings.TrimSuffix(base32.StdEncoding.EncodeToString([]byte(handle)), handlePadding)
 	if held, ok := s.artifacts.Get(token); isOurs && ok && held.entityID == entityID {
 		if _, first := s.artifacts.Take(token); first {
-			return held.element, nil
+			return held, nil
 		}
 	}
-	return nil, message.Denied("the artifact was not issued to %s, was resolved already, or is older than %v", entityID, artifactLifetime)
+	return heldMessage{}, message.Denied("the artifact was not issued to %s, was resolved already, or is older than %v", entityID, artifactLifetime)
 }

@@ -25,6 +25,8 @@ type browserRequest struct {
 	values   url.Values
 	now      time.Time
 	exchange registry.Exchange
+	// assertionSigner is that of the assertion being sent, if there is one. See [responder.applyFlaw].
+	assertionSigner *xmlsig.Signer
 }
 
 // serveBrowser has serve answer a browser. What it returns is a refusal that no

@@ -37,7 +37,7 @@ func (s *Server) ServeSOAPLogout(w http.ResponseWriter, r *http.Request) {
 			response.Failure = message.StatusOf(err)
 		}
 		response.Partial = !s.logOutBySOAP(r, others)
-		return s.signReply(response.Element(), err)
+		return signReply(s.signer, response.Element(), err)
 	})
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/pmibox/pmibox/saml/internal/message"
 	"github.com/pmibox/pmibox/saml/internal/metadata"
 	"github.com/pmibox/pmibox/saml/internal/soap"
+	"github.com/pmibox/pmibox/saml/internal/xmlsig"
 	"github.com/pmibox/pmibox/saml/internal/xmltree"
 	"github.com/pmibox/pmibox/saml/registry"
 )
@@ -89,8 +90,8 @@ func (s *responder) serveSOAP(w http.ResponseWriter, r *http.Request, kind strin
 }
 
 // signReply ends a [replier] whose reply has no assertion to bear the signature.
-func (s *responder) signReply(reply *etree.Element, refusal error) (*etree.Element, error) {
-	return reply, errors.Join(refusal, s.signer.Sign(reply))
+func signReply(signer *xmlsig.Signer, reply *etree.Element, refusal error) (*etree.Element, error) {
+	return reply, errors.Join(refusal, signer.Sign(reply))
 }
 
 func text(el *etree.Element) string { return string(xmltree.Bytes(el)) }

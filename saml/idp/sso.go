@@ -210,6 +210,7 @@ func (req *browserRequest) sendAssertion(sp *registry.Provider, pending pendingL
 	if err != nil {
 		return err
 	}
+	req.assertionSigner = signer
 	el := assertion.Element()
 	if sp.Options.EncryptNameID != "" || pending.encryptName {
 		if err := encryptName(el, sp); err != nil {

@@ -33,7 +33,7 @@ func (canonicalizer) Algorithm() dsig.AlgorithmID { return dsig.CanonicalXML10Ex
 // Canonicalize returns the canonical form of el as a subset of its document.
 func (c canonicalizer) Canonicalize(el *etree.Element) ([]byte, error) {
 	b := bytes.NewBuffer(make([]byte, 0, 2<<10))
-	var around bindings
+	around := make(bindings, 0, 8)
 	var inherited []etree.Attr
 	for ancestor := el.Parent(); ancestor != nil; ancestor = ancestor.Parent() {
 		around = append(bindings(nil).with(ancestor), around...)
@@ -43,7 +43,7 @@ func (c canonicalizer) Canonicalize(el *etree.Element) ([]byte, error) {
 			}
 		}
 	}
-	c.write(b, el, context{inScope: around, inherited: inherited})
+	c.write(b, el, context{inScope: around, declared: make(bindings, 0, 8), inherited: inherited})
 	if b.Len() > maxCanonical {
 		return nil, errors.New("its canonical form is larger than the limit of 16 MiB")
 	}

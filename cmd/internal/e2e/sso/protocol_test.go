@@ -14,7 +14,7 @@ const unspecified = "urn:oasis:names:tc:SAML:1.1:nameid-format:unspecified"
 
 func TestWhatTheStandardsAllowAndForbid(t *testing.T) {
 	t.Parallel()
-	l := e2e.NewLab(t)
+	l := e2e.ServeCopy(t, "--lab-controls")
 	l.Subtest("a signature that cannot be checked is refused", testUncheckedSignature)
 	l.Subtest("WantAssertionsSigned is honoured", testWantAssertionsSigned)
 	l.Subtest("a subject may be a uid or any address", testSubjects)
@@ -143,6 +143,14 @@ func testArtifact(t *testing.T, l *e2e.Lab) {
 			e2e.Check(t, e2e.VerifySignature(t, bare, signed, l.Path("saml.pem")))
 		}
 		resolve(p).expectStatus("Success").expect(values{"//NameID": ""})
+	}
+
+	// A good signature around an assertion would vouch for one that is meant to be refused.
+	l.Pmibox("lab", "assertions", "--flaw", "bad-signature", "--count", "1", "--application", id)
+	target := e2e.Must(url.Parse(b.get(p.sso(`AssertionConsumerServiceIndex="2"`, "")).header.Get("Location")))
+	flawed := p.call("/saml/artifact", "ArtifactResolve", "<saml2p:Artifact>"+target.Query().Get("SAMLart")+"</saml2p:Artifact>").expect(values{"//NameID": user1})
+	if e2e.VerifySignature(t, []byte(flawed.xml), "protocol:ArtifactResponse", l.Path("saml.pem")) == nil {
+		t.Error("the ArtifactResponse around a bad signature verifies")
 	}
 }
 
