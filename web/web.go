@@ -23,6 +23,7 @@ import (
 	"github.com/pmibox/pmibox/web/api"
 	"github.com/pmibox/pmibox/web/console"
 	"github.com/pmibox/pmibox/web/labapps"
+	"github.com/pmibox/pmibox/web/oidc"
 )
 
 // The paths for monitoring.
@@ -35,6 +36,7 @@ const (
 // Config is what a [Server] serves.
 type Config struct {
 	SAML    *idp.Server
+	OIDC    *oidc.Provider
 	Apps    *labapps.Applications
 	API     api.Config
 	Console console.Config
@@ -120,6 +122,7 @@ func (s *Server) routes(config Config) *mux.Router {
 	post(router, idp.SOAPLogoutPath, config.SAML.ServeSOAPLogout)
 	router.HandleFunc(idp.SSOPath, config.SAML.ServeSSO).Methods(http.MethodGet, http.MethodPost)
 	router.HandleFunc(idp.LogoutPath, config.SAML.ServeLogout).Methods(http.MethodGet, http.MethodPost)
+	config.OIDC.Mount(router)
 	router.PathPrefix(labapps.Prefix).Handler(config.Apps)
 
 	api.Mount(router, config.API)

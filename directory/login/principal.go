@@ -51,6 +51,9 @@ func Trusted(name dn.DN) *Principal { return &Principal{name: name} }
 // Name returns the DN as its entry spells it. That of [Anonymous] and of a PEP is the root.
 func (p *Principal) Name() dn.DN { return p.name }
 
+// UUID returns the entryUUID of the account, or "" if the proof was a token.
+func (p *Principal) UUID() string { return p.account.uuid }
+
 // Time returns when the proof was given, by the lab's clock.
 func (p *Principal) Time() time.Time { return p.time }
 

@@ -2,6 +2,7 @@ package login
 
 import (
 	"reflect"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -26,12 +27,23 @@ type Session struct {
 	SSOExpiry time.Time
 
 	ssoExpired atomic.Bool
-	state      *sync.Map // see [StateOf]
+	state      *sharedState
+}
+
+// A sharedState passes from a session to the one that replaces it, when a user
+// proves themselves again.
+type sharedState struct {
+	latest atomic.Pointer[Session]
+	fronts sync.Map // see [StateOf]
+
+	mu       sync.Mutex
+	onLogout []func() bool
 }
 
 // NewSession returns the session of a principal that has just been proved.
 func NewSession(p *Principal, overTLS bool) *Session {
-	s := &Session{Principal: p, OverTLS: overTLS, SSOExpiry: p.time.Add(ssoLifetime), state: new(sync.Map)}
+	s := &Session{Principal: p, OverTLS: overTLS, SSOExpiry: p.time.Add(ssoLifetime), state: new(sharedState)}
+	s.state.latest.Store(s)
 	if p.pkc != nil && p.pkc.NotAfter.Before(s.SSOExpiry) {
 		s.SSOExpiry = p.pkc.NotAfter
 	}
@@ -39,12 +51,48 @@ func NewSession(p *Principal, overTLS bool) *Session {
 }
 
 // Replace ends old, which the browser had before s. If both are of one user, s
-// takes over what the fronts keep of it. It must come before any other use of s.
+// takes over what the fronts keep of it, and otherwise old is logged out. It must
+// come before any other use of s.
 func (s *Session) Replace(old *Session) {
-	if old.Name().Equal(s.Name()) {
-		s.state = old.state
+	if !old.Name().Equal(s.Name()) {
+		old.LogOut()
+		return
 	}
+	s.state = old.state
+	s.state.latest.Store(s)
 	old.End()
+}
+
+// Latest returns the session that has taken over from s, or else s. What an
+// application was given under s rests on that one.
+func (s *Session) Latest() *Session { return s.state.latest.Load() }
+
+// OnLogout has tell called when the user logs out. It is for telling an
+// application without the browser's help, must return within seconds, and
+// reports whether it succeeded.
+func (s *Session) OnLogout(tell func() bool) {
+	s.state.mu.Lock()
+	defer s.state.mu.Unlock()
+	s.state.onLogout = append(s.state.onLogout, tell)
+}
+
+// LogOut ends the session and its successor, and then calls the functions of
+// [Session.OnLogout], all at once. It reports whether they all succeeded.
+func (s *Session) LogOut() (allTold bool) {
+	s.End()
+	s.Latest().End()
+	s.state.mu.Lock()
+	all := s.state.onLogout
+	s.state.onLogout = nil
+	s.state.mu.Unlock()
+
+	var group sync.WaitGroup
+	told := make([]bool, len(all))
+	for i, tell := range all {
+		group.Go(func() { told[i] = tell() })
+	}
+	group.Wait()
+	return !slices.Contains(told, false)
 }
 
 // ValidForSSO is [Principal.Valid] for single sign-on, which also goes by the
@@ -59,7 +107,7 @@ func (s *Session) ValidForSSO() bool {
 // StateOf returns what a front keeps of a session, which is a zero T at first.
 // Each front has a type of its own. The session's requests share the value.
 func StateOf[T any](s *Session) *T {
-	state, _ := s.state.LoadOrStore(reflect.TypeFor[T](), new(T))
+	state, _ := s.state.fronts.LoadOrStore(reflect.TypeFor[T](), new(T))
 	return state.(*T)
 }
 
@@ -72,6 +120,8 @@ type Prompt struct {
 	Action, Ticket string
 	// Password says whether the page asks for one.
 	Password bool
+	// Hint is the name that the page suggests.
+	Hint string
 	// SecureURL, unless it is empty, leads to the same login over HTTPS.
 	// SecureLabel says why the user should go there.
 	SecureURL, SecureLabel string

@@ -29,6 +29,11 @@ type logout struct {
 	partial   bool
 	redirects int // since the browser last saw a page
 
+	// Another front has made it, and it has yet to begin. That front may want the
+	// browser at next in the end.
+	fromElsewhere bool
+	next          string
+
 	// The provider that asked for it, if one did and can be answered.
 	entityID, requestID string
 	route               binding.Route
@@ -44,6 +49,8 @@ func (req *browserRequest) logOut() error {
 	switch {
 	case req.values.Has(ticketField):
 		return req.resumeLogout(req.values.Get(ticketField))
+	case req.r.URL.Query().Has(ticketField): // a relay page has posted to the address of [Server.LogoutRound]
+		return req.resumeLogout(req.r.URL.Query().Get(ticketField))
 	case errors.Is(err, binding.ErrNoMessage):
 		return req.logOutHere()
 	case err != nil:
@@ -71,8 +78,9 @@ func (req *browserRequest) logOutHere() error {
 	if err := req.checkOwnForm(); err != nil {
 		return err
 	}
-	session.End()
-	return req.beginLogout(logout{remaining: participantsOf(session).end("")})
+	clientsTold := session.LogOut()
+	providers, _ := participantsOf(session).end("")
+	return req.beginLogout(logout{remaining: providers, partial: !clientsTold})
 }
 
 func (req *browserRequest) handleLogoutRequest(m binding.Message) error {
@@ -106,14 +114,15 @@ func (req *browserRequest) handleLogoutRequest(m binding.Message) error {
 	}
 	var elsewhere []*participant // in other browsers
 	for i, list := range logins {
-		if others := list.end(received.Issuer); i == 0 {
+		others, clientsTold := list.end(received.Issuer)
+		if l.partial = l.partial || !clientsTold; i == 0 {
 			l.remaining = others
 		} else {
 			elsewhere = append(elsewhere, others...)
 		}
 	}
 	told := req.logOutBySOAP(req.r, elsewhere)
-	l.partial = !told || req.session() != nil // the browser has had another login since
+	l.partial = l.partial || !told || req.session() != nil // the browser has had another login since
 	return req.beginLogout(l)
 }
 
@@ -231,6 +240,10 @@ func (req *browserRequest) resumeLogout(ticket string) error {
 	if !ok {
 		return message.Denied("this logout was finished already, or was left for more than %v", pendingLifetime)
 	}
+	if l.fromElsewhere {
+		l.fromElsewhere = false
+		return req.beginLogout(l)
+	}
 	req.skipDown(&l)
 	return req.continueLogout(l)
 }
@@ -257,6 +270,10 @@ func (p *participant) logoutRequest(sp *registry.Provider, head message.Request)
 
 // finishLogout tells whoever began the logout how it went.
 func (req *browserRequest) finishLogout(l logout, failure *message.Status) error {
+	if l.next != "" {
+		page.Redirect(req.w, l.next)
+		return nil
+	}
 	if l.route.URL == "" {
 		if failure != nil {
 			return failure

@@ -32,28 +32,30 @@ const (
 func (s *Server) ServeSOAPLogout(w http.ResponseWriter, r *http.Request) {
 	s.serveSOAP(w, r, message.KindLogout, func(req *soapRequest, head message.Response) (*etree.Element, error) {
 		response := message.LogoutResponse{Response: head}
-		others, err := s.endLoginsBySOAP(req)
+		others, clientsTold, err := s.endLoginsBySOAP(req)
 		if err != nil {
 			response.Failure = message.StatusOf(err)
 		}
-		response.Partial = !s.logOutBySOAP(r, others)
+		response.Partial = !s.logOutBySOAP(r, others) || err == nil && !clientsTold
 		return signReply(s.signer, response.Element(), err)
 	})
 }
 
 // endLoginsBySOAP ends the logins that req means, and returns their other providers.
-func (s *Server) endLoginsBySOAP(req *soapRequest) (others []*participant, _ error) {
+func (s *Server) endLoginsBySOAP(req *soapRequest) (others []*participant, clientsTold bool, _ error) {
 	if err := s.admit(req, service{path: SOAPLogoutPath, kind: message.KindLogout}); err != nil {
-		return nil, err
+		return nil, false, err
 	}
 	request, err := message.ReadLogoutRequest(req.Request, req.element, req.now)
 	if err != nil {
-		return nil, err
+		return nil, false, err
 	}
+	clientsTold = true
 	for _, list := range s.loginsMeantBy(request, true) {
-		others = append(others, list.end(req.Issuer)...)
+		providers, told := list.end(req.Issuer)
+		others, clientsTold = append(others, providers...), clientsTold && told
 	}
-	return others, nil
+	return others, clientsTold, nil
 }
 
 // logOutBySOAP tells providers that their login has ended, and reports whether all

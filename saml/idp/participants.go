@@ -70,7 +70,7 @@ func (s *Server) participant(entityID, index string) *participant {
 // if that has ended.
 func (s *Server) validSession(entityID, index string) *login.Session {
 	if p := s.participant(entityID, index); p != nil {
-		if session := p.list.session.Load(); session.ValidForSSO() {
+		if session := p.list.session.Load().Latest(); session.ValidForSSO() {
 			return session
 		}
 	}
@@ -84,14 +84,14 @@ func (list *participantList) knows(entityID string, name message.NameID) bool {
 	return slices.ContainsFunc(list.participants, func(p *participant) bool { return p.entityID == entityID && p.name.Matches(name) })
 }
 
-// end ends the login and returns who took part in it, but for one provider.
-func (list *participantList) end(except string) []*participant {
-	if session := list.session.Load(); session != nil {
-		session.End()
-	}
+// end logs the user out and returns the providers that took part, but for one. It
+// also reports whether the login's OpenID Connect clients could all be told.
+func (list *participantList) end(except string) (_ []*participant, clientsTold bool) {
+	session := list.session.Load()
+	clientsTold = session == nil || session.LogOut()
 	list.mu.Lock()
 	defer list.mu.Unlock()
 	all := list.participants
 	list.participants = nil
-	return slices.DeleteFunc(all, func(p *participant) bool { return p.entityID == except })
+	return slices.DeleteFunc(all, func(p *participant) bool { return p.entityID == except }), clientsTold
 }

@@ -38,6 +38,9 @@ func (p *PEP) Enforce(r *http.Request, protection Protection) (*Grant, *Refusal)
 		return nil, refusal
 	}
 	id, err := p.identify(r)
+	if errors.Is(err, errNoIntrospection) {
+		return nil, &Refusal{Status: http.StatusServiceUnavailable, Err: err}
+	}
 	if err != nil {
 		return nil, &Refusal{Status: http.StatusUnauthorized, Err: err}
 	}
@@ -125,10 +128,14 @@ func presentedIn(r *http.Request) (string, bool) {
 // isBrowser reports whether r is to be authenticated by single sign-on.
 func (p *PEP) isBrowser(r *http.Request) bool {
 	_, presents := presentedIn(r)
-	return p.sso != nil && !presents
+	_, hasToken := p.accessTokenIn(r)
+	return p.sso != nil && !presents && !hasToken
 }
 
 func (p *PEP) identify(r *http.Request) (identity, error) {
+	if token, ok := p.accessTokenIn(r); ok {
+		return p.identifyByToken(r, token)
+	}
 	if p.isBrowser(r) {
 		if login, ok := p.sso.sessions.Get(p.sso.sessionCookie.Get(r)); ok {
 			return p.sso.identity(login)

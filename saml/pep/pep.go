@@ -87,6 +87,15 @@ type Config struct {
 	// so sooner. The default is 8 hours. Logins are kept in memory.
 	SessionLifetime time.Duration
 
+	// Audience, if set, lets a request name its user by an OAuth 2.0 access token
+	// with this audience, in the header Authorization: Bearer. The token takes the
+	// place of steps 1 and 2, and is checked with its issuer at each request.
+	Audience string
+	// Introspection is the URL at which that is done (RFC 7662). Its answer is
+	// believed as it comes, so use HTTPS. The default is the endpoint of the
+	// appliance in Metadata.
+	Introspection string
+
 	// Transport, if set, carries the queries in place of the PEP's own client
 	// and its RootCAs. Each query is then signed.
 	Transport http.RoundTripper
@@ -144,6 +153,9 @@ func New(config Config) (*PEP, error) {
 		return nil, fmt.Errorf("pep: %w", err)
 	}
 	if p.authorizationServices, err = queryPool(metadata.Authorization, metadata.AuthorizationPath, config.Endpoints, services); err != nil {
+		return nil, fmt.Errorf("pep: %w", err)
+	}
+	if err := p.findIntrospection(); err != nil {
 		return nil, fmt.Errorf("pep: %w", err)
 	}
 	p.signer, _ = xmlsig.NewSigner(key, config.Certificate.Certificate[0]) // it is needed only for single sign-on, or if a service has no TLS

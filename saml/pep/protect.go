@@ -90,7 +90,7 @@ func (p *PEP) Protect(next http.Handler, protection Protection) http.Handler {
 			log.InfoContext(r.Context(), "request refused",
 				"method", r.Method, "path", r.URL.Path, "subject", refusal.Subject, "status", refusal.Status, "reason", refusal.Err)
 			if refusal.Status == http.StatusUnauthorized {
-				w.Header().Set("WWW-Authenticate", authScheme)
+				p.setChallenge(w.Header(), r)
 			}
 			protection.Refuse(w, r, refusal)
 		}

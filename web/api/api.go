@@ -24,6 +24,8 @@ import (
 	"github.com/pmibox/pmibox/saml/nodes"
 	"github.com/pmibox/pmibox/saml/registry"
 	"github.com/pmibox/pmibox/web/controls"
+	"github.com/pmibox/pmibox/web/oidc"
+	"github.com/pmibox/pmibox/web/oidc/clients"
 	"github.com/pmibox/pmibox/web/signin"
 )
 
@@ -44,6 +46,8 @@ type Config struct {
 	Authority     *authority.Authority
 	Registry      *registry.Registry
 	Nodes         *nodes.Registry
+	Clients       *clients.Registry
+	TokenKeys     *oidc.Keys
 	Controls      *controls.Controls
 	Maintenance   Maintenance
 	CA            *x509.Certificate
@@ -66,7 +70,7 @@ func (s *server) routes() []route {
 	routes := slices.Concat(
 		s.authzenRoutes(), s.requestRoutes(), s.certificateRoutes(), s.authorityRoutes(), s.pkcRoutes(), s.auditRoutes(),
 		s.policyRoutes(), s.decisionRoutes(), s.providerRoutes(), s.publishingRoutes(), s.controlRoutes(),
-		s.transferRoutes(), s.storeRoutes(), s.nodeRoutes(),
+		s.transferRoutes(), s.storeRoutes(), s.nodeRoutes(), s.clientRoutes(),
 	)
 	return withOpenAPI(routes)
 }

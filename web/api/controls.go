@@ -13,9 +13,10 @@ func (s *server) controlRoutes() []route {
 		handle("POST "+lab+"/clock", "Move the lab's clock", control((*controls.Controls).MoveClock)),
 		handle("POST "+lab+"/certificates", "Get an AC that is bad in one way", issueFlawed, created),
 		handle("POST "+lab+"/assertions", "Make the next assertions bad in one way", control((*controls.Controls).ArmAssertionFault)),
+		handle("POST "+lab+"/tokens", "Make the next OpenID Connect tokens bad in one way", control((*controls.Controls).ArmTokenFault)),
 		handle("POST "+lab+"/ldap", "Delay or fail the next LDAP operations", control((*controls.Controls).ArmLDAPFault)),
 		handle("DELETE "+lab, "Put all that the lab controls changed back to normal", clearControls),
-		handle("DELETE "+lab+"/{part}", "Put the clock, certificates, assertions or ldap back to normal", clearControls),
+		handle("DELETE "+lab+"/{part}", "Put the clock, certificates, assertions, tokens or ldap back to normal", clearControls),
 		handle("DELETE "+lab+"/certificates/{serial}", "Take a flawed AC out of its holder's entry", withdrawFlawed),
 	}
 }

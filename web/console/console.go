@@ -26,6 +26,8 @@ import (
 	"github.com/pmibox/pmibox/web/api"
 	"github.com/pmibox/pmibox/web/console/internal/trial"
 	"github.com/pmibox/pmibox/web/controls"
+	"github.com/pmibox/pmibox/web/oidc"
+	"github.com/pmibox/pmibox/web/oidc/clients"
 	"github.com/pmibox/pmibox/web/signin"
 )
 
@@ -37,6 +39,8 @@ type Config struct {
 	CA          *x509.Certificate
 	PDP         *pdp.PDP
 	Registry    *registry.Registry
+	Clients     *clients.Registry
+	TokenKeys   *oidc.Keys
 	Publisher   *publisher.Publisher // may be nil
 	Controls    *controls.Controls
 	Maintenance api.Maintenance
@@ -47,6 +51,8 @@ type Config struct {
 	Roots       []*x509.Certificate // that verify LocalURL
 	PEPEntityID string
 	PEPKey      tls.Certificate
+	// Issuer names the OpenID provider.
+	Issuer string
 	// TourUser is whom the guided tour is about. Without one there is no tour.
 	TourUser dn.DN
 	// Endpoints and Commands are for the overview. They must hold no secret.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/login"
+	ssopage "github.com/pmibox/pmibox/saml/page"
 )
 
 // A sessionState is what the console keeps of one login.
@@ -80,6 +81,13 @@ func localAddress(address string) string {
 }
 
 func logOut(req *httpRequest) error {
-	req.SignIn.LogOut(req.w, req.r)
-	return req.redirect("/login", "")
+	switch logout := req.SignIn.LogOut(req.w, req.r, ""); {
+	case logout.Round != "": // the content security policy forbids a form whose redirects leave the site
+		ssopage.Relay(req.w, logout.Round, nil)
+	case logout.Partial:
+		ssopage.LoggedOut(req.w, true, ssopage.Link{Label: "Log in", URL: "/login"})
+	default:
+		return req.redirect("/login", "")
+	}
+	return nil
 }

@@ -126,6 +126,7 @@ var menu = []menuItem{
 	{Label: "Applications", Path: "/applications", Icon: "grid", audience: admin, tabs: []menuItem{
 		{Label: "Registered", Path: "/applications"},
 		{Label: "Exchanges", Path: "/applications/exchanges"},
+		{Label: "OpenID Connect", Path: clientsPath},
 	}},
 	{Label: "Audit", Path: "/audit", Icon: "list", audience: admin, tabs: []menuItem{
 		{Label: "Changes", Path: "/audit"},

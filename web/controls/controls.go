@@ -1,6 +1,6 @@
 // Package controls lets the administrator make the lab misbehave, so that its
-// clients' failure paths can be tested: move its clock, get flawed ACs and
-// assertions, and slow down or fail LDAP operations.
+// clients' failure paths can be tested: move its clock, get flawed ACs,
+// assertions and tokens, and slow down or fail LDAP operations.
 //
 // The methods of [Controls] check the caller's rights and write the audit
 // trail. They refuse with an [*access.Refusal].
@@ -47,6 +47,7 @@ type Status struct {
 	Clock      Clock                 `json:"clock"`
 	ACs        []*authority.FlawedAC `json:"certificates"`
 	Assertions []AssertionFault      `json:"assertions"`
+	Tokens     []TokenFault          `json:"tokens"`
 	LDAP       []LDAPFault           `json:"ldap"`
 }
 
@@ -62,7 +63,7 @@ func (c *Controls) Status(caller *login.Principal) (status Status, err error) {
 		}
 		acs, err := authority.Flawed(dir)
 		status.ACs = append([]*authority.FlawedAC{}, acs...)
-		status.Assertions, status.LDAP = c.panel.assertions.list(), c.panel.ldap.list()
+		status.Assertions, status.Tokens, status.LDAP = c.panel.assertions.list(), c.panel.tokens.list(), c.panel.ldap.list()
 		return err
 	})
 	return status, err
@@ -94,11 +95,12 @@ const (
 	TheClock   Part = "clock"
 	ACs        Part = "certificates"
 	Assertions Part = "assertions"
+	Tokens     Part = "tokens"
 	LDAP       Part = "ldap"
 )
 
 // Parts returns every part of the controls.
-func Parts() []Part { return []Part{TheClock, ACs, Assertions, LDAP} }
+func Parts() []Part { return []Part{TheClock, ACs, Assertions, Tokens, LDAP} }
 
 // Clear puts one part back to normal, or all if part is empty.
 func (c *Controls) Clear(caller *login.Principal, part Part) error {
@@ -124,6 +126,9 @@ func (c *Controls) Clear(caller *login.Principal, part Part) error {
 	}
 	if meant(Assertions) {
 		c.panel.assertions.swap(nil)
+	}
+	if meant(Tokens) {
+		c.panel.tokens.swap(nil)
 	}
 	if meant(LDAP) {
 		c.panel.ldap.swap(nil)

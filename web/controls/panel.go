@@ -15,6 +15,7 @@ type Panel struct {
 
 	offset     atomic.Int64 // a time.Duration
 	assertions queue[AssertionFault]
+	tokens     queue[TokenFault]
 	ldap       queue[LDAPFault]
 }
 
@@ -32,10 +33,11 @@ func (p *Panel) Reset() (undo func()) {
 	if p == nil {
 		return func() {}
 	}
-	offset, assertions, ldap := p.offset.Swap(0), p.assertions.swap(nil), p.ldap.swap(nil)
+	offset, assertions, tokens, ldap := p.offset.Swap(0), p.assertions.swap(nil), p.tokens.swap(nil), p.ldap.swap(nil)
 	return func() {
 		p.offset.Store(offset)
 		p.assertions.swap(assertions)
+		p.tokens.swap(tokens)
 		p.ldap.swap(ldap)
 	}
 }

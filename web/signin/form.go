@@ -25,7 +25,7 @@ var (
 // ShowForm answers with the login page. Fault, unless it is empty, says why the
 // browser's certificate was refused.
 func (s *Service) ShowForm(w http.ResponseWriter, prompt login.Prompt, fault string) {
-	formPage.Write(w, http.StatusOK, form{Prompt: prompt, Fault: fault})
+	formPage.Write(w, http.StatusOK, form{prompt, prompt.Hint, fault})
 }
 
 // SubmitForm is [Service.LogIn] for the posted fields of the login page. If the

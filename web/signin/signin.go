@@ -1,6 +1,6 @@
 // Package signin is the one login of browsers. Whoever logs in to the console
-// is logged in for single sign-on too, and the other way round, and one logout
-// ends both.
+// is logged in for single sign-on too, by SAML and by OpenID Connect, and the
+// other way round. One logout ends all three.
 //
 // A session has two cookies, because the two uses differ on purpose. That of
 // single sign-on must come along from an application's site to either listener,
@@ -34,9 +34,11 @@ const (
 // Config is what a [Service] works with.
 type Config struct {
 	Authenticator *login.Authenticator
-	// EntityID names the lab, and SSOURL is the address below which single
-	// sign-on gets its cookie.
-	EntityID, SSOURL string
+	// EntityID names the lab, and BrowserURL is where browsers reach it.
+	EntityID, BrowserURL string
+	// SSOPaths are those below which single sign-on gets its cookie, at least one.
+	// Browsers send a cookie to every port of a host, so it has no wider path.
+	SSOPaths []string
 	// RequireTLS refuses a password that comes in the clear.
 	RequireTLS bool
 	// Now is the lab's clock, and RealNow the one from which it may be moved away.
@@ -47,27 +49,31 @@ type Config struct {
 // A Service logs browsers in and finds their sessions. It is safe for concurrent use.
 type Service struct {
 	config       Config
-	ssoCookie    page.Cookie
+	ssoCookies   []page.Cookie // they differ only in their paths
 	sso, console *token.Table[*login.Session]
+	round        func(sessions []*login.Session, next string, partial bool) string
 }
 
 // New returns a service without sessions.
 func New(config Config) (*Service, error) {
-	base, err := url.Parse(config.SSOURL)
-	if err != nil {
-		return nil, err
+	s := &Service{
+		config:  config,
+		sso:     token.NewTable[*login.Session](maxSessions, config.Now),
+		console: token.NewTable[*login.Session](maxSessions, config.RealNow),
 	}
-	return &Service{
-		config:    config,
-		ssoCookie: page.NewCookie("sso", config.EntityID, base),
-		sso:       token.NewTable[*login.Session](maxSessions, config.Now),
-		console:   token.NewTable[*login.Session](maxSessions, config.RealNow),
-	}, nil
+	for _, path := range config.SSOPaths {
+		base, err := url.Parse(config.BrowserURL + path)
+		if err != nil {
+			return nil, err
+		}
+		s.ssoCookies = append(s.ssoCookies, page.NewCookie("sso", config.EntityID, base))
+	}
+	return s, nil
 }
 
 // SSOSession returns the session that r brings for single sign-on, or nil.
 func (s *Service) SSOSession(r *http.Request) *login.Session {
-	if session, ok := s.sso.Get(s.ssoCookie.Get(r)); ok && session.ValidForSSO() {
+	if session, ok := s.sso.Get(s.ssoToken(r)); ok && session.ValidForSSO() {
 		return session
 	}
 	return nil
@@ -76,7 +82,7 @@ func (s *Service) SSOSession(r *http.Request) *login.Session {
 // MayHideSession reports whether the browser may have a session that r does not
 // show. Browsers leave the cookie out of another site's POST.
 func (s *Service) MayHideSession(r *http.Request) bool {
-	return r.Method == http.MethodPost && r.Header.Get("Origin") != "" && s.ssoCookie.Get(r) == ""
+	return r.Method == http.MethodPost && r.Header.Get("Origin") != "" && s.ssoToken(r) == ""
 }
 
 // ConsoleSession returns the session that r brings for the console, or nil.
@@ -111,19 +117,15 @@ func (s *Service) start(w http.ResponseWriter, r *http.Request, p *login.Princip
 		}
 	}
 	http.SetCookie(w, consoleCookie(r, s.console.Add(session, s.config.RealNow().Add(consoleLifetime))))
-	s.ssoCookie.Set(w, s.sso.Add(session, session.SSOExpiry))
+	s.setSSOCookies(w, s.sso.Add(session, session.SSOExpiry))
 	return session
 }
 
-// LogOut ends the browser's session.
-func (s *Service) LogOut(w http.ResponseWriter, r *http.Request) {
-	for _, session := range []*login.Session{s.ConsoleSession(r), s.SSOSession(r)} {
-		if session != nil {
-			session.End()
-		}
+func (s *Service) setSSOCookies(w http.ResponseWriter, token string) {
+	for _, cookie := range s.ssoCookies {
+		cookie.Set(w, token)
 	}
-	gone := consoleCookie(r, "")
-	gone.MaxAge = -1
-	http.SetCookie(w, gone)
-	s.ssoCookie.Set(w, "")
 }
+
+// ssoToken returns the token of single sign-on that r brings, or "".
+func (s *Service) ssoToken(r *http.Request) string { return s.ssoCookies[0].Get(r) }

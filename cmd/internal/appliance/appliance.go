@@ -138,6 +138,7 @@ func (a *Appliance) reload() error {
 	a.authenticator.ClearThrottle()
 	a.certificate.useSeeded()
 	a.ldap.DisconnectEndedLogins()
+	a.dir.TokenKeys.Reload()
 	if err := a.dir.OpenRegistry(); err != nil {
 		return err
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/pmibox/pmibox/saml/idp"
 	"github.com/pmibox/pmibox/web/api"
 	"github.com/pmibox/pmibox/web/console"
+	"github.com/pmibox/pmibox/web/oidc"
 	"github.com/pmibox/pmibox/web/signin"
 )
 
@@ -20,6 +21,7 @@ func (a *Appliance) console(at site, signIn *signin.Service, decider *pdp.PDP) c
 		Store: a.dir.Store, SignIn: signIn, Authority: a.dir.Authority, CA: a.dir.CA.Certificate(), Roots: a.dir.Roots(), PDP: decider, Registry: at.providers, Publisher: a.publisher, Controls: a.controls(at),
 		Maintenance: a.maintenance, LocalURL: cmp.Or(a.URLs.HTTPS, a.URLs.HTTP), PEPEntityID: data.LabPEP, PEPKey: a.dir.PEPKey.TLS(),
 		Endpoints: a.endpoints(at), Commands: a.commands(),
+		Clients: a.dir.Clients, TokenKeys: a.dir.TokenKeys, Issuer: at.public,
 		Now: a.dir.Now, Log: a.config.Log,
 	}
 	if len(a.dir.State.Users) > 0 {
@@ -48,6 +50,7 @@ func (a *Appliance) endpoints(at site) []console.Snippet {
 	add("Authentication", at.publicTLS, idp.AuthenticationPath)
 	add("Attributes", queries, idp.AttributesPath)
 	add("Authorization", queries, idp.AuthorizationPath)
+	add("OpenID Connect", at.public, oidc.DiscoveryPath)
 	add("AuthZEN", queries, "/access/v1/evaluation")
 	add("JSON API", at.public, api.Prefix)
 	add("Metrics", at.public, "/metrics")

@@ -15,6 +15,7 @@ import (
 	"github.com/pmibox/pmibox/web/api"
 	"github.com/pmibox/pmibox/web/controls"
 	"github.com/pmibox/pmibox/web/labapps"
+	"github.com/pmibox/pmibox/web/oidc"
 	"github.com/pmibox/pmibox/web/signin"
 )
 
@@ -23,8 +24,8 @@ import (
 func (a *Appliance) fronts(at site, common shared) (web.Config, error) {
 	config, dir := a.config, a.dir
 	signIn, err := signin.New(signin.Config{
-		Authenticator: a.authenticator, EntityID: at.entityID, SSOURL: at.browser + path.Dir(idp.SSOPath), RequireTLS: config.RequireTLS,
-		Now: dir.Now, RealNow: config.RealNow, Log: config.Log,
+		Authenticator: a.authenticator, EntityID: at.entityID, BrowserURL: at.browser, SSOPaths: []string{path.Dir(idp.SSOPath), oidc.Prefix},
+		RequireTLS: config.RequireTLS, Now: dir.Now, RealNow: config.RealNow, Log: config.Log,
 	})
 	if err != nil {
 		return web.Config{}, err
@@ -55,6 +56,11 @@ func (a *Appliance) fronts(at site, common shared) (web.Config, error) {
 	if err != nil {
 		return web.Config{}, err
 	}
+	signIn.TellByBrowser(services.LogoutRound)
+	provider, err := a.openIDProvider(at, signIn, common.decider)
+	if err != nil {
+		return web.Config{}, err
+	}
 	apps, err := labapps.New(labapps.Config{Store: dir.Store, Registry: at.providers, SAML: services, Now: dir.Now, Log: config.Log})
 	if err != nil {
 		return web.Config{}, err
@@ -63,6 +69,7 @@ func (a *Appliance) fronts(at site, common shared) (web.Config, error) {
 		LabSchema: spec.LabSchema,
 		Apps:      apps,
 		SAML:      services,
+		OIDC:      provider,
 		Console:   a.console(at, signIn, common.decider),
 		API: api.Config{
 			Store:         dir.Store,
@@ -71,6 +78,8 @@ func (a *Appliance) fronts(at site, common shared) (web.Config, error) {
 			Authority:     dir.Authority,
 			Registry:      at.providers,
 			Nodes:         common.enrolled,
+			Clients:       dir.Clients,
+			TokenKeys:     dir.TokenKeys,
 			Controls:      a.controls(at),
 			CA:            dir.CA.Certificate(),
 			PDP:           common.decider,

@@ -60,7 +60,7 @@ func rootCommand() *cobra.Command {
 		return fmt.Errorf("%w: `%s --help` lists the flags", err, cmd.CommandPath())
 	})
 	root.AddCommand(serve, demoCommand(), requestCommand(), acCommand(), userCommand(), authorityCommand(), auditCommand(), policyCommand())
-	root.AddCommand(decideCommand(), decisionsCommand(), rightsCommand(), whoCommand(), spCommand(), pepCommand(), labCommand())
+	root.AddCommand(decideCommand(), decisionsCommand(), rightsCommand(), whoCommand(), spCommand(), clientCommand(), pepCommand(), labCommand())
 	root.AddCommand(schemaCommand(), publishCommand(), nodeCommand())
 	root.AddCommand(initCommand(), seedCommand(), keysCommand(), importCommand(), exportCommand(), backupCommand(), restoreCommand(), resetCommand(), storeCommand(), tokenCommand())
 	root.AddCommand(healthCommand(), filesCommand(), versionCommand())

@@ -17,7 +17,8 @@ import (
 
 func labCommand() *cobra.Command {
 	return group("lab", "Make the lab misbehave, to test its clients; needs `serve --lab-controls`",
-		labStatusCommand(), labClockCommand(), labACCommand(), labWithdrawCommand(), labAssertionsCommand(), labLDAPCommand(), labClearCommand())
+		labStatusCommand(), labClockCommand(), labACCommand(), labWithdrawCommand(), labAssertionsCommand(), labTokensCommand(),
+		labLDAPCommand(), labClearCommand())
 }
 
 func printControls(r *remote, status client.Controls) error {
@@ -27,6 +28,9 @@ func printControls(r *remote, status client.Controls) error {
 	}
 	for _, fault := range status.Assertions {
 		fields = append(fields, field{"SAML", fault.String()})
+	}
+	for _, fault := range status.Tokens {
+		fields = append(fields, field{"OIDC", fault.String()})
 	}
 	for _, fault := range status.LDAP {
 		fields = append(fields, field{"LDAP", fault.String()})

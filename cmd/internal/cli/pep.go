@@ -61,6 +61,8 @@ func pepCommand() *cobra.Command {
 	flags.StringVar(&f.config.Name, "name", "", "the application's `name` on the login page")
 	flags.StringVar(&f.config.Subject, "subject", "", "make the user's `DN` by a rule such as uid={NameID},ou=people,o=example")
 	flags.StringVar(&f.config.NameIDFormat, "name-id-format", "", "the `URI` of the NameID format to ask for")
+	flags.StringVar(&f.config.Audience, "audience", "", "also take OpenID Connect access tokens that have this `audience`")
+	flags.StringVar(&f.config.Introspection, "introspection", "", "the `URL` at which to check them (default: the appliance's, from its metadata)")
 	flags.StringVar(&f.tlsCert, "tls-cert", "", "serve HTTPS with the certificate in this `file`")
 	flags.StringVar(&f.tlsKey, "tls-key", "", "the `file` of its key")
 	flags.BoolVar(&f.printMetadata, "print-metadata", false, "print the PEP's own metadata and exit")

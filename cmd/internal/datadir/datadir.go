@@ -20,6 +20,8 @@ import (
 	"github.com/pmibox/pmibox/directory/record"
 	"github.com/pmibox/pmibox/saml/registry"
 	"github.com/pmibox/pmibox/web/controls"
+	"github.com/pmibox/pmibox/web/oidc"
+	"github.com/pmibox/pmibox/web/oidc/clients"
 )
 
 // A Dir is an open data folder. Its methods are not safe for concurrent use.
@@ -29,6 +31,8 @@ type Dir struct {
 	CA        *ca.CA
 	Authority *authority.Authority
 	PEPKey    ca.KeyPair
+	TokenKeys *oidc.Keys
+	Clients   *clients.Registry
 	Files     labfiles.Dir
 	Panel     *controls.Panel  // nil without the lab controls
 	Now       func() time.Time // the lab's clock, which the panel moves
@@ -84,6 +88,7 @@ func openStore(config spec.Config) (*Dir, error) {
 	if err != nil {
 		return nil, err
 	}
+	d.Clients = clients.New(clients.Config{Store: d.Store, Now: d.Now})
 	return d, nil
 }
 

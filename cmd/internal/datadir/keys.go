@@ -53,12 +53,6 @@ func (d *Dir) keep(tx *directory.Tx, name string, newKey ca.KeySource) (ca.KeyPa
 	return d.CA.Keep(tx, name, seedkeys.Profile(name, d.config.BaseDN), newKey)
 }
 
-// OIDCKey returns the pair that signs OpenID Connect tokens. A reset may change it.
-// If the store has none from a seed or an earlier call, it takes a key from newKey.
-func (d *Dir) OIDCKey(tx *directory.Tx, newKey ca.KeySource) (ca.KeyPair, error) {
-	return d.keep(tx, seedkeys.OIDC, newKey)
-}
-
 // Roots returns what a client must trust to reach the listeners, the CA first. A
 // seeded TLS certificate that is not the CA's adds the last one of its chain.
 func (d *Dir) Roots() []*x509.Certificate {

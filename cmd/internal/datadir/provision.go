@@ -19,6 +19,7 @@ import (
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/saml/registry"
 	"github.com/pmibox/pmibox/web/api"
+	"github.com/pmibox/pmibox/web/oidc"
 )
 
 // Open opens the data folder, seeds it if it is new, and brings DATA/lab up to date.
@@ -133,6 +134,9 @@ func (d *Dir) openAuthorities(tx *directory.Tx, aaKey authority.FirstKey, samlKe
 	if d.SAMLKey, err = d.keep(tx, seedkeys.SAML, samlKey); err != nil {
 		return err
 	}
+	d.TokenKeys = oidc.NewKeys(oidc.KeysConfig{
+		Store: d.Store, CA: d.CA, Profile: seedkeys.Profile(seedkeys.OIDC, d.config.BaseDN), Now: d.Now,
+	})
 
 	settings := authority.Config{
 		Store: d.Store, CA: d.CA, Now: d.Now,

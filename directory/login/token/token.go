@@ -42,11 +42,24 @@ func NewTable[T any](capacity int, now func() time.Time) *Table[T] {
 // Add keeps value until expires, and returns a new token of 130 random bits,
 // in capital letters and digits.
 func (t *Table[T]) Add(value T, expires time.Time) string {
-	token, now := rand.Text(), t.now()
-	added := &entry[T]{hashOf(token), value, expires}
+	token := rand.Text()
+	t.AddAs(token, value, expires)
+	return token
+}
+
+// AddAs is [Table.Add] for a token that the caller has chosen. If that is kept
+// already, it changes nothing and returns false.
+func (t *Table[T]) AddAs(token string, value T, expires time.Time) bool {
+	added, now := &entry[T]{hashOf(token), value, expires}, t.now()
 
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	if element := t.byHash[added.hash]; element != nil {
+		if now.Before(element.Value.(*entry[T]).expires) {
+			return false
+		}
+		t.remove(element)
+	}
 	for last := t.recent.Back(); last != nil; last = t.recent.Back() {
 		if t.recent.Len() < t.capacity && now.Before(last.Value.(*entry[T]).expires) {
 			break
@@ -54,7 +67,7 @@ func (t *Table[T]) Add(value T, expires time.Time) string {
 		t.remove(last)
 	}
 	t.byHash[added.hash] = t.recent.PushFront(added)
-	return token
+	return true
 }
 
 // Get returns the value of a token that has not expired.

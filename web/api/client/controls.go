@@ -65,7 +65,7 @@ func (c *Client) ClearControls(ctx context.Context) (Controls, error) {
 	return remove[Controls](ctx, c, path("lab"))
 }
 
-// ClearControl puts one part back to normal: clock, certificates, assertions or ldap.
+// ClearControl puts one part back to normal: clock, certificates, assertions, tokens or ldap.
 func (c *Client) ClearControl(ctx context.Context, part string) (Controls, error) {
 	return remove[Controls](ctx, c, path("lab", part))
 }

@@ -46,6 +46,8 @@ var audiences = map[audience][]string{
 		"/certificates/authorities/trust", "/certificates/authorities/distrust", "/certificates/authorities/ac", "/certificates/authorities/acrl",
 		"/policy", "/policy/source", "/policy/download", "/policy/versions", "/policy/edit",
 		"/applications", "/applications/new", "/applications/exchanges", "/applications/exchanges/{number}",
+		"/applications/clients", "/applications/clients/new", "/applications/clients/rollover",
+		"/applications/clients/{id}/settings", "/applications/clients/{id}/remove", "/lab/tokens",
 		"/applications/{id}", "/applications/{id}/options", "/applications/{id}/remove",
 		"/audit", "/audit/export", "/audit/verify", "/audit/decisions", "/audit/decisions/export",
 		"/lab", "/lab/clock", "/lab/certificates", "/lab/certificates/{serial}/withdraw", "/lab/assertions", "/lab/ldap", "/lab/clear",

@@ -23,6 +23,8 @@ import (
 	"github.com/pmibox/pmibox/saml/registry"
 	"github.com/pmibox/pmibox/web/api"
 	"github.com/pmibox/pmibox/web/controls"
+	"github.com/pmibox/pmibox/web/oidc"
+	"github.com/pmibox/pmibox/web/oidc/clients"
 )
 
 // callers are the columns of the table. Every request, AC and PKC in it is
@@ -126,6 +128,13 @@ func routeTable(other outsider) []row {
 		{"DELETE /sps/{id}", forAdmin, nil},
 		{"GET /exchanges", forAdmin, nil},
 
+		{"GET /clients", forAdmin, nil},
+		{"POST /clients", adminCreates, clients.Client{ID: "wiki"}},
+		{"GET /clients/{id}", forAdmin, nil},
+		{"PUT /clients/{id}", forAdmin, clients.Client{}},
+		{"DELETE /clients/{id}", forAdmin, nil},
+		{"POST /oidc/rollover", forAdmin, nil},
+
 		{"GET /nodes", forAdmin, nil},
 		{"POST /nodes", adminCreates, newEnrollment()},
 		{"POST /nodes/{name}/refresh", forAdmin, nil},
@@ -135,6 +144,7 @@ func routeTable(other outsider) []row {
 		{"POST /lab/clock", forAdmin, controls.Move{By: controls.Duration(time.Minute)}},
 		{"POST /lab/certificates", adminCreates, flawed},
 		{"POST /lab/assertions", forAdmin, controls.AssertionFault{Flaw: idp.Expired}},
+		{"POST /lab/tokens", forAdmin, controls.TokenFault{Flaw: oidc.Expired}},
 		{"POST /lab/ldap", forAdmin, controls.LDAPFault{Drop: true}},
 		{"DELETE /lab/certificates/{serial}", forAdmin, nil},
 		{"DELETE /lab/{part}", forAdmin, nil},
@@ -240,6 +250,8 @@ func fillRoute(l *e2e.Lab, route string, other outsider) string {
 		value = authority.Fingerprint(e2e.Must(x509.ParseCertificate(other.certificate)))
 	case "/sps/":
 		value = testProvider.EntityID
+	case "/clients/":
+		value = "wiki"
 	case "/lab/certificates/":
 		value = do[authority.FlawedAC](l, admin, "POST /lab/certificates", flawed).Serial
 	case "/lab/":

@@ -50,6 +50,7 @@ func newFixture(t *testing.T) *fixture {
 	f.admin = f.bind(f.AdminDN(), f.AdminPassword())
 	f.addAnn()
 	f.must(f.Client().AddProviders(t.Context(), client.Registration{EntityID: "urn:test:sp", ACS: "https://sp.invalid/acs"}))
+	f.must(f.Client().AddOIDCClient(t.Context(), client.OIDCClient{ID: "app", Secret: password, Redirects: []string{"https://app.invalid/"}}))
 	issued, err := f.Client().IssuePKC(t.Context(), client.PKCRequest{Holder: ann})
 	f.check(err)
 	f.pkcSerial = issued.Serial

@@ -38,6 +38,17 @@ var fronts = map[string]func(*fixture) (works func() bool){
 		return func() bool { return !strings.HasPrefix(finish().location, "/login") }
 	},
 
+	"OIDC code": func(f *fixture) func() bool {
+		code := f.atConsole().authorize(f.HTTP())
+		return func() bool { return f.redeem(code).Access != "" }
+	},
+	"OIDC access token":         func(f *fixture) func() bool { return f.redeem(f.atConsole().authorize(f.HTTP())).givesUserinfo },
+	"OIDC refresh token":        func(f *fixture) func() bool { return f.redeem(f.signedOn().authorize(f.HTTP())).refreshes },
+	"OIDC refresh token by PKC": func(f *fixture) func() bool { return f.redeem(f.newBrowser(f.pkc).authorize(f.HTTPS())).refreshes },
+	"OIDC password grant": func(f *fixture) func() bool {
+		return f.grant("password", credentials(password)).refreshes
+	},
+
 	"API by password, mid-request": func(f *fixture) func() bool {
 		return f.beginAPIRequest(func(r *http.Request) { r.SetBasicAuth("ann", password) })
 	},

@@ -14,9 +14,12 @@ var (
 	boundByLDAP = []string{"LDAP by password", "LDAP by PKC"}
 	console     = []string{"console", "console, mid-request", "console after single sign-on"}
 	sso         = []string{"single sign-on by password", "single sign-on by PKC", "single sign-on after the console"}
-	byPKC       = []string{"LDAP by PKC", "single sign-on by PKC"}
+	byPKC       = []string{"LDAP by PKC", "single sign-on by PKC", "OIDC refresh token by PKC"}
 	byToken     = []string{"API by token", "API by token, mid-request"}
-	ofAnn       = slices.Concat(boundByLDAP, console, sso, []string{"API by password, mid-request"})
+	shortLived  = []string{"OIDC code", "OIDC access token"}
+	inBrowser   = slices.Concat(console, sso, shortLived, []string{"OIDC refresh token", "OIDC refresh token by PKC"})
+	oidc        = append([]string{"OIDC refresh token", "OIDC refresh token by PKC", "OIDC password grant"}, shortLived...)
+	ofAnn       = slices.Concat(boundByLDAP, console, sso, oidc, []string{"API by password, mid-request"})
 )
 
 func TestWhatEndsALoginOnEachFront(t *testing.T) {
@@ -40,12 +43,13 @@ func TestWhatEndsALoginOnEachFront(t *testing.T) {
 			f.check(f.admin.ModifyDN(ldap.NewModifyDNRequest("uid=anne,"+base, "uid=ann", true, "")))
 		}, ofAnn},
 		"revocation of the PKC":         {func(f *fixture) { f.must(f.Client().RevokePKC(f.t.Context(), f.pkcSerial, "")) }, byPKC},
-		"nine hours on the lab's clock": {func(f *fixture) { f.must(f.Client().MoveClock(f.t.Context(), 9*time.Hour)) }, sso},
+		"nine hours on the lab's clock": {func(f *fixture) { f.must(f.Client().MoveClock(f.t.Context(), 9*time.Hour)) }, slices.Concat(sso, shortLived)},
 		"expiry of the PKC": {func(f *fixture) {
 			f.must(f.Client().SetClock(f.t.Context(), f.pkc.Leaf.NotAfter.Add(time.Hour)))
-		}, slices.Concat(sso, byPKC)},
-		"logout at the console":         {func(f *fixture) { f.logOut("/logout") }, slices.Concat(console, sso)},
-		"logout at single sign-on":      {func(f *fixture) { f.logOut("/saml/slo") }, slices.Concat(console, sso)},
+		}, slices.Concat(sso, byPKC, oidc)},
+		"logout at the console":         {func(f *fixture) { f.logOut("/logout") }, inBrowser},
+		"logout at single sign-on":      {func(f *fixture) { f.logOut("/saml/slo") }, inBrowser},
+		"logout at OpenID Connect":      {func(f *fixture) { f.logOut("/oidc/logout?confirmed") }, inBrowser},
 		"replacement of the token":      {func(f *fixture) { f.must(f.Client().ReplaceToken(f.t.Context(), "admin")) }, byToken},
 		"a reset to a seed without Ann": {func(f *fixture) { f.Reset() }, ofAnn},
 		// Sessions are not in the store, but a request under way has its principal already.
@@ -53,7 +57,7 @@ func TestWhatEndsALoginOnEachFront(t *testing.T) {
 			backup, err := f.Client().Backup(f.t.Context())
 			f.check(err)
 			f.must(f.Client().Restore(f.t.Context(), backup))
-		}, slices.Concat(sso, []string{"console", "console after single sign-on"})},
+		}, slices.Concat(sso, oidc, []string{"console", "console after single sign-on"})},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

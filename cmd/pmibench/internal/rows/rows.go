@@ -36,6 +36,7 @@ var All = []Row{
 	{"node", measure.Target{Must: .8, Goal: .95, Share: true}, ofPolicy("AuthZEN at a warm decision node"), nodeEvaluations},
 	{"saml", measure.Target{Must: .65, Goal: .85, Share: true}, ofPolicy("Signed SAML decision, no evidence"), signedDecisions},
 	{"sso", measure.Target{Must: 1, Goal: 1.2}, ofUsers("SSO response, %s users"), singleSignOn},
+	{"token", measure.Target{Must: .8, Goal: .9, Share: true}, ofTokens, accessTokens},
 	{"batch", measure.Target{Must: .7, Goal: .9, Share: true}, ofBatch, batches},
 	{"bind", measure.Target{}, ofUsers("LDAP bind with `{SSHA}`, %s entries, 8 connections"), binds},
 	{"cold", measure.Target{Share: true}, ofPolicy("Cold decision, which verifies an AC"), workers(child.ColdPDP, child.Verification)},
