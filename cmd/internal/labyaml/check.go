@@ -46,7 +46,7 @@ func (f *File) check() {
 	f.Registrars = slices.DeleteFunc(f.Registrars, f.isBadName)
 	for _, a := range f.Applications {
 		if a.Value == (Application{}) && !slices.ContainsFunc(f.Faults, func(fault Fault) bool { return strings.HasPrefix(fault.Message, a.Name.Value+" ") }) {
-			f.Faultf(a.Name.Line, "%s has no protocol: add one, as in saml: {entityId: URI, acs: URL}", a.Name.Value)
+			f.Faultf(a.Name.Line, "%s has no protocol: add one, as in saml: {entityId: URI, acs: URL} or oidc: {secret: TEXT, redirects: [URL]}", a.Name.Value)
 		}
 	}
 }

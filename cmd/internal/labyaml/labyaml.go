@@ -89,6 +89,7 @@ type Authority struct {
 // An Application is something that people log in to, by one protocol or more.
 type Application struct {
 	SAML *SAML `key:"saml" doc:"The application as a SAML service provider."`
+	OIDC *OIDC `key:"oidc" doc:"The application as an OpenID Connect client, whose ID is the application's name."`
 }
 
 // SAML describes a service provider, by the names that the JSON API uses.

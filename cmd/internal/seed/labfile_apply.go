@@ -16,6 +16,7 @@ import (
 	"github.com/pmibox/pmibox/directory/login"
 	permis "github.com/pmibox/pmibox/pdp/policy"
 	"github.com/pmibox/pmibox/saml/registry"
+	"github.com/pmibox/pmibox/web/oidc/clients"
 )
 
 // labEntries returns the entries of lab.yaml as a file to import before the others, or nothing.
@@ -82,6 +83,9 @@ func (l *loader) applyWithLabFile(files []*file) {
 	for _, application := range lab.Applications {
 		if saml := application.Value.SAML; saml != nil {
 			l.registerSAML(saml)
+		}
+		if oidc := application.Value.OIDC; oidc != nil && !oidc.Faulty {
+			l.registerOIDC(application.Name, oidc)
 		}
 	}
 	lab.file.detail = counts(
@@ -186,6 +190,16 @@ func (l *loader) registerSAML(s *labyaml.SAML) {
 // warnOf returns a function that notes a warning about a file.
 func (l *loader) warnOf(name string) func(string) {
 	return func(warning string) { l.outcome.Warnings = append(l.outcome.Warnings, name+": "+warning) }
+}
+
+func (l *loader) registerOIDC(id labyaml.Text, o *labyaml.OIDC) {
+	client, err := o.Client(id.Value)
+	if err == nil {
+		_, err = clients.New(clients.Config{Store: l.Store, Now: l.Now}).AddWithin(l.dir, login.Trusted(l.Store.Admin()), client)
+	}
+	lines := o.Lines()
+	lines["id"] = id.Line
+	l.labFault(o.Line, lines, err)
 }
 
 // noteProvider records where a provider is described, and refuses a second place.
