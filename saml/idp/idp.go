@@ -103,7 +103,7 @@ func New(config Config) (*Server, error) {
 	s.onExchange = config.Registry.Record
 	if sibling := config.Sibling; sibling != nil {
 		s.replays, s.counts, s.pseudonymSecret = sibling.replays, sibling.counts, sibling.pseudonymSecret
-	} else if s.pseudonymSecret, err = loadOrCreateSecret(config.Store, "persistent-names"); err != nil {
+	} else if s.pseudonymSecret, err = loadOrCreateSecret(config.Store, pseudonymPurpose); err != nil {
 		return nil, err
 	}
 	if s.browserURL, err = url.Parse(config.BrowserURL); err != nil {

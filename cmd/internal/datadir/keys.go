@@ -10,6 +10,7 @@ import (
 	"github.com/pmibox/pmibox/authority/ca"
 	"github.com/pmibox/pmibox/cmd/internal/seedkeys"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/saml/idp"
 )
 
 // A seed's keys enter the store as the rest of it does: at the first start and at each
@@ -20,30 +21,36 @@ import (
 // openSeeded opens the authorities of a new store with a seed's keys, and takes
 // from the two sources those that the seed lacks.
 func (d *Dir) openSeeded(tx *directory.Tx, keys *seedkeys.Keys, aaKey, samlKey ca.KeySource) error {
-	if err := storeSeeded(tx, keys, seedkeys.CA, seedkeys.SAML, seedkeys.OIDC); err != nil {
+	if err := ca.Seed(tx, seedkeys.CA, keys.Pairs[seedkeys.CA]); err != nil {
+		return err
+	}
+	if err := storeServiceKeys(tx, keys); err != nil {
 		return err
 	}
 	d.SeedKeys = keys
 	return d.openAuthorities(tx, authority.FirstKey{Seeded: keys.Pairs[seedkeys.AA], Generate: aaKey}, samlKey)
 }
 
-func storeSeeded(tx *directory.Tx, keys *seedkeys.Keys, names ...string) error {
-	for _, name := range names {
+// storeServiceKeys gives the SAML and OpenID Connect services the keys of a seed.
+func storeServiceKeys(tx *directory.Tx, keys *seedkeys.Keys) error {
+	for _, name := range []string{seedkeys.SAML, seedkeys.OIDC} {
 		if err := ca.Seed(tx, name, keys.Pairs[name]); err != nil {
 			return err
 		}
 	}
+	if key := keys.Pairs[seedkeys.SAML].Key; key != nil {
+		return idp.DerivePersistentNames(tx, key)
+	}
 	return nil
 }
 
-// reseedKeys gives the SAML and OpenID Connect services the keys of a seed that is
-// loaded by a reset, and returns that of SAML.
+// reseedKeys is [storeServiceKeys] for a reset, and returns the pair of SAML.
 func (d *Dir) reseedKeys(tx *directory.Tx, keys *seedkeys.Keys) (ca.KeyPair, error) {
 	if root := keys.Pairs[seedkeys.CA].Certificate; root != nil && !root.Equal(d.CA.Certificate()) {
 		return ca.KeyPair{}, badSeed(fmt.Errorf("%s: it is not this lab's CA, and a data folder keeps its CA for good: start with --data on a new folder",
 			keys.CertificateFile(seedkeys.CA)))
 	}
-	if err := storeSeeded(tx, keys, seedkeys.SAML, seedkeys.OIDC); err != nil {
+	if err := storeServiceKeys(tx, keys); err != nil {
 		return ca.KeyPair{}, err
 	}
 	return d.keep(tx, seedkeys.SAML, ca.RSA.Generate)

@@ -101,13 +101,16 @@ func TestLabsFromOneSeedAreTheSame(t *testing.T) {
 	e2e.Contains(t, s.generate(), "oidc.key", "o=pmi,c=GB")
 	e2e.Lacks(t, e2e.Output(t, e2e.Pmibox(t, "seed", "check", s.dir)), "skipped", "warning")
 	one, two := s.start(), s.start()
-	metadata := one.Download("/saml/metadata")
+	metadata, jwks := one.Download("/saml/metadata"), one.Download("/oidc/jwks")
 	wantSame := func(l *e2e.Lab) {
 		t.Helper()
 		wantWorking(l)
 		wantSeeded(l, s, true, "ca.pem", "aa.pem", "saml.pem")
 		if !bytes.Equal(l.Download("/saml/metadata"), metadata) || !bytes.Equal(l.Read("ca.pem"), s.read("ca.pem")) {
 			t.Error("the metadata or the CA differs")
+		}
+		if !bytes.Equal(l.Download("/oidc/jwks"), jwks) {
+			t.Error("the JWKS differs")
 		}
 		if !served(l, "localhost")[0].Equal(first(s.read("tls.pem"))) {
 			t.Error("the seed's TLS certificate is not served")

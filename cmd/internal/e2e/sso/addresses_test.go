@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -71,12 +72,18 @@ func TestPysaml2IsConfiguredOnceForEveryLabOfASeed(t *testing.T) {
 	first := e2e.NewLab(t, labtest.Seed(seed), fromHost)
 	step, metadata := pysaml2(t, port.through(first)), idpMetadata(port.through(first))
 	e2e.Check(t, os.WriteFile(filepath.Join(seed, "sp.xml"), []byte(step("metadata", "")), 0o644))
+	names := make(map[string]bool)
 	logIn := func(l *e2e.Lab) {
 		t.Helper()
+		l.Pmibox("sp", "set", "https://pysaml2.invalid/sp", "--name-id", "persistent")
 		if !bytes.Equal(idpMetadata(l), metadata) {
 			t.Error("the metadata differs")
 		}
-		e2e.Contains(t, step("consume", newBrowser(l).get(step("begin", "")).logIn("User4").fields.Get("SAMLResponse")), `["personnel", "public"]`)
+		answer := newBrowser(l).get(step("begin", "")).logIn("User4")
+		e2e.Contains(t, step("consume", answer.fields.Get("SAMLResponse")), `["personnel", "public"]`)
+		if names[regexp.MustCompile(`>(\w+)</\w+:NameID>`).FindStringSubmatch(answer.response())[1]] = true; len(names) > 1 {
+			t.Errorf("the persistent names differ: %v", names)
+		}
 	}
 	logIn(port.through(first))
 	first.Stop()
