@@ -10,7 +10,7 @@ import (
 )
 
 // An ECDSA signature in XML is r and s side by side, each as wide as the
-// curve's order (XML Signature 1.1 section 6.4.3). Goxmldsig writes and expects
+// curve's order (XML Signature 1.1 section 6.4.3). Goxmldsig writes
 // the ASN.1 of Go's crypto packages instead, which no other software reads.
 
 type ecdsaSignature struct{ R, S *big.Int }

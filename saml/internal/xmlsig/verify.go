@@ -4,10 +4,9 @@ import (
 	"bytes"
 	"crypto"
 	"crypto/x509"
-	"encoding/base64"
 	"errors"
 	"fmt"
-	"slices"
+	"math"
 	"strings"
 
 	_ "crypto/sha1" // for the digests
@@ -27,24 +26,17 @@ func IsSigned(el *etree.Element) bool { return len(xmltree.Children(el, DS.Name(
 //
 // This is the trust boundary: believe the returned element, and nothing in el.
 // The keys are trusted as given, so their certificates' dates and whatever
-// KeyInfo says do not matter.
+// KeyInfo says do not matter. No ID is ever looked up: the digest is of el itself,
+// and the result is parsed from the very bytes that were digested.
 //
-// Goxmldsig checks the signature. Its canonicalization is wrong for some valid
-// documents, and its validator takes no other, so what it refuses is checked once
-// more over the correct canonical form. Either way the result is parsed from the
-// very bytes that were digested.
+// Goxmldsig's validator has no part in it. That canonicalizes some valid documents
+// wrongly, takes no other canonicalizer, and admits more than SAML's profile does.
 func Verify(el *etree.Element, keys []*x509.Certificate) (*etree.Element, error) {
 	s, err := readSignature(el)
 	if err != nil {
 		return nil, err
 	}
-	if len(keys) == 0 {
-		return nil, fmt.Errorf("the signature of <%s> does not verify: no key is registered to check it with", el.Tag)
-	}
-	if signed := s.validate(keys); signed != nil {
-		return signed, nil
-	}
-	signed, err := s.validateCanonical(keys)
+	signed, err := s.validate(keys)
 	if err != nil {
 		return nil, fmt.Errorf("the signature of <%s> does not verify: %w", el.Tag, err)
 	}
@@ -72,39 +64,6 @@ func readSignature(el *etree.Element) (signature, error) {
 	return s, r.Err()
 }
 
-// validate returns what goxmldsig finds signed, or nil.
-func (s signature) validate(keys []*x509.Certificate) *etree.Element {
-	el := xmltree.Detach(s.parent)
-	own := el.Child[s.element.Index()].(*etree.Element)
-	for _, keyInfo := range xmltree.Children(own, DS.Name("KeyInfo")) {
-		own.RemoveChild(keyInfo)
-	}
-	dropComments(el)
-	value := xmltree.Children(own, DS.Name("SignatureValue"))[0]
-	for _, key := range keys {
-		value.SetText(base64.StdEncoding.EncodeToString(asGoSignature(key, s.value)))
-		context := dsig.NewDefaultValidationContext(&dsig.MemoryX509CertificateStore{Roots: []*x509.Certificate{key}})
-		context.Clock = dsig.NewFakeClockAt(key.NotBefore)
-		if signed, err := context.Validate(el); err == nil {
-			return signed
-		}
-	}
-	return nil
-}
-
-// dropComments does what a reference by ID does before any transform, and
-// goxmldsig does not (XML Signature 1.1 section 4.4.3.3).
-func dropComments(el *etree.Element) {
-	for _, child := range slices.Backward(el.Child) {
-		switch child := child.(type) {
-		case *etree.Comment:
-			el.RemoveChild(child)
-		case *etree.Element:
-			dropComments(child)
-		}
-	}
-}
-
 var digests = map[string]crypto.Hash{
 	"http://www.w3.org/2000/09/xmldsig#sha1":        crypto.SHA1,
 	"http://www.w3.org/2001/04/xmlenc#sha256":       crypto.SHA256,
@@ -114,9 +73,12 @@ var digests = map[string]crypto.Hash{
 
 var errAltered = errors.New("it was changed after signing, or signed with another key")
 
-// validateCanonical is core validation (XML Signature 1.1 section 3.2). The
+// validate is core validation (XML Signature 1.1 section 3.2). The
 // reference is followed only once a trusted key is known to have signed it.
-func (s signature) validateCanonical(keys []*x509.Certificate) (*etree.Element, error) {
+func (s signature) validate(keys []*x509.Certificate) (*etree.Element, error) {
+	if len(keys) == 0 {
+		return nil, errors.New("no key is registered to check it with")
+	}
 	info, err := s.signedInfo(keys)
 	if err != nil {
 		return nil, err
@@ -131,7 +93,7 @@ func (s signature) validateCanonical(keys []*x509.Certificate) (*etree.Element, 
 	if r.Err() != nil {
 		return nil, r.Err()
 	}
-	transform.omitted, transform.comments = s.element, false // a reference by ID has no comments
+	transform.omitted, transform.comments = s.element, false // a reference by ID has no comments (section 4.4.3.3)
 	content, err := transform.Canonicalize(s.parent)
 	if err != nil {
 		return nil, err
@@ -141,7 +103,7 @@ func (s signature) validateCanonical(keys []*x509.Certificate) (*etree.Element, 
 	if !bytes.Equal(hash.Sum(nil), digest) {
 		return nil, errAltered
 	}
-	return xmltree.Parse(content)
+	return xmltree.ParseLarge(content, math.MaxInt) // it has the elements of s.parent, and may have more bytes
 }
 
 // signedInfo returns the SignedInfo as one of keys signed it.

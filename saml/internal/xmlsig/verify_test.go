@@ -2,6 +2,7 @@ package xmlsig
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/rand"
 	"crypto/rsa"
 	"crypto/x509"
@@ -16,6 +17,7 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/beevik/etree"
 	dsig "github.com/russellhaering/goxmldsig"
 	"pgregory.net/rapid"
 
@@ -122,19 +124,13 @@ var templates = rapid.Custom(func(t *rapid.T) string {
 		signature + `<name>Alice</name>` + drawElements(t, 3) + `</` + name + `></around></top>`
 })
 
-// verify checks a document by both ways: Verify, and the correct canonical form alone.
-func verify(document string) (whole, canonical error) {
+// verify checks the first element "signed" of a document.
+func verify(document string) (*etree.Element, error) {
 	root, err := xmltree.Parse([]byte(document))
 	if err != nil {
-		return err, err
+		return nil, err
 	}
-	el := root.FindElement("//signed")
-	s, canonical := readSignature(el)
-	if canonical == nil {
-		_, canonical = s.validateCanonical(testKeys())
-	}
-	_, whole = Verify(el, testKeys())
-	return whole, canonical
+	return Verify(cmp.Or(root.FindElement("//signed"), root), testKeys())
 }
 
 func TestWhatXmlsecSignsVerifies(t *testing.T) {
@@ -149,13 +145,13 @@ func TestWhatXmlsecSignsVerifies(t *testing.T) {
 		other := strings.ReplaceAll(strings.Replace(signed, `"1 2 3"`, "'1\n2\t3'", 1), "\n", "\r\n")
 		respelt = append(respelt, other)
 		for _, document := range []string{signed, other} {
-			if whole, canonical := verify(document); whole != nil || canonical != nil {
-				t.Fatalf("%v; %v\n%s", whole, canonical, document)
+			if _, err := verify(document); err != nil {
+				t.Fatalf("%v\n%s", err, document)
 			}
 		}
 		for _, change := range [][2]string{{"Alice", "Alicia"}, {`"1 2 3"`, `"1&#10;2 3"`}, {"<name>", `<name xmlns="urn:4">`}, {"<name>", "<?p?><name>"}} {
-			if whole, canonical := verify(strings.Replace(signed, change[0], change[1], 1)); whole == nil || canonical == nil {
-				t.Fatalf("with %s in place of %s: %v; %v\n%s", change[1], change[0], whole, canonical, signed)
+			if _, err := verify(strings.Replace(signed, change[0], change[1], 1)); err == nil {
+				t.Fatalf("with %s in place of %s, it verifies\n%s", change[1], change[0], signed)
 			}
 		}
 	}
@@ -173,7 +169,7 @@ func TestARefusalNamesWhatIsNotSupported(t *testing.T) {
 		signed: "REC-xpath-19991116\" is not supported",
 		strings.Replace(signed, "#rsa-sha256", "#hmac-sha256", 1): "hmac-sha256\" is not supported",
 	} {
-		if err, _ := verify(document); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := verify(document); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v; want %q", err, want)
 		}
 	}

@@ -1,5 +1,5 @@
 // Package xmlsig makes and checks enveloped XML signatures as SAML core
-// section 5 profiles them, on top of goxmldsig.
+// section 5 profiles them. It signs with goxmldsig.
 package xmlsig
 
 import (

@@ -45,7 +45,7 @@ func Parse(document []byte) (*etree.Element, error) {
 	return ParseLarge(document, maxElements)
 }
 
-// ParseLarge is [Parse] for a document that an administrator supplies, and whose
+// ParseLarge is [Parse] for a document from a trusted source, whose
 // size the caller has bounded.
 func ParseLarge(document []byte, maxElements int) (*etree.Element, error) {
 	if bytes.HasPrefix(document, []byte("\xff\xfe")) || bytes.HasPrefix(document, []byte("\xfe\xff")) {
