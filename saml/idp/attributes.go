@@ -63,9 +63,14 @@ func (s *responder) attributes(req *soapRequest) (*message.Assertion, error) {
 
 func (s *Server) entry(subject dn.DN) (entry *directory.Entry, err error) {
 	err = s.config.Store.View(func(tx *directory.Tx) error {
-		entry, err = tx.Entry(subject)
+		entry, err = subjectEntry(tx, subject)
 		return err
 	})
+	return entry, err
+}
+
+func subjectEntry(tx *directory.Tx, subject dn.DN) (*directory.Entry, error) {
+	entry, err := tx.Entry(subject)
 	if _, refused := errors.AsType[*directory.Error](err); refused {
 		return nil, unknownSubject(subject)
 	}

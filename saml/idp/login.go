@@ -106,7 +106,7 @@ func (req *browserRequest) prompt(sp *registry.Provider, pending pendingLogin) l
 
 // showApplications answers a browser that brings no request.
 func (req *browserRequest) showApplications() error {
-	providers, err := req.config.Registry.All()
+	providers, err := req.config.Registry.Summaries()
 	if err != nil {
 		return err
 	}
@@ -115,8 +115,8 @@ func (req *browserRequest) showApplications() error {
 		notice.Text, notice.Button = "You are logged in as "+session.Name().String()+".", req.logoutButton()
 	}
 	for _, sp := range providers {
-		if len(sp.Consumers) > 0 {
-			notice.Links = append(notice.Links, page.Link{Label: sp.Title(), URL: req.local(LaunchPath(sp.EntityID))})
+		if sp.TakesLogins {
+			notice.Links = append(notice.Links, page.Link{Label: sp.Title, URL: req.local(LaunchPath(sp.EntityID))})
 		}
 	}
 	notice.Write(req.w, http.StatusOK)

@@ -117,7 +117,17 @@ func (s *Server) attributeNamedBy(name string) string {
 
 // encryptName encrypts the NameID in el to a provider, by default as its assertions are.
 func encryptName(el *etree.Element, sp *registry.Provider) error {
+	if err := checkCanEncryptName(sp); err != nil { // it may have been replaced since its request
+		return err
+	}
 	return message.EncryptID(el, cmp.Or(sp.Options.EncryptNameID, sp.Options.Encrypt, xmlenc.Ciphers()[0]), sp.EncryptionKeys[0])
+}
+
+func checkCanEncryptName(sp *registry.Provider) error {
+	if len(sp.EncryptionKeys) == 0 {
+		return message.Refuse(message.Requester, message.InvalidNameIDPolicy, "the NameID is to be encrypted, and %s has no RSA key for that", sp.EntityID)
+	}
+	return nil
 }
 
 // subjectOf returns the DN that a NameID stands for when the entity uses it.

@@ -19,8 +19,9 @@ func (s *responder) admit(req *soapRequest, svc service) (err error) {
 	if req.from, err = s.parties.provider(req.Issuer); err != nil {
 		return err
 	}
+	signed := xmlsig.IsSigned(req.element)
 	switch {
-	case xmlsig.IsSigned(req.element):
+	case signed:
 		err = s.admitSigned(req, req.from, svc)
 	case !svc.byUser:
 		err = admitTLS(req, req.from)
@@ -31,7 +32,7 @@ func (s *responder) admit(req *soapRequest, svc service) (err error) {
 	if err := s.checkDestination(req.Destination, svc.path); err != nil {
 		return err
 	}
-	req.element, err = message.DecryptID(req.element, s.config.Key, !svc.byUser)
+	req.element, err = message.DecryptID(req.element, s.config.Key, signed || !svc.byUser)
 	return err
 }
 
@@ -44,7 +45,7 @@ func (s *Server) provider(entityID string) (*registry.Provider, error) {
 	if sp, err := s.config.Registry.Lookup(entityID); sp != nil || err != nil {
 		return sp, err
 	}
-	all, err := s.config.Registry.All()
+	all, err := s.config.Registry.Summaries()
 	if err != nil {
 		return nil, err
 	}
@@ -52,14 +53,14 @@ func (s *Server) provider(entityID string) (*registry.Provider, error) {
 	for i, sp := range all {
 		registered[i] = sp.EntityID
 	}
-	slices.SortStableFunc(registered, func(a, b string) int { return sharedPrefix(b, entityID) - sharedPrefix(a, entityID) })
+	slices.SortStableFunc(registered, func(a, b string) int { return commonPrefix(b, entityID) - commonPrefix(a, entityID) })
 	if len(registered) > maxListed {
 		registered = append(registered[:maxListed], "…")
 	}
 	return nil, message.Denied("the Issuer %.200q is not a registered entity: those are %q, and `pmibox sp add` registers another", entityID, registered)
 }
 
-func sharedPrefix(a, b string) (n int) {
+func commonPrefix(a, b string) (n int) {
 	for n < min(len(a), len(b)) && a[n] == b[n] {
 		n++
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/beevik/etree"
 
+	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/login"
 	"github.com/pmibox/pmibox/saml/internal/binding"
 	"github.com/pmibox/pmibox/saml/internal/message"
@@ -110,7 +111,10 @@ func (req *browserRequest) handleUnsolicited(entityID, relayState string) error 
 	}
 	var request message.AuthnRequest
 	pending, err := newPendingLogin(sp, &request, relayState)
-	if err := cmp.Or(err, req.applyRequest(&pending, sp, &request)); err != nil {
+	if err != nil {
+		return err
+	}
+	if err := req.applyRequest(&pending, sp, &request); err != nil {
 		return err
 	}
 	return req.authenticate(sp, pending)
@@ -152,10 +156,11 @@ func (s *Server) applyRequest(pending *pendingLogin, sp *registry.Provider, requ
 		pending.attributeIndex = sp.Requested[i].Index
 	}
 	format := request.NameFormat
-	if pending.encryptName = format == message.NameEncrypted; pending.encryptName {
-		if format = ""; len(sp.EncryptionKeys) == 0 {
-			return message.Refuse(message.Requester, message.InvalidNameIDPolicy, "the NameID is to be encrypted, and %s has no RSA key for that", sp.EntityID)
+	if format == message.NameEncrypted {
+		if err := checkCanEncryptName(sp); err != nil {
+			return err
 		}
+		pending.encryptName, format = true, ""
 	}
 	if subject := request.Subject; subject != nil {
 		if len(subject.Value)+len(subject.Format) > maxSubject {
@@ -239,7 +244,7 @@ func (req *browserRequest) assertLogin(sp *registry.Provider, pending pendingLog
 	if !req.isAbout(pending, session.Name()) {
 		return nil, message.Refuse(message.Responder, message.AuthnFailed, "the request is about %.200q, and somebody else has logged in", pending.subject.Value)
 	}
-	entry, err := req.entry(session.Name())
+	entry, err := req.entryOf(session)
 	if err != nil {
 		return nil, err
 	}
@@ -258,6 +263,19 @@ func (req *browserRequest) assertLogin(sp *registry.Provider, pending pendingLog
 		return !sp.GetsAtLogin(a.Name, len(a.Values) > 0, pending.attributeIndex)
 	})
 	return assertion, err
+}
+
+// entryOf returns the entry of the session's user, from a snapshot in which the login
+// still holds. By now the name alone might be that of somebody else.
+func (s *Server) entryOf(session *login.Session) (entry *directory.Entry, err error) {
+	err = s.config.Store.View(func(tx *directory.Tx) error {
+		if err := session.Check(tx); err != nil {
+			return message.Refuse(message.Responder, message.AuthnFailed, "%v", err)
+		}
+		entry, err = subjectEntry(tx, session.Name())
+		return err
+	})
+	return entry, err
 }
 
 // sendFailure tells the provider why it gets no login.

@@ -36,6 +36,7 @@ type Registry struct {
 	config    Config
 	builtIn   []*Provider
 	exchanges *exchanges
+	summaries summaries
 }
 
 // New returns the store's registry.
@@ -44,7 +45,7 @@ func New(config Config) *Registry { return &Registry{config: config, exchanges: 
 // Clone returns a registry with the same providers and the same record of exchanges.
 // What is built into it afterwards is its own.
 func (r *Registry) Clone() *Registry {
-	return &Registry{r.config, slices.Clone(r.builtIn), r.exchanges}
+	return &Registry{config: r.config, builtIn: slices.Clone(r.builtIn), exchanges: r.exchanges}
 }
 
 // BuildIn registers providers of the appliance's own for as long as it runs,
@@ -75,9 +76,14 @@ func (r *Registry) Lookup(entityID string) (p *Provider, err error) {
 // All returns the providers in the order of their entity IDs.
 func (r *Registry) All() (all []*Provider, err error) {
 	err = r.config.Store.View(func(dir *directory.Tx) error {
-		all, err = providers.All(dir, "")
+		all, err = r.all(dir)
 		return err
 	})
+	return all, err
+}
+
+func (r *Registry) all(dir *directory.Tx) ([]*Provider, error) {
+	all, err := providers.All(dir, "")
 	all = append(slices.DeleteFunc(all, func(p *Provider) bool { return r.builtInWith(p.ID) != nil }), r.builtIn...)
 	slices.SortFunc(all, func(a, b *Provider) int { return strings.Compare(a.EntityID, b.EntityID) })
 	return all, err

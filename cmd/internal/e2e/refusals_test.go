@@ -174,7 +174,7 @@ func TestALoginNeedsAUsersPKC(t *testing.T) {
 		{certificateOf(l, "pep"), plain, failed, "not a user's PKC"},
 		{certificateOf(l, "User1"), with(subjectXML(user2)), failed, "the PKC is that of " + user1},
 		{certificateOf(l, "User1"), with("<Subject><BaseID/></Subject>"), "Requester/", "lacks <NameID>"},
-		{certificateOf(l, "User1"), with("<Subject><EncryptedID/></Subject>"), "Requester/", "lacks <EncryptedData>"},
+		{certificateOf(l, "User1"), with("<Subject><EncryptedID/></Subject>"), denied, "has an <EncryptedID> and is not signed"},
 		{certificateOf(l, "User1"), strings.Replace(plain, labPEP, "urn:stranger", 1), denied, "not a registered entity"},
 		{certificateOf(l, "User1"), with(`<p:NameIDPolicy Format="urn:odd"/>`), "Requester/InvalidNameIDPolicy", "urn:odd"},
 		{certificateOf(l, "User1"), with(`<p:RequestedAuthnContext><AuthnContextClassRef>urn:odd</AuthnContextClassRef></p:RequestedAuthnContext>`), "Requester/NoAuthnContext", "urn:odd"},

@@ -39,14 +39,18 @@ func EncryptID(el *etree.Element, cipher string, recipient *x509.Certificate) er
 }
 
 // DecryptID returns el, or a copy that has a NameID in place of its EncryptedID.
-// Authentic says that el is known to be as its sender wrote it.
+// Authentic says that el is known to be as a trusted sender wrote it. Any other is
+// refused, or whoever has copied an EncryptedID could read the name in our answer.
 func DecryptID(el *etree.Element, key crypto.PrivateKey, authentic bool) (*etree.Element, error) {
 	if !HasEncryptedID(el) {
 		return el, nil
 	}
+	if !authentic {
+		return nil, Denied("the <%s> has an <EncryptedID> and is not signed: sign it, or send a <NameID>", el.Tag)
+	}
 	el = xmltree.Detach(el)
 	encrypted := identifier(el, "EncryptedID")
-	name, err := xmlenc.Decrypt(encrypted, key, authentic)
+	name, err := xmlenc.Decrypt(encrypted, key, true)
 	if err == nil && !saml.Name("NameID").Is(name) {
 		err = fmt.Errorf("the <EncryptedID> must hold a <NameID> of the namespace %s", saml.URI)
 	}

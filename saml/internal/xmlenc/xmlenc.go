@@ -113,7 +113,7 @@ func decrypt(holder *etree.Element, private crypto.PrivateKey, signed bool) (*et
 	case !known:
 		return nil, fmt.Errorf("the cipher %.100q is not supported: use one of %s", algorithm, strings.Join(Ciphers(), ", "))
 	case !c.gcm && !signed:
-		return nil, fmt.Errorf("it is encrypted with %s in an unsigned Response or request: sign that, or use GCM", c.name)
+		return nil, fmt.Errorf("it is encrypted with %s in an unsigned Response: sign that, or use GCM", c.name)
 	}
 	key, err := decrypter.Decrypt(rand.Reader, wrapped, options)
 	if err != nil || len(key) != c.keySize {

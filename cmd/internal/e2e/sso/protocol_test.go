@@ -10,7 +10,10 @@ import (
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
 )
 
-const unspecified = "urn:oasis:names:tc:SAML:1.1:nameid-format:unspecified"
+const (
+	unspecified = "urn:oasis:names:tc:SAML:1.1:nameid-format:unspecified"
+	encrypted   = "urn:oasis:names:tc:SAML:2.0:nameid-format:encrypted"
+)
 
 func TestWhatTheStandardsAllowAndForbid(t *testing.T) {
 	t.Parallel()
@@ -23,6 +26,8 @@ func TestWhatTheStandardsAllowAndForbid(t *testing.T) {
 	l.Subtest("requested attributes are sent, and roles may be left out", testRequestedAttributes)
 	l.Subtest("an artifact is resolved once, by its provider", testArtifact)
 	l.Subtest("a NameID is encrypted on demand", testEncryptedNameID)
+	l.Subtest("a provider that loses its key during a login gets a status", testKeyLost)
+	l.Subtest("an EncryptedID is read only if it is signed", testUnsignedEncryptedID)
 }
 
 // described registers a provider by metadata, whose content follows that of its one ACS.
@@ -155,7 +160,6 @@ func testArtifact(t *testing.T, l *e2e.Lab) {
 }
 
 func testEncryptedNameID(t *testing.T, l *e2e.Lab) {
-	const encrypted = "urn:oasis:names:tc:SAML:2.0:nameid-format:encrypted"
 	w := newPeerFolder(l)
 	for _, response := range []document{newProvider(l, object{"encryptNameId": "aes128-cbc"}).logIn("User1", ""), newProvider(l, nil).logIn("User1", policy(encrypted))} {
 		e2e.Lacks(t, response.xml, user1)
@@ -167,4 +171,26 @@ func testEncryptedNameID(t *testing.T, l *e2e.Lab) {
 	keyless := described(l, "https://clear.invalid", "", "", nil)
 	newBrowser(l).get(keyless.sso("", policy(encrypted))).parsed().expectStatus("Requester,InvalidNameIDPolicy")
 	e2e.Contains(t, l.Try("sp", "set", keyless.id, "--encrypt-name-id", "aes256-gcm").Stderr, "no RSA key")
+}
+
+func testKeyLost(_ *testing.T, l *e2e.Lab) {
+	p := newProvider(l, nil)
+	form := newBrowser(l).get(p.sso("", policy(encrypted)))
+	l.Pmibox("sp", "add", "--replace", "--entity-id", p.id, "--acs", p.id+"/acs")
+	form.logIn("User1").parsed().expectStatus("Requester,InvalidNameIDPolicy")
+}
+
+func testUnsignedEncryptedID(t *testing.T, l *e2e.Lab) {
+	// The lab encrypts a name to its own key, as a provider would.
+	const id = "https://mirror.invalid"
+	l.Pmibox("sp", "add", "--entity-id", id, "--acs", id+"/acs", "--cert", l.Path("saml.pem"), "--encrypt-name-id", "aes256-gcm")
+	name := regexp.MustCompile(`(?s)<saml:EncryptedID.*</saml:EncryptedID>`).FindString(provider{l, id}.logIn("User1", "").xml)
+	name = strings.ReplaceAll(name, "saml:EncryptedID", "saml2:EncryptedID")
+
+	b, p := newBrowser(l), newProvider(l, nil)
+	e2e.Contains(t, p.call("/saml/attributes", "AttributeQuery", "<saml2:Subject>"+name+"</saml2:Subject>").xml, user1)
+	b.get(p.sso("", "")).logIn("User2")
+	logout, _ := b.get(l.Localhost() + "/saml/slo?" + inQuery("SAMLRequest", p.message("LogoutRequest", "", name))).redirected("SAMLResponse")
+	e2e.Lacks(t, logout.expectStatus("Requester,RequestDenied").xml, user1)
+	e2e.Lacks(t, b.get(p.sso("", "<saml2:Subject>"+name+"</saml2:Subject>")).parsed().expectStatus("Requester,RequestDenied").xml, user1)
 }
