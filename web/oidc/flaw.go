@@ -1,6 +1,7 @@
 package oidc
 
 import (
+	"crypto"
 	"crypto/ecdsa"
 	"crypto/ed25519"
 	"crypto/rand"
@@ -67,9 +68,9 @@ func (s signer) signFlawed(tokenType string, c claims, flaw Flaw) (_ string, err
 }
 
 // another returns a signer with a new key for the same algorithm.
-func (s signer) another() (signer, error) {
-	key, err := s.key, error(nil)
-	switch public := key.Public().(type) {
+func (s signer) another() (_ signer, err error) {
+	var key crypto.Signer
+	switch public := s.key.Public().(type) {
 	case *ecdsa.PublicKey:
 		key, err = ecdsa.GenerateKey(public.Curve, rand.Reader)
 	case ed25519.PublicKey:

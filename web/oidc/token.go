@@ -223,10 +223,10 @@ func audienceOf(client *clients.Record) any {
 }
 
 func (p *Provider) nextFlaws(clientID string, hasIDToken bool) (ofAccessToken, ofIDToken Flaw) {
-	switch flaw, kind := p.config.NextFlaw(clientID, hasIDToken); {
-	case kind == IDToken:
+	switch flaw, kind := p.config.NextFlaw(clientID, hasIDToken); kind {
+	case IDToken:
 		return "", flaw
-	case kind == AccessToken:
+	case AccessToken:
 		return flaw, ""
 	default:
 		return flaw, flaw

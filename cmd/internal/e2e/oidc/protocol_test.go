@@ -159,6 +159,10 @@ func TestTokenRequests(t *testing.T) {
 		p.want(p.post("/oidc/token", basic("job", secret), "grant_type", "password", "username", "User1", "password", password).json(), "refresh_token", nil)
 		p.newBrowser().authorize("client_id", "job").fails("unauthorized_client")
 	})
+}
+
+func TestTheOtherEndpoints(t *testing.T) {
+	p := newProvider(t)
 	p.run("to revoke", func(p provider) {
 		for _, kind := range []string{"access_token", "refresh_token"} {
 			tokens := p.passwordGrant().json()
