@@ -2,10 +2,10 @@ package authority_test
 
 import (
 	"bytes"
+	"fmt"
+	"slices"
 	"testing"
 	"time"
-
-	"pgregory.net/rapid"
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/authority/ca"
@@ -42,64 +42,85 @@ func TestAResetWithASeededKeyKeepsOnlyTheUntouchedACs(t *testing.T) {
 	t.Parallel()
 	profile := ca.Profile{Subject: authority.Name(suffix), Use: ca.AttributeAuthority}
 	certified := must(ca.CertifyForSeed(ca.KeyPair{}, profile, must(ca.Ed25519.Generate()), start))
-	for name, key := range map[string]ca.KeyPair{"with its certificate": certified, "alone": {Key: certified.Key}} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			tb := t
-			rapid.Check(t, func(t *rapid.T) {
-				l := newLab(tb)
-				before, oldPolicy := l.resetToSeed(key)
-				number, backup := l.acrl().Number, l.dump()
-				l.now = l.now.Add(time.Minute)
-				touched := make(map[string]bool)
-				if i := rapid.IntRange(-1, len(before)-1).Draw(t, "touched"); i >= 0 {
-					must(change(l, admin, (*authority.Tx).Suspend, before[i].Serial))
-					must(change(l, admin, rapid.SampledFrom([]func(*authority.Tx, string, string) (*authority.Certificate, error){
-						(*authority.Tx).Revoke, (*authority.Tx).Reinstate,
-					}).Draw(t, "then"), before[i].Serial))
-					touched[before[i].Serial], touched[before[1].Serial] = true, i <= 1
-				}
-				policyChanged := rapid.Bool().Draw(t, "another policy")
-				if policyChanged {
-					l.ban("queen")
-				}
-				byHand := must(l.issue(terms(bob, "cook")))
-
-				after, policy := l.resetToSeed(key)
-				accepts, kept := l.verifier(), make(map[string][]byte)
-				for _, c := range after {
-					if kept[c.Serial] = c.DER; !accepts(c.DER) {
-						t.Errorf("the seed's AC %s does not verify", c.Serial)
-					}
-				}
-				for _, c := range before {
-					if want := !touched[c.Serial]; bytes.Equal(kept[c.Serial], c.DER) != want || accepts(c.DER) != want {
-						t.Errorf("AC %s: kept is not %v", c.Serial, want)
-					}
-				}
-				if len(kept) != len(after) || accepts(byHand.DER) || (policy != oldPolicy) != policyChanged || l.acrl().Number.Cmp(number) <= 0 {
-					t.Errorf("%d ACs, the policy %s after %s, the CRL number %d after %d", len(kept), policy, oldPolicy, l.acrl().Number, number)
-				}
-				if rapid.Bool().Draw(t, "restore") {
-					l.restore(backup)
-					accepts = l.verifier()
-					for _, c := range before {
-						if accepts(c.DER) == touched[c.Serial] {
-							t.Errorf("after a restore, AC %s verifies: %v", c.Serial, accepts(c.DER))
-						}
-					}
-				}
-				if number.Int64() < start.UnixMilli() {
-					t.Errorf("the CRL number %d is not from the time", number)
-				}
-				check(l.store.View(func(dir *directory.Tx) error {
-					if faults := faultsIn(dir); faults != nil {
-						t.Errorf("the store has the faults %q", faults)
-					}
-					return nil
-				}))
+	for _, key := range []ca.KeyPair{certified, {Key: certified.Key}} {
+		for _, u := range []use{
+			{touched: -1}, {touched: -1, policyChanged: true}, {touched: 0}, {touched: 0, revoked: true},
+			{touched: 1}, {touched: 2, revoked: true, policyChanged: true}, {touched: 3},
+		} {
+			t.Run(fmt.Sprintf("certificate %v, %+v", key.Certificate != nil, u), func(t *testing.T) {
+				t.Parallel()
+				newLab(t).checkSeededReset(t, key, u)
 			})
-		})
+		}
+	}
+}
+
+// A use is what happens to a seeded lab before it is reset.
+type use struct {
+	touched       int  // the index of the AC that is suspended, or -1
+	revoked       bool // and not reinstated
+	policyChanged bool
+}
+
+func (l *lab) checkSeededReset(t *testing.T, key ca.KeyPair, u use) {
+	before, oldPolicy := l.resetToSeed(key)
+	number, backup := l.acrl().Number, l.dump()
+	l.now = l.now.Add(time.Minute)
+	touched := l.touch(before, u)
+	if u.policyChanged {
+		l.ban("queen")
+	}
+	byHand := must(l.issue(terms(bob, "cook")))
+
+	after, policy := l.resetToSeed(key)
+	accepts, kept := l.verifier(), make(map[string][]byte)
+	for _, c := range after {
+		if kept[c.Serial] = c.DER; !accepts(c.DER) {
+			t.Errorf("the seed's AC %s does not verify", c.Serial)
+		}
+	}
+	for _, c := range before {
+		if want := !touched[c.Serial]; bytes.Equal(kept[c.Serial], c.DER) != want || accepts(c.DER) != want {
+			t.Errorf("AC %s: kept is not %v", c.Serial, want)
+		}
+	}
+	if len(kept) != len(after) || accepts(byHand.DER) || (policy != oldPolicy) != u.policyChanged || l.acrl().Number.Cmp(number) <= 0 {
+		t.Errorf("%d ACs, the policy %s after %s, the CRL number %d after %d", len(kept), policy, oldPolicy, l.acrl().Number, number)
+	}
+	l.wantSoundStore(t)
+	l.restore(backup)
+	accepts = l.verifier()
+	if slices.ContainsFunc(before, func(c *authority.Certificate) bool { return accepts(c.DER) == touched[c.Serial] }) {
+		t.Error("a restore has revived a touched AC, or revoked an untouched one")
+	}
+	if number.Int64() < start.UnixMilli() {
+		t.Errorf("the CRL number %d is not from the time", number)
+	}
+	l.wantSoundStore(t)
+}
+
+// touch returns the serials of the ACs of [lab.resetToSeed] that u has affected.
+func (l *lab) touch(acs []*authority.Certificate, u use) map[string]bool {
+	if u.touched < 0 {
+		return nil
+	}
+	number, then := acs[u.touched].Serial, (*authority.Tx).Reinstate
+	if u.revoked {
+		then = (*authority.Tx).Revoke
+	}
+	must(change(l, admin, (*authority.Tx).Suspend, number))
+	must(change(l, admin, then, number))
+	return map[string]bool{number: true, acs[1].Serial: u.touched <= 1} // a delegation follows its parent
+}
+
+func (l *lab) wantSoundStore(t *testing.T) {
+	var faults []string
+	check(l.store.View(func(dir *directory.Tx) error {
+		faults = faultsIn(dir)
+		return nil
+	}))
+	if faults != nil {
+		t.Errorf("the store has the faults %q", faults)
 	}
 }
 

@@ -57,7 +57,9 @@ func filesOf(name string, pair ca.KeyPair) files {
 	return files{name + ".key": must(pair.KeyPEM()), name + ".pem": ca.PEM(pair.Certificate)}
 }
 
-func block(kind string, der []byte) []byte { return pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der}) }
+func block(kind string, der []byte) []byte {
+	return pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der})
+}
 
 func TestReadTakesKeysAsToolsWriteThem(t *testing.T) {
 	t.Parallel()

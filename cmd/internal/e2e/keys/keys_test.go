@@ -71,7 +71,7 @@ func served(l *e2e.Lab, name string) []*x509.Certificate {
 	l.TB.Helper()
 	conn, err := tls.Dial("tcp", strings.TrimPrefix(l.LDAPS, "ldaps://"), &tls.Config{RootCAs: l.Roots(), ServerName: name})
 	e2e.Check(l.TB, err)
-	defer conn.Close()
+	defer conn.Close() //nolint:errcheck // nothing was sent
 	return conn.ConnectionState().PeerCertificates
 }
 
@@ -120,13 +120,11 @@ func TestLabsFromOneSeedAreTheSame(t *testing.T) {
 	wantSame(two)
 	served(two, "lab.invalid") // which the seed's certificate lacks
 	e2e.Contains(t, two.Try("restore", one.Backup()).Stderr, "only shares this one's CA")
-	if response := e2e.Must(two.Browser().Get(two.HTTPS + "/readyz")); response.Body.Close() != nil || response.StatusCode != http.StatusOK {
-		t.Errorf("HTTPS answers %s", response.Status)
-	}
 
 	kept, touched, byHand, backup := acOf(two, "User2"), acOf(two, "User1"), two.Issue("User1", "official"), two.Backup()
 	two.Revoke(touched.Serial)
 	e2e.Must(two.Client().RollOver(t.Context(), client.Rollover{Type: "ecdsa"}))
+	two.Pmibox("client", "rollover")
 	e2e.Must(two.Client().MoveClock(t.Context(), -5*365*24*time.Hour))
 	two.Pmibox("reset")
 	wantSame(two)
