@@ -258,7 +258,7 @@ func (s *Server) logoutRoute(entityID string) (_ *registry.Provider, _ binding.R
 	return sp, route, reachable
 }
 
-// logoutRequest returns the request that ends the provider's share in a login.
+// logoutRequest returns the request that tells a participant to end its session.
 func (p *participant) logoutRequest(sp *registry.Provider, head message.Request) (*etree.Element, error) {
 	request := message.LogoutRequest{Request: head, Subject: p.name, SessionIndexes: []string{p.index}, NotOnOrAfter: head.IssueInstant.Add(assertionLifetime)}
 	el := request.Element()

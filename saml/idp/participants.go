@@ -22,7 +22,7 @@ func participantsOf(session *login.Session) *participantList {
 	return login.StateOf[participantList](session)
 }
 
-// A participant is a provider's share in a login.
+// A participant is a provider that was told of a login, which SAML calls a session participant.
 type participant struct {
 	list     *participantList
 	entityID string
@@ -34,7 +34,7 @@ type participant struct {
 // are one provider's alone, and end with the login.
 const transientPrefix = "_"
 
-// join returns the provider's share in login under name. A transient name gets
+// join makes the provider a participant of session, under name. A transient name gets
 // its value here.
 func (s *Server) join(session *login.Session, entityID string, name message.NameID) *participant {
 	list := participantsOf(session)
@@ -58,7 +58,7 @@ func (s *Server) join(session *login.Session, entityID string, name message.Name
 	return p
 }
 
-// participant returns the provider's share that has the SessionIndex, or nil.
+// participant returns the participant of that provider which has the SessionIndex, or nil.
 func (s *Server) participant(entityID, index string) *participant {
 	if p, ok := s.participants.Get(index); ok && p.entityID == entityID {
 		return p

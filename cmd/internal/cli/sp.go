@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -75,7 +76,13 @@ func readMetadata(cmd *cobra.Command, source string) ([]byte, error) {
 	if isWebAddress(source) {
 		return fetchMetadata(cmd.Context(), source)
 	}
-	return decodeFile(cmd, source, charset.XML)
+	return decodeFile(cmd, source, func(document []byte) ([]byte, error) {
+		text, err := charset.XML(document)
+		if err == nil && len(text) == 0 { // which the API would take for no metadata at all
+			err = errors.New("the file is empty: give the application's SAML metadata")
+		}
+		return text, err
+	})
 }
 
 // A providerMethod is a method of the client that acts on one service provider.

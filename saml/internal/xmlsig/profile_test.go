@@ -191,14 +191,17 @@ func TestTheCanonicalFormMayBeLargerThanAMessage(t *testing.T) {
 	}
 }
 
-// FuzzVerify looks for a document that yields anything but what was signed.
+// FuzzVerify looks for an edit that yields anything but what was signed. It takes
+// no whole documents, since each of the fuzzer's processes has a key of its own.
 func FuzzVerify(f *testing.F) {
 	signed, _ := signAnyhow(rapid.Custom(drawUnsigned).Example(0), testKey())
 	text := func(el *etree.Element) string { return string(xmltree.Bytes(el)) }
 	want := text(must(verify(signed)))
-	f.Add(signed)
-	f.Fuzz(func(t *testing.T, document string) {
-		if got, err := verify(document); err == nil && text(got) != want {
+	for _, old := range []string{"", "Alice", "<name>", "</ds:SignedInfo>", "</ds:Signature>", ` ID="_1"`} {
+		f.Add(old, "<!-- -->"+old)
+	}
+	f.Fuzz(func(t *testing.T, old, replacement string) {
+		if got, err := verify(edit{old: old, replacement: replacement}.of(signed)); err == nil && text(got) != want {
 			t.Errorf("got %s; want %s", text(got), want)
 		}
 	})

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"os"
+	"path/filepath"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -44,7 +46,10 @@ func testAggregate(t *testing.T, l *e2e.Lab) {
 	e2e.Contains(t, l.Pmibox("sp", "show", "urn:two"), "2001-02-03T04:05:06Z")
 }
 
-func testMetadataFaults(_ *testing.T, l *e2e.Lab) {
+func testMetadataFaults(t *testing.T, l *e2e.Lab) {
+	empty := filepath.Join(t.TempDir(), "sp.xml")
+	e2e.Check(t, os.WriteFile(empty, nil, 0o600))
+	e2e.Contains(t, l.Try("sp", "add", empty).Stderr, "sp.xml", "the file is empty")
 	for _, test := range []struct{ old, replacement, want string }{
 		{protocolNS, saml1, "only SAML 2.0 is spoken here"},
 		{"SAML:2.0:metadata", "SAML:metadata", "<EntityDescriptor> is in the namespace"},
