@@ -3,6 +3,7 @@ package operations_test
 import (
 	"os"
 	"path/filepath"
+	"reflect"
 	"regexp"
 	"strings"
 	"testing"
@@ -10,6 +11,7 @@ import (
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
+	"github.com/pmibox/pmibox/cmd/lab"
 )
 
 func manual(t *testing.T, name string) string {
@@ -41,6 +43,16 @@ func TestTheManualHasEveryFlagOfServe(t *testing.T) {
 	}
 }
 
+func TestTheManualHasEveryFieldOfTheSpec(t *testing.T) {
+	t.Parallel()
+	page := manual(t, "labtest.md")
+	for field := range reflect.TypeFor[lab.Spec]().Fields() {
+		if field.IsExported() && !strings.Contains(page, "`"+field.Name+"`") {
+			t.Errorf("docs/labtest.md lacks %s", field.Name)
+		}
+	}
+}
+
 func TestTheManualHasEveryMetric(t *testing.T) {
 	t.Parallel()
 	a, operations := e2e.ServeCopy(t), manual(t, "operations.md")
@@ -59,7 +71,7 @@ func TestTheMigrationGuideKeepsTheLoginsOfTheBitnamiImage(t *testing.T) {
 	people := findAll(t, "(?s)```ldif\n(.*?)```", manual(t, "container.md"))[0]
 	data := t.TempDir()
 	serve := e2e.Pmibox(t, e2e.ServeArgs(data)...)
-	serve.Env = append(serve.Env, "PMIBOX_BASE_DN="+root, "PMIBOX_ANONYMOUS=false",
+	serve.Env = append(serve.Env, "PMIBOX_ANONYMOUS=false",
 		"PMIBOX_ADMIN_PASSWORD_FILE="+e2e.TempFile(t, "secret", []byte("adminpassword\n")),
 		"PMIBOX_SEED="+filepath.Dir(e2e.TempFile(t, "people.ldif", []byte(people))))
 	conn := connect(t, e2e.Start(t, data, serve).LDAP)
