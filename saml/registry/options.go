@@ -122,13 +122,20 @@ func (o Options) Backdating() time.Duration { return time.Duration(*o.Backdate) 
 // IsRoles reports whether the attribute's values are the user's roles.
 func (a Attribute) IsRoles() bool { return strings.EqualFold(a.From, message.RoleFriendlyName) }
 
-// checkOptions reports all that is wrong with p's completed options.
-func (r *Registry) checkOptions(dir *directory.Tx, p *Provider) error {
-	o := p.Options
-	faults := []error{
+// CheckChoices reports the options whose value is none of those on offer.
+func (o Options) CheckChoices() error { return errors.Join(o.choiceFaults()...) }
+
+func (o Options) choiceFaults() []error {
+	return []error{
 		oneOf("sign", "sign", o.Sign, Signings()), oneOf("encrypt", "encrypt", o.Encrypt, Ciphers()), oneOf("nameId", "nameId", o.NameID, NameIDs()),
 		oneOf("encryptNameId", "encryptNameId", o.EncryptNameID, Ciphers()), oneOf("roles", "roles", o.Roles, RoleModes()),
 	}
+}
+
+// checkOptions reports all that is wrong with p's completed options.
+func (r *Registry) checkOptions(dir *directory.Tx, p *Provider) error {
+	o := p.Options
+	faults := o.choiceFaults()
 	if o.Encrypt != "" && len(p.EncryptionKeys) == 0 {
 		faults = append(faults, access.RefuseField("encrypt", "%s has no RSA key to encrypt to: register it with one", p.EntityID))
 	}

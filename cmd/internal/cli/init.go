@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -27,10 +28,18 @@ func initCommand() *cobra.Command {
 				return err
 			}
 			fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s, with %s and %s beside it. Next:\n\n  pmibox seed test %s\n  pmibox serve --seed %[4]s\n",
-				filepath.Join(folder, seed.LabFile), seed.DecisionsFile, labyaml.SchemaFile, folder)
+				filepath.Join(folder, seed.LabFile), seed.DecisionsFile, labyaml.SchemaFile, shellWord(folder))
 			return nil
 		},
 	}
+}
+
+// shellWord puts a path in quotes if a shell would split or expand it.
+func shellWord(path string) string {
+	if !strings.ContainsAny(path, " \t'\"$`&|;<>()*?[]{}#!") {
+		return path
+	}
+	return "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
 }
 
 func writeStarter(folder string) error {

@@ -115,10 +115,13 @@ func (c seedCheck) print(out io.Writer, asJSON bool) error {
 	for _, fault := range c.Faults {
 		fmt.Fprintln(w, inspect.Visible(fault))
 	}
-	if c.Sound {
-		fmt.Fprintln(w, "the seed is sound")
-	} else {
+	switch {
+	case !c.Sound:
 		fmt.Fprintln(w, "the seed has faults, so none of it would be loaded")
+	case len(c.Applied) == 0:
+		fmt.Fprintln(w, "nothing of the seed would be loaded")
+	default:
+		fmt.Fprintln(w, "the seed is sound")
 	}
 	return w.Flush()
 }

@@ -78,10 +78,12 @@ func (f *File) isBadName(name Text) bool {
 	switch {
 	case strings.ContainsFunc(name.Value, unicode.IsControl):
 		f.Faultf(name.Line, "%.60q is no name: give one line of text", name.Value)
+	case f.quoted[name]:
+		return false
 	case strings.Contains(name.Value, ",") && !strings.Contains(name.Value, "="):
-		f.Faultf(name.Line, "%.60q would be one name: for several, write [%.60[1]s]", name.Value)
+		f.Faultf(name.Line, "%.60q would be one name: for several, write [%.60[1]s], and for one, [%.60[1]q]", name.Value)
 	case strings.Contains(name.Value, " - "):
-		f.Faultf(name.Line, "%.60q would be one name: indent the items of a list alike", name.Value)
+		f.Faultf(name.Line, "%.60q would be one name: indent the items of a list alike, or for one name write [%.60[1]q]", name.Value)
 	default:
 		return false
 	}
@@ -131,9 +133,12 @@ func (f *File) isBadRule(r Rule) (bad bool) {
 		bad = true
 	}
 	_, _, typed := pdp.TypedResource(r.Resource.Value, dn.DN{})
+	typeName, id, _ := strings.Cut(r.Resource.Value, "/")
 	switch _, err := policy.ParseTarget(r.Resource.Value); {
 	case strings.HasSuffix(r.Resource.Value, "*"):
 		f.Faultf(r.Resource.Line, "* is no wildcard: a type, a DN or a URL covers all that lies below it, so name that alone")
+	case typed && (strings.Contains(typeName, ",") || strings.Contains(id, ",") && !f.quoted[r.Resource]):
+		f.Faultf(r.Resource.Line, "%.200q would be one resource: write a rule for each, or put it in quotes if the comma is part of its ID", r.Resource.Value)
 	case typed:
 		return f.isBadName(r.Resource) || bad
 	case err != nil && !strings.Contains(r.Resource.Value, "://"): // the policy judges a URL, which may be a pattern

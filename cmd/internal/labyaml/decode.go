@@ -101,6 +101,9 @@ func (d decoder) text(under Text, n *yaml.Node) (_ Text, ok bool) {
 	case n.Style == 0 && strings.IndexAny(n.Value, "“”„‘’") == 0:
 		d.Faultf(n.Line, `%s has a curly quote, which YAML takes as part of the value: use straight quotes, "like this"`, under.Value)
 	default:
+		if n.Style&(yaml.SingleQuotedStyle|yaml.DoubleQuotedStyle) != 0 {
+			d.quoted[Text{n.Value, n.Line}] = true
+		}
 		return Text{n.Value, n.Line}, true
 	}
 	return Text{}, false
@@ -181,6 +184,7 @@ func (d decoder) decodeList(under Text, n *yaml.Node, v reflect.Value) bool {
 			v.Set(reflect.Append(v, value))
 		}
 	}
+	delete(d.quoted, Text{n.Value, n.Line}) // "a, b" in the place of a list may well mean two
 	return v.Len() > 0 || len(items) == 0
 }
 
@@ -212,7 +216,11 @@ func (d decoder) decodeStruct(under Text, n *yaml.Node, v reflect.Value) bool {
 	for i, k := range keys {
 		names[i] = k.name
 	}
-	pairs, ok := d.pairs(under, n, "write "+names[0]+": or another key, with a space after the colon")
+	advice := "write " + names[0] + ": or another key, with a space after the colon" + adviceOn[v.Type()]
+	if slices.Contains(names, under.Value) {
+		advice = "indent it further than the name that it belongs to"
+	}
+	pairs, ok := d.pairs(under, n, advice)
 	if !ok {
 		return false
 	}
@@ -221,7 +229,7 @@ func (d decoder) decodeStruct(under Text, n *yaml.Node, v reflect.Value) bool {
 		if i := slices.Index(names, p.key.Value); i >= 0 {
 			d.decode(p.key, p.value, v.FieldByIndex(keys[i].field.Index))
 		} else {
-			d.Faultf(p.key.Line, "%s has no key %.60q%s", under.Value, p.key.Value, keyHint(n, p, names))
+			d.Faultf(p.key.Line, "%s has no key %.60q%s", under.Value, p.key.Value, keyHint(n, p, names, adviceOn[v.Type()]))
 			misspelt = true
 		}
 	}
@@ -239,8 +247,15 @@ func (d decoder) decodeStruct(under Text, n *yaml.Node, v reflect.Value) bool {
 	return ok
 }
 
+// adviceOn says where that belongs which people often look for among the keys of a type.
+var adviceOn = map[reflect.Type]string{
+	reflect.TypeFor[Person](): "; an LDAP attribute goes under attributes, as in attributes: {mail: ann@example.org}",
+	reflect.TypeFor[Group]():  "; to give it a member, name the group under that person's groups",
+	reflect.TypeFor[Role]():   "; to give it a holder, name the role under that person's roles",
+}
+
 // keyHint returns the end of the message about an unknown key in the mapping n.
-func keyHint(n *yaml.Node, p pair, known []string) string {
+func keyHint(n *yaml.Node, p pair, known []string, advice string) string {
 	nearest, ok := prose.Nearest(p.key.Value, slices.Values(known))
 	bare := n.Style == yaml.FlowStyle && isNull(p.value)
 	switch before, _, glued := strings.Cut(p.key.Value, ":"); {
@@ -251,7 +266,7 @@ func keyHint(n *yaml.Node, p pair, known []string) string {
 	case bare:
 		return ": between { and }, put a value that has a comma in quotes, and a list in [ and ]"
 	}
-	return ": check its indentation, or use " + prose.List(known, "or")
+	return ": check its indentation, or use " + prose.List(known, "or") + advice
 }
 
 // A pair is a key of a mapping with its value.

@@ -21,7 +21,9 @@ func PersonDN(uid string, base dn.DN) dn.DN { return base.Child("ou", "people").
 // Entries returns the file's people, groups and types of resource as LDIF, whose
 // lines lead back to those of the file. Others are the entries in the seed's own
 // LDIF: the units among them are not made again, and their groups can be joined.
-func (f *File) Entries(base dn.DN, others iter.Seq[*directory.Entry]) bulk.Source {
+// Targets are those of a policy file, whose types are made too, so that questions
+// about TYPE/ID go on working when the policy has been taken over.
+func (f *File) Entries(base dn.DN, others iter.Seq[*directory.Entry], targets ...string) bulk.Source {
 	c := &entryCompiler{File: f, base: base, made: map[string]bool{}, groups: map[string]*group{}, seeded: map[string][]*group{}}
 	for entry := range others {
 		c.noteSeeded(entry)
@@ -45,7 +47,20 @@ func (f *File) Entries(base dn.DN, others iter.Seq[*directory.Entry]) bulk.Sourc
 			c.addUnit(typ, r.Resource.Line)
 		}
 	}
+	for _, target := range targets {
+		c.addTypeOf(target)
+	}
 	return c.ldif
+}
+
+// addTypeOf adds the unit of the type that a DN names or lies in, if there is one.
+func (c *entryCompiler) addTypeOf(target string) {
+	name, err := dn.Parse(target)
+	for ; err == nil && !name.IsRoot(); name = name.Parent() {
+		if _, typ, ok := pdp.TypedResource(name.RDN()[0].Value, c.base); ok && typ.Equal(name) {
+			c.addUnit(typ, 1)
+		}
+	}
 }
 
 type entryCompiler struct {
@@ -189,9 +204,11 @@ func (c *entryCompiler) addPerson(name dn.DN, uid Text, p Person) {
 
 	full := strings.TrimSpace(cmp.Or(p.Name.Value, uid.Value))
 	first, last := splitName(full)
-	for _, filled := range [][2]string{{"cn", full}, {"sn", last}, {"givenName", first}, {"mail", mailOf(uid.Value, c.base)}} {
-		if !given[strings.ToLower(filled[0])] && filled[1] != "" {
-			c.write(filled[0], Text{filled[1], cmp.Or(p.Name.Line, uid.Line)})
+	for _, filled := range []struct{ name, alias, value string }{
+		{"cn", "commonname", full}, {"sn", "surname", last}, {"givenName", "gn", first}, {"mail", "rfc822mailbox", mailOf(uid.Value, c.base)},
+	} {
+		if !given[strings.ToLower(filled.name)] && !given[filled.alias] && filled.value != "" {
+			c.write(filled.name, Text{filled.value, cmp.Or(p.Name.Line, uid.Line)})
 		}
 	}
 	if p.Password.Line != 0 {

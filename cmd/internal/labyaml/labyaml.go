@@ -33,6 +33,8 @@ type File struct {
 	Faults   []Fault
 	// Unreadable is set if the file is no YAML, so that nothing is known of it.
 	Unreadable bool
+
+	quoted map[Text]bool // the values that were in quotes, and so may be names with any signs
 }
 
 // A Person becomes an inetOrgPerson under ou=people.
@@ -173,7 +175,7 @@ func (f *File) Report(name string) (lines []string) {
 // Parse reads a lab.yaml, and from folder the files that it attaches. It goes on
 // after a fault, to find all that the file shows by itself.
 func Parse(content []byte, folder fs.FS) *File {
-	f := new(File)
+	f := &File{quoted: make(map[Text]bool)}
 	root, ok := f.parseYAML(content)
 	if f.Unreadable = !ok; root != nil {
 		decodeInto(f, root, folder)

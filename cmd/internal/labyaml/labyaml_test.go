@@ -46,16 +46,18 @@ func describe(f *File) string {
 func TestTrapsGiveWhatWasMeant(t *testing.T) {
 	t.Parallel()
 	for text, want := range map[string]string{
-		"":                                                        "",
-		"---\n# nothing\n---\n":                                   "",
-		"people: {ann: {password: 012345}}":                       "ann/012345",
-		"people: {ann: {password: 1.10}}":                         "ann/1.10",
-		"people: {no: {password: no}}":                            "no/no",
-		"people:\n  null: {password: null}":                       "null/null",
-		"people: {007: {groups: 1e3}}":                            "007/ in 1e3",
-		"people: {ann: {groups: , roles: a}}":                     "ann/ as a",
-		`people: {ann: {password: "{SSHA}a="}}`:                   "ann/{SSHA}a=",
-		"people: {ann: {roles: {role: a, notAfter: 2090-01-31}}}": "ann/ as a2090-01-31",
+		"":                                                                       "",
+		"---\n# nothing\n---\n":                                                  "",
+		"people: {ann: {password: 012345}}":                                      "ann/012345",
+		"people: {ann: {password: 1.10}}":                                        "ann/1.10",
+		"people: {no: {password: no}}":                                           "no/no",
+		"people:\n  null: {password: null}":                                      "null/null",
+		"people: {007: {groups: 1e3}}":                                           "007/ in 1e3",
+		`people: {ann: {groups: ["a, b", 'c - d']}}`:                             "ann/ in a, b in c - d",
+		`everybody: {may: {actions: a, resource: "x/a, b"}}`:                     "",
+		"people: {ann: {groups: , roles: a}}":                                    "ann/ as a",
+		`people: {ann: {password: "{SSHA}a="}}`:                                  "ann/{SSHA}a=",
+		"people: {ann: {roles: {role: a, notAfter: 2090-01-31}}}":                "ann/ as a2090-01-31",
 		"people:\n\tann:\n\t\troles:\n\t\t\t-\trole: a\n\t\t\t\tnotAfter: x\n":   "ann/ as ax",
 		"people:\n\u00a0\u00a0ann:\u00a0{password:\u00a0x}":                      "ann/x",
 		"\ufeffpeople:\r\n  ann:\r\n    password: x\r\n":                         "ann/x",
@@ -92,6 +94,14 @@ func TestAFaultHasItsLineAndItsFix(t *testing.T) {
 		{ann + "    password: “x”", 4, "straight quotes"},
 		{ann + "    password: [x]", 4, "not a list"},
 		{ann + "    groups: a, b", 4, "write [a, b]"},
+		{ann + `    groups: "a, b"`, 4, `for one, ["a, b"]`},
+		{ann + "    mail: a@b", 4, "goes under attributes"},
+		{"people:\n  ann:\n  password: x", 3, "indent it further"},
+		{"groups:\n  staff: {members: [ann]}", 2, "under that person's groups"},
+		{"groups:\n  staff: [ann]", 2, "under that person's groups"},
+		{"roles:\n  teller: [ann]", 2, "under that person's roles"},
+		{"everybody:\n  may: {actions: a, resource: 'x, y'}", 2, "a rule for each"},
+		{"everybody:\n  may:\n    actions: a\n    resource: x/1, x/2", 4, "a rule for each"},
 		{ann + "    groups: [a\n  bob:\n", 4, "close each ["},
 		{ann + "   groups: a\n  bob:\n", 4, "indent it"},
 		{ann + "\tgroups: a\n", 4, "use spaces throughout"},
@@ -140,6 +150,14 @@ func TestTextStaysTextInLDIFAndXML(t *testing.T) {
 			t.Fatalf("got %+v", got)
 		}
 	})
+}
+
+func TestAnAttributeReplacesTheDefaultByEitherOfItsNames(t *testing.T) {
+	t.Parallel()
+	ann := entriesOf(parse("people: {ann: {attributes: {commonName: a, surname: b, gn: c, rfc822Mailbox: d}}}"))[1]
+	if got := fmt.Sprintf("%s", ann.Attributes); strings.Contains(got, "ann") {
+		t.Errorf("a default is left in %s", got)
+	}
 }
 
 func FuzzParse(f *testing.F) {

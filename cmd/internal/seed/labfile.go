@@ -158,9 +158,9 @@ func (lab *labFile) listedFiles(folder fs.FS) (paths []string) {
 			switch k, why := kindOf(strings.ToLower(path.Base(name))); {
 			case err != nil:
 				return fmt.Errorf("%.200q: %w: give a path from the seed folder", name, withoutPath(err))
-			case name != root && isPassedOver(d.Name()) && d.IsDir():
+			case name != root && d.IsDir() && isPassedOver(folder, name):
 				return fs.SkipDir
-			case d.IsDir(), seen[name], name != root && isPassedOver(d.Name()):
+			case d.IsDir(), seen[name], name != root && isPassedOver(folder, name):
 			case name == root && k == skipped:
 				return fmt.Errorf("%.200q would not be loaded: %s", name, why)
 			default:

@@ -20,14 +20,20 @@ import (
 )
 
 // labEntries returns the entries of lab.yaml as a file to import before the others, or nothing.
-func (l *loader) labEntries(others []*file) []*file {
+func (l *loader) labEntries(others, policies []*file) []*file {
 	if l.lab == nil {
 		return nil
 	}
 	if given, err := dn.Parse(l.lab.Base.Value); err == nil && !given.IsRoot() && !given.Equal(l.Store.Suffix()) {
 		l.warnf(l.lab.Base.Line, "base is not used: the lab was started under %s, and its data folder keeps that", l.Store.Suffix())
 	}
-	ldif := l.lab.Entries(l.Store.Suffix(), bulk.EntriesIn(sourcesOf(others)...))
+	var targets []string
+	for _, f := range policies {
+		if parsed, err := permis.Parse(f.Content); err == nil { // setPolicy reports its faults
+			targets = append(targets, parsed.Targets()...)
+		}
+	}
+	ldif := l.lab.Entries(l.Store.Suffix(), bulk.EntriesIn(sourcesOf(others)...), targets...)
 	if ldif.Name = l.lab.file.Name; ldif.Content == nil {
 		return nil
 	}
@@ -164,9 +170,6 @@ func (l *loader) trust(a labyaml.Authority) {
 }
 
 func (l *loader) registerSAML(s *labyaml.SAML) {
-	if s.Faulty {
-		return
-	}
 	line := s.Line
 	fields := map[string]int{
 		"sign": s.Sign.Line, "encrypt": s.Encrypt.Line, "nameId": s.NameID.Line, "encryptNameId": s.EncryptNameID.Line, "roles": s.Roles.Line,
@@ -176,9 +179,16 @@ func (l *loader) registerSAML(s *labyaml.SAML) {
 		fields["attributes"] = s.Attributes[0].From.Line
 	}
 	registration := s.Registration()
+	_, invalid := registration.Providers()
+	if s.Faulty || invalid != nil { // the registry would not get as far as the options
+		l.labFault(line, fields, registration.Options.CheckChoices())
+	}
+	if s.Faulty {
+		return
+	}
 	registration.Warn = l.warnOf(s.Metadata.Value)
 	added, err := l.registry.AddWithin(l.dir, login.Trusted(l.Store.Admin()), registration)
-	if _, invalid := s.Registration().Providers(); invalid != nil && s.Metadata.Line > 0 {
+	if invalid != nil && s.Metadata.Line > 0 {
 		line, err = s.Metadata.Line, fmt.Errorf("%s: %w", s.Metadata.Value, err)
 	}
 	l.labFault(line, fields, err)

@@ -34,7 +34,7 @@ func (s *Seed) Load(ctx context.Context, tx *directory.Tx, open func() (Authorit
 		l.addFault(f, f.readErr)
 	}
 	ldif := readable(all, entries)
-	if err := l.importEntries(append(l.labEntries(ldif), ldif...)); err != nil {
+	if err := l.importEntries(append(l.labEntries(ldif, readable(s.folder, policy)), ldif...)); err != nil {
 		return Outcome{}, err
 	}
 	if s.lab != nil && s.lab.Unreadable || slices.ContainsFunc(all, func(f *file) bool { return f.kind == entries && f.readErr != nil }) {
@@ -67,7 +67,7 @@ func (s *Seed) Load(ctx context.Context, tx *directory.Tx, open func() (Authorit
 func (s *Seed) omissions(hasLabPolicy bool) []string {
 	holds := func(k kind) func(*file) bool { return func(f *file) bool { return f.kind == k } }
 	switch {
-	case s.config.Folder == "":
+	case s.config.Folder == "", s.Keys.Faults != nil:
 	case len(s.folder) == 0 && !s.config.Trial: // as the image's is, until one is mounted
 		s.config.Log.Info("seed skipped: the folder is empty", "seed", s.config.Folder)
 	case !slices.ContainsFunc(s.folder, func(f *file) bool { return f.kind != skipped }):

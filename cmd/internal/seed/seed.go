@@ -110,17 +110,23 @@ func withoutPath(err error) error {
 func listFolder(folder fs.FS) (names []string, _ error) {
 	listing, err := fs.ReadDir(folder, ".")
 	for _, item := range listing {
-		if !isPassedOver(item.Name()) {
+		if !isPassedOver(folder, item.Name()) {
 			names = append(names, item.Name())
 		}
 	}
 	return names, err
 }
 
-// isPassedOver reports whether a name is neither loaded nor worth a warning. The
-// inner folders of a Kubernetes ConfigMap are among those that begin with a dot.
-func isPassedOver(name string) bool {
-	return strings.HasPrefix(name, ".") || slices.Contains([]string{DecisionsFile, "decisions.tsv", labyaml.SchemaFile}, strings.ToLower(name))
+// StoreFile is the name of the store in a data folder.
+const StoreFile = "pmibox.db"
+
+// isPassedOver reports whether a path is neither loaded nor worth a warning. The
+// inner folders of a Kubernetes ConfigMap are among those that begin with a dot,
+// and a lab that is started in its seed folder has its data folder there.
+func isPassedOver(folder fs.FS, file string) bool {
+	_, noStore := fs.Stat(folder, path.Join(file, StoreFile))
+	name := path.Base(file)
+	return noStore == nil || strings.HasPrefix(name, ".") || slices.Contains([]string{DecisionsFile, "decisions.tsv", labyaml.SchemaFile}, strings.ToLower(name))
 }
 
 // readFiles reads the named files. Label stands for their folder in messages.

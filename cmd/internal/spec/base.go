@@ -14,7 +14,7 @@ import (
 var defaultBaseDN = dn.MustParse(data.LabBaseDN)
 
 // StorePath returns the path of the store in a data folder.
-func StorePath(data string) string { return filepath.Join(data, "pmibox.db") }
+func StorePath(data string) string { return filepath.Join(data, seed.StoreFile) }
 
 // inferBaseDN returns the base DN of a lab that is given none: the store's, else
 // that of the seed's entries, else the default. Whatever cannot be read here is

@@ -20,6 +20,7 @@ func TestTheStarterPassesAndOverwritesNothing(t *testing.T) {
 	t.Parallel()
 	folder := t.TempDir()
 	e2e.Contains(t, run(t, folder, 0, "init", "lab"), "pmibox serve --seed lab")
+	e2e.Contains(t, run(t, folder, 0, "init", "my lab"), "pmibox serve --seed 'my lab'")
 	if got := run(t, folder, 0, "seed", "test", "lab"); got != "4 passed, 0 failed\n" {
 		t.Errorf("got %q", got)
 	}
@@ -101,6 +102,13 @@ func TestFaultsOfEveryStageComeTogetherInOrder(t *testing.T) {
 		{"      acs: https://crm.example/acs"},
 		{"      nameId: mail", "choose among"},
 		{"  hr: {saml: {metadata: hr.xml}}", `there is no file "hr.xml"`},
+		{"  shop:"},
+		{"    saml:", "give metadata"},
+		{"      sign: yes", "choose among"},
+		{"  wiki:"},
+		{"    saml:"},
+		{"      entityID: urn:wiki", `did you mean "entityId"?`},
+		{"      nameId: mail", "choose among"},
 	}
 	var text strings.Builder
 	for _, line := range lines {
@@ -124,7 +132,10 @@ func TestFaultsOfEveryStageComeTogetherInOrder(t *testing.T) {
 func TestWhichFilesAreLoaded(t *testing.T) {
 	t.Parallel()
 	const unit = "dn: ou=x,dc=a,dc=b\nobjectClass: organizationalUnit\n"
-	e2e.Contains(t, run(t, folderOf(t, "ldif/a.ldif", unit), 0, "seed", "check", "."), "files: [ldif]", "has no file to load")
+	e2e.Contains(t, run(t, folderOf(t, "ldif/a.ldif", unit), 0, "seed", "check", "."), "files: [ldif]", "has no file to load", "nothing of the seed would be loaded")
+	for _, text := range []string{"", "files: ."} {
+		e2e.Lacks(t, run(t, folderOf(t, "lab.yaml", text, "state/pmibox.db", "x"), 0, "seed", "check", "."), "state")
+	}
 
 	folder := folderOf(t, "lab.yaml", "files: [ldif, ./ldif/deep/a.ldif]", "ldif/deep/a.ldif", unit, "pom.xml", "<project/>")
 	e2e.Contains(t, run(t, folder, 0, "seed", "check", "lab.yaml"), "ldif/deep/a.ldif  1 entry", "the seed is lab.yaml alone")

@@ -52,7 +52,7 @@ func TestTheBankOutlivesAResetAndARestart(t *testing.T) {
 
 func TestAPolicyThatIsTakenOverCitesItsOwnLines(t *testing.T) {
 	t.Parallel()
-	const people, roles = "people: {ann: {roles: teller}}\n", "roles: {teller: {may: {actions: read, resource: 'cn=x,o=y'}}}\n"
+	const people, roles = "people: {ann: {roles: teller}}\n", "roles: {teller: {may: [{actions: read, resource: 'cn=x,o=y'}, {actions: read, resource: loan}, {actions: read, resource: note/1}]}}\n"
 	folder := folderOf(t, "lab.yaml", people+roles)
 	l := e2e.NewLab(t, labtest.Seed(folder))
 	e2e.Lacks(t, l.Pmibox("user", "list"), "User1")
@@ -64,6 +64,9 @@ func TestAPolicyThatIsTakenOverCitesItsOwnLines(t *testing.T) {
 	e2e.Check(t, os.WriteFile(filepath.Join(folder, "lab.yaml"), []byte(people), 0o644))
 	l.API("POST", "/reset", "")
 	e2e.Contains(t, l.Pmibox("decide", "--subject", "ann", "--action", "read", "--target", "cn=x,o=y"), `"teller-1" on line `)
+	for _, target := range []string{"loan/17", "note/1"} {
+		e2e.Contains(t, l.Pmibox("decide", "--subject", "ann", "--action", "read", "--target", target), "Permit")
+	}
 	edited := e2e.TempFile(t, "edited.xml", []byte(strings.ReplaceAll(policy, "read", "view")))
 	e2e.Lacks(t, run(t, ".", 0, "policy", "show", edited), "lab.yaml:")
 }
