@@ -24,7 +24,6 @@ func TestAFaultySpecIsRefusedBeforeAnythingIsWritten(t *testing.T) {
 		"every listener is off":              func(s *lab.Spec) { s.LDAP = "off" },
 		"--size-limit":                       func(s *lab.Spec) { s.SizeLimit = -1 },
 		"--admin-token and --pep-token take": func(s *lab.Spec) { s.PEPToken = "two words" },
-		"--pep-token are the same":           func(s *lab.Spec) { s.AdminToken, s.PEPToken = "t", "t" },
 		"--zone":                             func(s *lab.Spec) { s.Zone = "Nowhere" },
 		"--code-page":                        func(s *lab.Spec) { s.CodePage = "none" },
 		"--date-order":                       func(s *lab.Spec) { s.DateOrder = "ydm" },

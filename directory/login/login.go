@@ -38,6 +38,7 @@ type Authenticator struct {
 	config       Config
 	names, peers *throttle
 	tokens       atomic.Pointer[tokenPrincipals]
+	sessions     atomic.Pointer[sessionSet]
 }
 
 // New returns an authenticator. It must come before clients can write to the store.
@@ -52,7 +53,9 @@ func New(config Config) *Authenticator {
 		config.Log = slog.New(slog.DiscardHandler)
 	}
 	config.Store.Watch(noteChange)
-	return &Authenticator{config: config, names: newThrottle(nameBurst, nameInterval), peers: newThrottle(peerBurst, peerInterval)}
+	a := &Authenticator{config: config, names: newThrottle(nameBurst, nameInterval), peers: newThrottle(peerBurst, peerInterval)}
+	a.sessions.Store(new(sessionSet))
+	return a
 }
 
 // Credentials are a [Password], a [SimpleBind], a [Certificate] or a [Token].

@@ -14,7 +14,7 @@ import (
 // It is a [directory.Caller], and safe for concurrent use.
 //
 // The login of a principal ends when
-//   - its user logs out,
+//   - it is a browser's, and its user logs out or the store's content is replaced,
 //   - its entry is deleted or renamed,
 //   - its entry's password is changed by anybody but this very principal,
 //   - the PKC that it presented is revoked, or is not valid by the lab's clock, or
@@ -31,6 +31,8 @@ type Principal struct {
 
 	authenticator *Authenticator // nil if no proof was needed
 	ended         atomic.Bool
+	// sessions is the set that a browser's login belongs to, and otherwise nil.
+	sessions *sessionSet
 	// goodAt is one more than the last version of the store in which
 	// [Principal.Valid] found the login good.
 	goodAt atomic.Uint64
@@ -48,7 +50,7 @@ var PEP = &Principal{token: storedToken{name: PEPToken}}
 // for a name that a client gave.
 func Trusted(name dn.DN) *Principal { return &Principal{name: name} }
 
-// Name returns the DN as its entry spells it. That of [Anonymous] and of a PEP is the root.
+// Name returns the DN as its entry spells it. For [Anonymous] and a PEP it is the root.
 func (p *Principal) Name() dn.DN { return p.name }
 
 // UUID returns the entryUUID of the account, or "" if the proof was a token.
@@ -69,7 +71,7 @@ func (p *Principal) Check(tx *directory.Tx) error {
 	switch {
 	case p.authenticator == nil, !tx.Writable() && p.isKnownGood():
 		return nil
-	case p.ended.Load():
+	case p.wasEnded():
 		return access.Refuse(access.Unauthenticated, "the login has ended: log in again")
 	case p.token.name != "":
 		return p.token.check(tx)
@@ -84,16 +86,18 @@ func (p *Principal) Check(tx *directory.Tx) error {
 }
 
 // Valid is [Principal.Check] for a front that keeps a login between requests,
-// and has no transaction. It reads the store only if that has changed. Once it
-// is false it stays so.
+// and has no transaction. It reads the store only if that has changed. A login
+// that it finds ended stays so.
 func (p *Principal) Valid() bool {
 	if p.authenticator == nil || p.isKnownGood() {
 		return true
 	}
 	store := p.authenticator.config.Store
 	version := store.Version() // read before the data, which is thus no older
-	if store.View(p.Check) != nil {
-		p.End()
+	if err := store.View(p.Check); err != nil {
+		if access.KindOf(err) == access.Unauthenticated { // and no passing fault of the store
+			p.End()
+		}
 		return false
 	}
 	p.goodAt.Store(version + 1)
@@ -102,6 +106,10 @@ func (p *Principal) Valid() bool {
 
 // End ends the login for good.
 func (p *Principal) End() { p.ended.Store(true) }
+
+func (p *Principal) wasEnded() bool {
+	return p.ended.Load() || p.sessions != nil && p.sessions.ended.Load()
+}
 
 // isKnownGood reports whether neither a write nor the time can have ended the
 // login since it was last found good.
@@ -112,5 +120,5 @@ func (p *Principal) isKnownGood() bool {
 			return false
 		}
 	}
-	return !p.ended.Load() && p.goodAt.Load() == config.Store.Version()+1
+	return !p.wasEnded() && p.goodAt.Load() == config.Store.Version()+1
 }

@@ -40,8 +40,18 @@ type sharedState struct {
 	onLogout []func() bool
 }
 
-// NewSession returns the session of a principal that has just been proved.
+// A sessionSet stands for all sessions since the last [Authenticator.EndSessions].
+type sessionSet struct{ ended atomic.Bool }
+
+// EndSessions ends the login of every browser, also for its requests under way.
+func (a *Authenticator) EndSessions() { a.sessions.Swap(new(sessionSet)).ended.Store(true) }
+
+// NewSession returns the session of a principal that has just been proved, and
+// that nobody else has yet.
 func NewSession(p *Principal, overTLS bool) *Session {
+	if p.authenticator != nil {
+		p.sessions = p.authenticator.sessions.Load()
+	}
 	s := &Session{Principal: p, OverTLS: overTLS, SSOExpiry: p.time.Add(ssoLifetime), state: new(sharedState)}
 	s.state.latest.Store(s)
 	if p.pkc != nil && p.pkc.NotAfter.Before(s.SSOExpiry) {

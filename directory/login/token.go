@@ -49,7 +49,7 @@ func (t storedToken) check(tx *directory.Tx) error {
 // A Token is a bearer token as a client presents it (RFC 6750).
 type Token string
 
-// Equal compares t with a known token, in a time that tells nothing of that.
+// Equal compares t with a known token, in constant time.
 func (t Token) Equal(known string) bool {
 	return known != "" && subtle.ConstantTimeCompare([]byte(t), []byte(known)) == 1
 }

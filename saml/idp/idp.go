@@ -62,6 +62,7 @@ type Config struct {
 // console. Package signin implements it, and documents the methods.
 type SignIn interface {
 	SSOSession(r *http.Request) *login.Session
+	AnySession(r *http.Request) *login.Session
 	MayHideSession(r *http.Request) bool
 	TakesPasswords(r *http.Request) bool
 	LogInByCertificate(w http.ResponseWriter, r *http.Request) (*login.Session, error)

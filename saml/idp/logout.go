@@ -67,7 +67,7 @@ func (req *browserRequest) logoutButton() page.Link {
 
 // logOutHere is a logout that the user begins with us.
 func (req *browserRequest) logOutHere() error {
-	session := req.session()
+	session := req.config.SignIn.AnySession(req.r)
 	if session == nil {
 		return req.continueLogout(logout{})
 	}

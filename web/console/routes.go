@@ -6,6 +6,13 @@ import (
 	"github.com/pmibox/pmibox/authority"
 )
 
+// A login and a logout at these paths end the browser's session for single sign-on
+// too, so they need its cookie.
+const (
+	LoginPath  = "/login"
+	LogoutPath = "/logout"
+)
+
 // A route's audience is the least level that gets as far as its handler. The
 // operations that the handler calls then check the caller's rights themselves.
 type route struct {
@@ -30,8 +37,8 @@ func routes() []route {
 	)
 	return []route{
 		{get, "/assets/{name}", anybody, serveAsset},
-		{form, "/login", anybody, logIn},
-		{post, "/logout", users, logOut},
+		{form, LoginPath, anybody, logIn},
+		{post, LogoutPath, users, logOut},
 
 		{get, "/", users, showOverview},
 		{post, "/tour", admin, startTour},

@@ -12,6 +12,7 @@
 package signin
 
 import (
+	"cmp"
 	"log/slog"
 	"net/http"
 	"net/url"
@@ -77,6 +78,12 @@ func (s *Service) SSOSession(r *http.Request) *login.Session {
 		return session
 	}
 	return nil
+}
+
+// AnySession returns the session that r brings for either use, or nil. One that
+// has expired for single sign-on may still open the console.
+func (s *Service) AnySession(r *http.Request) *login.Session {
+	return cmp.Or(s.SSOSession(r), s.ConsoleSession(r))
 }
 
 // MayHideSession reports whether the browser may have a session that r does not

@@ -133,8 +133,10 @@ func (a *Appliance) listen() (err error) {
 	return err
 }
 
-// reload ends every login and empties every cache, after a reset or a restore.
+// reload follows a reset or a restore. It ends every browser's login, closes the
+// LDAP connections whose logins have ended, and empties every cache.
 func (a *Appliance) reload() error {
+	a.authenticator.EndSessions()
 	a.authenticator.ClearThrottle()
 	a.certificate.useSeeded()
 	a.ldap.DisconnectEndedLogins()

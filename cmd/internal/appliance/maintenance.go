@@ -42,12 +42,9 @@ func (m *maintenance) Check(caller *login.Principal) ([]directory.Finding, error
 }
 
 func (m *maintenance) Backup(caller *login.Principal) ([]byte, error) {
-	if err := m.dir.Store.RequireAdmin(caller, "take a backup"); err != nil {
-		return nil, err
-	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	file, err := m.dir.Backup()
+	file, err := m.dir.Backup(caller)
 	if err == nil {
 		m.config.Log.Info("backup taken", "bytes", len(file))
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/pmibox/pmibox/saml/idp"
 	"github.com/pmibox/pmibox/web"
 	"github.com/pmibox/pmibox/web/api"
+	"github.com/pmibox/pmibox/web/console"
 	"github.com/pmibox/pmibox/web/controls"
 	"github.com/pmibox/pmibox/web/labapps"
 	"github.com/pmibox/pmibox/web/oidc"
@@ -24,7 +25,8 @@ import (
 func (a *Appliance) fronts(at site, common shared) (web.Config, error) {
 	config, dir := a.config, a.dir
 	signIn, err := signin.New(signin.Config{
-		Authenticator: a.authenticator, EntityID: at.entityID, BrowserURL: at.browser, SSOPaths: []string{path.Dir(idp.SSOPath), oidc.Prefix},
+		Authenticator: a.authenticator, EntityID: at.entityID, BrowserURL: at.browser,
+		SSOPaths:   []string{path.Dir(idp.SSOPath), oidc.Prefix, console.LoginPath, console.LogoutPath},
 		RequireTLS: config.RequireTLS, Now: dir.Now, RealNow: config.RealNow, Log: config.Log,
 	})
 	if err != nil {

@@ -55,8 +55,8 @@ func (d *Dir) replace(caller *login.Principal, passwords map[string]string, fill
 }
 
 // Backup returns a backup of the store and the password files.
-func (d *Dir) Backup() ([]byte, error) {
-	return recovery.Take(d.Store, d.config.RealNow(), d.passwords())
+func (d *Dir) Backup(caller *login.Principal) ([]byte, error) {
+	return recovery.Take(d.Store, caller, d.config.RealNow(), d.passwords())
 }
 
 // Restore returns the store to a backup. A password that the configuration gives

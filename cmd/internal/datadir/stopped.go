@@ -54,7 +54,7 @@ func (s Stopped) Check() (findings []directory.Finding, err error) {
 // Backup returns a backup as a file.
 func (s Stopped) Backup() (file []byte, err error) {
 	err = s.read(func(store *directory.Store) error {
-		file, err = recovery.Take(store, time.Now(), readPasswords(labfiles.In(s.Data)))
+		file, err = recovery.Take(store, login.Trusted(store.Admin()), time.Now(), readPasswords(labfiles.In(s.Data)))
 		return err
 	})
 	return file, s.explainMissing(err)

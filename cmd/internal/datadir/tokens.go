@@ -3,6 +3,7 @@ package datadir
 import (
 	"cmp"
 	"crypto/rand"
+	"errors"
 	"slices"
 
 	"github.com/pmibox/pmibox/authority/audit"
@@ -18,6 +19,9 @@ func (d *Dir) applyTokens(tx *directory.Tx) error {
 		if err := name.Set(tx, cmp.Or(d.config.Tokens[name], name.Get(tx), rand.Text())); err != nil {
 			return err
 		}
+	}
+	if login.AdminToken.Get(tx) == login.PEPToken.Get(tx) {
+		return errors.New("--admin-token and --pep-token are the same, or one is the other's stored value, which would make every PEP the administrator: change one")
 	}
 	return nil
 }

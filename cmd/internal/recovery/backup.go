@@ -19,6 +19,7 @@ import (
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/login"
 )
 
 // A Backup is a store as it was at one moment. As a file it is gzip, whose
@@ -45,12 +46,15 @@ const IdentifyingKey = "pep"
 // maxHeader bounds the line of JSON.
 const maxHeader = 64 << 10
 
-// Take returns a backup of store as a file. It is made in memory, so it needs
-// no room on the disk, and whoever reads it slowly holds no transaction open.
-func Take(store *directory.Store, now time.Time, passwords map[string]string) ([]byte, error) {
+// Take returns a backup of store as a file, to the administrator. It is made in
+// memory, so it needs no room on the disk, and a slow reader holds no transaction open.
+func Take(store *directory.Store, caller *login.Principal, now time.Time, passwords map[string]string) ([]byte, error) {
 	var file bytes.Buffer
 	out, _ := gzip.NewWriterLevel(&file, gzip.BestSpeed) // the level is a good one
 	err := store.View(func(tx *directory.Tx) error {
+		if err := tx.RequireAdmin(caller, "take a backup"); err != nil {
+			return err
+		}
 		id, err := identity(tx)
 		if err != nil || id == "" {
 			return cmp.Or(err, errUnseeded)

@@ -18,6 +18,7 @@ import (
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/login"
 )
 
 // The property tests run on one seed, unless -rapid.seed gives another.
@@ -44,7 +45,7 @@ func takeOne(tb testing.TB, passwords map[string]string) []byte {
 		_, err := ca.Open(tx, suffix, time.Now)
 		return err
 	})
-	file, takeErr := Take(store, noon, passwords)
+	file, takeErr := Take(store, login.Trusted(store.Admin()), noon, passwords)
 	if err := errors.Join(err, takeErr); err != nil {
 		tb.Fatal(err)
 	}
@@ -79,7 +80,10 @@ func inflate(file []byte) []byte {
 
 func TestAStoreThatWasNeverSeededIsSoundButHasNoBackup(t *testing.T) {
 	store := newStore(t)
-	if _, err := Take(store, noon, nil); !errors.Is(err, errUnseeded) {
+	if _, err := Take(store, login.Anonymous, noon, nil); access.KindOf(err) != access.Forbidden {
+		t.Errorf("anybody may take a backup: %v", err)
+	}
+	if _, err := Take(store, login.Trusted(store.Admin()), noon, nil); !errors.Is(err, errUnseeded) {
 		t.Errorf("Take: %v", err)
 	}
 	findings, err := Check(store)

@@ -143,8 +143,6 @@ func check(s Spec) error {
 		return errors.New("--user-password also locks PKCS #12 files, which take no emoji or other rare characters: choose another")
 	case !bearerToken.MatchString(s.AdminToken) || !bearerToken.MatchString(s.PEPToken):
 		return errors.New("--admin-token and --pep-token take only letters, digits and -._~+/, with any = at the end: choose another")
-	case s.AdminToken != "" && s.AdminToken == s.PEPToken:
-		return errors.New("--admin-token and --pep-token are the same, which would make every PEP the administrator: change one")
 	case s.EntityID != "" && (err != nil || !entityID.IsAbs() || strings.Contains(s.EntityID, " ")):
 		return fmt.Errorf("--entity-id %q is no URI: give one such as https://idp.example.org/saml", s.EntityID)
 	}

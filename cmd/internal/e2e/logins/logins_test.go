@@ -2,6 +2,7 @@
 package logins_test
 
 import (
+	"net/http"
 	"slices"
 	"testing"
 	"time"
@@ -47,17 +48,20 @@ func TestWhatEndsALoginOnEachFront(t *testing.T) {
 		"expiry of the PKC": {func(f *fixture) {
 			f.must(f.Client().SetClock(f.t.Context(), f.pkc.Leaf.NotAfter.Add(time.Hour)))
 		}, slices.Concat(sso, byPKC, oidc)},
-		"logout at the console":         {func(f *fixture) { f.logOut("/logout") }, inBrowser},
-		"logout at single sign-on":      {func(f *fixture) { f.logOut("/saml/slo") }, inBrowser},
+		"logout at the console":    {func(f *fixture) { f.logOut("/logout") }, inBrowser},
+		"logout at single sign-on": {func(f *fixture) { f.logOut("/saml/slo") }, inBrowser},
+		"logout at single sign-on, once that has expired": {func(f *fixture) {
+			f.must(f.Client().MoveClock(f.t.Context(), 9*time.Hour))
+			f.logOut("/saml/slo")
+		}, inBrowser},
 		"logout at OpenID Connect":      {func(f *fixture) { f.logOut("/oidc/logout?confirmed") }, inBrowser},
 		"replacement of the token":      {func(f *fixture) { f.must(f.Client().ReplaceToken(f.t.Context(), "admin")) }, byToken},
 		"a reset to a seed without Ann": {func(f *fixture) { f.Reset() }, ofAnn},
-		// Sessions are not in the store, but a request under way has its principal already.
 		"a restore that changes nothing": {func(f *fixture) {
 			backup, err := f.Client().Backup(f.t.Context())
 			f.check(err)
 			f.must(f.Client().Restore(f.t.Context(), backup))
-		}, slices.Concat(sso, oidc, []string{"console", "console after single sign-on"})},
+		}, slices.Concat(sso, oidc, console)},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -86,6 +90,19 @@ func TestAConnectionOutlivesItsOwnChangeOfPassword(t *testing.T) {
 	}
 }
 
+func TestALoginOnOneListenerEndsThatOnTheOther(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	b := f.newBrowser()
+	b.post(f.HTTPS()+"/saml/sso", b.loginForm(f.HTTPS()))
+	before, _ := b.get(f.HTTPS() + "/me")
+	b.post(f.HTTP()+"/login", credentials(password))
+	b.post(f.HTTP()+"/logout", nil)
+	if after, _ := b.get(f.HTTPS() + "/me"); before != http.StatusOK || after != http.StatusSeeOther {
+		t.Errorf("the console over HTTPS answers %d, and after the logout %d", before, after)
+	}
+}
+
 func TestARevokedPKCCannotSetAPassword(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t)
@@ -108,7 +125,7 @@ func TestOnlyTheWebFrontsShareAThrottle(t *testing.T) {
 		}
 	}
 	b := f.newBrowser()
-	if status, _ := b.post(f.HTTP()+"/saml/sso", b.loginForm(f.HTTP())); status != 429 {
+	if status, _ := b.post(f.HTTP()+"/saml/sso", b.loginForm(f.HTTP())); status != http.StatusTooManyRequests {
 		t.Errorf("single sign-on answers the eleventh password with %d", status)
 	}
 	f.bind(ann, password)

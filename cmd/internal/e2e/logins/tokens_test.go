@@ -3,6 +3,7 @@ package logins_test
 import (
 	"errors"
 	"net/http"
+	"strings"
 	"testing"
 
 	"github.com/pmibox/pmibox/cmd/lab"
@@ -60,6 +61,10 @@ func TestAReplacedTokenNeverComesBack(t *testing.T) {
 	wantOnlyNew("after a reset")
 
 	f.Close()
+	same := lab.Spec{Data: f.Data(), LDAP: "127.0.0.1:0", LDAPS: "off", HTTP: "off", HTTPS: "off", AdminToken: pep.Value}
+	if _, err := lab.Start(t.Context(), same); err == nil || !strings.Contains(err.Error(), "every PEP the administrator") {
+		t.Fatalf("the PEP's token as the administrator's gives %v", err)
+	}
 	f.Lab = labtest.New(t, func(s *lab.Spec) { s.Data, s.PEPToken = f.Data(), "given" })
 	if !f.takes("given") || f.takes(pep.Value) || !f.takes(admin.Value) || f.read("pep.token") != "given" {
 		t.Error("a restart with --pep-token should replace that token, and only that")
