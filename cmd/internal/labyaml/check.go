@@ -45,10 +45,17 @@ func (f *File) check() {
 	}
 	f.Registrars = slices.DeleteFunc(f.Registrars, f.isBadName)
 	for _, a := range f.Applications {
-		if a.Value == (Application{}) && !slices.ContainsFunc(f.Faults, func(fault Fault) bool { return strings.HasPrefix(fault.Message, a.Name.Value+" ") }) {
+		if a.Value == (Application{}) && !f.hasFaultAbout(a.Name) {
 			f.Faultf(a.Name.Line, "%s has no protocol: add one, as in saml: {entityId: URI, acs: URL} or oidc: {secret: TEXT, redirects: [URL]}", a.Name.Value)
 		}
 	}
+}
+
+// hasFaultAbout reports whether a fault explains why there is nothing under a key.
+func (f *File) hasFaultAbout(key Text) bool {
+	return slices.ContainsFunc(f.Faults, func(fault Fault) bool {
+		return fault.Line >= key.Line && strings.HasPrefix(fault.Message, key.Value+" ")
+	})
 }
 
 // dropNamesakes catches two uids that YAML tells apart and LDAP does not.
@@ -109,15 +116,19 @@ func (f *File) isBadRole(role Text, known []string) bool {
 var attributeName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9.;-]*$`)
 
 func (f *File) isBadAttribute(a Item[[]Text]) bool {
-	name := strings.ToLower(a.Name.Value)
-	bad := !attributeName.MatchString(name) || slices.Contains([]string{"dn", "changetype", "control"}, name)
-	if bad {
+	switch name := strings.ToLower(a.Name.Value); {
+	case !attributeName.MatchString(name) || slices.Contains([]string{"dn", "changetype", "control"}, name):
 		f.Faultf(a.Name.Line, "%.60q is no attribute: give a name such as mail, and put a value that has a comma in quotes", a.Name.Value)
-	} else if strings.EqualFold(name, "memberOf") {
+	case name == "memberof":
 		f.Faultf(a.Name.Line, "memberOf follows from the groups: list them under the person's key groups")
-		return true
+	case len(a.Value) == 0 && name != "mail" && name != "givenname": // those two are emptied to have no default
+		if !f.hasFaultAbout(a.Name) {
+			f.Faultf(a.Name.Line, "the attribute %s has no value: give one, and put a value in quotes if it has a comma or begins with #", a.Name.Value)
+		}
+	default:
+		return false
 	}
-	return bad
+	return true
 }
 
 func (f *File) isBadRule(r Rule) (bad bool) {
