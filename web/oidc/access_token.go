@@ -13,14 +13,14 @@ import (
 	"github.com/pmibox/pmibox/web/oidc/clients"
 )
 
-// An accessToken is one that was issued here and has not expired.
+// An accessToken is one that a key of the lab has signed.
 type accessToken struct {
 	jwt.Claims
 	ClientID  string `json:"client_id"`
 	Scope     string `json:"scope"`
 	SessionID string `json:"sid"`
 
-	grant  *grant
+	grant  *grant // nil if it is not known here
 	client *clients.Record
 }
 
@@ -31,8 +31,8 @@ func (p *Provider) grantsOf(clientsThemselves bool) *token.Table[*grant] {
 	return p.userGrants
 }
 
-// readAccessToken is RFC 9068 section 4. The caller must still ask whether the grant holds.
-func (p *Provider) readAccessToken(token string) (*accessToken, error) {
+// findAccessToken checks the signature of a token, and looks up its client and its grant.
+func (p *Provider) findAccessToken(token string) (*accessToken, error) {
 	keys, err := p.config.Keys.current()
 	if err != nil {
 		return nil, err
@@ -46,13 +46,22 @@ func (p *Provider) readAccessToken(token string) (*accessToken, error) {
 	}
 	id, _, _ := strings.Cut(t.ID, ".")
 	t.grant, _ = p.grantsOf(t.SessionID == "").Get(id)
+	return t, nil
+}
+
+// readAccessToken is RFC 9068 section 4. The caller must still ask whether the grant holds.
+func (p *Provider) readAccessToken(token string) (*accessToken, error) {
+	t, err := p.findAccessToken(token)
+	if err != nil {
+		return nil, err
+	}
 	switch now := p.config.Now(); {
 	case t.Issuer != p.config.Issuer:
 		return nil, refuse(invalidToken, "the access token has the iss %q: expected %q", t.Issuer, p.config.Issuer)
 	case !now.Before(t.Expiry.Time()) || now.Add(clockSkew).Before(t.IssuedAt.Time()):
 		return nil, refuse(invalidToken, "the access token is valid from %s to %s, and the lab's clock shows %s", stamp(t.IssuedAt.Time()), stamp(t.Expiry.Time()), stamp(now))
 	case t.grant == nil || !t.grant.isOf(t.client):
-		return nil, refuse(invalidToken, "the access token is no longer known: its client was removed, or the lab was restarted, reset or restored")
+		return nil, refuse(invalidToken, "the access token is no longer known: its client was removed, the lab was restarted, reset or restored, or %d grants came after it", maxGrants)
 	case !slices.ContainsFunc(t.client.Audiences(), t.Audience.Contains):
 		return nil, refuse(invalidToken, "the access token has the aud %q: expected %q", []string(t.Audience), t.client.Audiences())
 	}
@@ -102,8 +111,8 @@ func (p *Provider) introspect(r *http.Request) (any, error) {
 		return nil, err
 	}
 	var c claims
-	if g, secret := p.grantOfRefreshToken(token); g != nil && g.isOf(caller) {
-		c, err = p.describeRefreshToken(caller, g, secret)
+	if g, number := p.grantOfRefreshToken(token); g != nil && g.isOf(caller) {
+		c, err = p.describeRefreshToken(caller, g, number)
 	} else if c, err = p.describeAccessToken(token); err == nil && caller.Public && c["client_id"] != caller.ID {
 		err = refuse(invalidToken, "%s is a public client, and the token is another's", caller.ID)
 	}
@@ -122,9 +131,9 @@ func (p *Provider) describeAccessToken(token string) (claims, error) {
 	return p.describe(t.client, t.grant, t.Scope, claims{"token_type": "Bearer", "aud": t.Audience, "iat": t.IssuedAt, "exp": t.Expiry, "jti": t.ID, "sid": t.SessionID})
 }
 
-func (p *Provider) describeRefreshToken(client *clients.Record, g *grant, secret string) (claims, error) {
+func (p *Provider) describeRefreshToken(client *clients.Record, g *grant, number int) (claims, error) {
 	g.mu.Lock()
-	isCurrent, issued := secret == g.secret, g.refreshed
+	isCurrent, issued := number == g.number, g.refreshed
 	g.mu.Unlock()
 	if !isCurrent {
 		return nil, refuse(invalidToken, "the refresh token has been replaced")
@@ -146,7 +155,8 @@ func (p *Provider) describe(client *clients.Record, g *grant, scope string, c cl
 	return withoutEmpty(claimsFor(&client.Client, u, strings.Fields(scope)).with(c)), nil
 }
 
-// revoke is RFC 7009. Either kind of token ends its whole grant.
+// revoke is RFC 7009. Either kind of token ends its whole grant, and so does an
+// access token that has expired, since its refresh token has not.
 func (p *Provider) revoke(r *http.Request) (any, error) {
 	client, err := p.authenticateClient(r)
 	if err != nil {
@@ -158,8 +168,8 @@ func (p *Provider) revoke(r *http.Request) (any, error) {
 	}
 	g, _ := p.grantOfRefreshToken(token)
 	if g == nil {
-		t, err := p.readAccessToken(token)
-		if _, invalid := errors.AsType[*protocolError](err); invalid {
+		t, err := p.findAccessToken(token)
+		if _, invalid := errors.AsType[*protocolError](err); invalid || err == nil && t.grant == nil {
 			return struct{}{}, nil // RFC 7009 section 2.2
 		}
 		if err != nil {

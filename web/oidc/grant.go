@@ -1,9 +1,13 @@
 package oidc
 
 import (
+	"crypto/hmac"
 	"crypto/rand"
+	"crypto/sha256"
+	"encoding/base64"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -24,11 +28,12 @@ type grant struct {
 	authentication     authentication
 	ended              atomic.Bool
 
-	// A refresh token is family, a dot and secret. Only the secret changes, so
-	// a token that has been replaced is known for what it is without being kept.
-	mu             sync.Mutex
-	family, secret string
-	refreshed      time.Time
+	// A refresh token is the family, its own number and a MAC of both, so one that
+	// has been replaced is known for what it is without being kept.
+	mu        sync.Mutex
+	family    string
+	number    int // of the latest refresh token, counting from 1
+	refreshed time.Time
 }
 
 // An authentication is how and when a user proved themselves.
@@ -77,39 +82,68 @@ func (p *Provider) userOf(g *grant, errorCode string) (*user, error) {
 	return u, err
 }
 
-// rotate returns a new refresh token in place of the one with secret, which is
-// empty at first. If that one has been replaced already, somebody has a copy, and
-// the grant ends (RFC 9700 section 4.14.2).
-func (p *Provider) rotate(g *grant, secret string) (string, error) {
+// keepGrant lets the access tokens of g find it, for longer than any of them lasts.
+func (p *Provider) keepGrant(g *grant) {
+	expires := p.config.Now().Add(refreshLifetime)
+	if table := p.grantsOf(g.session == nil); !table.AddAs(g.id, g, expires) {
+		table.Renew(g.id, expires)
+	}
+}
+
+// rotate returns a new refresh token in place of the one with that number, which is
+// 0 at first. If that one has been replaced already, somebody has a copy, and the
+// grant ends (RFC 9700 section 4.14.2).
+func (p *Provider) rotate(g *grant, number int) (string, error) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if secret != g.secret {
+	if number != g.number {
 		g.ended.Store(true)
 		return "", refuse(invalidGrant, "the refresh token was used before, so the grant has ended: expected the one from the last refresh")
 	}
-	g.secret, g.refreshed = rand.Text(), p.config.Now()
+	g.number, g.refreshed = number+1, p.config.Now()
 	if expires := g.refreshed.Add(refreshLifetime); !p.refreshable.Renew(g.family, expires) {
 		g.family = p.refreshable.Add(g, expires)
 	}
-	return g.family + "." + g.secret, nil
+	return p.refreshToken(g.family, g.number), nil
 }
 
-// grantOfRefreshToken returns nil for an unknown token. The secret is not checked.
-func (p *Provider) grantOfRefreshToken(token string) (_ *grant, secret string) {
-	family, secret, _ := strings.Cut(token, ".")
+func (p *Provider) refreshToken(family string, number int) string {
+	text := family + "." + strconv.Itoa(number)
+	mac := hmac.New(sha256.New, p.refreshKey)
+	mac.Write([]byte(text))
+	return text + "." + base64.RawURLEncoding.EncodeToString(mac.Sum(nil))
+}
+
+// grantOfRefreshToken returns nil unless the token was issued here exactly as it
+// is, so that one which was cut or altered ends nothing. It may have been replaced.
+func (p *Provider) grantOfRefreshToken(token string) (_ *grant, number int) {
+	family, rest, _ := strings.Cut(token, ".")
+	digits, _, _ := strings.Cut(rest, ".")
+	number, err := strconv.Atoi(digits)
+	if err != nil || !hmac.Equal([]byte(token), []byte(p.refreshToken(family, number))) {
+		return nil, 0
+	}
 	g, _ := p.refreshable.Get(family)
-	return g, secret
+	return g, number
 }
 
 const maxScope = 1024
 
-var scopeSyntax = regexp.MustCompile(`^[ !#-\[\]-~]*$`)
+var (
+	scopeSyntax = regexp.MustCompile(`^[ !#-\[\]-~]*$`)
+	// joinedScope finds "openid" in a list that has commas, or was encoded twice.
+	// RFC 6749 would make one value of that, and no ID token would come.
+	joinedScope = regexp.MustCompile(`(^|[ ,+]|%20)openid([,+]|%20)|([,+]|%20)openid( |$)`)
+)
 
 // parseScope returns a scope (RFC 6749 section 3.3) without repeats. Any value is
 // granted, since an application under test may have its own.
 func parseScope(text string) (string, error) {
 	if len(text) > maxScope || !scopeSyntax.MatchString(text) {
 		return "", refuse(invalidScope, "the scope is %.100q: expected up to %d ASCII characters without quotes or backslashes, with spaces between the values", text, maxScope)
+	}
+	if joinedScope.MatchString(text) {
+		return "", refuse(invalidScope, "the scope is %.100q: expected spaces between its values, URL-encoded once", text)
 	}
 	var values []string
 	for value := range strings.FieldsSeq(text) {

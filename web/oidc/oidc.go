@@ -8,6 +8,7 @@
 package oidc
 
 import (
+	"crypto/rand"
 	"log/slog"
 	"net/http"
 	"net/url"
@@ -84,13 +85,14 @@ type Provider struct {
 	config        Config
 	browserURL    *url.URL
 	browserCookie page.Cookie
+	refreshKey    []byte // of the MAC in refresh tokens
 
 	pending *token.Table[authorization] // by the ticket of the login page
 	codes   *token.Table[*code]
 	// These two are by the ID that access tokens carry. They are apart so that
 	// a busy service cannot displace the users.
 	userGrants, clientGrants *token.Table[*grant]
-	refreshable              *token.Table[*grant]         // by the first half of a refresh token
+	refreshable              *token.Table[*grant]         // by the first part of a refresh token
 	sessions                 *token.Table[*login.Session] // by "sid"
 	assertions               *token.Table[struct{}]       // that clients have used
 }
@@ -107,6 +109,7 @@ func New(config Config) (*Provider, error) {
 		config:        config,
 		browserURL:    browserURL,
 		browserCookie: page.NewCookie("browser", config.Issuer, &scope),
+		refreshKey:    []byte(rand.Text()),
 		pending:       token.NewTable[authorization](maxPending, config.Now),
 		codes:         token.NewTable[*code](maxCodes, config.Now),
 		userGrants:    token.NewTable[*grant](maxGrants, config.Now),

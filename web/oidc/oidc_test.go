@@ -68,3 +68,28 @@ func TestEachKindOfSeededKeySigns(t *testing.T) {
 		}
 	}
 }
+
+// checkRefreshToken puts text in place of the end of a refresh token, after keep bytes.
+func checkRefreshToken(t interface{ Errorf(string, ...any) }, p *Provider, keep uint8, text string) {
+	issued := new(grant)
+	token, err := p.rotate(issued, 0)
+	given := token[:min(int(keep), len(token))] + text
+	if found, number := p.grantOfRefreshToken(given); err != nil || (found == issued && number == 1) != (given == token) || given != token && found != nil {
+		t.Errorf("%q in place of %q finds %p with the number %d, %v", given, token, found, number, err)
+	}
+}
+
+func FuzzRefreshToken(f *testing.F) {
+	p := newBareProvider(f)
+	f.Add(uint8(255), "")
+	f.Add(uint8(27), "0.")
+	f.Fuzz(func(t *testing.T, keep uint8, text string) { checkRefreshToken(t, p, keep, text) })
+}
+
+func TestOnlyARefreshTokenAsItWasIssuedFindsItsGrant(t *testing.T) {
+	t.Parallel()
+	p := newBareProvider(t)
+	rapid.Check(t, func(t *rapid.T) {
+		checkRefreshToken(t, p, rapid.Uint8Range(0, 80).Draw(t, "keep"), rapid.StringMatching(`[01.A]{0,3}`).Draw(t, "text"))
+	})
+}

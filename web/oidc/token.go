@@ -31,8 +31,8 @@ type tokens struct {
 type tokenRequest struct {
 	grant        *grant
 	scope, nonce string
-	// replaces is the secret of the refresh token that was presented, if one was.
-	replaces string
+	// replaces is the number of the refresh token that was presented, or 0.
+	replaces int
 }
 
 // token is the token endpoint.
@@ -124,10 +124,10 @@ func (p *Provider) byRefreshToken(r *http.Request, client *clients.Record) (toke
 	if err != nil {
 		return tokenRequest{}, err
 	}
-	g, secret := p.grantOfRefreshToken(given)
+	g, number := p.grantOfRefreshToken(given)
 	if g == nil || !g.isOf(client) {
 		return tokenRequest{}, refuse(invalidGrant,
-			"the refresh token is unknown: expected one that %s was given within 30 days, and since the lab was last started, reset or restored", client.ID)
+			"the refresh token is unknown: expected all of one that %s was given within 30 days, and since the lab was last started, reset or restored", client.ID)
 	}
 	scope, err := parseScope(r.PostForm.Get("scope"))
 	if err != nil {
@@ -138,7 +138,7 @@ func (p *Provider) byRefreshToken(r *http.Request, client *clients.Record) (toke
 			return tokenRequest{}, refuse(invalidScope, "the scope has %.100q: expected no more than was granted, which is %q", value, g.scope)
 		}
 	}
-	return tokenRequest{grant: g, scope: cmp.Or(scope, g.scope), replaces: secret}, nil
+	return tokenRequest{grant: g, scope: cmp.Or(scope, g.scope), replaces: number}, nil
 }
 
 // byClientCredentials is RFC 6749 section 4.4.
@@ -190,9 +190,7 @@ func (p *Provider) issue(client *clients.Record, request tokenRequest) (*tokens,
 	}
 	now := p.config.Now()
 	expires := now.Add(time.Duration(client.Lifetime) * time.Second)
-	if table := p.grantsOf(u == nil); !table.AddAs(g.id, g, now.Add(refreshLifetime)) {
-		table.Renew(g.id, now.Add(refreshLifetime))
-	}
+	p.keepGrant(g)
 
 	common := claimsFor(&client.Client, u, strings.Fields(request.scope))
 	common["iss"], common["iat"], common["exp"] = p.config.Issuer, now.Unix(), expires.Unix()

@@ -149,6 +149,9 @@ func (c *Client) check() error {
 	if c.Public && c.Secret+c.Keys != "" {
 		refuse("public", "a public client has neither a secret nor keys: leave out one or the other")
 	}
+	if c.Public && slices.Contains(c.Grants, ClientCredentials) {
+		refuse("grants", "a public client cannot use %s: give it a secret or keys, or leave out that grant", ClientCredentials)
+	}
 	if _, err := c.PublicKeys(); err != nil {
 		refuse("keys", "the client's keys: %v", err)
 	}

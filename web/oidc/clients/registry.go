@@ -195,13 +195,13 @@ func (r *Registry) change(caller *login.Principal, id string, apply func(*direct
 func (r *Registry) put(tx *directory.Tx, caller *login.Principal, action string, stored *Record) (*Client, error) {
 	c := &stored.Client
 	c.Lifetime, c.Redirects = cmp.Or(c.Lifetime, defaultLifetime), append([]string{}, c.Redirects...)
+	c.Public = c.Public || stored.SecretHash == nil && c.Secret+c.Keys == ""
 	if err := errors.Join(c.check(), r.checkClaims(tx, c.Claims)); err != nil {
 		return nil, err
 	}
 	if c.Secret != "" {
 		stored.SecretHash, c.Secret = stored.hash(c.Secret), ""
 	}
-	c.Public = stored.SecretHash == nil && c.Keys == ""
 	if err := records.Put(tx, c.ID, stored); err != nil {
 		return nil, err
 	}

@@ -6,6 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/go-jose/go-jose/v4"
+
 	"github.com/pmibox/pmibox/cmd/internal/e2e"
 )
 
@@ -66,13 +68,19 @@ func TestTheBasicPlan(t *testing.T) {
 			tokens, now := p.want(p.newBrowser().tokens(), "token_type", "Bearer", "expires_in", 900, "scope", "openid"), float64(p.Now().Unix())
 			id := p.want(p.idToken(tokens), "iss", p.Localhost(), "aud", "wiki", "nonce", "n1", "iat", now, "exp", now+900, "auth_time", now,
 				"at_hash", hashOf(tokens.text("access_token"), 16), "amr", "[pwd]", "name", nil, "email", nil)
+			if code := p.newBrowser().authorize().logIn("User1").code(); len(code) < 26 {
+				p.TB.Errorf("the code %s is too short for 128 bits in base32", code)
+			}
 			e2e.Contains(p.TB, e2e.Output(p.TB, p.Command("export")), "entryUUID: "+id.text("sub")+"\n")
 		},
 		"response-type-missing": func(p provider) { p.newBrowser().authorize("response_type", "").fails("invalid_request") },
-		"idtoken-signature":     succeeds(),
-		"userinfo-get":          gives("openid", "roles", "[public]", "groups", "[staff tellers]"),
-		"userinfo-post-header":  userinfoByPost(func(p provider, token string) *page { return p.post("/oidc/userinfo", "Bearer "+token) }),
-		"userinfo-post-body":    userinfoByPost(func(p provider, token string) *page { return p.post("/oidc/userinfo", "", "access_token", token) }),
+		"idtoken-signature": func(p provider) {
+			signed := e2e.Must(jose.ParseSignedCompact(p.newBrowser().tokens().text("id_token"), []jose.SignatureAlgorithm{jose.RS256}))
+			p.want(object{"kid": signed.Signatures[0].Protected.KeyID}, "kid", p.keys().Keys[0].KeyID)
+		},
+		"userinfo-get":         gives("openid", "roles", "[public]", "groups", "[staff tellers]"),
+		"userinfo-post-header": userinfoByPost(func(p provider, token string) *page { return p.post("/oidc/userinfo", "Bearer "+token) }),
+		"userinfo-post-body":   userinfoByPost(func(p provider, token string) *page { return p.post("/oidc/userinfo", "", "access_token", token) }),
 		"ensure-request-without-nonce-succeeds-for-code-flow": func(p provider) {
 			p.want(p.idToken(p.newBrowser().tokens("nonce", "")), "nonce", nil)
 		},
@@ -101,7 +109,7 @@ func TestTheBasicPlan(t *testing.T) {
 		"claims-locales": succeeds("claims_locales", "se"),
 		"ensure-request-with-acr-values-succeeds": func(p provider) {
 			const class = "urn:oasis:names:tc:SAML:2.0:ac:classes:Password"
-			p.want(p.idToken(p.newBrowser().tokens("acr_values", class)), "acr", class)
+			p.want(p.idToken(p.newBrowser().tokens("acr_values", "urn:oasis:names:tc:SAML:2.0:ac:classes:TLSClient "+class)), "acr", class)
 		},
 		"codereuse":           reuse(0),
 		"codereuse-30seconds": reuse(30 * time.Second),
@@ -129,7 +137,7 @@ func TestTheBasicPlan(t *testing.T) {
 			first := p.newBrowser().tokens("scope", "openid offline_access", "prompt", "consent")
 			wait(time.Second)
 			p.post("/oidc/token", "", "client_id", "spa", "grant_type", "refresh_token", "refresh_token", first.text("refresh_token")).refused(400, "invalid_grant")
-			second, id := p.refresh(first).json(), p.idToken(first)
+			second, id := p.refresh(first, "scope", "openid offline_access").json(), p.idToken(first)
 			p.want(p.idToken(second), "iss", id["iss"], "sub", id["sub"], "aud", "wiki", "auth_time", id["auth_time"], "iat", float64(p.Now().Unix()), "nonce", nil)
 			if second["access_token"] == first["access_token"] || second["refresh_token"] == first["refresh_token"] {
 				p.TB.Error("a refresh gives a token again")

@@ -133,6 +133,24 @@ func TestTokenRequests(t *testing.T) {
 		p.refresh(first).refused(400, "invalid_grant", "used before")
 		p.wantEnded(third)
 	})
+	p.run("with a refresh token that was altered", func(p provider) {
+		tokens := p.passwordGrant().json()
+		token := tokens.text("refresh_token")
+		family, _, _ := strings.Cut(token, ".")
+		for _, altered := range []string{token[:len(token)-1], token + "\n", family, family + ".", strings.Replace(token, ".1.", ".0.", 1), strings.Replace(token, ".1.", ".01.", 1)} {
+			p.refresh(object{"refresh_token": altered}).refused(400, "invalid_grant", "unknown")
+			p.want(p.introspect(altered), "active", false)
+			p.post("/oidc/revoke", asWiki, "token", altered).json()
+		}
+		p.refresh(tokens).json()
+	})
+	p.run("with a scope that lacks its spaces", func(p provider) {
+		for _, scope := range []string{"openid,profile", "openid, profile", "email,openid", "openid+email", "email%20openid%20profile"} {
+			p.passwordGrant("scope", scope).refused(400, "invalid_scope", scope, "spaces")
+			p.newBrowser().authorize("scope", scope).fails("invalid_scope", "spaces")
+		}
+		p.idToken(p.passwordGrant("scope", "openid read,write myopenid,x").json())
+	})
 	p.run("by client credentials", func(p provider) {
 		tokens := p.want(p.post("/oidc/token", asWiki, "grant_type", "client_credentials", "scope", "openid api").json(), "id_token", nil, "refresh_token", nil)
 		p.want(p.verify(tokens.text("access_token"), "at+jwt"), "sub", "wiki", "client_id", "wiki", "aud", "wiki", "scope", "openid api", "roles", nil)
@@ -257,6 +275,14 @@ func TestTokensGoByTheLabsClock(t *testing.T) {
 		p.want(p.userinfo(tokens).json(), "roles", "[public]")
 	}
 	move(31 * 24 * time.Hour)
+	p.wantEnded(tokens)
+}
+
+func TestRevokingAnExpiredAccessTokenEndsItsGrant(t *testing.T) {
+	p := newProvider(t)
+	tokens := p.passwordGrant().json()
+	p.SetClock(p.Now().Add(time.Hour))
+	p.post("/oidc/revoke", asWiki, "token", tokens.text("access_token")).json()
 	p.wantEnded(tokens)
 }
 
