@@ -5,6 +5,9 @@ import (
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/saml/nodes"
+	"github.com/pmibox/pmibox/saml/registry"
+	"github.com/pmibox/pmibox/web/oidc/clients"
 )
 
 // Check returns what is found in each part of store. If its pages are damaged,
@@ -20,6 +23,7 @@ func Check(store *directory.Store) ([]directory.Finding, error) {
 		if !tx.IsNew() { // as a first start that was cut off leaves it
 			findings = append(findings, authority.Check(tx, store.Suffix(), tx.Format() >= summariesFormat)...)
 		}
+		findings = append(findings, registry.Check(tx), clients.Check(tx), nodes.Check(tx))
 		return nil
 	})
 	return findings, err

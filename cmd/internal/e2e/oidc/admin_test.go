@@ -1,6 +1,7 @@
 package oidc_test
 
 import (
+	"regexp"
 	"strings"
 	"testing"
 
@@ -37,7 +38,8 @@ func TestTheRegistryOfClients(t *testing.T) {
 			`{"id": "a", "redirects": ["javascript:alert(1)"]}`: "no application", `{"id": "a", "backchannelLogout": "ldap://a.invalid"}`: "http://",
 			`{"id": "a", "origins": ["https://a.invalid/"]}`: "a scheme", `{"id": "a", "grants": ["implicit"]}`: "authorization_code",
 			`{"id": "a", "public": true, "secret": "s"}`: "neither", `{"id": "a", "lifetime": -1}`: "lifetime", `{"id": "a", "omit": ["sub"]}`: "choose among",
-			`{"id": "a", "keys": "no key"}`: "found none", `{"id": "a", "keys": "{\"kty\": \"oct\", \"k\": \"AAAA\"}"}`: "only public",
+			`{"id": "a", "grants": ["client_credentials"]}`: "a secret or keys",
+			`{"id": "a", "keys": "no key"}`:                 "found none", `{"id": "a", "keys": "{\"kty\": \"oct\", \"k\": \"AAAA\"}"}`: "only public",
 			`{"id": "a", "claims": [{"name": "p", "from": "userPassword"}]}`:                    "secret",
 			`{"id": "a", "claims": [{"name": "roles", "from": "title"}]}`:                       "attribute certificates",
 			`{"id": "a", "claims": [{"name": "sub", "from": "uid"}]}`:                           "protocol",
@@ -107,5 +109,7 @@ func TestKeysAndClientsThroughTheLifeOfAStore(t *testing.T) {
 	p.Start()
 	p.want(object{"JWKS": string(p.Download("/oidc/jwks"))}, "JWKS", jwks)
 	p.idToken(p.passwordGrant().json())
-	p.Pmibox("store", "check")
+	if shown := p.Pmibox("store", "check"); !regexp.MustCompile(`(?s)service providers +\d+ +0\n.*clients +2 +0\n`).MatchString(shown) {
+		t.Errorf("the check leaves out the applications:\n%s", shown)
+	}
 }
