@@ -3,7 +3,8 @@ package data
 import "embed"
 
 // Schema holds the directory's attribute types and object classes, as RFC 4512
-// definitions in the files schema/*.schema. They load in the order of their names.
+// definitions. Those of schema/*.schema are fixed, and load in the order of their
+// names. Those of schema/common/*.schema give way to a directory's own.
 //
-//go:embed schema/*.schema
+//go:embed schema/*.schema schema/common/*.schema
 var Schema embed.FS

@@ -15,6 +15,7 @@ type definition struct {
 	directive string
 	oid       string
 	fields    []field
+	common    bool // built in, until the directory has one of its own
 }
 
 type field struct {

@@ -36,13 +36,13 @@ type Extension struct {
 func (e *Extension) Refused(name string) bool { return e.refused[strings.ToLower(name)] }
 
 // Extend returns s with the statements added, which may come in any order. What
-// pmibox ships with stays as it is, so a copy of a stock schema does no harm.
+// is fixed stays as it is, so a copy of a stock schema does no harm.
 // S itself does not change.
 func (s *Schema) Extend(statements []Statement) *Extension {
 	if len(statements) == 0 {
 		return &Extension{Schema: s}
 	}
-	e := &Extension{Schema: s.clone(), statements: statements, macros: macros{map[string]string{}, map[string]string{}}, refused: map[string]bool{}}
+	e := &Extension{Schema: s.fixed(), statements: statements, macros: macros{map[string]string{}, map[string]string{}}, refused: map[string]bool{}}
 	for i, st := range statements {
 		switch {
 		case st.directive == macroDirective:
@@ -58,16 +58,18 @@ func (s *Schema) Extend(statements []Statement) *Extension {
 	for _, p := range e.parseAll(syntaxDirective) {
 		e.macros.addSyntax(p.definition)
 	}
-	e.defineAll(e.parseAll(typeDirective))
-	e.defineAll(e.parseAll(classDirective))
-	e.Defined = len(e.Schema.definitions) - len(s.definitions)
+	had := s.own()
+	e.defineWithCommon(typeDirective, had)
+	e.defineWithCommon(classDirective, had)
+	e.Defined = len(e.Schema.own()) - len(had)
 	return e
 }
 
-func (s *Schema) clone() *Schema {
+// fixed returns a copy of s with only the definitions that never give way.
+func (s *Schema) fixed() *Schema {
 	clone := newSchema()
 	clone.shipped = s.shipped
-	for _, d := range s.definitions {
+	for _, d := range s.definitions[:s.shipped] {
 		_ = clone.define(d) // s took it after the same ones
 	}
 	return clone
@@ -76,8 +78,13 @@ func (s *Schema) clone() *Schema {
 // firstName finds the name even in a statement that does not parse.
 var firstName = regexp.MustCompile(`(?i)\bNAME[\s(]*'([^']+)'`)
 
+// noStatement is the index of a definition that is common, or that the schema had before.
+const noStatement = -1
+
+func (e *Extension) isRequired(i int) bool { return i != noStatement && !e.statements[i].Optional }
+
 func (e *Extension) fail(i int, err error) {
-	if err != nil && !e.statements[i].Optional {
+	if err != nil && e.isRequired(i) {
 		e.Faults = append(e.Faults, Remark{i, err.Error()})
 		e.refuse(i)
 	}
@@ -90,7 +97,7 @@ func (e *Extension) refuse(i int) {
 }
 
 func (e *Extension) warn(i int, format string, args ...any) {
-	if !e.statements[i].Optional {
+	if e.isRequired(i) {
 		e.Warnings = append(e.Warnings, Remark{i, fmt.Sprintf(format, args...)})
 	}
 }
@@ -131,7 +138,7 @@ func (e *Extension) defineAll(waiting []*pending) {
 		before, waiting = len(waiting), slices.DeleteFunc(waiting, e.settle)
 	}
 	for _, p := range waiting {
-		if !e.statements[p.statement].Optional {
+		if e.isRequired(p.statement) {
 			e.refuse(p.statement)
 		}
 	}
@@ -221,7 +228,7 @@ func (s *Schema) lostOf(d, held definition) string {
 // Added writes the definitions that pmibox does not ship with as a schema file.
 func (s *Schema) Added() string {
 	var file strings.Builder
-	for _, d := range s.definitions[s.shipped:] {
+	for _, d := range s.own() {
 		fmt.Fprintln(&file, d.directive, d)
 	}
 	return file.String()
@@ -230,7 +237,7 @@ func (s *Schema) Added() string {
 // AddedValues yields the same as [Schema.Added], as the attributes and values of cn=config.
 func (s *Schema) AddedValues() iter.Seq2[string, string] {
 	return func(yield func(string, string) bool) {
-		for _, d := range s.definitions[s.shipped:] {
+		for _, d := range s.own() {
 			attribute := "olcObjectClasses"
 			if d.directive == typeDirective {
 				attribute = "olcAttributeTypes"

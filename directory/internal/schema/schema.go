@@ -26,7 +26,7 @@ type Schema struct {
 	rules          registry[Rule]
 
 	definitions []definition // of the types and classes, each after those that it names
-	shipped     int          // how many of them pmibox ships with
+	shipped     int          // how many of them are fixed; the rest are common or the directory's own
 }
 
 // An AttributeType is RFC 4512 section 4.1.2, with what it inherits filled in.
@@ -42,7 +42,7 @@ type AttributeType struct {
 	Syntax                         *Syntax
 
 	SingleValue, NoUserModification, Operational bool
-	// Added is set unless pmibox ships with the type.
+	// Added is set unless the type is one of the fixed ones that pmibox ships with.
 	Added bool
 }
 
@@ -74,19 +74,29 @@ func (c *ObjectClass) Allows(t *AttributeType) bool {
 
 // Standard returns the schema that pmibox ships with.
 var Standard = sync.OnceValue(func() *Schema {
-	var text []byte
-	files, _ := fs.Glob(data.Schema, "schema/*.schema") // the pattern is sound
-	for _, file := range files {
-		content, _ := data.Schema.ReadFile(file) // it was just listed
-		text = append(text, content...)
-	}
-	s, err := newSchema().Load(string(text))
+	s, err := newSchema().Load(embedded("schema/*.schema"))
 	if err != nil {
 		panic("schema: the embedded definitions do not load: " + err.Error())
 	}
 	s.shipped = len(s.definitions)
+	for _, d := range commonDefinitions() {
+		if err := s.define(d); err != nil {
+			panic("schema: the embedded definitions do not load: " + err.Error())
+		}
+	}
 	return s
 })
+
+// embedded joins the built-in files that match a pattern.
+func embedded(pattern string) string {
+	var text []byte
+	files, _ := fs.Glob(data.Schema, pattern) // the pattern is sound
+	for _, file := range files {
+		content, _ := data.Schema.ReadFile(file) // it was just listed
+		text = append(text, content...)
+	}
+	return string(text)
+}
 
 func newSchema() *Schema {
 	s := &Schema{
