@@ -26,13 +26,8 @@ type pendingEntry struct {
 // foreignBookkeeping is the operational attributes in other servers' dumps
 // that mean nothing here, in lower case.
 var foreignBookkeeping = []string{
-	"entrycsn", "contextcsn", "pwdchangedtime", "pwdfailuretime", "pwdhistory", "pwdgraceusetime", "pwdlastsuccess",
-	"authtimestamp", "nsuniqueid", "entryid", "parentid", "numsubordinates",
+	"entrycsn", "contextcsn", "authtimestamp", "nsuniqueid", "entryid", "parentid", "numsubordinates",
 }
-
-// passwordPolicy is the operational attributes by which OpenLDAP keeps a user
-// from logging in. It has them built in, so no schema file defines them.
-var passwordPolicy = []string{"pwdaccountlockedtime", "pwdaccounttmplockoutend", "pwdendtime", "pwdpolicysubentry", "pwdreset", "pwdstarttime"}
 
 // addEntry checks an entry and, if it is sound, holds it back to be stored.
 func (im *importer) addEntry(at position, name dn.DN, fields []ldif.Field) (sound bool) {
@@ -71,14 +66,14 @@ func (im *importer) addEntry(at position, name dn.DN, fields []ldif.Field) (soun
 func (im *importer) addField(at position, name dn.DN, entry *directory.PendingEntry, f ldif.Field) error {
 	switch t, dropped, err := im.loader.AddValue(entry, f.Name, f.Value); {
 	case err != nil && slices.Contains(foreignBookkeeping, strings.ToLower(f.Name)):
-	case err != nil && slices.Contains(passwordPolicy, strings.ToLower(f.Name)):
-		im.warnOnce(at, f.Name+" is left out: pmibox has no password policy, so an account that it locked can log in")
 	case err != nil && im.lacksDefinition(f):
 		return fmt.Errorf("%w, or add the schema file that defines it", err)
 	case err != nil:
 		return err
 	case dropped:
 		im.warnOnce(at, "values of "+t.Name+" are left out where this appliance writes its own")
+	case t.Name == "aci":
+		im.warnOnce(at, "aci is stored, but not enforced: it neither grants nor denies anything here")
 	case t.Name == userPassword && !password.IsPlain(f.Value):
 		if err := password.Usable(f.Value); err != nil {
 			im.warn(at, "%v, so %s cannot bind with it: give the password in plain, or as {ARGON2} or {SSHA}", err, name)

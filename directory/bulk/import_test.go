@@ -169,9 +169,9 @@ func TestAReplacedEntryGetsAClassForWhatItKeeps(t *testing.T) {
 	must(t, bind(s, admin, []byte("secret")))
 }
 
-func TestADumpWithAPasswordPolicyLoadsWithAWarning(t *testing.T) {
+func TestADumpWithAPasswordPolicyLoads(t *testing.T) {
 	report, err := load(emptyStore(t), "dn: cn=x,dc=example,dc=org\nobjectClass: device\npwdAccountLockedTime: 000001010000Z\n")
-	if err != nil || len(report.Warnings) != 1 || !strings.HasPrefix(report.Warnings[0], "a.ldif:3: pwdAccountLockedTime is left out") {
+	if err != nil || report.Added != 2 || report.Warnings != nil {
 		t.Errorf("the report is %+v, %v", report, err)
 	}
 }
