@@ -22,7 +22,10 @@ func (a *Authority) registrars() dn.DN { return Registrars(a.config.Store.Suffix
 // createEntries adds those of the authority's entries that no seed brought.
 func (tx *Tx) createEntries() error {
 	admin := tx.a.config.Store.Admin()
-	if err := tx.ensureEntry(admin, "person", "The administrator", text("sn", "Administrator")); err != nil {
+	if _, err := tx.dir.RecordAdmin(); err != nil {
+		return err
+	}
+	if err := tx.ensureAdmin(); err != nil {
 		return err
 	}
 	if err := tx.ensureEntry(tx.a.name.Parent(), "organizationalUnit", "Who issues and approves certificates"); err != nil {

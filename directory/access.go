@@ -142,7 +142,7 @@ func exists(name dn.DN) func(*Tx) error {
 
 // mayRemove keeps the administrator's entry where it is.
 func (s *Store) mayRemove(name dn.DN) error {
-	if s.Admin().Within(name) {
+	if s.Admin().Within(name) || name.Equal(s.Suffix()) {
 		return refuse(UnwillingToPerform, "neither the administrator's entry nor the suffix above it can be deleted or renamed")
 	}
 	return nil

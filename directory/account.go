@@ -17,8 +17,9 @@ type Account struct {
 }
 
 // Account returns the account of the entry with this name.
-func (tx *Tx) Account(name dn.DN) Account {
-	r := tx.row(tx.store.key(name))
+func (tx *Tx) Account(name dn.DN) Account { return tx.rowNamed(name).account(name) }
+
+func (r row) account(name dn.DN) Account {
 	if !r.exists() {
 		return Account{Name: name}
 	}

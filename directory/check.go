@@ -39,6 +39,7 @@ func (tx *Tx) Check() []Finding {
 }
 
 func (tx *Tx) checkEntries(f *Finding) {
+	tx.checkAdmin(f)
 	cursor := tx.entries.Cursor()
 	for key, record := cursor.First(); key != nil; key, record = cursor.Next() {
 		f.Checked++

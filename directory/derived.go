@@ -27,7 +27,7 @@ func (tx *Tx) derive(r row, attribute string) packed.Record {
 	case subschemaSubentry:
 		values = texts(subschemaName.String())
 	case hasSubordinates:
-		if values = texts("FALSE"); r.key != nil && tx.hasChildren(r.key) {
+		if values = texts("FALSE"); tx.hasChildren(r.key) {
 			values = texts("TRUE")
 		}
 		if len(r.Name()) == 0 { // a search below the root DSE finds nothing, though the suffix is there

@@ -42,7 +42,7 @@ func (sv *schemaVersion) checkWritable(name dn.DN) error {
 		return err
 	case isAboutServer(name):
 		return refuseField(nameField, UnwillingToPerform, "the root DSE and the schema cannot be changed over LDAP")
-	case !name.Within(sv.Suffix()):
+	case !name.Within(sv.Suffix()) && !name.Equal(sv.Admin()):
 		return refuseField(nameField, UnwillingToPerform, "%.200q is outside the base DN %s: only names that end with it can be written", name, sv.Suffix())
 	}
 	return nil

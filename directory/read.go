@@ -18,7 +18,7 @@ func (tx *Tx) Entry(name dn.DN) (_ *Entry, err error) {
 }
 
 // Exists reports whether there is an entry of that name.
-func (tx *Tx) Exists(name dn.DN) bool { return tx.row(tx.store.key(name)).exists() }
+func (tx *Tx) Exists(name dn.DN) bool { return tx.rowNamed(name).exists() }
 
 // Records yields every entry as it is stored, parents first, for the packages of
 // this folder. A record is good only until the next write or the end of tx.

@@ -12,7 +12,7 @@ import (
 func (tx *Tx) Resolve(login string) (dn.DN, error) {
 	var outside string
 	if name, err := dn.Parse(login); err == nil && !name.IsRoot() {
-		if r := tx.row(tx.store.key(name)); r.exists() {
+		if r := tx.rowNamed(name); r.exists() {
 			return r.name(), nil
 		}
 		if name.Depth() > 1 && !name.Within(tx.store.Suffix()) {

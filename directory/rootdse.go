@@ -34,6 +34,9 @@ func (tx *Tx) lookUpAny(name dn.DN, supported Supported) (row, error) {
 	if isAboutServer(name) {
 		return tx.store.serverRow(name, supported), nil
 	}
+	if tx.store.isOutsideAdmin(name) {
+		return row{}, refuse(NoSuchObject, "the administrator has no entry to read: every name here ends with %s", tx.Suffix())
+	}
 	return tx.lookUp(name)
 }
 

@@ -33,6 +33,9 @@ const AdminLogin = "admin"
 type Config struct {
 	// Suffix is the name that every entry is at or below.
 	Suffix dn.DN
+	// Admin is the administrator's name, which may lie outside the suffix. The default
+	// is the one that [Tx.RecordAdmin] noted, or else cn=admin under the suffix.
+	Admin dn.DN
 	// Now is the clock. The default is [time.Now].
 	Now func() time.Time
 	// SizeLimit is the most entries that a client's search returns, or 0. As
@@ -97,6 +100,9 @@ func Open(path string, c Config) (*Store, error) {
 	if err := catchDamage(prepare); err != nil {
 		return nil, errors.Join(cannotOpen(path, err), s.Close())
 	}
+	if err := s.chooseAdmin(); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
 	return s, nil
 }
 
@@ -106,8 +112,8 @@ func (s *Store) Close() error { return s.db.Close() }
 // Suffix returns the name that every entry is at or below.
 func (s *Store) Suffix() dn.DN { return s.config.Suffix }
 
-// Admin returns the administrator's name, cn=admin under the suffix. Its entry
-// is an ordinary one, except that it cannot be deleted or renamed.
+// Admin returns the administrator's name. Its entry is an ordinary one, except that
+// it cannot be deleted or renamed, and that no search finds it outside the suffix.
 func (s *Store) Admin() dn.DN { return s.rules.Admin }
 
 // Version returns a number that changes with each write, before that write is

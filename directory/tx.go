@@ -145,7 +145,7 @@ func (tx *Tx) row(key []byte) row {
 
 // lookUp returns the entry of that name, or says which part of it is missing.
 func (tx *Tx) lookUp(name dn.DN) (row, error) {
-	if r := tx.row(tx.store.key(name)); r.exists() {
+	if r := tx.rowNamed(name); r.exists() {
 		return r, nil
 	}
 	if err := tx.store.checkName(name); err != nil {
@@ -171,7 +171,7 @@ func (tx *Tx) lookUp(name dn.DN) (row, error) {
 
 func (tx *Tx) hasChildren(key []byte) bool {
 	next, _ := tx.entries.Cursor().Seek(after(key))
-	return bytes.HasPrefix(next, key)
+	return key != nil && bytes.HasPrefix(next, key)
 }
 
 // subtree returns the entry at key and all below it, parents first.
@@ -189,6 +189,9 @@ func (tx *Tx) subtree(key []byte) []row {
 func (tx *Tx) replace(before, after row) error {
 	if len(after.key) > maxKeyLength {
 		return refuseField(nameField, NamingViolation, "the name %.60q... is beyond the DN length limit of %d bytes", after.Name(), maxKeyLength)
+	}
+	if after.exists() && after.key == nil {
+		return tx.replaceOutsideAdmin(before, after)
 	}
 	tx.writes++
 	if before.exists() && !bytes.Equal(before.key, after.key) {

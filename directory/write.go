@@ -100,10 +100,10 @@ func (tx *Tx) checkNewEntry(d *draft) error {
 	if err := s.checkClasses(d, membersRequired); err != nil {
 		return err
 	}
-	if tx.row(s.key(d.name)).exists() {
+	if tx.rowNamed(d.name).exists() {
 		return errExists(d.name)
 	}
-	if !d.name.Equal(s.Suffix()) {
+	if !d.name.Equal(s.Suffix()) && !s.isOutsideAdmin(d.name) {
 		parent, err := tx.lookUp(d.name.Parent())
 		if err != nil {
 			return err

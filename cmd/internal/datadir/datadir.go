@@ -76,7 +76,7 @@ func openStore(config spec.Config) (*Dir, error) {
 		return nil, labfiles.Explain(err)
 	}
 	d.Store, err = directory.Open(StorePath(config.Data), directory.Config{
-		Suffix: config.BaseDN, Now: d.Now, SizeLimit: config.SizeLimit, RefuseAnonymous: config.RefuseAnonymous,
+		Suffix: config.BaseDN, Admin: config.AdminDN, Now: d.Now, SizeLimit: config.SizeLimit, RefuseAnonymous: config.RefuseAnonymous,
 		Migrations: recovery.Migrations, AfterHash: config.AfterHash,
 	})
 	if errors.Is(err, directory.ErrLocked) {

@@ -15,6 +15,7 @@ import (
 	"github.com/pmibox/pmibox/cmd/internal/spec"
 	"github.com/pmibox/pmibox/data"
 	"github.com/pmibox/pmibox/directory"
+	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/login"
 	"github.com/pmibox/pmibox/pdp"
 	"github.com/pmibox/pmibox/saml/registry"
@@ -119,7 +120,15 @@ func (d *Dir) restart(tx *directory.Tx) error {
 		return err
 	}
 	d.SeedKeys = seedkeys.Read(d.config.Seed.Folder, d.config.BaseDN, d.config.RealNow())
-	return d.openAuthorities(tx, authority.FirstKey{Generate: ca.RSA.Generate}, ca.RSA.Generate)
+	if err := d.openAuthorities(tx, authority.FirstKey{Generate: ca.RSA.Generate}, ca.RSA.Generate); err != nil {
+		return err
+	}
+	return d.adoptAdmin(tx)
+}
+
+// adoptAdmin gives the administrator's passwords to the name that this start has for it.
+func (d *Dir) adoptAdmin(tx *directory.Tx) error {
+	return d.Authority.Join(tx, d.Store.Admin()).AdoptAdmin(func(name dn.DN, hashes ...[]byte) error { return setHashes(tx, name, hashes...) })
 }
 
 func (d *Dir) openAuthorities(tx *directory.Tx, aaKey authority.FirstKey, samlKey ca.KeySource) (err error) {

@@ -90,6 +90,9 @@ func (d *Dir) resumeState(tx *directory.Tx, passwords map[string]string) error {
 		return errors.New("the backup is damaged: it lacks the lab's own record")
 	}
 	d.State = *stored
+	if err := d.adoptAdmin(tx); err != nil {
+		return err
+	}
 	if err := d.applyTokens(tx); err != nil {
 		return err
 	}

@@ -70,7 +70,9 @@ func (s Stopped) Restore(file []byte) (result api.Restoration, err error) {
 		return result, err
 	}
 	// The addresses of the next start are unknown, and port 0 keeps them out of what is signed.
-	config, err := spec.Resolve(spec.Spec{Data: filepath.Clean(s.Data), BaseDN: b.BaseDN.String(), HTTP: "127.0.0.1:0", HTTPS: "127.0.0.1:0"})
+	config, err := spec.Resolve(spec.Spec{
+		Data: filepath.Clean(s.Data), BaseDN: b.BaseDN.String(), AdminDN: b.AdminDN.String(), HTTP: "127.0.0.1:0", HTTPS: "127.0.0.1:0",
+	})
 	if err != nil {
 		return result, err
 	}

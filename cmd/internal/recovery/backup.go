@@ -29,6 +29,8 @@ type Backup struct {
 	Format int       `json:"pmiboxBackup"`
 	Taken  time.Time `json:"taken"`
 	BaseDN dn.DN     `json:"baseDn"`
+	// AdminDN is the root in the backups of older versions.
+	AdminDN dn.DN `json:"adminDn"`
 	// CA is the ID of the CA's key, which tells one appliance from another.
 	CA string `json:"ca"`
 	// Lab is the ID of the [IdentifyingKey], for appliances whose CA is from one seed.
@@ -59,7 +61,7 @@ func Take(store *directory.Store, caller *login.Principal, now time.Time, passwo
 		if err != nil || id == "" {
 			return cmp.Or(err, errUnseeded)
 		}
-		header := Backup{Format: tx.Format(), Taken: now.UTC().Truncate(time.Second), BaseDN: store.Suffix(), CA: id, Passwords: passwords}
+		header := Backup{Format: tx.Format(), Taken: now.UTC().Truncate(time.Second), BaseDN: store.Suffix(), AdminDN: store.Admin(), CA: id, Passwords: passwords}
 		if header.Lab, err = keyID(tx, IdentifyingKey); err != nil {
 			return err
 		}

@@ -30,6 +30,7 @@ type Config struct {
 	EntityID  string // empty for the URL of the metadata
 
 	BaseDN                      dn.DN
+	AdminDN                     dn.DN                      // the root for the store's
 	AdminPassword, UserPassword string                     // empty for a generated one
 	Tokens                      map[login.TokenName]string // likewise
 	Seed                        seed.Source
@@ -108,6 +109,9 @@ func resolveEach(s Spec) (Config, error) {
 	}
 	if c.BaseDN, err = dn.Parse(s.BaseDN); err != nil || c.BaseDN.IsRoot() && s.BaseDN != "" {
 		return Config{}, fmt.Errorf("--base-dn: %w: give one such as dc=example,dc=org", cmp.Or(err, errors.New("the DN is empty")))
+	}
+	if c.AdminDN, err = dn.Parse(s.AdminDN); err != nil {
+		return Config{}, fmt.Errorf(`--admin-dn: %w: give one such as "cn=Directory Manager"`, err)
 	}
 	if c.Seed, err = seedSource(s); err != nil {
 		return Config{}, err

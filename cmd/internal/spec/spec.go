@@ -48,6 +48,9 @@ type Spec struct {
 	// BaseDN is the name that all entries are under. The default is that of
 	// lab.yaml, else the store's, else that of the seed's entries, else o=pmi,c=GB.
 	BaseDN string
+	// AdminDN is the administrator's name, which may lie outside BaseDN. The default
+	// is the store's, else cn=admin under BaseDN.
+	AdminDN string
 	// AdminPassword and UserPassword are the passwords of the administrator and
 	// of the example lab's users. By default the first start generates them.
 	AdminPassword, UserPassword string
