@@ -105,6 +105,8 @@ func (s *Server) Reroute(config Config) {
 
 func (s *Server) routes(config Config) *mux.Router {
 	router := mux.NewRouter()
+	api.Mount(router, config.API) // first, since routes are tried in turn, and AuthZEN is the quickest to answer
+
 	// The ports open only once the appliance is seeded, so to answer is to be ready.
 	get(router, readyPath, ok)
 	get(router, healthPath, ok)
@@ -125,7 +127,6 @@ func (s *Server) routes(config Config) *mux.Router {
 	config.OIDC.Mount(router)
 	router.PathPrefix(labapps.Prefix).Handler(config.Apps)
 
-	api.Mount(router, config.API)
 	console.Mount(router, config.Console)
 	s.traffic.watch(router, config.Log)
 	return router
