@@ -3,6 +3,7 @@ package directory
 import (
 	"bytes"
 	"fmt"
+	"iter"
 	"slices"
 	"strings"
 
@@ -215,6 +216,39 @@ func (l *Loader) Put(e *PendingEntry) (replaced, orphan bool, err error) {
 	before := l.tx.row(e.row.key)
 	err = l.write(func(tx *Tx) error { return tx.replace(before, e.row) })
 	return before.exists(), l.parent.key != nil && !l.parent.exists(), err
+}
+
+// GroupsOf returns the values of memberOf that the named entry has by now.
+func (l *Loader) GroupsOf(name dn.DN) (groups []dn.DN) {
+	if r := l.tx.row(l.tx.store.key(name)); r.exists() {
+		for _, group := range l.tx.referrers([]row{r}, member, uniqueMember) {
+			groups = append(groups, group.name())
+		}
+	}
+	return groups
+}
+
+// SchemaNames yields each attribute type and object class that the stored entries
+// have, once, with the name of the first entry that has it. It reads them all.
+func (tx *Tx) SchemaNames() iter.Seq2[string, string] {
+	return func(yield func(name, entry string) bool) {
+		seen := map[string]bool{}
+		for r := range tx.Records() {
+			names := slices.Collect(r.Get(objectClass).All())
+			for description := range r.Attributes() {
+				name, _, _ := bytes.Cut(description, []byte(";"))
+				names = append(names, name)
+			}
+			for _, name := range names {
+				if seen[string(name)] {
+					continue
+				}
+				if seen[string(name)] = true; !yield(string(name), string(r.Name())) {
+					return
+				}
+			}
+		}
+	}
 }
 
 // Modify is [Tx.Modify] on the loader's behalf.

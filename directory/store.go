@@ -43,6 +43,8 @@ type Config struct {
 	SizeLimit int
 	// RefuseAnonymous leaves anonymous clients only the root DSE and the schema.
 	RefuseAnonymous bool
+	// OpenSchema takes unknown attribute types and object classes, and checks no entry against its classes.
+	OpenSchema bool
 	// Migrations bring an older store up to date when it is opened, and a dump
 	// when it is loaded.
 	Migrations Migrations
@@ -65,6 +67,7 @@ type Store struct {
 	outbox    *Outbox // nil unless one is kept
 	queue     writeQueue
 	resolved  resolutions
+	referrals atomic.Pointer[referralNames]
 	version   atomic.Uint64
 	changed   atomic.Int64 // when that last moved, or the store was opened, in microseconds
 }

@@ -19,6 +19,8 @@ func (sv *schemaVersion) describe(text string) (schema.Description, error) {
 		name, _, _ := strings.Cut(text, ";")
 		if t := sv.schema.AttributeType(name); t != nil {
 			name = t.Name
+		} else if !sv.config.OpenSchema {
+			err = fmt.Errorf("%w"+openAdvice, err)
 		}
 		return d, refuseField(name, UndefinedAttributeType, "%v", err)
 	}
@@ -43,7 +45,7 @@ func (sv *schemaVersion) validate(a Attribute) (attribute, error) {
 			return attribute{}, refuseField(d.Type.Name, InvalidAttributeSyntax, "%s: %v", d, err)
 		}
 		if d.Type.Name == objectClass && sv.schema.ObjectClass(string(value)) == nil {
-			return attribute{}, refuseField(d.Type.Name, InvalidAttributeSyntax, "the schema has no object class %.80q: check its spelling against cn=Subschema", value)
+			return attribute{}, refuseField(d.Type.Name, InvalidAttributeSyntax, "the schema has no object class %.80q: check its spelling against cn=Subschema"+openAdvice, value)
 		}
 	}
 	return accepted, nil

@@ -32,6 +32,9 @@ const (
 // structural class, which can never change.
 func (sv *schemaVersion) checkClasses(d *draft, mayBeEmptyGroup bool) error {
 	classes := sv.classes(slices.Values(d.get(sv.description(objectClass))))
+	if sv.config.OpenSchema {
+		return sv.checkOpenEntry(d, classes)
+	}
 	structural, err := schema.StructuralClass(classes)
 	if err != nil {
 		return refuseField(objectClass, ObjectClassViolation, "%v", err)
@@ -59,15 +62,21 @@ func (sv *schemaVersion) checkClasses(d *draft, mayBeEmptyGroup bool) error {
 // MaxPasswords is the most passwords that one entry has. It bounds what a bind can cost.
 const MaxPasswords = 8
 
-func (sv *schemaVersion) checkAllowed(a attribute, classes []*schema.ObjectClass) error {
-	allows := func(c *schema.ObjectClass) bool { return c.Allows(a.Type) }
+// checkCount checks that a has no more values than its type allows.
+func (a attribute) checkCount() error {
 	switch {
 	case a.Type.SingleValue && len(a.values) > 1:
 		return errSingleValue(a)
 	case a.Type.Name == userPassword && len(a.values) > MaxPasswords:
 		return errTooManyPasswords
-	case a.Type.NoUserModification, a.Type.Operational && a.Type.Added, slices.ContainsFunc(classes, allows):
-		return nil
+	}
+	return nil
+}
+
+func (sv *schemaVersion) checkAllowed(a attribute, classes []*schema.ObjectClass) error {
+	allows := func(c *schema.ObjectClass) bool { return c.Allows(a.Type) }
+	if err := a.checkCount(); err != nil || a.Type.NoUserModification || a.Type.Operational && a.Type.Added || slices.ContainsFunc(classes, allows) {
+		return err
 	}
 	fix := "remove it"
 	if class := sv.auxiliaryFor(a.Type); class != nil {
@@ -77,7 +86,8 @@ func (sv *schemaVersion) checkAllowed(a attribute, classes []*schema.ObjectClass
 }
 
 // auxiliaryFor returns the auxiliary class that allows t and requires the least
-// beside it, or nil. One that names t comes before extensibleObject.
+// beside it, or nil. One that names t comes before extensibleObject. A standard
+// type is not given a class of Samba's or the like.
 func (sv *schemaVersion) auxiliaryFor(t *schema.AttributeType) (best *schema.ObjectClass) {
 	cost := func(c *schema.ObjectClass) int {
 		switch {
@@ -89,7 +99,7 @@ func (sv *schemaVersion) auxiliaryFor(t *schema.AttributeType) (best *schema.Obj
 		return math.MaxInt
 	}
 	for _, c := range sv.schema.ObjectClasses {
-		if c.IsAuxiliary() && c.Allows(t) && (best == nil || cost(c) < cost(best)) {
+		if c.IsAuxiliary() && c.Allows(t) && (t.Added || !c.Common) && (best == nil || cost(c) < cost(best)) {
 			best = c
 		}
 	}

@@ -37,6 +37,9 @@ func (tx *Tx) Modify(name dn.DN, modifications ...Modification) error {
 
 // Add is [Tx.Add] for a client.
 func (s *Store) Add(ctx context.Context, caller Caller, request AddRequest) error {
+	if err := s.assumeFor(caller, request.DN, request.Attributes...); err != nil {
+		return err
+	}
 	sv := s.currentSchema()
 	d, err := sv.newDraft(request.DN, request.Attributes)
 	if err != nil {
@@ -53,6 +56,9 @@ func (s *Store) Add(ctx context.Context, caller Caller, request AddRequest) erro
 
 // Modify is [Tx.Modify] for a client.
 func (s *Store) Modify(ctx context.Context, caller Caller, request ModifyRequest) error {
+	if err := s.assumeForChanges(caller, request); err != nil {
+		return err
+	}
 	sv := s.currentSchema()
 	edits, err := sv.validateEdits(request.Modifications)
 	if err != nil {
@@ -100,7 +106,7 @@ func (tx *Tx) checkNewEntry(d *draft) error {
 	if err := s.checkClasses(d, membersRequired); err != nil {
 		return err
 	}
-	if tx.rowNamed(d.name).exists() {
+	if r := tx.rowNamed(d.name); r.exists() && !tx.isMadeSuffix(r) {
 		return errExists(d.name)
 	}
 	if !d.name.Equal(s.Suffix()) && !s.isOutsideAdmin(d.name) {
@@ -122,6 +128,13 @@ func (tx *Tx) add(d *draft, assertion string) error {
 	if d.name.Equal(s.Admin()) { // the administrator keeps one entryUUID, and so stays bound over a reset
 		id = uuidOf(d.name)
 	}
+	made := tx.rowNamed(d.name) // which can only be a suffix entry that pmibox made
+	if made.exists() {
+		if err := tx.forgetMadeSuffix(); err != nil {
+			return err
+		}
+		id = made.uuid()
+	}
 	d.set(s.description(entryUUID), []byte(id))
 	tx.stamp(d, creatorsName, createTimestamp)
 	tx.stamp(d, modifiersName, modifyTimestamp)
@@ -129,7 +142,7 @@ func (tx *Tx) add(d *draft, assertion string) error {
 	if err := s.viewFor(tx.author()).assert(tx, r, assertion); err != nil {
 		return err
 	}
-	return tx.replace(row{}, r)
+	return tx.replace(made, r)
 }
 
 func errExists(name dn.DN) error {

@@ -1,6 +1,7 @@
 package bulk
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"runtime"
@@ -27,6 +28,7 @@ type pendingEntry struct {
 // that mean nothing here, in lower case.
 var foreignBookkeeping = []string{
 	"entrycsn", "contextcsn", "authtimestamp", "nsuniqueid", "entryid", "parentid", "numsubordinates",
+	"entryusn", "entryparentid", "nbchildren", "nbsubordinates", "ds-sync-hist", "ds-entry-unique-id",
 }
 
 // addEntry checks an entry and, if it is sound, holds it back to be stored.
@@ -49,6 +51,9 @@ func (im *importer) addEntry(at position, name dn.DN, fields []ldif.Field) (soun
 		return false
 	}
 	switch differs, err := im.loader.Encode(&entry); {
+	case errors.Is(err, &directory.Error{Code: directory.ObjectClassViolation}):
+		im.fail(at, fmt.Errorf("%w, or start with --schema open", err))
+		return false
 	case err != nil:
 		im.fail(at, err)
 		return false
@@ -72,6 +77,10 @@ func (im *importer) addField(at position, name dn.DN, entry *directory.PendingEn
 		return err
 	case dropped:
 		im.warnOnce(at, "values of "+t.Name+" are left out where this appliance writes its own")
+	case t.Name == "memberOf":
+		im.memberships = append(im.memberships, membership{at, name, string(f.Value)})
+	case t.Name == "memberURL":
+		im.warnOnce(at, "memberURL is stored, but not expanded: a dynamic group has no members here")
 	case t.Name == "aci":
 		im.warnOnce(at, "aci is stored, but not enforced: it neither grants nor denies anything here")
 	case t.Name == userPassword && !password.IsPlain(f.Value):
@@ -102,7 +111,7 @@ func (im *importer) ensureSuffix() {
 	for _, class := range classes {
 		fields = append(fields, ldif.Field{Name: "objectClass", Value: []byte(class)})
 	}
-	im.addEntry(position{}, suffix, fields)
+	im.madeSuffix = im.addEntry(position{}, suffix, fields)
 }
 
 func (im *importer) storePending() {
@@ -126,6 +135,10 @@ func (im *importer) storePending() {
 		} else {
 			im.report.Added++
 		}
+	}
+	if im.madeSuffix {
+		im.fail(position{}, im.loader.MarkSuffixAsMade())
+		im.madeSuffix = false
 	}
 	for _, e := range entries {
 		for _, uid := range im.loader.UIDsToCheck(&e.PendingEntry) {

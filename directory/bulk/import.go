@@ -25,6 +25,11 @@ type Source struct {
 	// Lines is for LDIF that was generated from the named file. It has, for each
 	// line of Content, the line of that file to cite.
 	Lines []int
+	// BuiltIn marks a source of pmibox's own, which fits any base DN.
+	BuiltIn bool
+
+	faults     []ldif.Fault // that [Source.Resolve] found
+	mayBeEmpty bool         // it includes others, or turns on a schema
 }
 
 // ImportOptions say on whose behalf an import is made, and who hears of it.
@@ -68,6 +73,7 @@ func Import(tx *directory.Tx, options ImportOptions, sources ...Source) (ImportR
 		report: ImportReport{Sources: make([]SourceReport, len(sources)), lost: map[string]bool{}},
 	}
 	im.extendSchema()
+	im.assumeDefinitions()
 	for i := range sources {
 		im.readSource(i)
 	}
@@ -94,6 +100,8 @@ type importer struct {
 
 	pending       map[string]*pendingEntry // not stored yet, by key
 	modifications []modification           // not made yet
+	memberships   []membership             // that entries claim
+	madeSuffix    bool                     // the pending suffix entry is of no source
 	orphans       []*pendingEntry          // stored before their parents
 	refused       map[string]bool          // keys of the entries with a fault
 	sharing       map[[2]string]bool       // keys of the pairs of entries that were reported to share a uid
@@ -114,6 +122,9 @@ func (im *importer) proceed(step string, done, total int) bool {
 }
 
 func (im *importer) readSource(i int) {
+	for _, fault := range im.sources[i].faults {
+		im.fail(position{i, fault.Line}, errors.New(fault.Message))
+	}
 	var outside outsideBase
 	if !isSchemaFile(im.sources[i]) {
 		for r, fault := range ldif.Records(im.sources[i].Content) {
@@ -123,8 +134,10 @@ func (im *importer) readSource(i int) {
 			}
 		}
 	}
-	im.fail(outside.first, outside.fault(im.tx.Suffix()))
-	if im.report.Sources[i] == (SourceReport{}) && !im.mention(i) {
+	if outside.count > 0 {
+		im.fail(outside.first, outside.fault(im.tx.Suffix(), suffixesOf(im.sources)))
+	}
+	if im.report.Sources[i] == (SourceReport{}) && !im.mention(i) && !im.sources[i].mayBeEmpty {
 		im.warn(position{i, 1}, "the file has no entries and no schema: if it is an export, that may have failed")
 	}
 }
@@ -139,6 +152,7 @@ func (im *importer) read(at position, r ldif.Record, fault *ldif.Fault, outside 
 	case err != nil:
 		im.fail(at, err)
 	case im.holdsSchema(name):
+		im.sources[at.source].mayBeEmpty = im.sources[at.source].mayBeEmpty || name.Within(apacheSchema)
 		return
 	case im.configures(name):
 		im.warnOnce(at, "slapd's configuration is skipped, but for its schema: pmibox is configured by flags")
@@ -170,6 +184,7 @@ func (im *importer) finish() {
 		}
 	}
 	im.reportOrphans(im.tx.Suffix())
+	im.checkMemberships()
 }
 
 // reportOrphans reports the entries within subtree that still lack a parent.

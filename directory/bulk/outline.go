@@ -31,7 +31,7 @@ func EntriesIn(sources ...Source) iter.Seq[*directory.Entry] {
 
 func entryAsWritten(r ldif.Record) *directory.Entry {
 	name, err := dn.Parse(r.DN)
-	if err != nil || r.Kind != ldif.Add || name.IsRoot() || name.Within(slapdConfig) || name.Equal(otherSchema) || name.Equal(subschemaName) {
+	if err != nil || r.Kind != ldif.Add || name.IsRoot() || name.Within(slapdConfig) || name.Within(apacheSchema) || name.Equal(otherSchema) || name.Equal(subschemaName) {
 		return nil
 	}
 	entry := &directory.Entry{DN: name}
@@ -61,4 +61,19 @@ func InferSuffix(usual dn.DN, sources ...Source) dn.DN {
 		return suffix
 	}
 	return usual
+}
+
+// suffixesOf returns the first few of the suffixes that the entries of sources were written under.
+func suffixesOf(sources []Source) (texts []string) {
+	const most = 5
+	var suffixes []dn.DN
+	for entry := range EntriesIn(slices.DeleteFunc(slices.Clone(sources), func(s Source) bool { return s.BuiltIn })...) {
+		if suffix := likelySuffix(entry.DN); !slices.ContainsFunc(suffixes, suffix.Within) && len(suffixes) < most {
+			suffixes = append(slices.DeleteFunc(suffixes, func(other dn.DN) bool { return other.Within(suffix) }), suffix)
+		}
+	}
+	for _, suffix := range suffixes {
+		texts = append(texts, suffix.String())
+	}
+	return texts
 }

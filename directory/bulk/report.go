@@ -147,13 +147,15 @@ func (o *outsideBase) add(at position, name dn.DN) {
 	}
 }
 
-func (o *outsideBase) fault(base dn.DN) error {
-	if o.count == 0 {
-		return nil
-	}
+// fault explains the records. Suffixes are those of the entries of all sources.
+func (o *outsideBase) fault(base dn.DN, suffixes []string) error {
 	subject := fmt.Sprintf("%.200q is", o.name)
 	if o.count > 1 {
 		subject = fmt.Sprintf("%.200q and %d more are", o.name, o.count-1)
+	}
+	if len(suffixes) > 1 {
+		return fmt.Errorf("%s outside the base DN %s: the files have several suffixes (%s), and a directory here has one: "+
+			"give --base-dn a name that all of them end with, or start one pmibox for each, with only its entries", subject, base, strings.Join(suffixes, "; "))
 	}
 	suffix := o.likelySuffix()
 	if suffix.IsRoot() {
@@ -163,9 +165,11 @@ func (o *outsideBase) fault(base dn.DN) error {
 }
 
 // likelySuffix returns the base DN that the records were written for, or the root if they share none.
-func (o *outsideBase) likelySuffix() dn.DN {
+func (o *outsideBase) likelySuffix() dn.DN { return likelySuffix(o.suffix) }
+
+// likelySuffix returns the base DN that a name was probably written under.
+func likelySuffix(suffix dn.DN) dn.DN {
 	// A source need not have its suffix entry, and these types seldom name one.
-	suffix := o.suffix
 	for suffix.Depth() > 1 && slices.Contains([]string{"uid", "cn", "ou"}, suffix.RDN()[0].Type) {
 		suffix = suffix.Parent()
 	}

@@ -120,7 +120,7 @@ func (c *connection) setResult(op *operation, err error) {
 			c.log.Error("an LDAP operation failed", "operation", op.Operation.String(), "entry", op.target.String(), "error", err)
 			refusal = publicError(err)
 		}
-		op.result = protocol.Result{Code: refusal.Code, MatchedDN: refusal.MatchedDN.String(), Message: refusal.Message, Controls: op.result.Controls}
+		op.result = protocol.Result{Code: refusal.Code, MatchedDN: refusal.MatchedDN.String(), Message: refusal.Message, Referral: op.result.Referral, Controls: op.result.Controls}
 	}
 	c.server.counts.result(op.Operation, op.result.Code)
 	if c.log.Enabled(op.ctx, slog.LevelDebug) {

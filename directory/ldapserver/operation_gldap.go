@@ -10,10 +10,10 @@ import (
 func (c *connection) handle(r gldapconn.Request) {
 	op := c.outstanding.routed(r.Number())
 	c.run(op, func() error { return c.performRouted(op, r) }, func() error {
-		if op.Operation != protocol.Search {
+		if op.result.Referral == nil && op.Operation != protocol.Search {
 			return r.AppendResult(op.out, op.Operation, op.result)
 		}
-		protocol.AppendResult(op.out, op.Message, op.result) // as its entries were
+		protocol.AppendResult(op.out, op.Message, op.result) // as a search's entries were; gldap has no referrals
 		return nil
 	})
 }
@@ -45,6 +45,9 @@ func (c *connection) search(op *operation, r gldapconn.Request) error {
 	}
 	request.Base, request.Supported = op.target, c.server.supported
 	request.Page, request.Sort, request.Assertion = op.Controls.Page, op.Controls.Sort, op.Controls.Assertion
+	if err := c.referSearch(op, &request); err != nil {
+		return err
+	}
 	send := func(entry *directory.Entry) error {
 		if protocol.AppendEntry(op.out, op.ID, entry); len(*op.out) >= chunk {
 			return c.flush(op)
@@ -93,7 +96,7 @@ func (c *connection) add(op *operation, r gldapconn.Request) error {
 	if err != nil {
 		return err
 	}
-	if err := op.parseTarget(name); err != nil {
+	if err := c.locateTarget(op, name); err != nil {
 		return err
 	}
 	for _, attribute := range attributes {
@@ -109,7 +112,7 @@ func (c *connection) modify(op *operation, r gldapconn.Request) error {
 	if err != nil {
 		return err
 	}
-	if err := op.parseTarget(name); err != nil {
+	if err := c.locateTarget(op, name); err != nil {
 		return err
 	}
 	for _, m := range modifications {
@@ -126,7 +129,7 @@ func (c *connection) delete(op *operation, r gldapconn.Request) error {
 	if err != nil {
 		return err
 	}
-	if err := op.parseTarget(name); err != nil {
+	if err := c.locateTarget(op, name); err != nil {
 		return err
 	}
 	return c.store.Delete(op.ctx, op.caller,

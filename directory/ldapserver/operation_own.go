@@ -42,7 +42,7 @@ func (c *connection) perform(op *operation) error {
 }
 
 func (c *connection) compare(op *operation, r protocol.CompareRequest) error {
-	if err := op.parseTarget(r.Entry); err != nil {
+	if err := c.locateTarget(op, r.Entry); err != nil {
 		return err
 	}
 	if err := c.requireTLSFor(r.Attribute); err != nil {
@@ -58,7 +58,7 @@ func (c *connection) compare(op *operation, r protocol.CompareRequest) error {
 }
 
 func (c *connection) modifyDN(op *operation, r protocol.ModifyDNRequest) error {
-	if err := op.parseTarget(r.Entry); err != nil {
+	if err := c.locateTarget(op, r.Entry); err != nil {
 		return err
 	}
 	rdn, err := parseDN(r.NewRDN)
@@ -69,6 +69,9 @@ func (c *connection) modifyDN(op *operation, r protocol.ModifyDNRequest) error {
 	if r.NewSuperior != nil {
 		superior, err := parseDN(*r.NewSuperior)
 		if err != nil {
+			return err
+		}
+		if err := c.checkNewSuperior(op, superior); err != nil {
 			return err
 		}
 		request.NewSuperior = &superior

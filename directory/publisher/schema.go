@@ -48,10 +48,16 @@ type Schema struct {
 func StandardSchema() Schema { return schemaFor(schema.Standard()) }
 
 // SchemaOf returns what a target needs for a store's schema.
-func SchemaOf(tx *directory.Tx) Schema { return schemaFor(tx.Schema()) }
+func SchemaOf(tx *directory.Tx) Schema {
+	var used []string
+	for name := range tx.SchemaNames() {
+		used = append(used, name)
+	}
+	return schemaFor(tx.Schema(), used...)
+}
 
-func schemaFor(s *schema.Schema) Schema {
-	types, classes := s.BeyondOpenLDAP()
+func schemaFor(s *schema.Schema, used ...string) Schema {
+	types, classes := s.BeyondOpenLDAP(used...)
 	// A store has the marks too, if this very schema was imported into it.
 	definesMark := func(definition string) bool { return strings.Contains(definition, markArc+".") }
 	return Schema{append(slices.DeleteFunc(types, definesMark), markTypes...), append(slices.DeleteFunc(classes, definesMark), markClasses...)}

@@ -77,7 +77,7 @@ func openStore(config spec.Config) (*Dir, error) {
 	}
 	d.Store, err = directory.Open(StorePath(config.Data), directory.Config{
 		Suffix: config.BaseDN, Admin: config.AdminDN, Now: d.Now, SizeLimit: config.SizeLimit, RefuseAnonymous: config.RefuseAnonymous,
-		Migrations: recovery.Migrations, AfterHash: config.AfterHash,
+		OpenSchema: config.OpenSchema, Migrations: recovery.Migrations, AfterHash: config.AfterHash,
 	})
 	if errors.Is(err, directory.ErrLocked) {
 		return nil, fmt.Errorf("the data folder %s is in use by another pmibox: stop that one, or give --data another folder", config.Data)

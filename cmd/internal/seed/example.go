@@ -18,6 +18,7 @@ func readExample(base dn.DN) ([]*file, error) {
 	names, err := listFolder(data.Lab())
 	files := readFiles(data.Lab(), exampleLabel, names, charset.CodePage{})
 	for _, f := range files {
+		f.BuiltIn = true
 		f.Content = bytes.ReplaceAll(f.Content, []byte(data.LabBaseDN), f.escape(base.String()))
 	}
 	return files, err

@@ -89,7 +89,7 @@ func (s Source) BaseDN(usual dn.DN) dn.DN {
 		return usual
 	}
 	files, _, _ := s.read() // Read reports what cannot be read
-	return bulk.InferSuffix(usual, sourcesOf(readable(files, entries))...)
+	return bulk.InferSuffix(usual, sourcesOf(readable(s.followReferences(files), entries))...)
 }
 
 func sourcesOf(files []*file) (sources []bulk.Source) {

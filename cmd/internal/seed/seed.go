@@ -94,6 +94,7 @@ func Read(config Config) (_ *Seed, err error) {
 		if s.folder, s.lab, err = config.read(); err != nil {
 			return nil, fmt.Errorf("the seed %s: %w: give a folder or a lab.yaml that this user can read", config.Folder, withoutPath(err))
 		}
+		s.folder = config.followReferences(s.folder)
 	}
 	s.readKeys()
 	return s, nil

@@ -34,6 +34,7 @@ type Config struct {
 	AdminPassword, UserPassword string                     // empty for a generated one
 	Tokens                      map[login.TokenName]string // likewise
 	Seed                        seed.Source
+	OpenSchema                  bool
 	Zone                        *time.Location
 
 	SizeLimit                                int
@@ -115,6 +116,9 @@ func resolveEach(s Spec) (Config, error) {
 	}
 	if c.Seed, err = seedSource(s); err != nil {
 		return Config{}, err
+	}
+	if c.OpenSchema = s.Schema == "open"; !c.OpenSchema && s.Schema != "" && s.Schema != "strict" {
+		return Config{}, fmt.Errorf("--schema: no mode %q: choose strict or open, and put schema files in the seed", s.Schema)
 	}
 	if c.Zone, err = LoadZone(s.Zone); err != nil {
 		return Config{}, err

@@ -53,8 +53,9 @@ func Flags(s *Spec) *pflag.FlagSet {
 		func(on bool) { s.ExampleLab = &on }, func() *bool { return s.ExampleLab })
 	text(&s.CodePage, "code-page", "", "the code `page` of files that are not Unicode, such as windows-1252 or gbk", CodePages...)
 	text(&s.DateOrder, "date-order", "", "the `order` of a date such as 03/04/2027 in a seed: dmy or mdy", string(authority.DayFirst), string(authority.MonthFirst))
+	text(&s.Schema, "schema", "strict", "the `mode` of the schema: strict, or open to take unknown attributes and classes and check no MUST or MAY", "strict", "open")
 	text(&s.Zone, "zone", "UTC", "the time `zone` of the policy, such as Asia/Shanghai")
-	annotate(f, seedingNote, []string{"true"}, "base-dn", "lab", "code-page", "date-order", "zone")
+	annotate(f, seedingNote, []string{"true"}, "base-dn", "lab", "code-page", "date-order", "schema", "zone")
 
 	f.IntVar(&s.SizeLimit, "size-limit", 0, "the most `entries` that one LDAP search returns to anybody but the administrator (default: no limit)")
 	addSwitch(f, "anonymous", "let anybody read the directory, but for its secrets",

@@ -66,6 +66,9 @@ type Spec struct {
 	CodePage string
 	// DateOrder says how to read a date such as 03/04/2027 in a seed: "dmy" or "mdy".
 	DateOrder string
+	// Schema is "strict", the default, or "open", which takes unknown attributes and
+	// classes as strings that ignore case, and checks no entry against its classes.
+	Schema string
 	// Zone is the time zone of the policy, such as "Asia/Shanghai". The default is UTC.
 	Zone string
 

@@ -84,7 +84,7 @@ func Records(content []byte) iter.Seq2[Record, *Fault] {
 func Begins(line []byte) bool {
 	name, _, found := bytes.Cut(line, []byte(":"))
 	f := Field{Name: string(bytes.TrimSpace(name))}
-	return found && (f.is("dn") || f.is("version"))
+	return found && (f.is("dn") || f.is("version") || f.is("include"))
 }
 
 // Mentions reports whether a file may have a field of a name that is wanted. It
@@ -123,7 +123,7 @@ func parseRecord(fields []Field, fault *Fault) (Record, *Fault) {
 // beside the entries: the result of the search, and references to other servers.
 func checkNoRecord(fields []Field) *Fault {
 	if len(fields) > 0 && fields[0].is("include") {
-		return faultAt(fields[0].Line, "no file is ever included: remove the line, and put a file that is needed beside this one")
+		return faultAt(fields[0].Line, "a file is included only in a seed: remove the line, and import that file with this one")
 	}
 	if len(fields) > 0 && !fields[0].is("search") && !fields[0].is("result") && !fields[0].is("ref") {
 		return faultAt(fields[0].Line, "a record must begin with dn: (remove the empty line above, if this continues an entry)")

@@ -94,7 +94,7 @@ func parseField(number int, line []byte) (Field, *Fault) {
 	case !found || f.Name == "":
 		return Field{}, faultAt(number, "expected name: value (begin the line with a space if it continues the one above, or with # if it is a comment)")
 	case bytes.HasPrefix(value, []byte("<")):
-		return Field{}, faultAt(number, "the value is a URL, and none is ever fetched: write the value itself, in base64 after two colons")
+		return Field{}, faultAt(number, "the value is a URL, and none is ever fetched: write the value itself, in base64 after two colons, or load the file in a seed")
 	case bytes.HasPrefix(value, []byte(":")):
 		encoded := bytes.TrimRight(bytes.Join(bytes.Fields(value[1:]), nil), "=")
 		var err error

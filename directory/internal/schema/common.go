@@ -56,3 +56,21 @@ func (e *Extension) defineWithCommon(directive string, had []definition) {
 func (s *Schema) own() []definition {
 	return slices.DeleteFunc(slices.Clone(s.definitions[s.shipped:]), func(d definition) bool { return d.common })
 }
+
+// Displaced returns the names, in lower case, of the types and classes of s under
+// which entries cannot be read in next: it lacks them, or stores or indexes them otherwise.
+func (s *Schema) Displaced(next *Schema) map[string]bool {
+	displaced := map[string]bool{}
+	for _, t := range s.AttributeTypes {
+		if now := next.AttributeType(t.Name); now == nil || now.Name != t.Name || now.Syntax.binary != t.Syntax.binary {
+			displaced[strings.ToLower(t.Name)] = true
+		}
+	}
+	sameOID := func(a, b *ObjectClass) bool { return a.OID == b.OID }
+	for name, c := range s.objectClasses {
+		if now := next.ObjectClass(name); now == nil || !slices.EqualFunc(now.Lineage, c.Lineage, sameOID) || now.structural && !c.structural {
+			displaced[strings.ToLower(name)] = true
+		}
+	}
+	return displaced
+}

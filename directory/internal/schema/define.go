@@ -27,7 +27,7 @@ func (s *Schema) define(d definition) (err error) {
 	return err
 }
 
-var usages = []string{"userapplications", "directoryoperation", "distributedoperation", "dsaoperation"}
+var usages = []string{"userApplications", "directoryOperation", "distributedOperation", "dSAOperation"}
 
 func (s *Schema) defineAttributeType(d definition) error {
 	t := &AttributeType{
@@ -57,10 +57,13 @@ func (s *Schema) defineAttributeType(d definition) error {
 			return fmt.Errorf("there is no SYNTAX %.80q: use one of RFC 4517, such as %s for text", oid, directoryString)
 		}
 	}
+	if d.first("X-ORIGIN") == assumedOrigin && t.Syntax != nil {
+		t.Syntax = &Syntax{OID: t.Syntax.OID, Name: t.Syntax.Name, binary: t.Syntax.binary}
+	}
 	switch {
 	case t.Syntax == nil:
 		return fmt.Errorf("%s needs a SUP or a SYNTAX: add SYNTAX %s for text", t.Name, directoryString)
-	case d.has("USAGE") && !slices.Contains(usages, strings.ToLower(d.first("USAGE"))):
+	case d.has("USAGE") && !slices.Contains(usages, spellUsage(d.first("USAGE"))), strings.Contains(d.first("USAGE"), "_"):
 		return fmt.Errorf("there is no USAGE %.80q: write userApplications or directoryOperation", d.first("USAGE"))
 	}
 	for above := t; above != nil; above = above.Super {
@@ -98,7 +101,7 @@ func (s *Schema) defineObjectClass(d definition) error {
 		supers = append(supers, top) // so that (objectClass=top) finds every entry
 	}
 	c := &ObjectClass{
-		OID: d.oid, Name: d.name(), Definition: d.String(), Must: must, May: may,
+		OID: d.oid, Name: d.name(), Definition: d.String(), Must: must, May: may, Common: d.common,
 		structural:    !d.has("ABSTRACT") && !d.has("AUXILIARY"),
 		alsoAuxiliary: d.first("X-ALSO-AUXILIARY") == "TRUE",
 	}

@@ -43,6 +43,10 @@ func (d definition) first(keyword string) string {
 	return ""
 }
 
+func (d *definition) insertBefore(keyword string, f field) {
+	d.fields = slices.Insert(d.fields, slices.IndexFunc(d.fields, func(f field) bool { return f.keyword == keyword }), f)
+}
+
 func (d definition) name() string { return cmp.Or(d.first("NAME"), d.oid) }
 
 // names returns all by which the element can be called.
@@ -136,7 +140,7 @@ func (st Statement) parse() (definition, error) {
 		d.fields = append(d.fields, f)
 	}
 	for _, name := range d.values("NAME") {
-		if !keystring.MatchString(name) {
+		if !d.mayBeNamed(name) {
 			return definition{}, fmt.Errorf("%.80q is not a name: use letters, digits and hyphens", name)
 		}
 	}

@@ -120,6 +120,12 @@ func (e *Extension) parseAll(directive string) []*pending {
 		if err == nil {
 			err = e.macros.resolve(&d)
 		}
+		if err == nil && st.ImpliedRules {
+			d.implyRules()
+		}
+		if err == nil && st.Optional {
+			e.dropUnknownOptions(&d)
+		}
 		switch p := (&pending{definition: d, statement: i}); {
 		case err != nil:
 			e.fail(i, err)
@@ -130,6 +136,17 @@ func (e *Extension) parseAll(directive string) []*pending {
 		}
 	}
 	return append(required, optional...)
+}
+
+// dropUnknownOptions keeps a server's class from being lost for an attribute that it
+// only allows, and that was passed over as operational or unsound.
+func (e *Extension) dropUnknownOptions(d *definition) {
+	for i := range d.fields {
+		if f := &d.fields[i]; f.keyword == "MAY" {
+			f.values = slices.DeleteFunc(f.values, func(name string) bool { return e.Schema.AttributeType(name) == nil })
+		}
+	}
+	d.fields = slices.DeleteFunc(d.fields, func(f field) bool { return f.keyword == "MAY" && len(f.values) == 0 })
 }
 
 // defineAll goes round until no more can be defined.

@@ -90,6 +90,9 @@ func parseTime(value []byte) (time.Time, bool) {
 		return time.Time{}, false
 	}
 	clock, fraction, zone := parts[1], parts[2], parts[3]
+	if minute, isLeap := strings.CutSuffix(clock, "60"); isLeap && len(minute) == len("200601021504") {
+		clock, fraction = minute+"59", "999999999" // a leap second is the last instant of its minute
+	}
 	t, err := time.Parse(usual[:len(clock)]+"Z0700"[:max(len(zone), 3)], clock+zone)
 	unit := [...]time.Duration{time.Hour, time.Minute, time.Second}[(len(clock)-10)/2]
 	part, _ := strconv.ParseFloat("0."+fraction, 64) // timeParts has checked it
@@ -105,7 +108,21 @@ func (s *Schema) oidKey(dst, value []byte) ([]byte, bool) {
 	if c != nil {
 		return append(dst, c.OID...), true
 	}
+	if t := s.AttributeType(string(value)); t != nil {
+		return append(dst, t.OID...), true
+	}
 	return append(dst, value...), numericOID.Match(value)
+}
+
+// firstComponentKey is the OID that a definition begins with, or that an assertion names.
+func (s *Schema) firstComponentKey(dst, value []byte) ([]byte, bool) {
+	if rest, isDefinition := bytes.CutPrefix(value, []byte("( ")); isDefinition {
+		value, _, _ = bytes.Cut(rest, []byte(" "))
+	} else if rule := s.Rule(string(value)); rule != nil {
+		return append(dst, rule.OID...), true
+	}
+	key, _ := s.oidKey(dst, value) // an unknown name matches no definition
+	return key, true
 }
 
 // nameKey is [dn.DN.Key].

@@ -45,7 +45,10 @@ func (m macros) expand(oid string) string {
 
 // resolve writes out the macros of d.
 func (m macros) resolve(d *definition) error {
-	if d.oid = m.expand(d.oid); !numericOID.MatchString(d.oid) {
+	if d.oid = m.expand(d.oid); namedOID.MatchString(d.oid) {
+		d.oid = oidFor(d.oid)
+	}
+	if !numericOID.MatchString(d.oid) {
 		return fmt.Errorf("%.80q is no OID: begin with one such as 1.3.6.1.4.1.99999.1, or define its name with objectidentifier", d.oid)
 	}
 	if syntax := d.values("SYNTAX"); len(syntax) > 0 {

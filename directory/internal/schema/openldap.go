@@ -9,9 +9,9 @@ var equalityField = regexp.MustCompile(`(?i)\bEQUALITY\s+\S+\s+`)
 
 // BeyondOpenLDAP returns the definitions that OpenLDAP's core, cosine,
 // inetorgperson and nis files lack: the PMI's, and all that were loaded later.
-// Of the common ones it has those that these need.
-func (s *Schema) BeyondOpenLDAP() (attributeTypes, objectClasses []string) {
-	needed := s.neededByOwn()
+// Of the common ones it has those that these need, and those that are named as used.
+func (s *Schema) BeyondOpenLDAP(used ...string) (attributeTypes, objectClasses []string) {
+	needed := s.needed(used)
 	first := slices.Index(s.AttributeTypes, s.AttributeType("attributeCertificateAttribute"))
 	for _, t := range s.AttributeTypes[first:] {
 		// Slapd defines operational types only in its own code, and they are never published.
@@ -34,8 +34,11 @@ func (s *Schema) BeyondOpenLDAP() (attributeTypes, objectClasses []string) {
 	return attributeTypes, objectClasses
 }
 
-// neededByOwn returns the OIDs of the directory's own definitions and of all that they name.
-func (s *Schema) neededByOwn() map[string]bool {
+// inOpenLDAP matches the OIDs of the common definitions that slapd or its usual files have.
+var inOpenLDAP = regexp.MustCompile(`^(2\.5\.[46]\.|0\.9\.2342\.19200300\.100\.|2\.16\.840\.1\.113730\.3\.2\.6$)`)
+
+// needed returns the OIDs of the directory's own definitions, of the used ones, and of all that they name.
+func (s *Schema) needed(used []string) map[string]bool {
 	needed := map[string]bool{}
 	need := func(types ...*AttributeType) {
 		for _, t := range types {
@@ -45,13 +48,22 @@ func (s *Schema) neededByOwn() map[string]bool {
 		}
 	}
 	for _, d := range s.own() {
-		if d.directive == typeDirective {
-			need(s.AttributeType(d.oid))
+		used = append(used, d.oid)
+	}
+	for _, name := range used {
+		need(s.AttributeType(name))
+		class := s.ObjectClass(name)
+		if class == nil {
 			continue
 		}
-		for _, c := range s.ObjectClass(d.oid).Lineage {
+		for _, c := range class.Lineage {
 			needed[c.OID] = true
 			need(slices.Concat(c.Must, c.May)...)
+		}
+	}
+	for _, d := range s.definitions {
+		if d.common && inOpenLDAP.MatchString(d.oid) {
+			delete(needed, d.oid)
 		}
 	}
 	return needed

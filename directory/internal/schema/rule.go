@@ -81,6 +81,7 @@ func matchingRules(s *Schema) []*Rule {
 		{"2.5.13.23", "uniqueMemberMatch", Equality, &form{key: nameAndUIDKey, syntaxes: []string{nameAndUID}}},
 		{"2.5.13.27", "generalizedTimeMatch", Equality, times},
 		{"2.5.13.28", "generalizedTimeOrderingMatch", Ordering, times},
+		{"2.5.13.30", "objectIdentifierFirstComponentMatch", Equality, &form{key: s.firstComponentKey, syntaxes: []string{objectID}}},
 		{"1.3.6.1.4.1.1466.109.114.1", "caseExactIA5Match", Equality, exactCaseIA5},
 		{"1.3.6.1.4.1.1466.109.114.2", "caseIgnoreIA5Match", Equality, ignoreCaseIA5},
 		{"1.3.6.1.4.1.1466.109.114.3", "caseIgnoreIA5SubstringsMatch", Substrings, ignoreCaseIA5},

@@ -55,6 +55,8 @@ type ObjectClass struct {
 	// the class itself and all its subclasses.
 	Lineage, Family []*ObjectClass
 	Must, May       []*AttributeType
+	// Common is set for a class that is built in for the sake of other servers' data.
+	Common bool
 
 	structural    bool
 	alsoAuxiliary bool // structural only where no other class is

@@ -34,6 +34,8 @@ type Statement struct {
 	// Optional statements are what a server has built in. One is taken if it is
 	// sound and entries can have a use for it, and is never remarked on.
 	Optional bool
+	// ImpliedRules is for servers that match the values of a type without rules by its syntax.
+	ImpliedRules bool
 }
 
 // ordinal is how cn=config numbers the values of an attribute.
@@ -64,6 +66,16 @@ func statementAt(line string) Statement {
 		word = typeDirective
 	}
 	return Statement{directive: cmp.Or(directives[word], word), text: line[len(match[0]):]}
+}
+
+// Included returns the file that st names, if it is an include.
+func (st Statement) Included() (file string, ok bool) {
+	return strings.Trim(st.text, `"`), st.directive == "include"
+}
+
+// DefinesTop reports whether st defines the class top, as only the whole schema of a server does.
+func (st Statement) DefinesTop() bool {
+	return st.directive == classDirective && strings.HasPrefix(strings.TrimLeft(st.text, "( "), "2.5.6.0 ")
 }
 
 // IsDefinition reports whether pmibox acts on st.

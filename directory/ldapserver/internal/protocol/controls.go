@@ -18,6 +18,7 @@ type Controls struct {
 	SortCritical bool
 	TreeDelete   bool
 	Permissive   bool
+	ManageDsaIT  bool
 	// Assertion is an RFC 4515 filter, or "".
 	Assertion string
 }
@@ -50,9 +51,8 @@ var controls = []control{
 		func(m *Message, _ *ber.Decoder, _ bool) { m.Controls.TreeDelete = true }},
 	{"1.2.840.113556.1.4.1413", "permissive modify", []Operation{Modify},
 		func(m *Message, _ *ber.Decoder, _ bool) { m.Controls.Permissive = true }},
-	// No entry is ever treated as a referral, which is all that RFC 3296 asks.
 	{"2.16.840.1.113730.3.4.2", "ManageDsaIT", append([]Operation{Extended}, onEntries...),
-		func(*Message, *ber.Decoder, bool) {}},
+		func(m *Message, _ *ber.Decoder, _ bool) { m.Controls.ManageDsaIT = true }},
 }
 
 // ControlOIDs lists the request controls that are implemented.

@@ -18,6 +18,7 @@ const (
 type Result struct {
 	Code               directory.ResultCode
 	MatchedDN, Message string
+	Referral           []string // URLs, with the code [Referral]
 	// Name and Value belong to an extended response, and are left out if they
 	// are "" and nil.
 	Name     string
@@ -52,6 +53,9 @@ func AppendResult(out *ber.Encoder, m *Message, result Result) {
 	out.Int(ber.Enumerated, int(result.Code))
 	out.String(ber.OctetString, result.MatchedDN)
 	out.String(ber.OctetString, result.Message)
+	if result.Referral != nil {
+		appendURLs(out, referralTag, result.Referral)
+	}
 	if result.Name != "" {
 		out.String(responseNameTag, result.Name)
 	}
