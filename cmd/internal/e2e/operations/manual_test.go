@@ -68,7 +68,7 @@ func TestTheManualHasEveryMetric(t *testing.T) {
 func TestTheMigrationGuideKeepsTheLoginsOfTheBitnamiImage(t *testing.T) {
 	t.Parallel()
 	const root, user = "dc=example,dc=org", "cn=user01,ou=users,dc=example,dc=org"
-	people := findAll(t, "(?s)```ldif\n(.*?)```", manual(t, "container.md"))[0]
+	people := findAll(t, "(?s)```ldif\n(.*?)```", manual(t, "migrating.md"))[0]
 	data := t.TempDir()
 	serve := e2e.Pmibox(t, e2e.ServeArgs(data)...)
 	serve.Env = append(serve.Env, "PMIBOX_ANONYMOUS=false",
