@@ -31,6 +31,11 @@ func (a *Authority) watch(dir *directory.Tx, change directory.Change) error {
 	if after.DN.Equal(a.name) && !slices.EqualFunc(publish.ACRL.Values(before), publish.ACRL.Values(after), bytes.Equal) {
 		return access.Refuse(access.Forbidden, "only the AA writes its own ACRL: revoke an AC with `pmibox ac revoke`")
 	}
+	if after.DN.Equal(a.name) { // with a password there, anybody could log in under the AA's name
+		if err := a.config.Store.Rules().RequireAdmin(change.By.Name(), "change the attribute authority's entry"); err != nil {
+			return err
+		}
+	}
 	for _, der := range changedACs(change) {
 		if own, err := tx.isOwn(der); err != nil {
 			return err

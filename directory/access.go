@@ -50,11 +50,19 @@ func (s *Store) RequireAdmin(caller Caller, action string) error {
 type schemaView struct {
 	schema  *schema.Schema
 	secrets bool
+	check   *accessCheck // which, unless it is nil, decides entry by entry
 }
 
+// viewFor returns the view of a client.
 func (sv *schemaVersion) viewFor(who dn.DN) schemaView {
-	return schemaView{sv.schema, sv.rules.SeesSecrets(who)}
+	check := sv.accessCheckFor(who)
+	return schemaView{sv.schema, check != nil || sv.rules.SeesSecrets(who), check}
 }
+
+// fullView and publicView are the appliance's own views, with and without secrets.
+// No directive narrows or widens them.
+func (sv *schemaVersion) fullView() schemaView   { return schemaView{schema: sv.schema, secrets: true} }
+func (sv *schemaVersion) publicView() schemaView { return schemaView{schema: sv.schema} }
 
 func (view schemaView) sees(t *schema.AttributeType) bool { return view.secrets || !access.IsSecret(t) }
 
@@ -64,11 +72,13 @@ func (view schemaView) sees(t *schema.AttributeType) bool { return view.secrets 
 type operand struct {
 	schema.Description
 	derived bool
+	needs   access.Privileges // from check, on each attribute
 	hidden  []schema.Description
+	check   *accessCheck
 }
 
-func (view schemaView) operand(d schema.Description) operand {
-	o := operand{Description: d, derived: isDerived(d.Type)}
+func (view schemaView) operand(d schema.Description, needs access.Privileges) operand {
+	o := operand{Description: d, derived: isDerived(d.Type), needs: needs, check: view.check}
 	for _, t := range d.Type.Family {
 		if !view.sees(t) {
 			o.hidden = append(o.hidden, schema.Description{Type: t})
@@ -85,11 +95,30 @@ func (o *operand) values(tx *Tx, r row) iter.Seq[packed.Values] {
 			source = tx.derive(r, o.Type.Name)
 		}
 		for description, values := range source.Attributes() {
-			if o.Covers(description) && !o.hides(description) && !yield(values) {
+			if o.Covers(description) && !o.hides(description) && o.check.allows(tx, r, description, o.needs) && !yield(values) {
 				return
 			}
 		}
 	}
+}
+
+// isAllowed reports whether the directives let the caller use o itself on r.
+func (o *operand) isAllowed(tx *Tx, r row) bool {
+	return o.check == nil || o.check.allows(tx, r, []byte(o.String()), o.needs)
+}
+
+// hasDeniedSubtype reports whether r has an attribute that o stands for, but that
+// the directives keep from the caller.
+func (o *operand) hasDeniedSubtype(tx *Tx, r row) bool {
+	if o.check == nil {
+		return false
+	}
+	for description := range r.Attributes() {
+		if o.Covers(description) && !o.check.allows(tx, r, description, o.needs) {
+			return true
+		}
+	}
+	return false
 }
 
 func (o *operand) hides(description []byte) bool {
@@ -108,42 +137,6 @@ func (s *Store) IsSecret(description string) bool {
 func (s *Store) mayRead(who, name dn.DN) error {
 	if err := s.rules.CheckRead(who); err != nil && !isAboutServer(name) {
 		return err
-	}
-	return nil
-}
-
-// mayWrite applies the rules for writing. As in slapd, an error from check, such
-// as a missing entry, comes before the refusal. It reveals no more than a search.
-func (s *Store) mayWrite(who dn.DN, check func(*Tx) error) error {
-	return s.faultBefore(s.rules.CheckWrite(who), check)
-}
-
-// mayModify is mayWrite for a change to some attributes of an entry.
-func (s *Store) mayModify(who, name dn.DN, attributes ...string) error {
-	return s.faultBefore(s.rules.CheckModify(who, name, attributes...), exists(name))
-}
-
-func (s *Store) faultBefore(refusal error, check func(*Tx) error) error {
-	if access.KindOf(refusal) == access.Forbidden {
-		if err := s.View(check); err != nil {
-			return err
-		}
-	}
-	return refusal
-}
-
-// exists returns the check, for mayWrite, that the entry to be written exists.
-func exists(name dn.DN) func(*Tx) error {
-	return func(tx *Tx) error {
-		_, err := tx.lookUp(name)
-		return err
-	}
-}
-
-// mayRemove keeps the administrator's entry where it is.
-func (s *Store) mayRemove(name dn.DN) error {
-	if s.Admin().Within(name) || name.Equal(s.Suffix()) {
-		return refuse(UnwillingToPerform, "neither the administrator's entry nor the suffix above it can be deleted or renamed")
 	}
 	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/internal/packed"
 )
@@ -31,17 +32,18 @@ func (b *batch) reset() {
 
 func (b *batch) add(tx *Tx, r row, s *selection) {
 	first := len(b.attributes)
-	b.addAttributes(r.Record, s)
+	b.addAttributes(tx, r, r.Record, s)
 	for _, name := range s.derived {
-		b.addAttributes(tx.derive(r, name), s)
+		b.addAttributes(tx, r, tx.derive(r, name), s)
 	}
 	b.entries = append(b.entries, Entry{b.parseName(r), slices.Clip(b.attributes[first:])})
 }
 
-func (b *batch) addAttributes(source packed.Record, s *selection) {
+// addAttributes adds those of source, which is r or is derived from it.
+func (b *batch) addAttributes(tx *Tx, r row, source packed.Record, s *selection) {
 	for description, values := range source.Attributes() {
 		t := storedType(s.schema, description)
-		if !s.includes(t, description) {
+		if !s.includes(t, description) || !s.check.allows(tx, r, description, access.Read) {
 			continue
 		}
 		a := Attribute{Name: t.Name}

@@ -3,6 +3,7 @@ package directory
 import (
 	"context"
 
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/internal/password"
 	"github.com/pmibox/pmibox/directory/internal/schema"
 )
@@ -22,18 +23,12 @@ func (s *Store) Compare(ctx context.Context, caller Caller, request CompareReque
 		if err := caller.Check(tx); err != nil {
 			return err
 		}
-		r, err := tx.lookUpAny(request.DN, Supported{})
+		r, err := view.check.lookUp(tx, request.DN, Supported{})
 		if err != nil {
 			return err
 		}
-		if err := view.assert(tx, r, request.Assertion); err != nil {
-			return err
-		}
-		if !view.sees(a.attribute.Type) {
-			return refuse(InsufficientAccessRights, "only the administrator can compare %s: to check a password, bind with it", a.attribute.Type.Name)
-		}
-		if present := (&assertion{attribute: a.attribute}); present.test(tx, r) != yes {
-			return refuse(NoSuchAttribute, "the entry has no %s", a.attribute)
+		if err := view.checkComparison(tx, r, a.attribute, request.Assertion); err != nil {
+			return view.check.conceal(tx, r, request.DN, err)
 		}
 		equal = a.test(tx, r) == yes
 		return nil
@@ -45,6 +40,24 @@ func (s *Store) Compare(ctx context.Context, caller Caller, request CompareReque
 	return equal, err
 }
 
+// checkComparison says why an attribute of r cannot be compared, if it cannot.
+func (view schemaView) checkComparison(tx *Tx, r row, attribute operand, assertionFilter string) error {
+	if err := view.assert(tx, r, assertionFilter); err != nil {
+		return err
+	}
+	if !view.sees(attribute.Type) {
+		return refuse(InsufficientAccessRights, "only the administrator can compare %s: to check a password, bind with it", attribute.Type.Name)
+	}
+	switch present := (&assertion{attribute: attribute}); present.test(tx, r) {
+	case undefined:
+		return view.check.denial(r, []byte(attribute.String()), access.Compare)
+	case no:
+		return refuse(NoSuchAttribute, "the entry has no %s", attribute)
+	default:
+		return nil
+	}
+}
+
 func (sv *schemaVersion) comparison(view schemaView, request CompareRequest) (*assertion, error) {
 	d, err := sv.describe(request.Attribute)
 	if err != nil {
@@ -53,7 +66,7 @@ func (sv *schemaVersion) comparison(view schemaView, request CompareRequest) (*a
 	if d.Type.Equality == nil {
 		return nil, errNoEquality(d.Type)
 	}
-	a := &assertion{attribute: view.operand(d)}
+	a := &assertion{attribute: view.operand(d, access.Compare)}
 	if !a.wantEqual(sv.schema, request.Value) {
 		return nil, refuse(InvalidAttributeSyntax, "%.80q is not a value that %s can have", request.Value, d.Type.Name)
 	}

@@ -3,7 +3,9 @@ package directory
 import (
 	"bytes"
 	"slices"
+	"strings"
 
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/internal/filter"
 	"github.com/pmibox/pmibox/directory/internal/schema"
 )
@@ -12,6 +14,9 @@ import (
 func (view schemaView) parseFilter(text string) (condition, error) {
 	if text == "" {
 		return yes, nil
+	}
+	if strings.Count(text, inChainRule) > maxChains {
+		return nil, refuse(AdminLimitExceeded, "the filter is beyond the limit of %d in-chain matches: split the search", maxChains)
 	}
 	f, err := filter.Parse(text)
 	if err != nil {
@@ -39,7 +44,7 @@ func (view schemaView) compile(f filter.Filter) condition {
 		if err != nil || !view.sees(d.Type) {
 			return undefined
 		}
-		a.attribute = view.operand(d)
+		a.attribute = view.operand(d, access.Search)
 	}
 	var understood bool
 	switch f.Op {
@@ -63,6 +68,9 @@ func (view schemaView) compile(f filter.Filter) condition {
 }
 
 func (view schemaView) compileExtensible(a *assertion, f filter.Filter) condition {
+	if f.Rule == inChainRule {
+		return view.compileInChain(a, f.Value)
+	}
 	t, rule := a.attribute.Type, view.schema.Rule(f.Rule)
 	if f.Rule == "" {
 		rule = t.Equality
@@ -88,7 +96,7 @@ func (view schemaView) compileExtensible(a *assertion, f filter.Filter) conditio
 	}
 	return extensible{a, func(other *schema.AttributeType) bool {
 		return other != nil && view.sees(other) && rule.AppliesTo(other) && (t == nil || slices.Contains(t.Family, other))
-	}, f.InDN}
+	}, f.InDN, view.check}
 }
 
 // The want methods complete an assertion. They report false if the attribute

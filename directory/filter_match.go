@@ -3,6 +3,7 @@ package directory
 import (
 	"slices"
 
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/internal/packed"
 	"github.com/pmibox/pmibox/directory/internal/schema"
 )
@@ -67,10 +68,16 @@ type assertion struct {
 }
 
 func (a *assertion) test(tx *Tx, r row) truth {
+	if !a.attribute.isAllowed(tx, r) {
+		return undefined
+	}
 	for values := range a.attribute.values(tx, r) {
 		if a.rule == nil || a.holdsForAny(values) {
 			return yes
 		}
+	}
+	if a.attribute.hasDeniedSubtype(tx, r) {
+		return undefined
 	}
 	return no
 }
@@ -95,24 +102,27 @@ type extensible struct {
 	*assertion
 	covers func(*schema.AttributeType) bool
 	inDN   bool
+	check  *accessCheck
 }
 
 func (e extensible) test(tx *Tx, r row) truth {
+	result := no
 	if e.attribute.Type == nil {
 		for description, values := range r.Attributes() {
-			if e.covers(storedType(tx.store.schema, description)) && e.holdsForAny(values) {
+			if e.covers(storedType(tx.store.schema, description)) && e.holdsForAny(values) && e.check.allows(tx, r, description, access.Search) {
 				return yes
 			}
 		}
-	} else if e.assertion.test(tx, r) == yes {
+	} else if result = e.assertion.test(tx, r); result == yes {
 		return yes
 	}
 	if e.inDN {
 		for _, ava := range slices.Concat(r.name().RDNs()...) {
-			if e.covers(tx.store.schema.AttributeType(ava.Type)) && e.holdsFor([]byte(ava.Value)) {
+			t := tx.store.schema.AttributeType(ava.Type)
+			if e.covers(t) && e.holdsFor([]byte(ava.Value)) && e.check.allows(tx, r, []byte(t.Name), access.Search) {
 				return yes
 			}
 		}
 	}
-	return no
+	return result
 }

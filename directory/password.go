@@ -26,7 +26,9 @@ func (s *Store) ChangePassword(ctx context.Context, caller Caller, request Passw
 	if name.IsRoot() {
 		name = caller.Name()
 	}
-	if err := s.mayModify(caller.Name(), name, userPassword); err != nil {
+	sv := s.currentSchema()
+	permit, err := s.mayModify(caller.Name(), name, edit{ModifyReplace, attribute{sv.description(userPassword), [][]byte{plain}}})
+	if err != nil {
 		return "", err
 	}
 	if plain == nil {
@@ -35,7 +37,6 @@ func (s *Store) ChangePassword(ctx context.Context, caller Caller, request Passw
 	} else if len(plain) == 0 {
 		return "", refuseField(userPassword, UnwillingToPerform, "the password is empty")
 	}
-	sv := s.currentSchema()
 	var edits []edit
 	if request.Old != nil {
 		old, err := s.matchPassword(ctx, name, request.Old)
@@ -53,7 +54,7 @@ func (s *Store) ChangePassword(ctx context.Context, caller Caller, request Passw
 		return "", err
 	}
 	edits = append(edits, edit{ModifyReplace, attribute{sv.description(userPassword), [][]byte{hashed}}})
-	if err := sv.write(ctx, caller, func(tx *Tx) error { return tx.modify(ModifyRequest{DN: name}, edits) }); err != nil {
+	if err := sv.write(ctx, caller, permit.then(func(tx *Tx) error { return tx.modify(ModifyRequest{DN: name}, edits) })); err != nil {
 		return "", err
 	}
 	return generated, nil

@@ -41,6 +41,8 @@ func (p *planner) plan(tx *Tx, c condition) candidates {
 		return p.planAll(tx, c)
 	case *assertion:
 		return p.planAssertion(tx, c)
+	case *inChain:
+		return p.list(c.assertion, func() keyList { return c.gather(tx) })
 	}
 	return nil
 }

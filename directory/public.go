@@ -39,7 +39,7 @@ func (tx *Tx) public(r row) *PublicEntry {
 	if !r.exists() {
 		return nil
 	}
-	public := &PublicEntry{Entry: *tx.detach(r, tx.store.viewFor(dn.DN{}).selectAttributes()), UUID: r.uuid()}
+	public := &PublicEntry{Entry: *tx.detach(r, tx.store.publicView().selectAttributes()), UUID: r.uuid()}
 	classes := tx.store.classes(r.Get(objectClass).All())
 	if structural, err := schema.StructuralClass(classes); err == nil {
 		public.StructuralClass = structural.Name

@@ -53,7 +53,7 @@ func (tx *Tx) Find(attribute, value string) ([]*Entry, error) {
 
 // find returns the selected attributes of the first entries that [Tx.Find] would.
 func (tx *Tx) find(attribute, value string, s *selection, limit int) (found []*Entry, err error) {
-	c := tx.store.viewFor(dn.DN{}).compile(filter.Filter{Op: filter.Equal, Attribute: attribute, Value: value})
+	c := tx.store.publicView().compile(filter.Filter{Op: filter.Equal, Attribute: attribute, Value: value})
 	for entry, err := range tx.matching(c, s) {
 		if err != nil {
 			return nil, err

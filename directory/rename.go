@@ -12,10 +12,11 @@ func (s *Store) Rename(ctx context.Context, caller Caller, request RenameRequest
 	if err := s.currentSchema().checkWritable(request.DN); err != nil {
 		return err
 	}
-	if err := s.mayWrite(caller.Name(), exists(request.DN)); err != nil {
+	permit, err := s.mayRename(caller.Name(), request)
+	if err != nil {
 		return err
 	}
-	return s.write(ctx, caller, keepingUIDsUnique(request.UniqueUID, func(tx *Tx) error { return tx.rename(request) }))
+	return s.write(ctx, caller, keepingUIDsUnique(request.UniqueUID, permit.then(func(tx *Tx) error { return tx.rename(request) })))
 }
 
 func (tx *Tx) rename(request RenameRequest) error {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/internal/schema"
 )
 
@@ -16,7 +17,7 @@ const schemaTable = "schema"
 
 var (
 	definitionsKey = []byte("definitions") // a schema file
-	digestKey      = []byte("digest")      // of that file, which each transaction compares
+	digestKey      = []byte("digest")      // of that file and the access directives, which each transaction compares
 )
 
 // A schemaVersion is the store with one version of its schema. A transaction
@@ -24,9 +25,10 @@ var (
 // version is good under no other.
 type schemaVersion struct {
 	*Store
-	schema *schema.Schema
-	digest []byte // nil for the standard schema
-	since  time.Time
+	schema     *schema.Schema
+	directives access.Directives // nil under the default access rules
+	digest     []byte            // nil for the standard schema
+	since      time.Time
 }
 
 // currentSchema returns the schema version that the next transaction is likely to have.
@@ -44,18 +46,26 @@ func (tx *Tx) loadBuckets() error {
 	if err != nil {
 		return fmt.Errorf("the schema in the store is damaged: %w: restore a backup", err)
 	}
-	tx.store = &schemaVersion{tx.store.Store, loaded, digest, tx.store.config.Now()}
+	directives, err := loadDirectives(table, loaded)
+	if err != nil {
+		return err
+	}
+	tx.store = &schemaVersion{tx.store.Store, loaded, directives, digest, tx.store.config.Now()}
 	return nil
 }
 
 // SetSchema makes extended the schema from here on. It must hold all of the present one.
 func (tx *Tx) SetSchema(extended *schema.Schema) error {
-	definitions := []byte(extended.Added())
-	digest := sha256.Sum256(definitions)
-	table := tx.Table(schemaTable)
-	if err := table.Put(definitionsKey, definitions); err != nil {
+	if err := tx.Table(schemaTable).Put(definitionsKey, []byte(extended.Added())); err != nil {
 		return err
 	}
+	return tx.renewDigest()
+}
+
+// renewDigest makes tx, and all transactions after it, use what the schema's table holds now.
+func (tx *Tx) renewDigest() error {
+	table := tx.Table(schemaTable)
+	digest := sha256.Sum256(append(table.Get(definitionsKey), table.Get(directivesKey)...))
 	if err := table.Put(digestKey, digest[:]); err != nil {
 		return err
 	}

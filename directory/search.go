@@ -10,6 +10,8 @@ import (
 	"math"
 	"sync"
 	"time"
+
+	"github.com/pmibox/pmibox/directory/access"
 )
 
 // Search calls emit for each entry found, and returns emit's error as it is.
@@ -56,6 +58,9 @@ func (q *search) prepare() error {
 	c, err := q.view.parseFilter(request.Filter)
 	if err != nil {
 		return err
+	}
+	if q.view.check != nil {
+		c = allOf{c, q.view.check}
 	}
 	keys, err := q.sortKeys()
 	if err != nil {
@@ -180,9 +185,12 @@ func (q *search) checkBase(tx *Tx) error {
 	if q.request.Base.IsRoot() && q.request.Scope != ScopeBase {
 		return refuse(NoSuchObject, "the search has no base: search under %s", q.store.Suffix())
 	}
-	base, err := tx.lookUpAny(q.request.Base, q.request.Supported)
+	base, err := q.view.check.lookUp(tx, q.request.Base, q.request.Supported)
 	if err != nil {
 		return err
+	}
+	if err := q.view.check.require(tx, base, entryItself, access.Search); err != nil {
+		return q.view.check.conceal(tx, base, q.request.Base, err)
 	}
 	return q.view.assert(tx, base, q.request.Assertion)
 }

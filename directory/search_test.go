@@ -75,7 +75,7 @@ func TestWhatCannotBeToldIsUndefined(t *testing.T) {
 	s := exampleStore(t)
 	for _, filter := range []string{
 		`(shoeSize=9)`, `(cn;x-y=a)`, `(cn>=a)`, `(uidNumber=ten)`, `(uidNumber=1*)`, `(objectClass=noSuchClass)`, `(objectClass=1.2.3)`, `(jpegPhoto=x)`,
-		`(member=not a name)`, `(memberOf:1.2.840.113556.1.4.1941:=cn=x)`, `(cn:integerMatch:=1)`,
+		`(member=not a name)`, `(memberOf:1.2.3.4:=cn=x)`, `(cn:integerMatch:=1)`,
 		`(userPassword=*)`, `(2.5.4.35=` + secretHash + `)`, `(userPassword:octetStringOrderingMatch:=~)`, `(userPKCS12=*)`,
 	} {
 		for form, want := range map[string]string{"%s": "", "(!%s)": "", "(|%s(uid=ann))": "ann", "(&(uid=*)(!(&%s(uid=ann))))": "bob"} {

@@ -62,5 +62,5 @@ func (s *selection) includes(t *schema.AttributeType, description []byte) bool {
 
 // everything selects all attributes, secret and operational ones too.
 func (sv *schemaVersion) everything() *selection {
-	return sv.viewFor(sv.Admin()).selectAttributes("*", "+")
+	return sv.fullView().selectAttributes("*", "+")
 }

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/internal/schema"
 )
 
@@ -41,7 +42,7 @@ func (view schemaView) parseSortKey(key SortKey) (sortKey, *Error) {
 	if rule == nil {
 		return sortKey{}, &Error{Code: InappropriateMatching, Message: "cannot sort by " + d.Type.Name + ": name an ordering rule that cn=Subschema lists"}
 	}
-	return sortKey{view.operand(d), rule, key.Reverse}, nil
+	return sortKey{view.operand(d, access.Read), rule, key.Reverse}, nil
 }
 
 // appendRank appends bytes that sort as r does by k: by its least value, and

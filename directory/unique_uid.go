@@ -10,7 +10,7 @@ import (
 
 // withUID returns the first two entries that have a uid, without their attributes.
 func (tx *Tx) withUID(uid string) ([]*Entry, error) {
-	return tx.find("uid", uid, &selection{schemaView: tx.store.viewFor(dn.DN{})}, 2)
+	return tx.find("uid", uid, &selection{schemaView: tx.store.publicView()}, 2)
 }
 
 // IsAdminLogin reports whether a uid is [AdminLogin], as uids compare.

@@ -45,13 +45,14 @@ func (s *Store) Add(ctx context.Context, caller Caller, request AddRequest) erro
 	if err != nil {
 		return err
 	}
-	if err := s.mayWrite(caller.Name(), sv.guard(func(tx *Tx) error { return tx.checkNewEntry(d) })); err != nil {
+	permit, err := sv.mayAdd(caller.Name(), d)
+	if err != nil {
 		return err
 	}
 	if err := s.queuedHasher(ctx).hashPasswords(d.attributes...); err != nil {
 		return err
 	}
-	return sv.write(ctx, caller, keepingUIDsUnique(request.UniqueUID, func(tx *Tx) error { return tx.add(d, request.Assertion) }))
+	return sv.write(ctx, caller, keepingUIDsUnique(request.UniqueUID, permit.then(func(tx *Tx) error { return tx.add(d, request.Assertion) })))
 }
 
 // Modify is [Tx.Modify] for a client.
@@ -67,14 +68,11 @@ func (s *Store) Modify(ctx context.Context, caller Caller, request ModifyRequest
 	if err := sv.checkWritable(request.DN); err != nil {
 		return err
 	}
-	var attributes []string
-	for _, e := range edits {
-		attributes = append(attributes, e.Type.Name)
-	}
-	if err := s.mayModify(caller.Name(), request.DN, attributes...); err != nil {
+	permit, err := s.mayModify(caller.Name(), request.DN, edits...)
+	if err != nil {
 		return err
 	}
-	if slices.Contains(attributes, userPassword) {
+	if slices.ContainsFunc(edits, func(e edit) bool { return e.Type.Name == userPassword }) {
 		held, err := s.passwordsOf(request.DN)
 		if err != nil {
 			return err
@@ -83,7 +81,7 @@ func (s *Store) Modify(ctx context.Context, caller Caller, request ModifyRequest
 			return err
 		}
 	}
-	return sv.write(ctx, caller, keepingUIDsUnique(request.UniqueUID, func(tx *Tx) error { return tx.modify(request, edits) }))
+	return sv.write(ctx, caller, keepingUIDsUnique(request.UniqueUID, permit.then(func(tx *Tx) error { return tx.modify(request, edits) })))
 }
 
 // Delete removes an entry, and the references to it.
@@ -91,10 +89,11 @@ func (s *Store) Delete(ctx context.Context, caller Caller, request DeleteRequest
 	if err := s.currentSchema().checkWritable(request.DN); err != nil {
 		return err
 	}
-	if err := s.mayWrite(caller.Name(), exists(request.DN)); err != nil {
+	permit, err := s.mayDelete(caller.Name(), request)
+	if err != nil {
 		return err
 	}
-	return s.write(ctx, caller, func(tx *Tx) error { return tx.delete(request) })
+	return s.write(ctx, caller, permit.then(func(tx *Tx) error { return tx.delete(request) }))
 }
 
 // checkNewEntry completes a new entry, and checks that its name is free and its parent exists.

@@ -11,10 +11,10 @@ import (
 
 // Export writes all entries as LDIF that [Import] loads back whole, with
 // their stamps and password hashes. Before them stands what was added to the
-// schema, as an entry of OpenLDAP's cn=config.
+// schema, as an entry of OpenLDAP's cn=config, and any access rules as that of a database.
 func Export(tx *directory.Tx, w io.Writer) error {
 	out := bufio.NewWriter(w)
-	text := appendSchema(tx, []byte("version: 1\n"))
+	text := appendAccessRules(tx, appendSchema(tx, []byte("version: 1\n")))
 	for r := range tx.Records() {
 		text = ldif.AppendField(append(text, '\n'), "dn", r.Name())
 		for description, values := range r.Attributes() {
@@ -28,6 +28,19 @@ func Export(tx *directory.Tx, w io.Writer) error {
 		text = text[:0]
 	}
 	return out.Flush()
+}
+
+func appendAccessRules(tx *directory.Tx, text []byte) []byte {
+	rules := tx.AccessDirectives()
+	if rules == nil {
+		return text
+	}
+	text = append(text, "\ndn: olcDatabase={1}mdb,cn=config\nobjectClass: olcDatabaseConfig\nolcDatabase: {1}mdb\n"...)
+	text = ldif.AppendField(text, "olcSuffix", []byte(tx.Suffix().String()))
+	for _, rule := range rules {
+		text = ldif.AppendField(text, "olcAccess", []byte(rule))
+	}
+	return text
 }
 
 func appendSchema(tx *directory.Tx, text []byte) []byte {

@@ -39,6 +39,8 @@ type ImportOptions struct {
 	Progress func(Progress) error
 	// Trial leaves passwords unhashed, for a transaction that will be given up.
 	Trial bool
+	// AccessRules puts the sources' olcAccess, if they have any, in the place of the default rules.
+	AccessRules bool
 }
 
 // Progress is how far one step of a long task has come.
@@ -79,6 +81,7 @@ func Import(tx *directory.Tx, options ImportOptions, sources ...Source) (ImportR
 	}
 	im.flush()
 	im.finish()
+	im.applyAccessRules()
 	im.report.Warnings = im.lines(im.warnings, "warnings")
 	if im.stopped == nil && len(im.faults) > 0 {
 		return im.report, Faults(im.lines(im.faults, "faults"))
@@ -94,6 +97,7 @@ type importer struct {
 	tx        *directory.Tx
 	loader    *directory.Loader
 	extension *schema.Extension
+	databases []*database // of slapd's configuration
 	report    ImportReport
 	records   int   // read so far
 	stopped   error // a failure that is not the sources' fault
@@ -155,7 +159,9 @@ func (im *importer) read(at position, r ldif.Record, fault *ldif.Fault, outside 
 		im.sources[at.source].mayBeEmpty = im.sources[at.source].mayBeEmpty || name.Within(apacheSchema)
 		return
 	case im.configures(name):
-		im.warnOnce(at, "slapd's configuration is skipped, but for its schema: pmibox is configured by flags")
+		if !im.readAccessRules(at, name, r) {
+			im.warnOnce(at, im.skippedConfiguration())
+		}
 		return
 	case suffix.Within(name) && !suffix.Equal(name):
 		im.warnOnce(at, "the entries above the base DN are skipped")

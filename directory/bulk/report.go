@@ -28,7 +28,7 @@ type ImportReport struct {
 }
 
 // A SourceReport counts what one source holds.
-type SourceReport struct{ Entries, Changes, Definitions int }
+type SourceReport struct{ Entries, Changes, Definitions, AccessRules int }
 
 func (r ImportReport) noteLost(name dn.DN, fields []ldif.Field) {
 	r.lost[name.Key()] = true

@@ -49,7 +49,10 @@ func (a *Authenticator) checkPassword(ctx context.Context, name dn.DN, password 
 	store := a.config.Store
 	storeVersion := store.Version()
 	if err := store.View(func(tx *directory.Tx) error {
-		account, version = readAccount(tx, name)
+		if account, version = readAccount(tx, name); !tx.MayAuthenticate(name) {
+			account.PasswordHashes = nil
+			a.config.Log.Warn("a login is refused: the access rules give anonymous clients no auth access to its userPassword", "dn", name)
+		}
 		return nil
 	}); err != nil {
 		return nil, err

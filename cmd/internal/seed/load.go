@@ -121,7 +121,7 @@ func (l *loader) importEntries(files []*file) error {
 		sources[i], f.Content = f.Source, nil
 	}
 	intake := authority.NewIntake(l.Store.Suffix())
-	report, err := bulk.Import(l.dir, bulk.ImportOptions{LoadOptions: directory.LoadOptions{Reserved: intake.Reserved}, Progress: l.progress, Trial: l.Trial}, sources...)
+	report, err := bulk.Import(l.dir, bulk.ImportOptions{LoadOptions: directory.LoadOptions{Reserved: intake.Reserved}, Progress: l.progress, Trial: l.Trial, AccessRules: l.AccessRules}, sources...)
 	if faults, ok := errors.AsType[bulk.Faults](err); ok {
 		l.faults, l.doubts.Holders = append(l.faults, faults...), report.Lost
 	} else if err != nil {
@@ -129,7 +129,8 @@ func (l *loader) importEntries(files []*file) error {
 	}
 	l.outcome.Warnings = slices.Concat(l.outcome.Warnings, report.Warnings, intake.Warnings())
 	for i, held := range report.Sources {
-		files[i].detail = counts(count{held.Definitions, "definition", "definitions"}, count{held.Entries, "entry", "entries"}, count{held.Changes, "change", "changes"})
+		files[i].detail = counts(count{held.Definitions, "definition", "definitions"}, count{held.Entries, "entry", "entries"}, count{held.Changes, "change", "changes"},
+			count{held.AccessRules, "access rule", "access rules"})
 	}
 	return nil
 }

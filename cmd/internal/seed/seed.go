@@ -44,6 +44,8 @@ type Source struct {
 	File      string
 	CodePage  charset.CodePage
 	DateOrder authority.DateOrder
+	// AccessRules puts the seed's olcAccess, if it has any, in the place of the default rules.
+	AccessRules bool
 	// CheckSettings, unless it is nil, adds the faults in the settings of a lab.yaml.
 	CheckSettings func(lab *labyaml.File, folder fs.FS)
 }

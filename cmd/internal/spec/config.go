@@ -172,6 +172,9 @@ func seedSource(s Spec) (source seed.Source, err error) {
 	if source.CodePage, err = charset.ParseCodePage(s.CodePage); err != nil {
 		return source, fmt.Errorf("--code-page: %w", err)
 	}
+	if source.AccessRules = s.AccessRules == "seed"; !source.AccessRules && cmp.Or(s.AccessRules, "default") != "default" {
+		return source, fmt.Errorf("--access-rules: no rules %q: choose default or seed", s.AccessRules)
+	}
 	if s.DateOrder != "" {
 		if source.DateOrder, err = authority.ParseDateOrder(s.DateOrder); err != nil {
 			return source, fmt.Errorf("--date-order: %w", err)

@@ -55,7 +55,8 @@ func Flags(s *Spec) *pflag.FlagSet {
 	text(&s.DateOrder, "date-order", "", "the `order` of a date such as 03/04/2027 in a seed: dmy or mdy", string(authority.DayFirst), string(authority.MonthFirst))
 	text(&s.Schema, "schema", "strict", "the `mode` of the schema: strict, or open to take unknown attributes and classes and check no MUST or MAY", "strict", "open")
 	text(&s.Zone, "zone", "UTC", "the time `zone` of the policy, such as Asia/Shanghai")
-	annotate(f, seedingNote, []string{"true"}, "base-dn", "lab", "code-page", "date-order", "schema", "zone")
+	text(&s.AccessRules, "access-rules", "default", "the `rules` for who may read and write entries: default, or seed for the seed's olcAccess", "default", "seed")
+	annotate(f, seedingNote, []string{"true"}, "base-dn", "lab", "code-page", "date-order", "schema", "zone", "access-rules")
 
 	f.IntVar(&s.SizeLimit, "size-limit", 0, "the most `entries` that one LDAP search returns to anybody but the administrator (default: no limit)")
 	addSwitch(f, "anonymous", "let anybody read the directory, but for its secrets",

@@ -75,6 +75,9 @@ type Spec struct {
 	// SizeLimit is the most entries that an LDAP search returns to anybody but
 	// the administrator. The default is no limit.
 	SizeLimit int
+	// AccessRules is "default", or "seed" to put the seed's olcAccess, if it has any,
+	// in the place of the default rules. The store keeps them until the next reset.
+	AccessRules string
 	// RefuseAnonymous closes the directory to clients that have not bound.
 	RefuseAnonymous bool
 	// RequireTLS refuses passwords that come in the clear.
