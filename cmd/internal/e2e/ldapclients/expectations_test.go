@@ -211,7 +211,7 @@ func compare(t *testing.T, c client) {
 }
 
 func unknownRules(_ *testing.T, c client) {
-	const inChain, bitAnd = "(memberOf:1.2.840.113556.1.4.1941:=" + crew + ")", "(userAccountControl:1.2.840.113556.1.4.803:=2)"
+	const inChain, bitAnd = "(memberOf:1.2.840.113556.1.4.1941:=" + crew + ")", "(searchFlags:1.2.840.113556.1.4.803:=2)"
 	c.finds(suffix, sub, "(|(uid=ann)"+inChain+")", ann)
 	c.finds(suffix, sub, "(!"+bitAnd+")")
 	c.finds(suffix, sub, "(&(uid=*)(ou:dn:=contractors))", eve)
