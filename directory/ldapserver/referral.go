@@ -51,10 +51,10 @@ func (c *connection) refer(op *operation, scope string) error {
 func (c *connection) readReferrals(op *operation, base dn.DN, scope directory.Scope, emit func(*directory.Entry) error) error {
 	request := directory.SearchRequest{Base: base, Scope: scope, Filter: directory.ReferralFilter, Attributes: []string{"ref"}}
 	_, err := c.store.Search(op.ctx, op.caller, request, emit)
-	if directory.ResultOf(err) != nil { // the operation itself meets the refusal, if that applies to it
-		return nil
+	if directory.ResultOf(err) == nil {
+		return err
 	}
-	return err
+	return nil // the operation itself meets the refusal, if that applies to it
 }
 
 var urlScopes = map[directory.Scope]string{

@@ -1,6 +1,8 @@
 package moving_test
 
 import (
+	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 
@@ -25,7 +27,7 @@ func adminOf(t *testing.T, options ...labtest.Option) *ldap.Conn {
 	l := labtest.New(t, append(options, func(s *lab.Spec) { s.BaseDN = base })...)
 	conn, err := ldap.DialURL(l.LDAP())
 	check(t, err)
-	t.Cleanup(func() { conn.Close() })
+	t.Cleanup(func() { _ = conn.Close() })
 	check(t, conn.Bind("cn=admin,"+base, l.AdminPassword()))
 	return conn
 }
@@ -122,4 +124,22 @@ func TestReferrals(t *testing.T) {
 			t.Errorf("%s finds %d entries", filter, len(found.Entries))
 		}
 	}
+}
+
+func TestAnIncludedFileIsLoadedOnce(t *testing.T) {
+	t.Parallel()
+	seed := t.TempDir()
+	check(t, os.Mkdir(filepath.Join(seed, "inner"), 0o700))
+	for name, text := range map[string]string{
+		"a.ldif":         "include: file:///etc/ldap/schema/core.ldif\n\ninclude: file:inner/b.txt\ninclude: file:z.ldif\n",
+		"inner/b.txt":    "dn: cn=b," + base + "\nobjectClass: device\ndescription:< file:note.xml\n",
+		"inner/note.xml": "inner",
+		"z.ldif":         "include: a.ldif\n\ndn: cn=z," + base + "\nobjectClass: device\ndescription:< file:note.xml\n",
+		"note.xml":       "no policy",
+	} {
+		check(t, os.WriteFile(filepath.Join(seed, name), []byte(text), 0o600))
+	}
+	conn := adminOf(t, labtest.Seed(seed))
+	wantOne(t, conn, "(description=inner)", "cn=b,"+base)
+	wantOne(t, conn, "(description=no policy)", "cn=z,"+base)
 }
