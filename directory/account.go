@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/ppolicy"
 )
 
 // An Account is what a login needs to know of an entry.
@@ -14,10 +15,19 @@ type Account struct {
 	// empty if there is no entry.
 	UUID           string
 	PasswordHashes [][]byte
+	// Status is nil if the account is active at all times, and has no password policy.
+	Status *ppolicy.Account
 }
 
 // Account returns the account of the entry with this name.
-func (tx *Tx) Account(name dn.DN) Account { return tx.rowNamed(name).account(name) }
+func (tx *Tx) Account(name dn.DN) Account {
+	r := tx.rowNamed(name)
+	account := r.account(name)
+	if r.exists() {
+		account.Status = tx.statusOf(r, name)
+	}
+	return account
+}
 
 func (r row) account(name dn.DN) Account {
 	if !r.exists() {
@@ -26,7 +36,7 @@ func (r row) account(name dn.DN) Account {
 	if string(r.Name()) != name.String() {
 		name = r.name()
 	}
-	return Account{name, r.uuid(), slices.Collect(slices.Clone(r.Get(userPassword)).All())}
+	return Account{Name: name, UUID: r.uuid(), PasswordHashes: slices.Collect(slices.Clone(r.Get(userPassword)).All())}
 }
 
 // MatchPassword returns the one of hashes that plain matches, or nil. It waits

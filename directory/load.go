@@ -191,7 +191,7 @@ func (l *Loader) HashPasswords(e *PendingEntry) {
 	values := d.get(sv.description(userPassword))
 	for i, value := range values {
 		if password.IsPlain(value) {
-			values[i] = sv.passwords.HashNow(value)
+			values[i] = sv.storedPassword(value)
 		}
 	}
 	e.row = sv.rowOf(d)

@@ -8,11 +8,32 @@ import (
 
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/internal/password"
+	"github.com/pmibox/pmibox/directory/ppolicy"
 )
 
 // HashPassword returns a value that userPassword takes as it is. Hashing is
 // slow on purpose.
 func (tx *Tx) HashPassword(plain string) []byte { return tx.store.passwords.HashNow([]byte(plain)) }
+
+// StoredPassword returns the value to store for a client's plain password: its
+// hash, unless passwords are stored as given.
+func (tx *Tx) StoredPassword(plain []byte) []byte { return tx.store.storedPassword(plain) }
+
+func (s *Store) storedPassword(plain []byte) []byte {
+	if s.config.PasswordsAsGiven {
+		return plain
+	}
+	return s.passwords.HashNow(plain)
+}
+
+// queuedPassword is [Store.storedPassword] for a client. A password that looks like
+// a hash is always hashed.
+func (s *Store) queuedPassword(ctx context.Context, plain []byte) ([]byte, error) {
+	if s.config.PasswordsAsGiven && password.IsPlain(plain) {
+		return plain, nil
+	}
+	return s.passwords.Hash(ctx, plain)
+}
 
 var (
 	errBusyHashing      = refuse(Busy, "the limit of %d passwords waiting to be checked is reached: try again shortly", password.MaxQueued)
@@ -49,7 +70,14 @@ func (s *Store) ChangePassword(ctx context.Context, caller Caller, request Passw
 		// Deleting it fails if somebody has changed it in the meantime.
 		edits = append(edits, edit{ModifyDelete, attribute{sv.description(userPassword), [][]byte{old}}})
 	}
-	hashed, err := s.passwords.Hash(ctx, plain)
+	account, err := s.account(name)
+	if err != nil {
+		return "", err
+	}
+	if err := s.checkNewPassword(ctx, caller, account, ppolicy.NewPassword{Value: plain, WithOld: request.Old != nil}); err != nil {
+		return "", err
+	}
+	hashed, err := s.queuedPassword(ctx, plain)
 	if err != nil {
 		return "", err
 	}
@@ -60,21 +88,21 @@ func (s *Store) ChangePassword(ctx context.Context, caller Caller, request Passw
 	return generated, nil
 }
 
-func (s *Store) passwordsOf(name dn.DN) (hashes [][]byte, err error) {
+func (s *Store) account(name dn.DN) (account Account, err error) {
 	err = s.View(func(tx *Tx) error {
-		hashes = tx.Account(name).PasswordHashes
+		account = tx.Account(name)
 		return nil
 	})
-	return hashes, err
+	return account, err
 }
 
 // matchPassword returns the hash in an entry that plain matches, or nil.
 func (s *Store) matchPassword(ctx context.Context, name dn.DN, plain []byte) ([]byte, error) {
-	hashes, err := s.passwordsOf(name)
+	account, err := s.account(name)
 	if err != nil {
 		return nil, err
 	}
-	return s.passwords.Match(ctx, hashes, plain)
+	return s.passwords.Match(ctx, account.PasswordHashes, plain)
 }
 
 // A hasher does the slow work on the passwords of a write.
@@ -86,7 +114,7 @@ type hasher struct {
 // directHasher returns the hasher for the appliance, whose transaction must not wait behind clients.
 func (s *Store) directHasher() hasher {
 	return hasher{
-		func(plain []byte) ([]byte, error) { return s.passwords.HashNow(plain), nil },
+		func(plain []byte) ([]byte, error) { return s.storedPassword(plain), nil },
 		func(hashes [][]byte, plain []byte) ([]byte, error) { return s.passwords.MatchNow(hashes, plain), nil },
 	}
 }
@@ -94,7 +122,7 @@ func (s *Store) directHasher() hasher {
 // queuedHasher returns the hasher for a client, whose transaction has not begun.
 func (s *Store) queuedHasher(ctx context.Context) hasher {
 	return hasher{
-		func(plain []byte) ([]byte, error) { return s.passwords.Hash(ctx, plain) },
+		func(plain []byte) ([]byte, error) { return s.queuedPassword(ctx, plain) },
 		func(hashes [][]byte, plain []byte) ([]byte, error) { return s.passwords.Match(ctx, hashes, plain) },
 	}
 }

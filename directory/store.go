@@ -45,6 +45,10 @@ type Config struct {
 	RefuseAnonymous bool
 	// OpenSchema takes unknown attribute types and object classes, and checks no entry against its classes.
 	OpenSchema bool
+	// PasswordsAsGiven stores a plain password without hashing it.
+	PasswordsAsGiven bool
+	// PasswordPolicy wins over what [Tx.SetPolicySettings] has stored.
+	PasswordPolicy PolicySettings
 	// Migrations bring an older store up to date when it is opened, and a dump
 	// when it is loaded.
 	Migrations Migrations

@@ -49,6 +49,9 @@ func (s *Store) Add(ctx context.Context, caller Caller, request AddRequest) erro
 	if err != nil {
 		return err
 	}
+	if err := sv.checkFirstPassword(ctx, caller, d); err != nil {
+		return err
+	}
 	if err := s.queuedHasher(ctx).hashPasswords(d.attributes...); err != nil {
 		return err
 	}
@@ -73,11 +76,14 @@ func (s *Store) Modify(ctx context.Context, caller Caller, request ModifyRequest
 		return err
 	}
 	if slices.ContainsFunc(edits, func(e edit) bool { return e.Type.Name == userPassword }) {
-		held, err := s.passwordsOf(request.DN)
+		account, err := s.account(request.DN)
 		if err != nil {
 			return err
 		}
-		if err := s.queuedHasher(ctx).hashEdits(edits, held); err != nil {
+		if err := s.checkPasswordEdits(ctx, caller, account, edits); err != nil {
+			return err
+		}
+		if err := s.queuedHasher(ctx).hashEdits(edits, account.PasswordHashes); err != nil {
 			return err
 		}
 	}
@@ -135,6 +141,7 @@ func (tx *Tx) add(d *draft, assertion string) error {
 		id = made.uuid()
 	}
 	d.set(s.description(entryUUID), []byte(id))
+	tx.keepStatus(row{}, d, nil)
 	tx.stamp(d, creatorsName, createTimestamp)
 	tx.stamp(d, modifiersName, modifyTimestamp)
 	r := s.rowOf(d)
@@ -184,6 +191,7 @@ func (tx *Tx) modify(request ModifyRequest, edits []edit) error {
 	if err := tx.store.checkClasses(d, !touchesGroup); err != nil {
 		return err
 	}
+	tx.keepStatus(before, d, edits)
 	tx.stamp(d, modifiersName, modifyTimestamp)
 	return tx.replace(before, tx.store.rowOf(d))
 }

@@ -110,5 +110,5 @@ func (im *importer) hashReplacements(ready []modification) {
 			}
 		}
 	}
-	im.inParallel(len(plain), func(i int) { *plain[i] = im.tx.HashPassword(string(*plain[i])) })
+	im.inParallel(len(plain), func(i int) { *plain[i] = im.tx.StoredPassword(*plain[i]) })
 }

@@ -82,6 +82,7 @@ func Import(tx *directory.Tx, options ImportOptions, sources ...Source) (ImportR
 	im.flush()
 	im.finish()
 	im.applyAccessRules()
+	im.checkDefaultPolicy()
 	im.report.Warnings = im.lines(im.warnings, "warnings")
 	if im.stopped == nil && len(im.faults) > 0 {
 		return im.report, Faults(im.lines(im.faults, "faults"))
@@ -101,6 +102,8 @@ type importer struct {
 	report    ImportReport
 	records   int   // read so far
 	stopped   error // a failure that is not the sources' fault
+
+	defaultPolicyAt *position // of the last olcPPolicyDefault
 
 	pending       map[string]*pendingEntry // not stored yet, by key
 	modifications []modification           // not made yet
@@ -157,6 +160,8 @@ func (im *importer) read(at position, r ldif.Record, fault *ldif.Fault, outside 
 		im.fail(at, err)
 	case im.holdsSchema(name):
 		im.sources[at.source].mayBeEmpty = im.sources[at.source].mayBeEmpty || name.Within(apacheSchema)
+		return
+	case im.configures(name) && im.readPolicySettings(at, r):
 		return
 	case im.configures(name):
 		if !im.readAccessRules(at, name, r) {

@@ -17,7 +17,7 @@ dn: uid=ann,OU=PEOPLE,dc=example,dc=org
 objectClass: account
 objectClass: simpleSecurityObject
 userPassword: secret
-userPassword: {MD5}Xr4ilOzQ4PCOq3aQ0qbuaQ==
+userPassword: {SASL}Xr4ilOzQ4PCOq3aQ0qbuaQ==
 
 dn: ou=people,dc=example,dc=org
 changetype: modify
@@ -48,7 +48,7 @@ objectClass: organization
 o: Example
 `)
 	must(t, err)
-	if report.Added != 5 || report.Changed != 3 || len(report.Warnings) != 1 || !strings.HasPrefix(report.Warnings[0], "a.ldif:6: the password scheme {MD5}") {
+	if report.Added != 5 || report.Changed != 3 || len(report.Warnings) != 1 || !strings.HasPrefix(report.Warnings[0], "a.ldif:6: the password scheme {SASL}") {
 		t.Errorf("the report is %+v", report)
 	}
 	wantValues(t, read(t, s, ann), "entryDN", ann.String())

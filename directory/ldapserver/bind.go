@@ -30,6 +30,7 @@ func (c *connection) simpleBind(op *operation, r gldapconn.Request) error {
 	if err != nil {
 		return err
 	}
+	op.policy = p.PolicyResponse()
 	c.setPrincipal(p)
 	return nil
 }

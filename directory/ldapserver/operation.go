@@ -13,6 +13,7 @@ import (
 	"github.com/pmibox/pmibox/directory/internal/ber"
 	"github.com/pmibox/pmibox/directory/ldapserver/internal/protocol"
 	"github.com/pmibox/pmibox/directory/login"
+	"github.com/pmibox/pmibox/directory/ppolicy"
 )
 
 // An operation is a request that is being served, and its result.
@@ -29,6 +30,7 @@ type operation struct {
 	// out holds responses that are not yet sent.
 	out    *ber.Encoder
 	result protocol.Result
+	policy ppolicy.Response // of a bind that has succeeded
 }
 
 var buffers = sync.Pool{New: func() any { return new(ber.Encoder) }}
@@ -61,6 +63,9 @@ func (c *connection) run(op *operation, perform, respond func() error) {
 	growStack()
 	defer c.end(op)
 	outcome := c.injectFault(op)
+	if outcome == nil {
+		outcome = op.checkMustChange()
+	}
 	if outcome == nil {
 		outcome = c.recovering(perform)
 	}
@@ -122,6 +127,7 @@ func (c *connection) setResult(op *operation, err error) {
 		}
 		op.result = protocol.Result{Code: refusal.Code, MatchedDN: refusal.MatchedDN.String(), Message: refusal.Message, Referral: op.result.Referral, Controls: op.result.Controls}
 	}
+	op.addPolicyResponse(err)
 	c.server.counts.result(op.Operation, op.result.Code)
 	if c.log.Enabled(op.ctx, slog.LevelDebug) {
 		c.log.Debug("LDAP "+op.Operation.String(), "who", op.caller.Name().String(), "entry", op.target.String(), "result", int(op.result.Code))

@@ -10,10 +10,10 @@ import (
 func (c *connection) handle(r gldapconn.Request) {
 	op := c.outstanding.routed(r.Number())
 	c.run(op, func() error { return c.performRouted(op, r) }, func() error {
-		if op.result.Referral == nil && op.Operation != protocol.Search {
+		if op.result.Referral == nil && op.result.Controls == nil && op.Operation != protocol.Search {
 			return r.AppendResult(op.out, op.Operation, op.result)
 		}
-		protocol.AppendResult(op.out, op.Message, op.result) // as a search's entries were; gldap has no referrals
+		protocol.AppendResult(op.out, op.Message, op.result) // as a search's entries were; gldap has no referrals, and not our controls
 		return nil
 	})
 }
@@ -41,6 +41,9 @@ func (c *connection) search(op *operation, r gldapconn.Request) error {
 		return err
 	}
 	if err := c.parseBase(op, base); err != nil {
+		return err
+	}
+	if err := op.refuseIfMustChange(!op.target.IsRoot()); err != nil {
 		return err
 	}
 	request.Base, request.Supported = op.target, c.server.supported
@@ -113,6 +116,9 @@ func (c *connection) modify(op *operation, r gldapconn.Request) error {
 		return err
 	}
 	if err := c.locateTarget(op, name); err != nil {
+		return err
+	}
+	if err := op.refuseIfMustChange(!op.changesOnlyOwnPassword(modifications)); err != nil {
 		return err
 	}
 	for _, m := range modifications {

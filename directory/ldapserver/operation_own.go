@@ -86,6 +86,9 @@ func (c *connection) modifyPassword(op *operation, r protocol.PasswordModifyRequ
 	if err := op.parseTarget(r.User); err != nil {
 		return protocol.Errorf(directory.InvalidAttributeSyntax, "%v", err) // slapd's code here
 	}
+	if err := op.refuseIfMustChange(!op.target.IsRoot() && !op.changesOnlyOwnPassword(nil)); err != nil {
+		return err
+	}
 	generated, err := c.store.ChangePassword(op.ctx, op.caller, directory.PasswordRequest{DN: op.target, Old: r.Old, New: r.New})
 	if generated != "" {
 		op.result.Value = protocol.GeneratedPassword(generated)

@@ -18,7 +18,7 @@ import (
 const accountChanges = "login-departures"
 
 // An accountVersion differs from all earlier ones once the account's entry has
-// got another password or has left its name, even if it comes back.
+// got another password, or has left its name or the active state, even if it comes back.
 type accountVersion struct{ uuid, lastChange string }
 
 func readAccount(tx *directory.Tx, name dn.DN) (directory.Account, accountVersion) {
@@ -28,30 +28,42 @@ func readAccount(tx *directory.Tx, name dn.DN) (directory.Account, accountVersio
 
 // noteChange watches the writes of clients for those that end logins. A PKC
 // needs no note, since the AA revokes it when its holder leaves.
-func noteChange(tx *directory.Tx, c directory.Change) error {
+func (a *Authenticator) noteChange(tx *directory.Tx, c directory.Change) error {
 	if c.Before == nil {
 		return nil
 	}
 	passwords := c.Before.Values("userPassword")
 	left := c.After == nil || !c.After.DN.Equal(c.Before.DN)
-	if left && passwords == nil || !left && slices.EqualFunc(passwords, c.After.Values("userPassword"), bytes.Equal) {
+	switch {
+	case left && passwords == nil:
 		return nil
+	case left, a.becameInactive(tx, c):
+		return endLogins(tx, c.Before.DN, nil)
+	case !slices.EqualFunc(passwords, c.After.Values("userPassword"), bytes.Equal):
+		author, _ := c.By.(*Principal)
+		return endLogins(tx, c.Before.DN, author)
 	}
+	return nil
+}
+
+// endLogins ends the logins of a name, but for that of author, which may be nil.
+func endLogins(tx *directory.Tx, name dn.DN, author *Principal) error {
 	change := binary.BigEndian.AppendUint64(nil, rand.Uint64())
-	if author, ok := c.By.(*Principal); ok && !left {
+	if author != nil {
 		change = binary.BigEndian.AppendUint64(change, author.id)
 	}
-	return tx.Table(accountChanges).Put([]byte(c.Before.DN.Key()), change)
+	return tx.Table(accountChanges).Put([]byte(name.Key()), change)
 }
 
 func (p *Principal) checkAccount(tx *directory.Tx) error {
-	switch _, now := readAccount(tx, p.name); {
+	account, now := readAccount(tx, p.name)
+	switch {
 	case now.uuid == "" || now.uuid != p.account.uuid:
 		return access.Refuse(access.Unauthenticated, "%s was deleted or renamed after it logged in", p.name)
 	case now.lastChange != p.account.lastChange && !p.made(now.lastChange):
-		return access.Refuse(access.Unauthenticated, "the password or the name of %s was changed after it logged in: log in again", p.name)
+		return access.Refuse(access.Unauthenticated, "the password, the state or the name of %s was changed after it logged in: log in again", p.name)
 	}
-	return nil
+	return p.checkState(tx, account.Status)
 }
 
 // made reports whether p is the author of a change. Clients expect to stay

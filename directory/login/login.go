@@ -52,9 +52,10 @@ func New(config Config) *Authenticator {
 	if config.Log == nil {
 		config.Log = slog.New(slog.DiscardHandler)
 	}
-	config.Store.Watch(noteChange)
 	a := &Authenticator{config: config, names: newThrottle(nameBurst, nameInterval), peers: newThrottle(peerBurst, peerInterval)}
 	a.sessions.Store(new(sessionSet))
+	config.Store.Watch(a.noteChange)
+	a.warnOfMissingPolicy()
 	return a
 }
 

@@ -10,10 +10,11 @@ import (
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/ppolicy"
 )
 
 // ErrWrongPassword matches the refusal of a wrong password, which is also that
-// of an unknown name.
+// of an unknown name. It also matches the refusal of an account that is not active.
 var ErrWrongPassword error = &directory.Error{Code: directory.InvalidCredentials, Message: "the name or the password is wrong"}
 
 // A SimpleBind is LDAP's DN and password (RFC 4513 section 5.1). With neither
@@ -31,7 +32,7 @@ func (b SimpleBind) authenticate(ctx context.Context, a *Authenticator) (*Princi
 		return nil, access.Refuse(access.Invalid, "the password is empty: give one, or leave out the DN to bind anonymously")
 	}
 	p, err := a.checkPassword(ctx, b.DN, b.Password)
-	if !errors.Is(err, ErrWrongPassword) {
+	if _, ofState := errors.AsType[*directory.PolicyError](err); ofState || !errors.Is(err, ErrWrongPassword) {
 		return p, err
 	}
 	if err := a.config.Store.CheckName(b.DN); err != nil {
@@ -57,14 +58,23 @@ func (a *Authenticator) checkPassword(ctx context.Context, name dn.DN, password 
 	}); err != nil {
 		return nil, err
 	}
+	if account.Status != nil && account.Status.RefusesGuesses(a.config.Now()) {
+		account.PasswordHashes = nil // or a right guess would be answered sooner
+	}
 	matched, err := store.MatchPassword(ctx, account.PasswordHashes, password)
 	if err != nil {
 		return nil, err
 	}
-	if matched == nil || len(password) == 0 {
+	p, right := a.newPrincipal(account.Name, version), matched != nil && len(password) > 0
+	if account.Status != nil {
+		if err := p.applyPolicy(right); err != nil {
+			return nil, err
+		}
+		return p, nil
+	}
+	if !right {
 		return nil, ErrWrongPassword
 	}
-	p := a.newPrincipal(account.Name, version)
 	p.goodAt.Store(storeVersion + 1)
 	return p, nil
 }
@@ -76,6 +86,8 @@ type Password struct {
 	// Name is a DN, a uid, or "admin", which always means the administrator.
 	Name     string
 	Password string
+	// New takes the place of a password that must be changed, and is ignored otherwise.
+	New string
 	// Peer is the person's address, as in [net/http.Request.RemoteAddr].
 	Peer string
 }
@@ -102,7 +114,26 @@ func (c Password) authenticate(ctx context.Context, a *Authenticator) (*Principa
 		return nil, err
 	}
 	a.names.clear(byName)
+	if p.MustChangePassword() {
+		return c.change(ctx, p)
+	}
 	return p, nil
+}
+
+// change sets the new password of p, and returns the principal which that proves.
+func (c Password) change(ctx context.Context, p *Principal) (*Principal, error) {
+	if c.New == "" {
+		return nil, refuseState(ppolicy.MustChange, ppolicy.ReasonChangeAfterReset)
+	}
+	a := p.authenticator
+	if _, err := a.config.Store.ChangePassword(ctx, p, directory.PasswordRequest{Old: []byte(c.Password), New: []byte(c.New)}); err != nil {
+		return nil, err
+	}
+	p, err := a.checkPassword(ctx, p.name, []byte(c.New))
+	if err == nil && p.MustChangePassword() { // the administrator has just asked for it again
+		return nil, refuseState(ppolicy.MustChange, ppolicy.ReasonChangeAfterReset)
+	}
+	return p, err
 }
 
 // resolve returns the DN for the name of a [Password]. A name that stands for

@@ -8,6 +8,7 @@ import (
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/ppolicy"
 )
 
 // A Principal is who is calling: a name, and the proof that was given for it.
@@ -17,6 +18,7 @@ import (
 //   - it is a browser's, and its user logs out or the store's content is replaced,
 //   - its entry is deleted or renamed,
 //   - its entry's password is changed by anybody but this very principal,
+//   - its account leaves the active state, by a write or by the lab's clock,
 //   - the PKC that it presented is revoked, or is not valid by the lab's clock, or
 //   - the token that it presented is replaced, which is all that ends a token's login.
 type Principal struct {
@@ -36,6 +38,13 @@ type Principal struct {
 	// goodAt is one more than the last version of the store in which
 	// [Principal.Valid] found the login good.
 	goodAt atomic.Uint64
+	// followsClock is set once the account has had a status, which time alone can
+	// change. The login is then known to be good only in the second goodSecond.
+	followsClock atomic.Bool
+	goodSecond   atomic.Int64
+
+	response   ppolicy.Response
+	mustChange atomic.Bool
 }
 
 // Anonymous is the principal of a caller who has not logged in.
@@ -94,12 +103,14 @@ func (p *Principal) Valid() bool {
 	}
 	store := p.authenticator.config.Store
 	version := store.Version() // read before the data, which is thus no older
+	second := p.authenticator.config.Now().Unix()
 	if err := store.View(p.Check); err != nil {
 		if access.KindOf(err) == access.Unauthenticated { // and no passing fault of the store
 			p.End()
 		}
 		return false
 	}
+	p.goodSecond.Store(second)
 	p.goodAt.Store(version + 1)
 	return true
 }
@@ -120,5 +131,6 @@ func (p *Principal) isKnownGood() bool {
 			return false
 		}
 	}
-	return !p.wasEnded() && p.goodAt.Load() == config.Store.Version()+1
+	return !p.wasEnded() && p.goodAt.Load() == config.Store.Version()+1 &&
+		(!p.followsClock.Load() || p.goodSecond.Load() == config.Now().Unix())
 }

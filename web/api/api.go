@@ -70,7 +70,7 @@ func (s *server) routes() []route {
 	routes := slices.Concat(
 		s.authzenRoutes(), s.requestRoutes(), s.certificateRoutes(), s.authorityRoutes(), s.pkcRoutes(), s.auditRoutes(),
 		s.policyRoutes(), s.decisionRoutes(), s.providerRoutes(), s.publishingRoutes(), s.controlRoutes(),
-		s.transferRoutes(), s.storeRoutes(), s.nodeRoutes(), s.clientRoutes(),
+		s.transferRoutes(), s.storeRoutes(), s.nodeRoutes(), s.clientRoutes(), s.accountRoutes(),
 	)
 	return withOpenAPI(routes)
 }

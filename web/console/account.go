@@ -67,7 +67,10 @@ func showAccount(req *httpRequest) error {
 
 func changeOwnPassword(req *httpRequest) error {
 	old := &field{Kind: passwordKind, Name: "old", Label: "Present password", Required: true, Autocomplete: "current-password"}
-	return req.askPassword(req.caller.Name(), &dialog{title: "Change my password", Fields: []*field{old}, Cancel: "/me"}, func() error {
+	return req.askPassword(req.caller.Name(), &dialog{title: "Change my password", Fields: []*field{old}, Cancel: "/me"}, func(request *directory.PasswordRequest) error {
+		if request.Old = []byte(old.Value()); req.caller.PolicyResponse().GraceLeft != nil {
+			return nil // another login might be one too many, and the change checks the password too
+		}
 		// The throttle slows down anybody who guesses passwords at a browser that was left
 		// logged in.
 		_, err := req.SignIn.CheckPassword(req.r, req.caller.Name().String(), old.Value())
@@ -83,23 +86,24 @@ func setPassword(req *httpRequest) error {
 	if err != nil {
 		return err
 	}
-	return req.askPassword(entry.DN, &dialog{title: "Set the password of " + leaf(entry.DN), Cancel: entryLink(entry.DN)}, func() error { return nil })
+	return req.askPassword(entry.DN, &dialog{title: "Set the password of " + leaf(entry.DN), Cancel: entryLink(entry.DN)}, func(*directory.PasswordRequest) error { return nil })
 }
 
 // askPassword adds the fields for a new password to d and serves it. It sets owner's
-// password if check returns nil.
-func (req *httpRequest) askPassword(owner dn.DN, d *dialog, check func() error) error {
+// password if check, which may add to the request, returns nil.
+func (req *httpRequest) askPassword(owner dn.DN, d *dialog, check func(*directory.PasswordRequest) error) error {
 	password := &field{Kind: passwordKind, Name: "password", Label: "New password", Required: true, Autocomplete: "new-password"}
 	again := &field{Kind: passwordKind, Name: "again", Label: "New password, again", Required: true, Autocomplete: "new-password"}
 	d.Fields, d.Submit, d.Lead = append(d.Fields, password, again), "Set the password", "Logins that were made with the old one will end."
 	return req.serveDialog(d, func() error {
-		if err := check(); err != nil {
+		request := directory.PasswordRequest{DN: owner, New: []byte(password.Value())}
+		if err := check(&request); err != nil {
 			return err
 		}
 		if again.Value() != password.Value() {
 			return again.refuse("the two passwords differ")
 		}
-		if _, err := req.Store.ChangePassword(req.r.Context(), req.caller, directory.PasswordRequest{DN: owner, New: []byte(password.Value())}); err != nil {
+		if _, err := req.Store.ChangePassword(req.r.Context(), req.caller, request); err != nil {
 			return password.atFault(err)
 		}
 		if owner.Equal(req.caller.Name()) { // a copy of the old cookies must not stay good

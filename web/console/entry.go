@@ -16,6 +16,7 @@ import (
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/ppolicy"
 )
 
 type entryView struct {
@@ -28,6 +29,7 @@ type entryView struct {
 	Kinds []action
 
 	IsPerson, IsGroup bool
+	State             ppolicy.State
 	Rights            rightsView
 	Groups, Members   []dn.DN
 	// OtherMembers is the number of members that the page leaves out.
@@ -85,6 +87,9 @@ func showEntry(req *httpRequest) error {
 	page.MembersFilter = "(memberOf=" + ldap.EscapeFilter(entry.DN.String()) + ")"
 	if page.IsPerson {
 		page.Rights = req.rightsOf(entry.DN)
+		if _, page.State, err = req.Store.AccountState(req.caller, entry.DN.String()); err != nil {
+			return err
+		}
 	}
 	if err := req.Authority.View(req.caller, func(tx *authority.Tx) error { return page.decodeCertificates(tx, entry) }); err != nil {
 		return err

@@ -24,6 +24,9 @@ func (req *httpRequest) state() *sessionState { return login.StateOf[sessionStat
 type loginView struct {
 	Username, Password *field
 	Error              string
+	// New and Again are shown if MustChange is set.
+	New, Again *field
+	MustChange bool
 	// Refused is set if this listener takes no password.
 	Refused bool
 	// AfterReset is set if a reset has just ended the login.
@@ -36,6 +39,8 @@ func logIn(req *httpRequest) error {
 	page := loginView{
 		Username:   &field{Kind: textKind, Name: "username", Label: "User name", Required: true, Autocomplete: "username"},
 		Password:   &field{Kind: passwordKind, Name: "password", Label: "Password", Required: true, Autocomplete: "current-password"},
+		New:        &field{Kind: passwordKind, Name: "new", Label: "New password", Autocomplete: "new-password", aliases: []string{"userPassword"}},
+		Again:      &field{Kind: passwordKind, Name: "again", Label: "New password, again", Autocomplete: "new-password"},
 		Refused:    !req.SignIn.TakesPasswords(req.r),
 		AfterReset: req.r.URL.RequestURI() == afterReset,
 	}
@@ -43,25 +48,27 @@ func logIn(req *httpRequest) error {
 	case page.Refused:
 		req.status = http.StatusForbidden
 	case req.posted():
-		err := req.checkPassword(page.Username, page.Password)
+		err := req.checkPassword(&page)
 		if err == nil {
 			return req.redirect(localAddress(req.queryValue("next")), "")
 		}
 		if !req.correctable(err) {
 			return err
 		}
-		page.Error = placeRefusal(err, page.Username, page.Password)
+		page.Error = placeRefusal(err, page.Username, page.Password, page.New, page.Again)
 	case req.session != nil:
 		return req.redirect(localAddress(req.queryValue("next")), "")
 	}
 	return loginPage.show(req, "Log in", page)
 }
 
-func (req *httpRequest) checkPassword(username, password *field) error {
-	if err := req.receive(username, password); err != nil {
+func (req *httpRequest) checkPassword(page *loginView) error {
+	if err := req.receive(page.Username, page.Password, page.New, page.Again); err != nil {
 		return err
 	}
-	_, err := req.SignIn.LogIn(req.w, req.r, username.Value(), password.Value())
+	_, err := req.SignIn.LogInAndChange(req.w, req.r, page.Username.Value(), page.Password.Value(), page.New.Value(), page.Again.Value())
+	page.MustChange = login.NeedsNewPassword(err) || page.New.isOn() || page.Again.isOn()
+	page.New.Required, page.Again.Required = true, true
 	if errors.Is(err, login.ErrWrongPassword) { // a 401 would promise an HTTP challenge
 		return access.Refuse(access.Forbidden, "%v", err)
 	}

@@ -58,6 +58,7 @@ func routes() []route {
 		{form, "/directory/move", admin, moveEntry},
 		{form, "/directory/delete", admin, deleteEntry},
 		{form, "/directory/password", admin, setPassword},
+		{form, "/directory/state", admin, setAccountState},
 		{form, "/directory/join", admin, joinGroup},
 		{form, "/directory/leave", admin, leaveGroup},
 		{form, "/directory/pkc", admin, issuePKC},

@@ -26,7 +26,7 @@ var userPKCs = collection[client.PKC]{
 }
 
 func userCommand() *cobra.Command {
-	return group("user", "Issue and revoke users' public-key certificates (PKCs)", userIssueCommand(), userListCommand(),
+	return group("user", "Issue and revoke users' public-key certificates (PKCs), and set their accounts' states", userIssueCommand(), userListCommand(), userStateCommand(),
 		userPKCs.revokeCommand("Revoke a PKC and the ACs that are bound to it", (*client.Client).RevokePKC))
 }
 

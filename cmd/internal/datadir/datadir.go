@@ -77,6 +77,7 @@ func openStore(config spec.Config) (*Dir, error) {
 	}
 	d.Store, err = directory.Open(StorePath(config.Data), directory.Config{
 		Suffix: config.BaseDN, Admin: config.AdminDN, Now: d.Now, SizeLimit: config.SizeLimit, RefuseAnonymous: config.RefuseAnonymous,
+		PasswordsAsGiven: config.PasswordsAsGiven, PasswordPolicy: config.PasswordPolicy,
 		OpenSchema: config.OpenSchema, Migrations: recovery.Migrations, AfterHash: config.AfterHash,
 	})
 	if errors.Is(err, directory.ErrLocked) {

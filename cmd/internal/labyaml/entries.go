@@ -12,6 +12,7 @@ import (
 	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/bulk"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/ppolicy"
 	"github.com/pmibox/pmibox/pdp"
 )
 
@@ -213,6 +214,12 @@ func (c *entryCompiler) addPerson(name dn.DN, uid Text, p Person) {
 	}
 	if p.Password.Line != 0 {
 		c.write("userPassword", p.Password)
+	}
+	state := cmp.Or(ppolicy.State(p.State.Value), ppolicy.Active)
+	if err := state.Check(); err != nil {
+		c.Faultf(p.State.Line, "%v", err)
+	} else if marker := state.Marker(); state != ppolicy.Active {
+		c.write(marker.Attribute, Text{marker.Values[0], p.State.Line})
 	}
 }
 

@@ -43,6 +43,7 @@ type Person struct {
 	Password   Text        `key:"password" doc:"The password: plain, or a hash in quotes."`
 	Groups     []Text      `key:"groups" doc:"The names or DNs of the groups that the person is a member of."`
 	Roles      []AC        `key:"roles" doc:"The roles that the person holds, each in an attribute certificate."`
+	State      Text        `key:"state" doc:"The state of the account: active, disabled, locked, expired, password-expired or must-change."`
 	Attributes Map[[]Text] `key:"attributes" doc:"Further LDAP attributes. They replace those that are filled in."`
 }
 

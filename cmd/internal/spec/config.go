@@ -17,6 +17,7 @@ import (
 	"github.com/pmibox/pmibox/cmd/internal/endpoint"
 	"github.com/pmibox/pmibox/cmd/internal/seed"
 	"github.com/pmibox/pmibox/data/text/charset"
+	"github.com/pmibox/pmibox/directory"
 	"github.com/pmibox/pmibox/directory/bulk"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/ldapclient"
@@ -39,6 +40,9 @@ type Config struct {
 
 	SizeLimit                                int
 	RefuseAnonymous, RequireTLS, LabControls bool
+
+	PasswordsAsGiven bool
+	PasswordPolicy   directory.PolicySettings
 
 	PublishTo *ldapclient.Server // nil for none
 
@@ -114,6 +118,10 @@ func resolveEach(s Spec) (Config, error) {
 	if c.AdminDN, err = dn.Parse(s.AdminDN); err != nil {
 		return Config{}, fmt.Errorf(`--admin-dn: %w: give one such as "cn=Directory Manager"`, err)
 	}
+	c.PasswordsAsGiven, c.PasswordPolicy.UseLockout = s.PasswordStorage == "as-given", s.PPolicyUseLockout
+	if c.PasswordPolicy.Default, err = dn.Parse(s.PPolicyDefault); err != nil {
+		return Config{}, fmt.Errorf("--ppolicy-default: %w: give the DN of a pwdPolicy entry", err)
+	}
 	if c.Seed, err = seedSource(s); err != nil {
 		return Config{}, err
 	}
@@ -145,6 +153,8 @@ func check(s Spec) error {
 	switch entityID, err := url.Parse(s.EntityID); {
 	case s.Data == "":
 		return errors.New("--data is empty: give a folder")
+	case s.PasswordStorage != "" && s.PasswordStorage != "hashed" && s.PasswordStorage != "as-given":
+		return fmt.Errorf("--password-storage: no form %q: choose hashed or as-given", s.PasswordStorage)
 	case s.SizeLimit < 0:
 		return fmt.Errorf("--size-limit %d is negative: give a number of entries, or 0 for no limit", s.SizeLimit)
 	case !utf8.ValidString(s.UserPassword) || strings.ContainsFunc(s.UserPassword, func(r rune) bool { return r > 0xFFFF }):

@@ -61,6 +61,12 @@ func Flags(s *Spec) *pflag.FlagSet {
 	f.IntVar(&s.SizeLimit, "size-limit", 0, "the most `entries` that one LDAP search returns to anybody but the administrator (default: no limit)")
 	addSwitch(f, "anonymous", "let anybody read the directory, but for its secrets",
 		func(on bool) { s.RefuseAnonymous = !on }, func() *bool { return new(!s.RefuseAnonymous) })
+	text(&s.PasswordStorage, "password-storage", "hashed", "the `form` in which a plain password is stored: hashed or as-given", "hashed", "as-given")
+	text(&s.PPolicyDefault, "ppolicy-default", "", "the `DN` of the password policy of entries that name none (default: the seed's olcPPolicyDefault)")
+	annotate(f, seedingNote, []string{"true"}, "password-storage", "ppolicy-default")
+	addSwitch(f, "ppolicy-use-lockout", "tell a client that an account is locked (default: the seed's olcPPolicyUseLockout)",
+		func(on bool) { s.PPolicyUseLockout = &on }, func() *bool { return s.PPolicyUseLockout })
+	f.Lookup("ppolicy-use-lockout").DefValue = ""
 	f.BoolVar(&s.RequireTLS, "require-tls", false, "refuse passwords that come in the clear")
 	f.BoolVar(&s.LabControls, "lab-controls", false, "let the administrator move the clock and make ACs, assertions and LDAP operations fail: see pmibox lab")
 	text(&s.PublishTo, "publish-to", "", "keep the directory at this ldaps:// or ldap:// `URL` up to date, without passwords or keys")

@@ -80,6 +80,13 @@ type Spec struct {
 	AccessRules string
 	// RefuseAnonymous closes the directory to clients that have not bound.
 	RefuseAnonymous bool
+	// PasswordStorage is "hashed", the default, or "as-given", which keeps a plain password plain.
+	PasswordStorage string
+	// PPolicyDefault is the DN of the password policy of the entries that name none,
+	// and PPolicyUseLockout says whether a client is told that an account is locked.
+	// The defaults are those in the seed's cn=config, else none and false.
+	PPolicyDefault    string
+	PPolicyUseLockout *bool
 	// RequireTLS refuses passwords that come in the clear.
 	RequireTLS bool
 	// LabControls lets the administrator move the clock and inject failures.

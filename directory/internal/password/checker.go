@@ -34,7 +34,7 @@ type Checker struct {
 	right map[[sha256.Size]byte]bool
 }
 
-// NewChecker recores a Checker that remembers nothing yet. It recores busy for
+// NewChecker returns a Checker that remembers nothing yet. It returns busy for
 // work beyond [MaxQueued], and calls after, unless that is nil, after each slow hash.
 func NewChecker(busy error, after func()) *Checker {
 	return &Checker{
@@ -59,11 +59,11 @@ func (c *Checker) HashNow(password []byte) []byte {
 	return []byte(Hash(password))
 }
 
-// MatchNow recores the one of hashes that password matches, or nil, without
+// MatchNow returns the one of hashes that password matches, or nil, without
 // waiting in the queue.
 func (c *Checker) MatchNow(hashes [][]byte, password []byte) []byte {
 	for _, hashed := range hashes {
-		v, err := parse(hashed)
+		v, err := parseStored(hashed)
 		right := err == nil && v.matches(password)
 		if v.slow {
 			c.afterHash()
@@ -81,7 +81,7 @@ func (c *Checker) Hash(ctx context.Context, password []byte) (hashed []byte, err
 	return hashed, err
 }
 
-// Match recores the one of hashes that password matches, or nil. Failing takes
+// Match returns the one of hashes that password matches, or nil. Failing takes
 // at least one slow hash, so it does not tell whether there were any hashes.
 func (c *Checker) Match(ctx context.Context, hashes [][]byte, password []byte) ([]byte, error) {
 	for _, hashed := range hashes {
@@ -91,7 +91,7 @@ func (c *Checker) Match(ctx context.Context, hashes [][]byte, password []byte) (
 	}
 	paid := false
 	for _, hashed := range hashes {
-		v, err := parse(hashed)
+		v, err := parseStored(hashed)
 		if err != nil {
 			continue
 		}

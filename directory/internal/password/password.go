@@ -3,6 +3,7 @@
 package password
 
 import (
+	"crypto/md5"
 	"crypto/rand"
 	"crypto/sha1"
 	"crypto/sha256"
@@ -47,9 +48,11 @@ func Hash(password []byte) string {
 
 var schemePrefix = regexp.MustCompile(`^\{([A-Za-z][A-Za-z0-9_.-]{1,30})\}`)
 
-// IsPlain reports whether a userPassword value names no scheme, and so is a
-// password that is yet to be hashed.
-func IsPlain(value []byte) bool { return !schemePrefix.Match(value) }
+// bareBcrypt matches a hash as Spring Security stores it, without a scheme.
+var bareBcrypt = regexp.MustCompile(`^\$2[aby]\$\d\d\$[./0-9A-Za-z]{53}$`)
+
+// IsPlain reports whether a userPassword value is a password, and no hash of one.
+func IsPlain(value []byte) bool { return !schemePrefix.Match(value) && !bareBcrypt.Match(value) }
 
 // Usable says why no password can match a hashed value, or returns nil.
 func Usable(value []byte) error {
@@ -63,7 +66,18 @@ type verifier struct {
 	slow    bool
 }
 
+// parseStored is parse for a value in an entry, which may have been stored as given.
+func parseStored(value []byte) (verifier, error) {
+	if !IsPlain(value) {
+		return parse(value)
+	}
+	return verifier{matches: func(password []byte) bool { return subtle.ConstantTimeCompare(password, value) == 1 }}, nil
+}
+
 func parse(value []byte) (verifier, error) {
+	if bareBcrypt.Match(value) {
+		return parseBcrypt(string(value))
+	}
 	prefix := schemePrefix.FindSubmatch(value)
 	if prefix == nil {
 		return verifier{}, errors.New("the password is not hashed")
@@ -72,7 +86,19 @@ func parse(value []byte) (verifier, error) {
 	case "ARGON2":
 		return parseArgon2(rest)
 	case "CRYPT":
+		return parseCrypt(rest)
+	case "BCRYPT":
 		return parseBcrypt(rest)
+	case "PBKDF2", "PBKDF2-SHA1":
+		return parsePBKDF2(sha1.New, rest)
+	case "PBKDF2-SHA256":
+		return parsePBKDF2(sha256.New, rest)
+	case "PBKDF2-SHA512":
+		return parsePBKDF2(sha512.New, rest)
+	case "PBKDF2_SHA256":
+		return parsePackedPBKDF2(rest)
+	case "MD5", "SMD5":
+		return parseDigest(md5.New, rest)
 	case "SHA", "SSHA":
 		return parseDigest(sha1.New, rest)
 	case "SHA256", "SSHA256":
@@ -104,9 +130,6 @@ func parseDigest(newHash func() hash.Hash, encoded string) (verifier, error) {
 }
 
 func parseBcrypt(encoded string) (verifier, error) {
-	if !strings.HasPrefix(encoded, "$2") {
-		return verifier{}, errors.New("the password scheme {CRYPT} is supported only with bcrypt ($2b$)")
-	}
 	cost, err := bcrypt.Cost([]byte(encoded))
 	if err != nil {
 		return verifier{}, errMalformed

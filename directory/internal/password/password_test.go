@@ -7,7 +7,7 @@ import (
 	"testing"
 )
 
-// These hashes of "secret" were made by OpenLDAP's slappasswd.
+// These hashes of "secret" were made by OpenLDAP's slappasswd, libxcrypt and Python's hashlib.
 var fromOpenLDAP = []string{
 	"{SHA}5en6G6MezRroT3XKqkdPOmY/BfQ=",
 	"{SSHA}ev92wi7JuknxqB1yc3Yrk2eH4Sr0O49Q",
@@ -19,12 +19,24 @@ var fromOpenLDAP = []string{
 	"{SSHA512}ckJak3nQwyJyOMQ8ZXG4zSaaoOFFUz11XxAo9Hktyue8/FxyqBfiVU7R9gmjNs1x3LKm0ZjqPU3BShiRlAH/syIGt0c0rB2I",
 	"{ARGON2}$argon2i$v=19$m=4096,t=3,p=1$WAclOeSQZsf9xoBWf8d4qA$5ZbSYV02okLC0leY7It8Qiyzr2AxtR/gsn+ZI+IX8Uk",
 	"{CRYPT}$2b$04$OWjXUt9Oq169rYgi0AvLm.KZbNpoDX1q7pH.KMzHFBcby7msq9OiO",
+	"{MD5}Xr4ilOzQ4PCOq3aQ0qbuaQ==",
+	"{SMD5}mc0uWpXVVe5747A4pKhGJXNhbHQ=",
+	"$2a$06$abcdefghijklmnopqrstuuxLa0AkDDSrQ9VwNnETzOsObiucpMYgC",
+	"{CRYPT}$1$saltsalt$9xy1btjgzLYfb7hivXtC//",
+	"{CRYPT}$1$$ysVNzQc4CTMkp5daOdZ.3/",
+	"{CRYPT}$5$saltsalt$0IyaXrmV7.sGNS6tirgqHLqX/G.FBvgkYA.lpPdS5sA",
+	"{CRYPT}$6$saltsalt$TVLlQcbpFVof5W3Yz4DTP6gRstiNuHwwTt6GLc1E5n0U0aDehy0S5knV8wiOQSpT0Y77vwPZN.Pq.H91p5hVO1",
+	"{CRYPT}$6$rounds=1200$0123456789abcdef$aVryvHESuUY0A8USVhBfVD2MFtMUXgxUPLcGx6TnsTkgj/wREf4Aw2sza.M.QXSsBEfS9m3SX6yYCBEb40KYH/",
+	"{PBKDF2}100$....c2FsdC1vZi1hLWxhYg$jOVK..Oz3jyKRC1mPK3.PSVLNeQ",
+	"{PBKDF2-SHA256}100$....c2FsdC1vZi1hLWxhYg$YjLrsBdYVyC0b3sKdsUfBv2A6lNPN/QtXZnGVVXnZGI",
+	"{PBKDF2-SHA512}100$++++c2FsdC1vZi1hLWxhYg==$blE5Ie9fqEbZUEN6G5hxT8VFxxx5v7n3UUSgOP4jFI9mrB5yYXSpbDVx0XfRGm+TBVR0fzAuxydZhtkK/1u8JA==",
+	"{PBKDF2_SHA256}AAAAZPvvvnNhbHQtb2YtYS1sYWL7775zYWx0LW9mLWEtbGFi++++c2FsdC1vZi1hLWxhYvvvvnNhbHQtb2YtYS1sYWIduoK5Xa4K+N/MhC94uTP2hZbPO+EaNQmsr97e7qtpOn7xblD0CNgLWJfjk1iK2Y4NpghPyS6Nux3SwUV4StDw7iZ3oieRzPg4Y+zE3O0wjot9kv5KIMWx3tNThiaGcUIPjDiICzxMs/n5tK31y6fI3lGXUCopvXM4l5K0KWZAXbb5vdvJyTKWjcZlWM0irpJB78hp8H8NQ3Zr84McucTPHwYgSWoC/HJ5hPNKPma1GF38keE/5MF5uEuz1+79StwzD3D0rlpzAffkjgjTJDMTeRef4pkG700ydU0Iklj9Krh8QEDLNt3eLz9k8fnqw8Z48oqSRLzxAZh1jaOekA9h",
 }
 
 func TestSchemes(t *testing.T) {
 	for _, hashed := range append(fromOpenLDAP, Hash([]byte("secret")), strings.Replace(fromOpenLDAP[1], "SSHA", "ssha", 1)) {
 		v, err := parse([]byte(hashed))
-		if err != nil || IsPlain([]byte(hashed)) || !v.matches([]byte("secret")) || v.matches([]byte("Secret")) {
+		if err != nil || IsPlain([]byte(hashed)) || !v.matches([]byte("secret")) || v.matches([]byte(hashed)) || v.matches([]byte("Secret")) {
 			t.Errorf("%s does not tell the password from another: %v", hashed, err)
 		}
 	}
@@ -33,9 +45,13 @@ func TestSchemes(t *testing.T) {
 func TestUsableNamesTheFault(t *testing.T) {
 	const saltAndSum = "$c2FsdHNhbHQ$c3Vtc3Vtc3Vtc3Vtc3Vtc3Vt"
 	for hashed, want := range map[string]string{
-		"secret":          "not hashed",
-		"{MD5}abcd":       "{MD5} is not supported",
-		"{CRYPT}$6$a$b":   "only with bcrypt",
+		"secret":        "not hashed",
+		"{SASL}abcd":    "{SASL} is not supported",
+		"{CRYPT}$y$a$b": "only with $1$",
+		"{CRYPT}$6$rounds=1000001$a$" + strings.Repeat("a", 86): "crypt cost limit",
+		"{PBKDF2}2000001$c2FsdA$" + strings.Repeat("a", 27):     "PBKDF2 cost limit",
+		"{PBKDF2}0$c2FsdA$" + strings.Repeat("a", 27):           "malformed",
+		"{CRYPT}$6$a$b":   "malformed",
 		"{SSHA}c2hvcnQ=":  "malformed",
 		"{CRYPT}$2b$":     "malformed",
 		"{ARGON2}$argon2": "malformed",

@@ -61,7 +61,7 @@ func rootDSE(t *testing.T, c client) {
 	c.holds("", "namingContexts", suffix)
 	c.holds("", "supportedLDAPVersion", "3")
 	c.holds("", "supportedControl", ldap.ControlTypePaging, ldap.ControlTypeServerSideSorting, ldap.ControlTypeSubtreeDelete,
-		ldap.ControlTypeManageDsaIT, "1.2.840.113556.1.4.1413", "1.3.6.1.1.12")
+		ldap.ControlTypeManageDsaIT, "1.2.840.113556.1.4.1413", "1.3.6.1.1.12", ldap.ControlTypeBeheraPasswordPolicy)
 	c.holds("", "supportedExtension", "1.3.6.1.4.1.1466.20037", "1.3.6.1.4.1.4203.1.11.1", "1.3.6.1.4.1.4203.1.11.3")
 	c.holds("", "supportedSASLMechanisms", "EXTERNAL")
 	c.holds(suffix, "o", "Example")

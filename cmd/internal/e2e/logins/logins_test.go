@@ -43,6 +43,20 @@ func TestWhatEndsALoginOnEachFront(t *testing.T) {
 			f.check(f.admin.ModifyDN(ldap.NewModifyDNRequest(ann, "uid=anne", true, "")))
 			f.check(f.admin.ModifyDN(ldap.NewModifyDNRequest("uid=anne,"+base, "uid=ann", true, "")))
 		}, ofAnn},
+		"the state active":                     {func(f *fixture) { f.setStates("active") }, nil},
+		"the state disabled, and active again": {func(f *fixture) { f.setStates("disabled", "active") }, ofAnn},
+		"the state locked":                     {func(f *fixture) { f.replace(f.admin, "pwdAccountLockedTime", "000001010000Z") }, ofAnn},
+		"the state password-expired":           {func(f *fixture) { f.setStates("password-expired") }, ofAnn},
+		"the state must-change":                {func(f *fixture) { f.setStates("must-change") }, ofAnn},
+		"the state expired, by the lab's clock": {func(f *fixture) {
+			f.replace(f.admin, "pwdEndTime", time.Now().Add(time.Minute).UTC().Format("20060102150405Z"))
+			f.must(f.Client().MoveClock(f.t.Context(), time.Hour))
+		}, ofAnn},
+		"a lockout, and its end": {func(f *fixture) {
+			f.givePolicy("pwdLockout", "TRUE", "pwdMaxFailure", "2")
+			f.guess(2)
+			f.setStates("active")
+		}, ofAnn},
 		"revocation of the PKC":         {func(f *fixture) { f.must(f.Client().RevokePKC(f.t.Context(), f.pkcSerial, "")) }, byPKC},
 		"nine hours on the lab's clock": {func(f *fixture) { f.must(f.Client().MoveClock(f.t.Context(), 9*time.Hour)) }, slices.Concat(sso, shortLived)},
 		"expiry of the PKC": {func(f *fixture) {

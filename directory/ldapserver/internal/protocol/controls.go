@@ -19,6 +19,8 @@ type Controls struct {
 	TreeDelete   bool
 	Permissive   bool
 	ManageDsaIT  bool
+	// PasswordPolicy asks for the response control of the password policy.
+	PasswordPolicy bool
 	// Assertion is an RFC 4515 filter, or "".
 	Assertion string
 }
@@ -49,6 +51,8 @@ var controls = []control{
 	{"1.3.6.1.1.12", "assertion", onEntries, parseAssertion},
 	{"1.2.840.113556.1.4.805", "tree delete", []Operation{Delete},
 		func(m *Message, _ *ber.Decoder, _ bool) { m.Controls.TreeDelete = true }},
+	{passwordPolicyOID, "password policy", append([]Operation{Bind, Extended}, onEntries...),
+		func(m *Message, _ *ber.Decoder, _ bool) { m.Controls.PasswordPolicy = true }},
 	{"1.2.840.113556.1.4.1413", "permissive modify", []Operation{Modify},
 		func(m *Message, _ *ber.Decoder, _ bool) { m.Controls.Permissive = true }},
 	{"2.16.840.1.113730.3.4.2", "ManageDsaIT", append([]Operation{Extended}, onEntries...),
