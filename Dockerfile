@@ -18,12 +18,12 @@ FROM scratch
 COPY --from=build /image/ /
 COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
 # On a read-only root, /data is the only place for temporary files too.
+# PMIBOX_CONTAINER has LDAP and LDAPS listen on all interfaces, and leaves their ports to PMIBOX_LIKE.
 ENV PATH=/bin \
     TMPDIR=/data \
     PMIBOX_DATA=/data \
     PMIBOX_SEED=/seed \
-    PMIBOX_LDAP=:1389 \
-    PMIBOX_LDAPS=:1636 \
+    PMIBOX_CONTAINER=true \
     PMIBOX_HTTP=:8080 \
     PMIBOX_HTTPS=:8443
 USER 65532:65532

@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/pmibox/pmibox/cmd/internal/buildinfo"
+	"github.com/pmibox/pmibox/cmd/internal/like"
 )
 
 // An exitCode ends a command that has already printed its answer.
@@ -32,7 +33,9 @@ func Main() int {
 	defer stop()
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
 
-	err := rootCommand().ExecuteContext(ctx)
+	root := rootCommand()
+	root.SetArgs(arguments())
+	err := root.ExecuteContext(ctx)
 	if code, ok := errors.AsType[exitCode](err); ok {
 		return int(code)
 	}
@@ -53,6 +56,9 @@ func rootCommand() *cobra.Command {
 	}
 	serve := serveCommand()
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		if _, ofImage := like.Command(os.Args[1:]); ofImage {
+			return fmt.Errorf("%w: to stand in for osixia's image, set %s=osixia", err, variableFor("like"))
+		}
 		// Arguments to a container replace its "serve", which is easily forgotten.
 		if unknown, ok := errors.AsType[*pflag.NotExistError](err); ok && cmd == root && serve.Flag(unknown.GetSpecifiedName()) != nil {
 			return fmt.Errorf("%w: put `serve` before it", err)

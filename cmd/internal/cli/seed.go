@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"os"
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
@@ -48,6 +49,7 @@ func (f *seedFlags) complete(cmd *cobra.Command, seed string) error {
 		return err
 	}
 	f.spec.Seed, f.spec.Log = seed, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
+	f.spec.Environ = os.Environ()
 	return refuseEmpty(cmd)
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"runtime/debug"
 
 	"github.com/spf13/cobra"
@@ -68,6 +69,7 @@ func serve(cmd *cobra.Command, s *spec.Spec) error {
 	if err := spec.ReadFiles(s, fileReader(cmd)); err != nil {
 		return err
 	}
+	s.Environ = os.Environ()
 	config, err := spec.Resolve(*s)
 	if err != nil {
 		return err

@@ -66,6 +66,9 @@ func StorePath(data string) string { return spec.StorePath(data) }
 // openStore returns a Dir that has its clock and its store, but no authorities yet.
 func openStore(config spec.Config) (*Dir, error) {
 	d := &Dir{config: config, Files: labfiles.In(config.Data), Now: config.RealNow, SeedKeys: new(seedkeys.Keys)}
+	for _, warning := range config.Warnings {
+		config.Log.Warn(warning)
+	}
 	if config.LabControls {
 		d.Panel = controls.NewPanel(config.RealNow, config.Log)
 		d.Now = d.Panel.Now

@@ -77,6 +77,9 @@ func (d *Dir) logUnusedKeys() {
 	for _, fault := range keys.Faults {
 		log.Warn("seeded key skipped", "fault", fault)
 	}
+	for _, warning := range keys.Warnings {
+		log.Warn("seed: " + warning)
+	}
 	for _, name := range keys.Names() {
 		if name == seedkeys.TLS {
 			continue

@@ -119,7 +119,7 @@ func (d *Dir) restart(tx *directory.Tx) error {
 	if err := d.removeFormerUsers(former); err != nil {
 		return err
 	}
-	d.SeedKeys = seedkeys.Read(d.config.Seed.Folder, d.config.BaseDN, d.config.RealNow())
+	d.SeedKeys = d.config.Seed.ReadKeys(d.config.BaseDN, d.config.RealNow())
 	if err := d.openAuthorities(tx, authority.FirstKey{Generate: ca.RSA.Generate}, ca.RSA.Generate); err != nil {
 		return err
 	}

@@ -33,7 +33,8 @@ func Listen(addresses Addresses) (l Listeners, err error) {
 		case errors.Is(err, syscall.EADDRINUSE):
 			return l, fmt.Errorf("%s: the address %s is already in use: stop what listens there, or give %[1]s another port (0 picks a free one)", flag, *address)
 		case errors.Is(err, fs.ErrPermission):
-			return l, fmt.Errorf("%s: this user may not listen on %s: give %[1]s a port above 1023", flag, *address)
+			return l, fmt.Errorf("%s: this user may not listen on %s: give %[1]s a port above 1023, "+
+				"or give the container the sysctl net.ipv4.ip_unprivileged_port_start=0", flag, *address)
 		case err != nil:
 			return l, fmt.Errorf("%s: %w: give %[1]s an address of this machine", flag, err)
 		}

@@ -34,6 +34,7 @@ func (s *Seed) Load(ctx context.Context, tx *directory.Tx, open func() (Authorit
 		l.addFault(f, f.readErr)
 	}
 	ldif := readable(all, entries)
+	advice := l.placeholderAdvice(ldif)
 	if err := l.importEntries(append(l.labEntries(ldif, readable(s.folder, policy)), ldif...)); err != nil {
 		return Outcome{}, err
 	}
@@ -55,6 +56,11 @@ func (s *Seed) Load(ctx context.Context, tx *directory.Tx, open func() (Authorit
 		}
 	}
 	l.addLabFaults()
+	if l.faults != nil {
+		l.faults = append(l.faults, advice...)
+	} else {
+		l.outcome.Warnings = append(l.outcome.Warnings, advice...)
+	}
 	l.outcome.Warnings = append(l.outcome.Warnings, s.omissions(l.hasPolicy)...)
 	if l.long && l.faults == nil && !l.Trial {
 		l.Log.Info("seeding", "progress", "indexing and saving") // which the commit does, in one step

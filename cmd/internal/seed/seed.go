@@ -16,6 +16,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/cmd/internal/labyaml"
+	"github.com/pmibox/pmibox/cmd/internal/like"
 	"github.com/pmibox/pmibox/cmd/internal/seedkeys"
 	"github.com/pmibox/pmibox/data/text/charset"
 	"github.com/pmibox/pmibox/directory"
@@ -46,6 +47,8 @@ type Source struct {
 	DateOrder authority.DateOrder
 	// AccessRules puts the seed's olcAccess, if it has any, in the place of the default rules.
 	AccessRules bool
+	// Image is the one that the lab stands in for, or nil. Its seed comes before the folder.
+	Image *like.Image
 	// CheckSettings, unless it is nil, adds the faults in the settings of a lab.yaml.
 	CheckSettings func(lab *labyaml.File, folder fs.FS)
 }
@@ -98,6 +101,7 @@ func Read(config Config) (_ *Seed, err error) {
 		}
 		s.folder = config.followReferences(s.folder)
 	}
+	s.folder = config.withImage(s.folder)
 	s.readKeys()
 	return s, nil
 }

@@ -63,7 +63,8 @@ type Keys struct {
 	// Each fault and each warning begins with the path of its file.
 	Faults, Warnings []string
 
-	folder string
+	folder   string
+	imageKey string // the file of the TLS key, if that is an image's
 }
 
 // Read reads the keys of the seed in a folder, for a lab under base. The empty name
@@ -101,7 +102,12 @@ func (k *Keys) Names() []string {
 }
 
 // KeyFile returns the path of the named pair's key.
-func (k *Keys) KeyFile(name string) string { return filepath.Join(k.folder, name+".key") }
+func (k *Keys) KeyFile(name string) string {
+	if name == TLS && k.imageKey != "" {
+		return k.imageKey
+	}
+	return filepath.Join(k.folder, name+".key")
+}
 
 // CertificateFile returns the path of the named pair's certificate.
 func (k *Keys) CertificateFile(name string) string { return filepath.Join(k.folder, name+".pem") }

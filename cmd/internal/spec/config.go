@@ -15,6 +15,7 @@ import (
 
 	"github.com/pmibox/pmibox/authority"
 	"github.com/pmibox/pmibox/cmd/internal/endpoint"
+	"github.com/pmibox/pmibox/cmd/internal/like"
 	"github.com/pmibox/pmibox/cmd/internal/seed"
 	"github.com/pmibox/pmibox/data/text/charset"
 	"github.com/pmibox/pmibox/directory"
@@ -54,6 +55,8 @@ type Config struct {
 	// LabFileErr has the faults that the seed's lab.yaml shows by itself. Seeding
 	// reports them among all others, so it is for a start that skips the seed.
 	LabFileErr error
+	// Warnings name the variables and the files of an image that have no effect.
+	Warnings []string
 
 	// BulkLoad is called before each transaction that fills the store, and its
 	// result afterwards. It does nothing unless it is replaced, which a program
@@ -72,6 +75,7 @@ func Resolve(s Spec) (Config, error) {
 		return Config{}, err
 	}
 	var faults error
+	direct := s
 	lab, name := c.Seed.ReadLabFile()
 	if lab != nil {
 		if lab.Faults != nil {
@@ -85,6 +89,9 @@ func Resolve(s Spec) (Config, error) {
 		}
 	}
 	if err == nil {
+		c, err = resolveImage(c, s, direct)
+	}
+	if err == nil {
 		c.PublishTo, err = publishTarget(s)
 	}
 	if err != nil {
@@ -93,7 +100,7 @@ func Resolve(s Spec) (Config, error) {
 	if c.BaseDN.IsRoot() {
 		c.BaseDN = inferBaseDN(s.Data, c.Seed)
 	}
-	c.Seed.ExampleLab, c.LabFileErr = *cmp.Or(s.ExampleLab, new(lab == nil && c.BaseDN.Equal(defaultBaseDN))), faults
+	c.Seed.ExampleLab, c.LabFileErr = *cmp.Or(s.ExampleLab, new(lab == nil && s.Like == "" && c.BaseDN.Equal(defaultBaseDN))), faults
 	return c, nil
 }
 
@@ -108,7 +115,7 @@ func resolveEach(s Spec) (Config, error) {
 		Log:      cmp.Or(s.Log, slog.New(slog.DiscardHandler)),
 		BulkLoad: func() func() { return func() {} },
 	}
-	err := check(s)
+	err := cmp.Or(check(s), like.Check(s.Like))
 	if err != nil {
 		return Config{}, err
 	}

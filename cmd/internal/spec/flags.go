@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/pmibox/pmibox/authority"
+	"github.com/pmibox/pmibox/cmd/internal/like"
 )
 
 // Flags returns the settings of a lab as flags that write into s, which it resets.
@@ -57,6 +58,9 @@ func Flags(s *Spec) *pflag.FlagSet {
 	text(&s.Zone, "zone", "UTC", "the time `zone` of the policy, such as Asia/Shanghai")
 	text(&s.AccessRules, "access-rules", "default", "the `rules` for who may read and write entries: default, or seed for the seed's olcAccess", "default", "seed")
 	annotate(f, seedingNote, []string{"true"}, "base-dn", "lab", "code-page", "date-order", "schema", "zone", "access-rules")
+
+	text(&s.Like, "like", "", "stand in for the OpenLDAP `image` of bitnami or osixia, with its variables, folders, ports and defaults", like.Bitnami, like.Osixia)
+	annotate(f, seedingNote, []string{"true"}, "like")
 
 	f.IntVar(&s.SizeLimit, "size-limit", 0, "the most `entries` that one LDAP search returns to anybody but the administrator (default: no limit)")
 	addSwitch(f, "anonymous", "let anybody read the directory, but for its secrets",

@@ -93,17 +93,21 @@ func withSettings(s Spec, f *labyaml.File, folder fs.FS) (Spec, error) {
 	flags, zero := Flags(&merged), Flags(new(Spec))
 	merged = s
 	merged.flags = flags
+	if s.flags != nil {
+		s.flags.VisitAll(func(flag *pflag.Flag) { flags.Lookup(flag.Name).Changed = flag.Changed })
+	}
 	given := func(name string) bool {
 		if flag := flags.Lookup(name); flag == nil || flag.Value.String() != zero.Lookup(name).Value.String() {
 			return flag != nil
 		}
-		return s.flags != nil && s.flags.Changed(name) || name == "publish-ca" && s.PublishCA != nil
+		return flags.Changed(name) || name == "publish-ca" && s.PublishCA != nil
 	}
 	for _, setting := range f.Settings {
 		if !given(strings.TrimSuffix(setting.Name.Value, fileSuffix)) {
 			if err := apply(&merged, setting, func(path string) ([]byte, error) { return f.Attach(folder, path) }); err != nil {
 				return s, err
 			}
+			flags.Lookup(setting.Name.Value).Changed = true
 		}
 	}
 	return merged, nil

@@ -12,10 +12,12 @@ import (
 
 // The defaults that are not a field's zero value.
 const (
-	DefaultLDAP  = "127.0.0.1:1389"
-	DefaultLDAPS = "127.0.0.1:1636"
+	DefaultLDAP  = "127.0.0.1:" + defaultLDAPPort
+	DefaultLDAPS = "127.0.0.1:" + defaultLDAPSPort
 	DefaultHTTP  = "127.0.0.1:8080"
 	DefaultHTTPS = "127.0.0.1:8443"
+
+	defaultLDAPPort, defaultLDAPSPort = "1389", "1636"
 )
 
 // A Spec describes a lab. Only Data is required: with that alone it is the lab
@@ -91,6 +93,12 @@ type Spec struct {
 	RequireTLS bool
 	// LabControls lets the administrator move the clock and inject failures.
 	LabControls bool
+
+	// Like is "bitnami" or "osixia", for a lab that stands in for that OpenLDAP image. The
+	// image's variables, folders and defaults supply what neither a field nor lab.yaml gives.
+	Like string
+	// Environ has the variables for Like, as KEY=value. The process's own are never read.
+	Environ []string
 
 	// PublishTo is the URL of an outside directory to keep up to date. It needs
 	// PublishBindDN and PublishPassword.

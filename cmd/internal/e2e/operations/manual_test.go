@@ -2,7 +2,6 @@ package operations_test
 
 import (
 	"os"
-	"path/filepath"
 	"reflect"
 	"regexp"
 	"strings"
@@ -67,23 +66,20 @@ func TestTheManualHasEveryMetric(t *testing.T) {
 
 func TestTheMigrationGuideKeepsTheLoginsOfTheBitnamiImage(t *testing.T) {
 	t.Parallel()
-	const root, user = "dc=example,dc=org", "cn=user01,ou=users,dc=example,dc=org"
-	people := findAll(t, "(?s)```ldif\n(.*?)```", manual(t, "migrating.md"))[0]
+	const root, user = "dc=example,dc=org", "cn=ann,ou=users,dc=example,dc=org"
 	data := t.TempDir()
 	serve := e2e.Pmibox(t, e2e.ServeArgs(data)...)
-	serve.Env = append(serve.Env, "PMIBOX_ANONYMOUS=false",
-		"PMIBOX_ADMIN_PASSWORD_FILE="+e2e.TempFile(t, "secret", []byte("adminpassword\n")),
-		"PMIBOX_SEED="+filepath.Dir(e2e.TempFile(t, "people.ldif", []byte(people))))
+	serve.Env = append(serve.Env, findAll(t, `(?m)^ +- ([A-Z_]+=.*)`, manual(t, "migrating.md"))...)
 	conn := connect(t, e2e.Start(t, data, serve).LDAP)
 
-	readers := &ldap.SearchRequest{BaseDN: root, Scope: ldap.ScopeWholeSubtree, Filter: "(memberOf=cn=readers,ou=users," + root + ")"}
+	readers := &ldap.SearchRequest{BaseDN: root, Scope: ldap.ScopeWholeSubtree, Filter: "(memberOf=cn=readers,ou=groups," + root + ")"}
 	if _, err := conn.Search(readers); err == nil {
 		t.Error("anybody can search")
 	}
 	e2e.Check(t, conn.Bind("cn=admin,"+root, "adminpassword"))
-	e2e.Check(t, conn.Bind(user, "password1"))
+	e2e.Check(t, conn.Bind(user, "first"))
 	found, err := conn.Search(readers)
-	if e2e.Check(t, err); len(found.Entries) != 1 || found.Entries[0].DN != user {
+	if e2e.Check(t, err); len(found.Entries) != 2 || found.Entries[0].DN != user {
 		t.Errorf("the readers are %v", found.Entries)
 	}
 }
