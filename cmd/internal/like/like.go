@@ -57,7 +57,7 @@ func Read(options Options) (*Image, error) {
 	if err := Check(options.Name); err != nil {
 		return nil, err
 	}
-	r := &reader{options: options, Image: &Image{Name: options.Name, Settings: map[string]string{}}, variables: parseEnviron(options.Environ), used: map[string]bool{}}
+	r := &reader{options: options, Image: &Image{Name: options.Name, Settings: map[string]string{"access-rules": "seed"}}, variables: parseEnviron(options.Environ), used: map[string]bool{}}
 	if options.Name == Bitnami {
 		r.readBitnami()
 	} else {

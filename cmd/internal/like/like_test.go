@@ -1,6 +1,7 @@
 package like
 
 import (
+	"encoding/base64"
 	"os"
 	"slices"
 	"strings"
@@ -43,6 +44,17 @@ func TestOsixiasFolders(t *testing.T) {
 	}
 	if im.Settings["base-dn"] != "dc=a,dc=test" || im.Settings["admin-password"] != "wins" || !strings.HasSuffix(im.TLS.Certificate, "/my.crt") || im.Warnings != nil {
 		t.Errorf("got %+v", im)
+	}
+}
+
+func TestAVolumeOverOsixiasOwnFilesLeavesDebiansRules(t *testing.T) {
+	t.Parallel()
+	for mount, open := range map[string]bool{"/ldif": true, "/ldif/custom": false, "/ldif/50.ldif": false} {
+		im, _ := readWith(t, Osixia, map[string]string{"/proc/self/mountinfo": "7 5 8:1 /src " + osixiaAssets + "/config/bootstrap" + mount + " ro - ext4\n"})
+		rules := string(im.Files(false, true)[1].Content)
+		if strings.Contains(rules, base64.StdEncoding.EncodeToString([]byte("to * by * read"))) != open {
+			t.Errorf("with %s mounted, the rules are:\n%s", mount, rules)
+		}
 	}
 }
 

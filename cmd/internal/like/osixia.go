@@ -39,7 +39,7 @@ func (r *reader) readOsixia() {
 	for _, name := range []string{"LDAP_REMOVE_CONFIG_AFTER_SETUP", "DISABLE_CHOWN"} { // pmibox only ever reads those files
 		r.accept(name, "true", "false")
 	}
-	r.accept("LDAP_RFC2307BIS_SCHEMA", off...)
+	r.accept("LDAP_RFC2307BIS_SCHEMA", "true", "false") // the built-in schema takes both kinds of group
 	r.warnOfDatabase("/var/lib/ldap")
 }
 
@@ -101,7 +101,11 @@ func (r *reader) readOsixiaSeed(base dn.DN, domain string) {
 	if top := organization(base, r.text("LDAP_ORGANISATION", "Example Inc.")); top != nil {
 		r.generate(always, "base entry", top...)
 	}
-	r.generateRules("access rules", database, osixiaRules("")...)
+	rules := osixiaRules("")
+	if r.isMountPoint(osixiaAssets + "/config/bootstrap/ldif") {
+		rules = debianRules
+	}
+	r.generateRules("access rules", database, rules...)
 	add(bootstrap+"/ldif", false, ".ldif")
 	if r.on("LDAP_READONLY_USER", false) {
 		user, password := r.text("LDAP_READONLY_USER_USERNAME", "readonly"), r.secret("LDAP_READONLY_USER_PASSWORD", "readonly")
@@ -125,6 +129,24 @@ func osixiaRules(readers string) []string {
 		"to attrs=userPassword,shadowLastChange by self write by anonymous auth",
 		"to * by self read" + readers,
 	}
+}
+
+// debianRules are those of Debian's slapd. They stay when a volume hides the files with the image's own.
+var debianRules = []string{
+	"to attrs=userPassword by self write by anonymous auth",
+	"to attrs=shadowLastChange by self write by * read",
+	"to * by * read",
+}
+
+// isMountPoint reports whether a volume is mounted at path, as proc_pid_mountinfo(5) shows.
+func (r *reader) isMountPoint(path string) bool {
+	mounts, _ := os.ReadFile(r.options.Root + "/proc/self/mountinfo") // only Linux has it, and containers
+	for line := range strings.Lines(string(mounts)) {
+		if fields := strings.Fields(line); len(fields) > 4 && fields[4] == path {
+			return true
+		}
+	}
+	return false
 }
 
 // saltedHash returns a value of userPassword that is safe to put into a line of LDIF.

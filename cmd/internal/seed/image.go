@@ -21,7 +21,7 @@ func (s Source) withImage(own []*file) (files []*file) {
 		return own
 	}
 	var fallback *file
-	for _, listed := range s.Image.Files(len(readable(own, entries)) > 0, false) {
+	for _, listed := range s.Image.Files(len(readable(own, entries)) > 0, s.AccessRules) {
 		f := &file{Source: bulk.Source{Name: listed.Path, Content: listed.Content}, kind: entries}
 		switch {
 		case listed.Err != nil:

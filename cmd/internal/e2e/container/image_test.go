@@ -67,6 +67,7 @@ func TestTheImage(t *testing.T) {
 	testBuild(t, e, image, runtime.GOARCH)
 	t.Run("defaults", func(t *testing.T) { testDefaults(t, e.within(t)) })
 	t.Run("seeded", func(t *testing.T) { testSeeded(t, e.within(t)) })
+	t.Run("like", func(t *testing.T) { testLike(t, e.within(t)) })
 	for architecture := range machines {
 		if architecture != runtime.GOARCH {
 			t.Run(architecture, func(t *testing.T) { testBuild(t, e.within(t), image+":"+architecture, architecture) })
@@ -145,6 +146,16 @@ func testSeeded(t *testing.T, e *engine) {
 	}
 	c.pmibox(backup, "restore", "-")
 	expect(t, c.pmibox("", "ac", "list", "--holder", "ada"), "official")
+}
+
+// testLike runs it as a Compose file for osixia's image would. The sysctl is Docker's default.
+func testLike(t *testing.T, e *engine) {
+	people := e2e.TempFile(t, "people.ldif", []byte("dn: uid=ann,{{ LDAP_BASE_DN }}\nobjectClass: account\n"))
+	check(t, os.Chmod(people, 0o644))
+	c := e.start("--network=none", "--sysctl=net.ipv4.ip_unprivileged_port_start=0", "--env=PMIBOX_LIKE=osixia", "--env=LDAP_DOMAIN=corp.test",
+		"--volume="+people+":/container/service/slapd/assets/config/bootstrap/ldif/50-people.ldif:ro")
+	expect(t, c.pmibox("", "health", "--url", "ldap://127.0.0.1:389"), "ready")
+	expect(t, c.pmibox("", "export"), "dn: uid=ann,dc=corp,dc=test")
 }
 
 // BenchmarkReady times "podman run" of a new example lab until its ports are

@@ -44,7 +44,9 @@ func TestBitnamisDefaults(t *testing.T) {
 	t.Parallel()
 	l := like(t, "bitnami")
 	bind(l, "cn=admin,"+base, "adminpassword")
-	bind(l, "cn=user02,ou=users,"+base, "bitnami2")
+	user := bind(l, "cn=user02,ou=users,"+base, "bitnami2")
+	_, err := user.PasswordModify(ldap.NewPasswordModifyRequest("", "", "new"))
+	wantCode(t, err, ldap.LDAPResultInsufficientAccessRights)
 	wantFound(t, anonymous(t, l), base, "(&(uid=user02)(cn=User2)(sn=Bar2)(uidNumber=1001)(memberOf=cn=readers,ou=groups,"+base+"))", 1)
 	wantFound(t, anonymous(t, l), base, "(&(cn=admin)(userPassword=*))", 0)
 }
@@ -53,7 +55,7 @@ func TestBitnamisFolderTakesThePlaceOfItsTree(t *testing.T) {
 	t.Parallel()
 	const root, person = "dc=corp,dc=test", "dn: cn=%,dc=corp,dc=test\nobjectClass: person\nsn: S\n"
 	folder := folderWith(t, strings.Replace(person, "%", "ann", 1))
-	l := like(t, "bitnami", "LDAP_ROOT="+root, "LDAP_ADMIN_USERNAME=boss", "LDAP_CUSTOM_LDIF_DIR="+folder, "LDAP_ALLOW_ANON_BINDING=no",
+	l := like(t, "bitnami", "LDAP_ROOT="+strings.ToUpper(root), "LDAP_ADMIN_USERNAME=boss", "LDAP_CUSTOM_LDIF_DIR="+folder, "LDAP_ALLOW_ANON_BINDING=no",
 		"LDAP_ADMIN_PASSWORD=unused", "LDAP_ADMIN_PASSWORD_FILE="+e2e.TempFile(t, "secret", []byte("from a file\n")))
 	wantFound(t, bind(l, "cn=boss,"+root, "from a file"), root, "(|(cn=ann)(uid=user01))", 1)
 	wantFound(t, anonymous(t, l), root, "(cn=ann)", 0)
@@ -76,6 +78,11 @@ func TestOsixia(t *testing.T) {
 		"LDAP_SEED_INTERNAL_LDAP_TLS_CRT_FILE="+keys+"/tls.pem", "LDAP_SEED_INTERNAL_LDAP_TLS_KEY_FILE="+keys+"/tls.key")
 	wantFound(t, bind(l, "cn=admin,"+root, "admin"), root, "(o=Corp*)", 1)
 	wantFound(t, bind(l, `cn=look\, only,`+root, "readonly"), root, "(mail=tmpl@corp.test)", 1)
+	user := bind(l, "uid=tmpl,"+root, "secret")
+	wantFound(t, user, "uid=tmpl,"+root, "(objectClass=*)", 1)
+	wantFound(t, user, root, "(objectClass=*)", 0)
+	wantFound(t, anonymous(t, l), root, "(objectClass=*)", 0)
+	e2e.Must(user.PasswordModify(ldap.NewPasswordModifyRequest("", "secret", "new")))
 
 	served := e2e.Must(tls.Dial("tcp", strings.TrimPrefix(l.LDAPS, "ldaps://"), &tls.Config{ServerName: "ldap.corp.test", InsecureSkipVerify: true}))
 	defer served.Close() //nolint:errcheck // nothing was written
