@@ -159,7 +159,7 @@ func (c *accessCheck) requireOfRDN(tx *Tx, r row, name dn.DN, needed access.Priv
 
 // mayRemove keeps the administrator's entry where it is.
 func (s *Store) mayRemove(name dn.DN) error {
-	if s.Admin().Within(name) {
+	if s.Admin().Within(name) || name.Equal(s.Suffix()) {
 		return refuse(UnwillingToPerform, "neither the administrator's entry nor the suffix above it can be deleted or renamed")
 	}
 	return nil

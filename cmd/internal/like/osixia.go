@@ -126,14 +126,15 @@ func (r *reader) readOsixiaSeed(base dn.DN, domain string) {
 func osixiaRules(readers string) []string {
 	return []string{
 		"to * by * break",
-		"to attrs=userPassword,shadowLastChange by self write by anonymous auth",
+		"to attrs=userPassword,shadowLastChange,userPKCS12 by self write by anonymous auth",
 		"to * by self read" + readers,
 	}
 }
 
-// debianRules are those of Debian's slapd. They stay when a volume hides the files with the image's own.
+// debianRules are those of Debian's slapd, with private keys closed too. They stay
+// when a volume hides the files with the image's own.
 var debianRules = []string{
-	"to attrs=userPassword by self write by anonymous auth",
+	"to attrs=userPassword,userPKCS12 by self write by anonymous auth",
 	"to attrs=shadowLastChange by self write by * read",
 	"to * by * read",
 }
