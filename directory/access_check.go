@@ -130,7 +130,20 @@ func (c *accessCheck) conceal(tx *Tx, r row, asked dn.DN, refusal error) error {
 	if c.allows(tx, r, entryItself, access.Disclose) {
 		return refusal
 	}
-	return refuse(NoSuchObject, "there is no entry %.200q, or the access rules hide it", asked)
+	return errHidden(asked)
+}
+
+func errHidden(name dn.DN) error {
+	return refuse(NoSuchObject, "there is no entry %.200q, or the access rules hide it", name)
+}
+
+// requireBase refuses a search below an entry that the caller may not search.
+func (c *accessCheck) requireBase(tx *Tx, base row, asked dn.DN) error {
+	err := c.require(tx, base, entryItself, access.Search)
+	if err != nil && !c.allows(tx, base, entryItself, access.DiscloseBase) {
+		return errHidden(asked)
+	}
+	return err
 }
 
 // require refuses a caller who lacks the needed privileges on an attribute of r.

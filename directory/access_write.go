@@ -116,12 +116,21 @@ func (c *accessCheck) requireDelete(tx *Tx, r row) error {
 }
 
 func (s *Store) mayRename(who dn.DN, request RenameRequest) (permit, error) {
-	return s.mayWrite(who, s.rules.CheckWrite(who), exists(request.DN), func(tx *Tx, c *accessCheck) error {
+	fromParent := access.Delete
+	if request.NewSuperior == nil {
+		fromParent = access.Write
+	}
+	mayLeave := func(tx *Tx) error { // slapd asks this before it looks for the entry
+		if parent := tx.row(s.key(request.DN.Parent())); parent.exists() {
+			if err := tx.store.accessCheckFor(who).require(tx, parent, entryChildren, fromParent); err != nil {
+				return err
+			}
+		}
+		return exists(request.DN)(tx)
+	}
+	return s.mayWrite(who, s.rules.CheckWrite(who), mayLeave, func(tx *Tx, c *accessCheck) error {
 		r := tx.row(s.key(request.DN))
 		if err := c.require(tx, r, entryItself, access.Write); err != nil {
-			return err
-		}
-		if err := c.requireOfParent(tx, r, access.Delete); err != nil {
 			return err
 		}
 		newName, err := tx.destination(request)
@@ -131,10 +140,14 @@ func (s *Store) mayRename(who dn.DN, request RenameRequest) (permit, error) {
 		if err := c.requireOfParent(tx, row{key: s.key(newName)}, access.Add); err != nil {
 			return err
 		}
-		if err := c.requireOfRDN(tx, r, newName, access.Add); err != nil || !request.DeleteOldRDN {
-			return err
+		if !request.DeleteOldRDN { // whatever its manual says, slapd requires nothing for the new RDN's values
+			return nil
 		}
-		return c.requireOfRDN(tx, r, request.DN, access.Delete)
+		naming, err := tx.store.naming(request.DN)
+		for i := 0; i < len(naming) && err == nil; i++ {
+			err = c.require(tx, r, []byte(naming[i].String()), access.Delete)
+		}
+		return err
 	})
 }
 
@@ -146,15 +159,6 @@ func (c *accessCheck) requireOfParent(tx *Tx, r row, needed access.Privileges) e
 		return c.store.rules.RequireAdmin(c.who, "add, delete or rename the base entry")
 	}
 	return c.require(tx, parent, entryChildren, needed)
-}
-
-// requireOfRDN requires privileges on the attributes of r that the RDN of name has.
-func (c *accessCheck) requireOfRDN(tx *Tx, r row, name dn.DN, needed access.Privileges) error {
-	naming, err := tx.store.naming(name)
-	for i := 0; i < len(naming) && err == nil; i++ {
-		err = c.require(tx, r, []byte(naming[i].String()), needed)
-	}
-	return err
 }
 
 // mayRemove keeps the administrator's entry where it is.

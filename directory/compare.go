@@ -27,10 +27,9 @@ func (s *Store) Compare(ctx context.Context, caller Caller, request CompareReque
 		if err != nil {
 			return err
 		}
-		if err := view.checkComparison(tx, r, a.attribute, request.Assertion); err != nil {
+		if equal, err = view.compare(tx, r, a, request.Assertion); err != nil {
 			return view.check.conceal(tx, r, request.DN, err)
 		}
-		equal = a.test(tx, r) == yes
 		return nil
 	})
 	if err == nil && a.attribute.Type.Name == userPassword && password.IsPlain(request.Value) {
@@ -40,22 +39,22 @@ func (s *Store) Compare(ctx context.Context, caller Caller, request CompareReque
 	return equal, err
 }
 
-// checkComparison says why an attribute of r cannot be compared, if it cannot.
-func (view schemaView) checkComparison(tx *Tx, r row, attribute operand, assertionFilter string) error {
-	if err := view.assert(tx, r, assertionFilter); err != nil {
-		return err
+// compare tests a on r, if r matches the filter of the assertion control.
+func (view schemaView) compare(tx *Tx, r row, a *assertion, control string) (equal bool, err error) {
+	if err := view.assert(tx, r, control); err != nil {
+		return false, err
 	}
-	if !view.sees(attribute.Type) {
-		return refuse(InsufficientAccessRights, "only the administrator can compare %s: to check a password, bind with it", attribute.Type.Name)
+	if !view.sees(a.attribute.Type) {
+		return false, refuse(InsufficientAccessRights, "only the administrator can compare %s: to check a password, bind with it", a.attribute.Type.Name)
 	}
-	switch present := (&assertion{attribute: attribute}); present.test(tx, r) {
-	case undefined:
-		return view.check.denial(r, []byte(attribute.String()), access.Compare)
-	case no:
-		return refuse(NoSuchAttribute, "the entry has no %s", attribute)
-	default:
-		return nil
+	result := a.test(tx, r)
+	if result == undefined {
+		return false, view.check.denial(r, []byte(a.attribute.String()), access.Compare)
 	}
+	if present := (&assertion{attribute: a.attribute}); present.test(tx, r) != yes {
+		return false, refuse(NoSuchAttribute, "the entry has no %s", a.attribute)
+	}
+	return result == yes, nil
 }
 
 func (sv *schemaVersion) comparison(view schemaView, request CompareRequest) (*assertion, error) {

@@ -10,8 +10,6 @@ import (
 	"math"
 	"sync"
 	"time"
-
-	"github.com/pmibox/pmibox/directory/access"
 )
 
 // Search calls emit for each entry found, and returns emit's error as it is.
@@ -189,8 +187,8 @@ func (q *search) checkBase(tx *Tx) error {
 	if err != nil {
 		return err
 	}
-	if err := q.view.check.require(tx, base, entryItself, access.Search); err != nil {
-		return q.view.check.conceal(tx, base, q.request.Base, err)
+	if err := q.view.check.requireBase(tx, base, q.request.Base); err != nil {
+		return err
 	}
 	return q.view.assert(tx, base, q.request.Assertion)
 }

@@ -14,7 +14,10 @@ type Privileges uint8
 
 // The privileges that operations need. Nothing here needs "manage".
 const (
-	Disclose Privileges = 1 << iota
+	DiscloseEntry Privileges = 1 << iota
+	// DiscloseBase lets a search be told that its base exists. As in slapd, it alone
+	// is left to a caller for whom the last directive that applies says "break".
+	DiscloseBase
 	Auth
 	Compare
 	Search
@@ -22,7 +25,8 @@ const (
 	Add
 	Delete
 
-	Write = Add | Delete
+	Disclose = DiscloseEntry | DiscloseBase
+	Write    = Add | Delete
 )
 
 // Has reports whether p includes all of needed.
@@ -112,7 +116,7 @@ type Target interface {
 type Directives []*Directive
 
 // Decide returns what who may do to an attribute of target, and the index of the
-// directive that says so, or -1 if none does and so nothing is allowed. The
+// directive that says so, or -1 if none does. The
 // attribute is a description as it is stored, [EntryItself] or [Children].
 func (list Directives) Decide(who dn.DN, target Target, attribute []byte) (granted Privileges, index int) {
 	for i, d := range list {
@@ -130,7 +134,7 @@ func (list Directives) Decide(who dn.DN, target Target, attribute []byte) (grant
 			return granted, i
 		}
 	}
-	return 0, -1
+	return granted & DiscloseBase, -1
 }
 
 // Texts returns the directives as they were written.

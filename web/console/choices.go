@@ -14,12 +14,15 @@ import (
 // name.
 const maxChoices = 200
 
+// unlistable are the results of a search that the user may not make, or not to its end.
+var unlistable = []directory.ResultCode{directory.SizeLimitExceeded, directory.NoSuchObject, directory.InsufficientAccessRights}
+
 // entryField returns a field for one of the entries of a kind: a list if they
-// are few, and the size limit lets the user see them all.
+// are few, and the size limit and the access rules let the user see them all.
 func (req *httpRequest) entryField(name, label string, k entryKind) (*field, error) {
 	f := &field{Kind: selectKind, Name: name, Label: label, Required: true}
 	found, err := req.search(directory.SearchRequest{Base: req.Store.Suffix(), Scope: directory.ScopeSubtree, Filter: k.filter()}, "", maxChoices)
-	if refused, ok := errors.AsType[*directory.Error](err); ok && refused.Code == directory.SizeLimitExceeded {
+	if refused, ok := errors.AsType[*directory.Error](err); ok && slices.Contains(unlistable, refused.Code) {
 		found.more, err = true, nil
 	}
 	if found.more || len(found.Entries) == 0 {

@@ -174,6 +174,11 @@ func (d *Dir) LogIgnored() {
 	if files, _ := os.ReadDir(d.config.Seed.Folder); restarted && len(files) > 0 {
 		log.Info("seed skipped: the data folder is already seeded; `pmibox reset` returns to the seed as it is now", "seed", d.config.Seed.Folder)
 	}
+	if rules := d.Store.AccessDirectives(); restarted && rules != nil && !d.config.Seed.AccessRules {
+		log.Info("the stored access rules of a seed stay in force; `pmibox reset` returns to the default ones", "rules", len(rules))
+	} else if restarted && rules == nil && d.config.Seed.AccessRules {
+		log.Info("the default access rules stay in force; `pmibox reset` applies any that the seed has")
+	}
 	if restarted {
 		d.logUnusedKeys()
 	}
