@@ -79,9 +79,10 @@ func (a *Appliance) commands() []console.Snippet {
 // searchCommand returns an ldapsearch line that works, or "" if none can.
 func (a *Appliance) searchCommand() string {
 	trust := "LDAPTLS_CACERT=" + shellQuote(a.Files.Path(labfiles.CA)) + " "
+	binds := a.config.RefuseAnonymous || a.config.Seed.AccessRules // such rules may hide all from anonymous clients
 	var line string
 	switch {
-	case a.URLs.LDAP != "" && a.config.RefuseAnonymous && a.config.RequireTLS:
+	case a.URLs.LDAP != "" && binds && a.config.RequireTLS:
 		line = trust + "ldapsearch -x -ZZ -H " + shellQuote(a.URLs.LDAP)
 	case a.URLs.LDAP != "":
 		line = "ldapsearch -x -H " + shellQuote(a.URLs.LDAP)
@@ -90,7 +91,7 @@ func (a *Appliance) searchCommand() string {
 	default:
 		return ""
 	}
-	if a.config.RefuseAnonymous {
+	if binds {
 		line += " -D " + shellQuote(a.Admin.String()) + " -y " + shellQuote(a.Files.Path(labfiles.AdminPassword))
 	}
 	line += " -b " + shellQuote(a.config.BaseDN.String())
