@@ -8,34 +8,39 @@ import (
 	"testing"
 )
 
-// The groups are random, and so have loops. The model is the closure of their matrix.
+const groupCount = 8
+
+// randomGroups returns groups with loops, and which holds which in any number of steps.
+func randomGroups(seed uint64) (ldif string, holds [groupCount][groupCount]bool) {
+	random := rand.New(rand.NewPCG(seed, 0))
+	var text strings.Builder
+	for g := range groupCount {
+		fmt.Fprintf(&text, "dn: cn=%d,%s\nobjectClass: groupOfNames\ncn: %[1]d\nmember: cn=outside%[1]d\n", g, suffix)
+		for m := range groupCount {
+			if holds[g][m] = random.IntN(6) == 0; holds[g][m] {
+				fmt.Fprintf(&text, "member: CN=%d, %s\n", m, suffix)
+			}
+		}
+		text.WriteString("\n")
+	}
+	for via := range groupCount {
+		for i := range groupCount * groupCount {
+			g, m := i/groupCount, i%groupCount
+			holds[g][m] = holds[g][m] || holds[g][via] && holds[via][m]
+		}
+	}
+	return text.String(), holds
+}
+
 func TestInChainFollowsGroupsWithinGroups(t *testing.T) {
 	t.Parallel()
-	const groups = 8
 	for seed := range uint64(10) {
-		random := rand.New(rand.NewPCG(seed, 0))
-		var holds [groups][groups]bool
-		var text strings.Builder
-		for g := range groups {
-			fmt.Fprintf(&text, "dn: cn=%d,%s\nobjectClass: groupOfNames\ncn: %[1]d\nmember: cn=outside%[1]d\n", g, suffix)
-			for m := range groups {
-				if holds[g][m] = random.IntN(6) == 0; holds[g][m] {
-					fmt.Fprintf(&text, "member: CN=%d, %s\n", m, suffix)
-				}
-			}
-			text.WriteString("\n")
-		}
-		for via := range groups {
-			for i := range groups * groups {
-				g, m := i/groups, i%groups
-				holds[g][m] = holds[g][m] || holds[g][via] && holds[via][m]
-			}
-		}
+		text, holds := randomGroups(seed)
 		s := emptyStore(t)
-		must(t, load(s, text.String()))
+		must(t, load(s, text))
 		want := func(filter string, matches func(int) bool) {
 			var names []string
-			for g := range groups {
+			for g := range groupCount {
 				if matches(g) {
 					names = append(names, fmt.Sprint(g))
 				}
@@ -46,7 +51,7 @@ func TestInChainFollowsGroupsWithinGroups(t *testing.T) {
 				}
 			}
 		}
-		for x := range groups {
+		for x := range groupCount {
 			want(fmt.Sprintf("(memberOf:%s:=cn=%d,%s)", inChainRule, x, suffix), func(m int) bool { return holds[x][m] })
 			want(fmt.Sprintf("(member:%s:=cn=%d,%s)", inChainRule, x, suffix), func(g int) bool { return holds[g][x] })
 			want(fmt.Sprintf("(member:%s:=cn=outside%d)", inChainRule, x), func(g int) bool { return g == x || holds[g][x] })
