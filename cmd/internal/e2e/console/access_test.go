@@ -41,7 +41,7 @@ var audiences = map[audience][]string{
 	administrator: {
 		"/tour", "/tour/end", "/reset", "/tokens", "/decision",
 		"/directory", "/directory/search", "/directory/value", "/directory/new", "/directory/edit", "/directory/move", "/directory/delete",
-		"/directory/password", "/directory/join", "/directory/leave", "/directory/pkc", "/directory/pkc/revoke",
+		"/directory/password", "/directory/state", "/directory/join", "/directory/leave", "/directory/pkc", "/directory/pkc/revoke",
 		"/certificates/new", "/certificates/batch", "/certificates/{serial}/renew", "/certificates/authorities",
 		"/certificates/authorities/trust", "/certificates/authorities/distrust", "/certificates/authorities/ac", "/certificates/authorities/acrl",
 		"/policy", "/policy/source", "/policy/download", "/policy/versions", "/policy/edit",
