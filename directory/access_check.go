@@ -7,6 +7,7 @@ import (
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
 	"github.com/pmibox/pmibox/directory/internal/schema"
+	"github.com/pmibox/pmibox/directory/ppolicy"
 )
 
 var (
@@ -53,6 +54,7 @@ func (c *accessCheck) allows(tx *Tx, r row, attribute []byte, needed access.Priv
 // decide is [access.Directives.Decide] within the limits that no directive lifts.
 // The entries that describe the server are open to read. The administrator's
 // entry, which slapd has in its configuration, keeps its secrets and is not written.
+// Old passwords, which the directory stores unasked, are no more open than the present one.
 func (c *accessCheck) decide(tx *Tx, r row, attribute []byte) (granted access.Privileges, directive int) {
 	if r.key == nil {
 		return ^access.Write, -1
@@ -62,6 +64,10 @@ func (c *accessCheck) decide(tx *Tx, r row, attribute []byte) (granted access.Pr
 	}
 	c.tx, c.entry, c.key = tx, r, string(tx.store.nameKey(r.key))
 	granted, directive = c.store.directives.Decide(c.who, c, attribute)
+	if ppolicy.AttributeOf(attribute) == "pwdHistory" {
+		onPassword, _ := c.store.directives.Decide(c.who, c, []byte(userPassword))
+		granted &= onPassword
+	}
 	if c.key == c.store.Admin().Key() {
 		granted &^= access.Write
 		if t := c.store.schema.StoredType(attribute); t != nil && access.IsSecret(t) {

@@ -3,6 +3,7 @@ package directory
 import (
 	"github.com/pmibox/pmibox/directory/access"
 	"github.com/pmibox/pmibox/directory/dn"
+	"github.com/pmibox/pmibox/directory/ppolicy"
 )
 
 // A permit is the part of the access rules that a client's write must pass again
@@ -74,6 +75,9 @@ func (s *Store) mayModify(who, name dn.DN, edits ...edit) (permit, error) {
 			return c.require(tx, r, entryItself, access.Write)
 		}
 		for _, e := range edits {
+			if who.Equal(name) && ppolicy.AttributeOf(e.Type.Name) != "" { // or "by self write" would be a way out of every policy
+				return refuse(InsufficientAccessRights, "no access rule lets users change their own %s, which decides the state of their account: ask the administrator", e.Type.Name)
+			}
 			if err := c.require(tx, r, []byte(e.String()), e.needs()); err != nil {
 				return err
 			}

@@ -74,6 +74,34 @@ func TestNoAccessRuleOpensWhatIsTheAAsOrTheAdministrators(t *testing.T) {
 	wantResult(t, "read under --anonymous=false", err, ldap.LDAPResultInsufficientAccessRights)
 }
 
+func TestNoAccessRuleUndoesThePasswordPolicy(t *testing.T) {
+	t.Parallel()
+	l := labWithRules(t, t.TempDir(), "to attrs=userPassword by self write by anonymous auth", "to * by users write")
+	administrator := e2e.Must(l.Bind(admin, adminPassword))
+	policy := ldap.NewAddRequest("cn=policy,"+suffix, nil)
+	policy.Attribute("objectClass", []string{"device", "pwdPolicy"})
+	policy.Attribute("pwdAttribute", []string{"userPassword"})
+	policy.Attribute("pwdInHistory", []string{"2"})
+	e2e.Check(t, administrator.Add(policy))
+
+	ann, bob := e2e.Must(l.Bind(annDN, "secret")), e2e.Must(l.Bind(bobDN, "secret"))
+	for attribute, value := range map[string]string{"pwdPolicySubentry": policy.DN, "pwdEndTime": "29990101000000Z", "nsAccountLock": "false"} {
+		request := ldap.NewModifyRequest(annDN, nil)
+		request.Replace(attribute, []string{value})
+		wantResult(t, "set one's own "+attribute, ann.Modify(request), ldap.LDAPResultInsufficientAccessRights)
+		wantResult(t, "set another's "+attribute, bob.Modify(request), 0)
+	}
+
+	e2e.Must(ann.PasswordModify(ldap.NewPasswordModifyRequest("", "secret", "another")))
+	for conn, want := range map[*ldap.Conn]int{ann: 1, bob: 0} {
+		read := e2e.Must(conn.Search(&ldap.SearchRequest{BaseDN: annDN, Filter: "(objectClass=*)", Attributes: []string{"+"}}))
+		found := e2e.Must(conn.Search(&ldap.SearchRequest{BaseDN: annDN, Filter: "(pwdHistory=*)"}))
+		if old := read.Entries[0].GetAttributeValues("pwdHistory"); len(old) != want || len(found.Entries) != want {
+			t.Errorf("%d old passwords are read, and a filter finds %d entries; want %d", len(old), len(found.Entries), want)
+		}
+	}
+}
+
 func TestWebLoginsNeedAuthAccess(t *testing.T) {
 	t.Parallel()
 	l := labWithRules(t, t.TempDir(), `to dn.exact="`+annDN+`" attrs=userPassword by anonymous auth`, "to * by * none")
