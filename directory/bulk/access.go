@@ -64,9 +64,9 @@ func (im *importer) readAccessRules(at position, name dn.DN, r ldif.Record) (who
 
 func (im *importer) skippedConfiguration() string {
 	if im.AccessRules {
-		return "slapd's configuration is skipped, but for its schema and olcAccess: pmibox is configured by flags"
+		return "slapd's configuration is skipped, but for its schema, its password policy and olcAccess: pmibox is configured by flags"
 	}
-	return "slapd's configuration is skipped, but for its schema: pmibox is configured by flags"
+	return "slapd's configuration is skipped, but for its schema and its password policy: pmibox is configured by flags"
 }
 
 func (im *importer) database(name string) *database {
