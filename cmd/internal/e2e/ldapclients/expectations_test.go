@@ -211,8 +211,8 @@ func compare(t *testing.T, c client) {
 }
 
 func unknownRules(_ *testing.T, c client) {
-	const inChain, bitAnd = "(memberOf:1.2.840.113556.1.4.1941:=" + crew + ")", "(searchFlags:1.2.840.113556.1.4.803:=2)"
-	c.finds(suffix, sub, "(|(uid=ann)"+inChain+")", ann)
+	const unknown, bitAnd = "(memberOf:1.3.6.1.4.1.32473.1:=" + crew + ")", "(searchFlags:1.2.840.113556.1.4.803:=2)"
+	c.finds(suffix, sub, "(|(uid=ann)"+unknown+")", ann)
 	c.finds(suffix, sub, "(!"+bitAnd+")")
 	c.finds(suffix, sub, "(&(uid=*)(ou:dn:=contractors))", eve)
 }

@@ -66,6 +66,8 @@ func routeTable(other outsider) []row {
 		"resource": {"type": "resource", "id": "` + flights + `"}}`)
 	return []row{
 		{"POST /requests", statuses{401, 401, 403, 403, 201, 403, 201, 201}, terms("alice", "public")},
+		{"GET /accounts/{uid}/state", forAdmin, nil},
+		{"PUT /accounts/{uid}/state", forAdmin, api.StateRequest{State: "active"}},
 		{"GET /requests", forLogins, nil},
 		{"GET /requests?party=alice", forHolder, nil},
 		{"GET /requests/{id}", forHolder, nil},
@@ -248,6 +250,8 @@ func fillRoute(l *e2e.Lab, route string, other outsider) string {
 		value = do[api.PKC](l, admin, "POST /pkcs", api.PKCOrder{Holder: "alice"}).Serial
 	case "/authorities/":
 		value = authority.Fingerprint(e2e.Must(x509.ParseCertificate(other.certificate)))
+	case "/accounts/":
+		value = "alice"
 	case "/sps/":
 		value = testProvider.EntityID
 	case "/clients/":
