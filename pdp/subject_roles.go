@@ -80,22 +80,12 @@ var ErrUnknownSubject = errors.New("the directory has no such entry")
 // Roles returns the roles that are validly assigned to subject now, without
 // their juniors: one item for each of the policy's types, even if it is empty.
 func (p *PDP) Roles(subject dn.DN) ([]RoleValues, error) {
-	v, err := p.viewWithPolicy()
-	if errors.Is(err, ErrNoPolicy) {
-		return nil, p.checkKnown(subject)
-	}
-	if err != nil {
+	inForce, s, err := p.rolesOfKnown(subject)
+	if inForce == nil {
 		return nil, err
-	}
-	s, err := v.rolesOf(subject, nil)
-	if err != nil {
-		return nil, err
-	}
-	if !s.known {
-		return nil, ErrUnknownSubject
 	}
 	var all []RoleValues
-	for _, t := range v.policy.RoleTypes() {
+	for _, t := range inForce.RoleTypes() {
 		all = append(all, RoleValues{Type: t})
 	}
 	for _, role := range s.assigned {
@@ -103,6 +93,26 @@ func (p *PDP) Roles(subject dn.DN) ([]RoleValues, error) {
 		all[i].Values = append(all[i].Values, role.Value)
 	}
 	return all, nil
+}
+
+// rolesOfKnown returns the policy in force and the roles of a subject that has an
+// entry. The policy is nil after an error, and also if none is in force.
+func (p *PDP) rolesOfKnown(subject dn.DN) (*Policy, *subjectRoles, error) {
+	v, err := p.viewWithPolicy()
+	if errors.Is(err, ErrNoPolicy) {
+		return nil, nil, p.checkKnown(subject)
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	s, err := v.rolesOf(subject, nil)
+	if err != nil {
+		return nil, nil, err
+	}
+	if !s.known {
+		return nil, nil, ErrUnknownSubject
+	}
+	return v.policy, s, nil
 }
 
 func (p *PDP) checkKnown(subject dn.DN) error {
