@@ -35,8 +35,10 @@ func (f TokenFault) String() string {
 func (c *Controls) ArmTokenFault(caller *login.Principal, f TokenFault) error {
 	var count int
 	err := c.update(caller, func(tx *controlTx) (err error) {
-		count, err = c.panel.tokens.check(f.Count)
-		if err := cmp.Or(err, f.check()); err != nil {
+		if count, err = c.panel.tokens.check(f.Count); err != nil {
+			return err
+		}
+		if err := f.check(); err != nil {
 			return err
 		}
 		if f.Application != "" {
